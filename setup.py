@@ -1,0 +1,37 @@
+"""Installs the top-level folders as `orbitgate.<folder>`, so no bare `controller` is importable."""
+
+from pathlib import Path
+
+from setuptools import find_packages, setup
+
+FOLDERS = ["topologies", "controller", "plugins", "cli"]
+PACKAGES = find_packages(include=[*FOLDERS, *(f"{folder}.*" for folder in FOLDERS)])
+
+setup(
+    name="orbitgate",
+    version="0.1.0",
+    description="Deterministic routing on an emulated satellite network: Mininet, Ryu and Scapy",
+    long_description=Path(__file__).with_name("README.md").read_text(encoding="utf-8"),
+    long_description_content_type="text/markdown",
+    license="MIT",
+    python_requires=">=3.11",
+    packages=[f"orbitgate.{package}" for package in PACKAGES],
+    package_dir={f"orbitgate.{folder}": folder for folder in FOLDERS},
+    package_data={"": ["py.typed", "builtin/*.yaml"]},
+    install_requires=[
+        "networkx>=3.2",
+        "numba>=0.61",
+        "numpy>=2.0",
+        "pydantic>=2.7",
+        "pyyaml>=6.0",
+        "rich>=13.7",
+        "scapy>=2.6",
+        "typer>=0.15",
+        "mininet>=2.3.0.dev6; sys_platform == 'linux'",
+        "os-ken>=5.0; sys_platform == 'linux'",
+        # Mininet imports distutils, which only setuptools supplies from Python 3.12 on.
+        "setuptools>=68; sys_platform == 'linux'",
+    ],
+    extras_require={"dev": ["hypothesis", "mypy", "psutil", "pytest", "ruff", "types-PyYAML"]},
+    entry_points={"console_scripts": ["orbitgate = orbitgate.cli.main:main"]},
+)

@@ -1,0 +1,77 @@
+"""Builds the demands that a scenario's `demands` key describes, and checks them."""
+
+from collections.abc import Callable
+from functools import partial
+
+from orbitgate.topologies.demands import Demand, listed_demand, poisson_demands
+from orbitgate.topologies.document import Document
+from orbitgate.topologies.errors import InputError, suggest
+from orbitgate.topologies.network import Network
+from orbitgate.topologies.schema import DemandSpec, PoissonSpec
+from orbitgate.topologies.units import BITS_PER_MBIT, spoken_mbit, spoken_ms
+
+MAX_DEMANDS = 2_000_000
+MAX_PERIODS = 10_000_000
+
+Place = Callable[[str], str]
+"""Where one key of a demand stands."""
+
+
+def read_listed(specs: list[DemandSpec], network: Network, document: Document) -> list[Demand]:
+    by_name: dict[str, Demand] = {}
+    claims: dict[tuple[str, str, int], str] = {}
+    for at, spec in enumerate(specs):
+        place = partial(document.place, "demands", at)
+        demand = listed_demand(spec, f"demand-{at + 1}", network.cycles * network.cycle_ns)
+        if demand.name in by_name:
+            cause = f"another demand is named {demand.name!r}"
+            raise InputError(place("name"), cause, "Give each its own name.")
+        _check_ends(demand, network, place)
+        _check_size(demand.size_bits, network, place)
+        _check_periods(demand.periods, place)
+        if demand.port:
+            owner = claims.setdefault((demand.source, demand.destination, demand.port), demand.name)
+            if owner != demand.name:
+                cause = f"{owner!r} claims the same port between the same nodes"
+                raise InputError(place("port"), cause, "Give each its own port.")
+        by_name[demand.name] = demand
+    return list(by_name.values())
+
+
+def read_poisson(spec: PoissonSpec, network: Network, place: Place) -> list[Demand]:
+    for key, (low, high) in (("size_mbit", spec.size_mbit), ("duration_s", spec.duration_s)):
+        if low > high:
+            raise InputError(place(key), "the range runs backwards", f"Write [{high}, {low}].")
+    if spec.rate_per_s * float(spec.arrivals_s) > MAX_DEMANDS:
+        cause = f"this gives more than the limit of {MAX_DEMANDS:,} demands"
+        raise InputError(place("rate_per_s"), cause, "Lower the rate, or arrivals_s.")
+    _check_size(round(spec.size_mbit[1] * BITS_PER_MBIT), network, place)
+    demands = poisson_demands(spec, network.nodes, network.cycles * network.cycle_ns)
+    _check_periods(max((demand.periods for demand in demands), default=0), place)
+    return demands
+
+
+def _check_ends(demand: Demand, network: Network, place: Place) -> None:
+    for key, node in (("source", demand.source), ("destination", demand.destination)):
+        if node not in network.index:
+            raise InputError(place(key), f"unknown node {node!r}", suggest(node, network.nodes))
+    if demand.source == demand.destination:
+        cause = f"{demand.source!r} is also the source"
+        raise InputError(place("destination"), cause, "Name another node.")
+
+
+def _check_size(size_bits: int, network: Network, place: Place) -> None:
+    capacities = network.links.contacts["capacity_bits"]
+    if len(capacities) and size_bits > capacities.max():
+        raise InputError(
+            place("size_mbit"),
+            f"a burst of {spoken_mbit(size_bits)} is more than any link carries in a cycle of "
+            f"{spoken_ms(network.cycle_ns)} ({spoken_mbit(capacities.max())})",
+            "Send smaller bursts more often, or raise rate_mbps or cycle_ms.",
+        )
+
+
+def _check_periods(periods: int, place: Place) -> None:
+    if periods > MAX_PERIODS:
+        cause = f"this gives {periods:,} periods, and the limit is {MAX_PERIODS:,}"
+        raise InputError(place("period_ms"), cause, "Lengthen the period or shorten the demand.")

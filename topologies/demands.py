@@ -1,0 +1,93 @@
+"""Time-critical demands: listed by the user, or drawn at random as in the paper."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from orbitgate.topologies.schema import DemandSpec, PoissonSpec
+from orbitgate.topologies.units import BITS_PER_MBIT, NS_PER_MS, NS_PER_S
+
+
+@dataclass(frozen=True)
+class Demand:
+    """`periods` bursts of `size_bits`, each to arrive within `deadline_ns` of its start."""
+
+    name: str
+    source: str
+    destination: str
+    start_ns: int
+    period_ns: int
+    periods: int
+    size_bits: int
+    deadline_ns: int
+    port: int | None = None
+    """The UDP port of the user's own program, whose packets then take the place of probes."""
+
+    def due_ns(self, period: int) -> int:
+        """When a period begins."""
+        return self.start_ns + period * self.period_ns
+
+
+def listed_demand(spec: DemandSpec, default_name: str, horizon_ns: int) -> Demand:
+    start_ns, deadline_ns = round(spec.start_ms * NS_PER_MS), round(spec.deadline_ms * NS_PER_MS)
+    period_ns = round((spec.period_ms or 0) * NS_PER_MS)
+    if not period_ns:
+        periods = 1
+    elif spec.duration_s is None:
+        periods = _periods_that_fit(start_ns, period_ns, deadline_ns, horizon_ns)
+    else:
+        periods = _periods_in(round(spec.duration_s * NS_PER_S), period_ns)
+    return Demand(
+        name=spec.name or default_name,
+        source=spec.source,
+        destination=spec.destination,
+        start_ns=start_ns,
+        period_ns=period_ns,
+        periods=periods,
+        size_bits=round(spec.size_mbit * BITS_PER_MBIT),
+        deadline_ns=deadline_ns,
+        port=spec.port,
+    )
+
+
+def poisson_demands(spec: PoissonSpec, endpoints: Sequence[str], horizon_ns: int) -> list[Demand]:
+    """Poisson arrivals between uniformly drawn pairs. A life that outlasts the horizon is cut."""
+    # NumPy keeps the stream of RandomState fixed across releases, and no other generator's.
+    random = np.random.RandomState(np.random.MT19937(spec.seed))
+    period_ns, deadline_ns = round(spec.period_ms * NS_PER_MS), round(spec.deadline_ms * NS_PER_MS)
+    demands: list[Demand] = []
+    last_start_s = min(float(spec.arrivals_s), (horizon_ns - deadline_ns) / NS_PER_S)
+    time_s = random.exponential(1 / spec.rate_per_s)
+    while time_s < last_start_s:
+        source = random.randint(len(endpoints))
+        destination = (source + random.randint(1, len(endpoints))) % len(endpoints)
+        size_mbit = random.uniform(float(spec.size_mbit[0]), float(spec.size_mbit[1]))
+        life_s = random.uniform(float(spec.duration_s[0]), float(spec.duration_s[1]))
+        start_ns = round(time_s * NS_PER_S)
+        periods = min(
+            _periods_in(round(life_s * NS_PER_S), period_ns),
+            _periods_that_fit(start_ns, period_ns, deadline_ns, horizon_ns),
+        )
+        demands.append(
+            Demand(
+                name=f"demand-{len(demands) + 1}",
+                source=endpoints[source],
+                destination=endpoints[destination],
+                start_ns=start_ns,
+                period_ns=period_ns,
+                periods=periods,
+                size_bits=round(size_mbit * BITS_PER_MBIT),
+                deadline_ns=deadline_ns,
+            )
+        )
+        time_s += random.exponential(1 / spec.rate_per_s)
+    return demands
+
+
+def _periods_in(life_ns: int, period_ns: int) -> int:
+    return max(1, -(-life_ns // period_ns))
+
+
+def _periods_that_fit(start_ns: int, period_ns: int, deadline_ns: int, horizon_ns: int) -> int:
+    return max(1, (horizon_ns - deadline_ns - start_ns) // period_ns + 1)

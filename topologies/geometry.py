@@ -1,0 +1,108 @@
+"""From moving nodes to contacts: when each link is up, and how long it is."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from orbitgate.topologies.jit import Array
+from orbitgate.topologies.network import Contact
+from orbitgate.topologies.units import NS_PER_S
+
+EARTH_RADIUS_KM = 6378.137  # WGS 84, equatorial
+LIGHT_KM_PER_NS = 299_792.458 / NS_PER_S
+AIR_KM = 80.0
+"""A link between satellites must pass this far above the ground."""
+
+SURVEY_STEP_NS = 640_000_000
+"""Links are looked at at least this often, and each change is then traced to its cycle."""
+INTERPOLATION_ERROR_NS = 1.0
+_SURVEY_POINTS = 500_000
+
+Locate = Callable[[Array, Array], Array]
+"""Positions in km, shape (..., 3), for arrays of nodes and of seconds that broadcast together."""
+Usable = Callable[[Array, Array], Array]
+"""Whether a link can work between two arrays of positions."""
+
+
+def clears_the_earth(a: Array, b: Array) -> Array:
+    """Whether the straight line between two positions stays above the air."""
+    span = b - a
+    along = -np.sum(a * span, axis=-1) / np.maximum(np.sum(span * span, axis=-1), 1e-12)
+    lowest = a + np.clip(along, 0, 1)[..., None] * span
+    return np.linalg.norm(lowest, axis=-1) >= EARTH_RADIUS_KM + AIR_KM
+
+
+def light_time_ns(a: Array, b: Array) -> Array:
+    return np.linalg.norm(b - a, axis=-1) / LIGHT_KM_PER_NS
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Follows pairs of nodes through the modelled time. Boundary b is the instant bτ."""
+
+    locate: Locate
+    cycle_ns: int
+    cycles: int
+
+    def contacts(self, pairs: Array, usable: Usable, rate_bps: int) -> Iterator[Contact]:
+        """Both directions' contacts for each pair: the cycles in which it is usable throughout."""
+        shift = max(1, SURVEY_STEP_NS // self.cycle_ns).bit_length() - 1
+        boundaries = self._boundaries(1, self.cycles, shift)
+        batch = max(1, _SURVEY_POINTS // len(boundaries))
+        for start in range(0, len(pairs), batch):
+            some = pairs[start : start + batch]
+            nodes, rows = np.unique(some, return_inverse=True)
+            tracks = self._at(nodes[:, None], boundaries)
+            a, b = tracks[rows[:, 0]], tracks[rows[:, 1]]
+            delays_ns = light_time_ns(a, b)
+            for row, first, last in self._up_runs(some, usable, usable(a, b), boundaries):
+                coarse = delays_ns[row, (first - 1) >> shift : ((last - 1) >> shift) + 2]
+                fine, fine_shift = self._refine(some[row], first, last, coarse.copy(), shift)
+                one, other = some[row].tolist()
+                yield Contact(one, other, first, last, rate_bps, fine, fine_shift)
+                yield Contact(other, one, first, last, rate_bps, fine, fine_shift)
+
+    def _at(self, nodes: Array, boundaries: Array) -> Array:
+        return self.locate(nodes, boundaries * (self.cycle_ns / NS_PER_S))
+
+    @staticmethod
+    def _boundaries(first_cycle: int, last_cycle: int, shift: int) -> Array:
+        return np.arange((first_cycle - 1) >> shift, ((last_cycle - 1) >> shift) + 2) << shift
+
+    def _up_runs(
+        self, pairs: Array, usable: Usable, up: Array, boundaries: Array
+    ) -> Iterator[tuple[int, int, int]]:
+        """Row, first and last cycle of each run of cycles with the link up at both ends."""
+        rows, steps = np.nonzero(up[:, 1:] != up[:, :-1])
+        was_up, before, after = up[rows, steps], boundaries[steps], boundaries[steps + 1]
+        while np.any(after - before > 1):
+            middle = (before + after) >> 1
+            ends = self._at(pairs[rows], middle[:, None])
+            unchanged = usable(ends[:, 0], ends[:, 1]) == was_up
+            before, after = np.where(unchanged, middle, before), np.where(unchanged, after, middle)
+
+        up_since = dict.fromkeys(np.flatnonzero(up[:, 0]).tolist(), 0)
+        runs = []
+        for row, boundary in zip(rows.tolist(), before.tolist(), strict=True):
+            if row in up_since:
+                runs.append((row, up_since.pop(row), boundary))
+            else:
+                up_since[row] = boundary + 1
+        runs += [(row, since, self.cycles) for row, since in up_since.items()]
+        for row, since, until in runs:
+            if since < min(until, self.cycles):
+                yield row, since + 1, min(until, self.cycles)
+
+    def _refine(
+        self, pair: Array, first_cycle: int, last_cycle: int, samples: Array, shift: int
+    ) -> tuple[Array, int]:
+        """Sample a contact's delay more densely until straight lines follow it closely enough."""
+        # Between samples, a chord strays from the curve by an eighth of the second difference.
+        while shift and (
+            len(samples) < 3 or np.abs(np.diff(samples, 2)).max() / 8 > INTERPOLATION_ERROR_NS
+        ):
+            shift -= 1
+            ends = self._at(pair[:, None], self._boundaries(first_cycle, last_cycle, shift))
+            samples = light_time_ns(ends[0], ends[1])
+        return samples, shift

@@ -1,0 +1,229 @@
+"""The network in time: every link's state, delay and capacity in every cycle.
+
+Cycle h is ((h-1)τ, hτ], counted from 1. A link is directed, and is up in the cycles of its
+contacts. Nothing is stored per cycle: a contact keeps evenly spaced samples of its delay, and
+the cycles between them are interpolated.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from orbitgate.topologies.jit import Array, Record, inline, record_type, subroutine
+from orbitgate.topologies.units import NS_PER_S
+
+DOWN = -1
+"""In place of a contact's index: the link is down."""
+NEVER = 1 << 60
+"""A time or delay beyond any other, which can still be added to without overflow."""
+CONSTANT_DELAY = 40
+"""A `sample_shift` so large that two equal samples span any contact."""
+
+CONTACT = record_type(
+    "first_cycle", "last_cycle", "rate_bps", "capacity_bits", "first_sample", "sample_shift"
+)
+
+
+class Contact(NamedTuple):
+    """A run of cycles in which one link is up."""
+
+    source: int
+    target: int
+    first_cycle: int
+    last_cycle: int
+    rate_bps: int
+    delay_samples_ns: Array
+    """The delay at every 2**sample_shift-th cycle boundary, from the last such boundary at or
+    before the contact's start to the first one after the start of its last cycle."""
+    sample_shift: int
+
+
+class Links(NamedTuple):
+    """The network as kernels read it. Links are sorted by source, contacts by link and time."""
+
+    cycle_ns: int
+    cycles: int
+    source: Array
+    target: Array
+    first_out: Array
+    """Node n sends on links `first_out[n]` up to `first_out[n + 1]`."""
+    inbound: Array
+    first_in: Array
+    """Node n receives on links `inbound[first_in[n]:first_in[n + 1]]`."""
+    first_contact: Array
+    contacts: Array
+    delay_samples_ns: Array
+    storage_bits: Array
+
+
+class LinkState(NamedTuple):
+    """A link that is up, in one cycle."""
+
+    delay_ns: int
+    rate_bps: int
+    capacity_bits: int
+
+
+@inline
+def cycle_of(links: Links, time_ns: int) -> int:
+    """The cycle that holds an instant. Time 0 is the first instant of cycle 1."""
+    return max(1, (time_ns + links.cycle_ns - 1) // links.cycle_ns)
+
+
+@inline
+def next_contact(links: Links, link: int, cycle: int) -> int:
+    """The link's first contact that is not over before `cycle`, or one past its last contact."""
+    low: int = links.first_contact[link]
+    high = links.first_contact[link + 1]
+    while low < high:
+        middle = (low + high) >> 1
+        if links.contacts[middle].last_cycle < cycle:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@inline
+def contact_at(links: Links, link: int, cycle: int) -> int:
+    """The contact that serves a cycle, or DOWN."""
+    index = next_contact(links, link, cycle)
+    if index < links.first_contact[link + 1] and links.contacts[index].first_cycle <= cycle:
+        return index
+    return DOWN
+
+
+@inline
+def _sample_before(contact: Record, cycle: int) -> int:
+    shift = contact.sample_shift
+    index: int = contact.first_sample + ((cycle - 1) >> shift)
+    return index - int((contact.first_cycle - 1) >> shift)
+
+
+@inline
+def delay_in(links: Links, contact: Record, cycle: int) -> int:
+    """A contact's propagation delay in one of its cycles: that at the cycle's start."""
+    index = _sample_before(contact, cycle)
+    before, after = links.delay_samples_ns[index], links.delay_samples_ns[index + 1]
+    spacing = 1 << contact.sample_shift
+    return int(before + (after - before) * (((cycle - 1) & (spacing - 1)) / spacing) + 0.5)
+
+
+@subroutine
+def least_delay(links: Links, link: int, first_cycle: int, last_cycle: int) -> int:
+    """A lower bound on a link's delay over a range of cycles, or NEVER if it is down in all."""
+    least = NEVER
+    for index in range(next_contact(links, link, first_cycle), links.first_contact[link + 1]):
+        contact = links.contacts[index]
+        if contact.first_cycle > last_cycle:
+            break
+        first = _sample_before(contact, max(first_cycle, contact.first_cycle))
+        last = _sample_before(contact, min(last_cycle, contact.last_cycle))
+        for sample in range(first, last + 2):
+            least = min(least, int(links.delay_samples_ns[sample]))
+    return least
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Named nodes and the links between them, cycle by cycle."""
+
+    nodes: tuple[str, ...]
+    links: Links
+
+    @property
+    def cycle_ns(self) -> int:
+        """The length of a cycle, τ."""
+        return self.links.cycle_ns
+
+    @property
+    def cycles(self) -> int:
+        """How many cycles are modelled. Every link is down after the last."""
+        return self.links.cycles
+
+    def link_state(self, source: str, target: str, cycle: int) -> LinkState | None:
+        """The link from one node to another in a cycle, or None if it is down or absent."""
+        link = self.link_index.get((self.index[source], self.index[target]))
+        return None if link is None else self.state(link, cycle)
+
+    def storage_bits(self, node: str) -> int:
+        """How much a node can cache from one cycle to the next."""
+        return int(self.links.storage_bits[self.index[node]])
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        return {name: index for index, name in enumerate(self.nodes)}
+
+    @cached_property
+    def link_index(self) -> dict[tuple[int, int], int]:
+        ends = zip(self.links.source.tolist(), self.links.target.tolist(), strict=True)
+        return {pair: link for link, pair in enumerate(ends)}
+
+    def links_from(self, node: int) -> range:
+        return range(self.links.first_out[node], self.links.first_out[node + 1])
+
+    def ends(self, link: int) -> tuple[str, str]:
+        return self.nodes[self.links.source[link]], self.nodes[self.links.target[link]]
+
+    def state(self, link: int, cycle: int) -> LinkState | None:
+        index = contact_at(self.links, link, cycle)
+        if index == DOWN:
+            return None
+        contact = self.links.contacts[index]
+        delay_ns = delay_in(self.links, contact, cycle)
+        return LinkState(delay_ns, int(contact.rate_bps), int(contact.capacity_bits))
+
+    def up_ranges(self, link: int, first_cycle: int, last_cycle: int) -> Iterator[tuple[int, int]]:
+        """The first and last cycle of each stretch of a range in which a link is up."""
+        start = next_contact(self.links, link, first_cycle)
+        for contact in self.links.contacts[start : self.links.first_contact[link + 1]]:
+            first, last = int(contact.first_cycle), int(contact.last_cycle)
+            if first > last_cycle:
+                return
+            yield max(first, first_cycle), min(last, last_cycle)
+
+
+def build_network(
+    nodes: Sequence[str],
+    contacts: Iterable[Contact],
+    storage_bits: Sequence[int],
+    cycle_ns: int,
+    cycles: int,
+) -> Network:
+    """Lay out contacts for the kernels. Those of one link must not share a cycle."""
+    rows, pairs, first_contact = [], [(-1, -1)], []
+    samples: list[Array] = []
+    sample_start: dict[int, int] = {}  # the two directions of a link share one array
+    sample_count = 0
+    for index, contact in enumerate(sorted(contacts, key=lambda contact: contact[:3])):
+        if contact[:2] != pairs[-1]:
+            pairs.append(contact[:2])
+            first_contact.append(index)
+        if id(contact.delay_samples_ns) not in sample_start:
+            sample_start[id(contact.delay_samples_ns)] = sample_count
+            samples.append(contact.delay_samples_ns)
+            sample_count += len(contact.delay_samples_ns)
+        capacity_bits = contact.rate_bps * cycle_ns // NS_PER_S
+        first_sample = sample_start[id(contact.delay_samples_ns)]
+        rows.append((*contact[2:5], capacity_bits, first_sample, contact.sample_shift))
+
+    source, target = np.array(pairs[1:], np.int64).reshape(-1, 2).T.copy()
+    inbound = np.argsort(target, kind="stable")
+    node_bounds = np.arange(len(nodes) + 1)
+    links = Links(
+        cycle_ns=cycle_ns,
+        cycles=cycles,
+        source=source,
+        target=target,
+        first_out=np.searchsorted(source, node_bounds),
+        inbound=inbound,
+        first_in=np.searchsorted(target[inbound], node_bounds),
+        first_contact=np.array([*first_contact, len(rows)], np.int64),
+        contacts=np.array(rows, CONTACT),
+        delay_samples_ns=np.concatenate([np.empty(0), *samples]),
+        storage_bits=np.array(storage_bits, np.int64),
+    )
+    return Network(tuple(nodes), links)
