@@ -1,0 +1,7 @@
+"""The NOCC: routing, reservations and flow rules. Planning needs neither root nor Mininet."""
+
+from orbitgate.controller.admission import Admission, Hop, Plan
+from orbitgate.controller.eteg import Eteg
+from orbitgate.controller.planner import Planner, plan
+
+__all__ = ["Admission", "Eteg", "Hop", "Plan", "Planner", "plan"]

@@ -1,0 +1,73 @@
+"""The outcome of planning: for each demand, its schedule or the reason for its refusal."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from orbitgate.topologies.demands import Demand
+from orbitgate.topologies.jit import Array
+from orbitgate.topologies.network import Network
+
+
+class Hop(NamedTuple):
+    """One transmission of a burst."""
+
+    source: str
+    target: str
+    cycle: int
+    depart_ns: int
+    arrive_ns: int
+
+
+@dataclass(frozen=True, eq=False)
+class Admission:
+    demand: Demand
+    reason: str | None
+    """Why the demand was refused, or None."""
+    network: Network = field(repr=False)
+    schedule: Array = field(repr=False)
+    """Every period's hops in order, as `evolution.HOP` records."""
+    delivered_ns: Array = field(repr=False)
+    """When each period's burst is planned to reach the receiver."""
+
+    @property
+    def accepted(self) -> bool:
+        return self.reason is None
+
+    @property
+    def delays_ns(self) -> Array:
+        """The planned delay of each period. Empty if the demand was refused."""
+        periods = np.arange(len(self.delivered_ns))
+        return self.delivered_ns - (self.demand.start_ns + periods * self.demand.period_ns)
+
+    def hops(self, period: int = 0) -> list[Hop]:
+        """One period's route. Empty if the demand was refused."""
+        if not 0 <= period < self.demand.periods:
+            raise IndexError(f"{self.demand.name} has periods 0 to {self.demand.periods - 1}")
+        return [
+            Hop(*self.network.ends(hop.link), int(hop.cycle), int(hop.depart_ns), int(hop.arrive_ns))
+            for hop in self.period_hops(period, period + 1)
+        ]
+
+    def period_hops(self, first_period: int, end_period: int) -> Array:
+        return self.schedule[self.first_hop[first_period] : self.first_hop[end_period]]
+
+    @cached_property
+    def first_hop(self) -> Array:
+        """Period k is `schedule[first_hop[k]:first_hop[k + 1]]`."""
+        return np.searchsorted(self.schedule["period"], np.arange(self.demand.periods + 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    network: Network = field(repr=False)
+    strategy: str
+    admissions: tuple[Admission, ...]
+    """In the order in which the scenario lists its demands."""
+
+    @property
+    def accepted_bits(self) -> int:
+        """The paper's α: one burst of each accepted demand."""
+        return sum(one.demand.size_bits for one in self.admissions if one.accepted)

@@ -1,0 +1,88 @@
+"""Lower bounds on the delay from each node to a destination, which steer the searches.
+
+A bound holds for a range of whole windows of cycles: it is the shortest path when every link
+has its least delay in that range. Bounds are kept in a cache of fixed size.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from orbitgate.controller.heap import ENTRY, pop, push
+from orbitgate.topologies.jit import Array, inline, record_type, records, subroutine
+from orbitgate.topologies.network import NEVER, Links, least_delay
+
+WINDOW_SHIFT = 10
+_CACHE_BYTES = 64 << 20
+_FLOOR_ROWS = 127
+_KEY = record_type("destination", "first_window", "end_window")
+
+
+class Bounds(NamedTuple):
+    keys: Array
+    to_destination_ns: Array
+    """By row of `keys`, and node. NEVER where there is no way."""
+    floor_keys: Array
+    floor_ns: Array
+    """Each link's least delay, by row of `floor_keys`."""
+    heap: Array
+
+
+def empty_bounds(links: Links) -> Bounds:
+    nodes, link_count = len(links.storage_bits), len(links.source)
+    ranges = 2 * (links.cycles >> WINDOW_SHIFT) + 3
+    rows = max(1, min(ranges * nodes, _CACHE_BYTES // (8 * nodes))) | 1
+    return Bounds(
+        keys=records(rows, _KEY),
+        to_destination_ns=np.zeros((rows, nodes), np.int64),
+        floor_keys=records(_FLOOR_ROWS, _KEY),
+        floor_ns=np.zeros((_FLOOR_ROWS, link_count), np.int64),
+        heap=records(link_count + 1, ENTRY),
+    )
+
+
+@inline
+def bounds_row(
+    links: Links, bounds: Bounds, destination: int, first_cycle: int, last_cycle: int
+) -> int:
+    """The row of `to_destination_ns` with delays that no route within these cycles can beat."""
+    first = min(first_cycle, links.cycles) >> WINDOW_SHIFT
+    end = (min(last_cycle, links.cycles) >> WINDOW_SHIFT) + 1
+    row = ((first + end) * len(links.storage_bits) + destination) % len(bounds.keys)
+    key = bounds.keys[row]
+    if key.destination != destination or key.first_window != first or key.end_window != end:
+        key.destination, key.first_window, key.end_window = destination, first, end
+        floor_ns = bounds.floor_ns[_floor_row(links, bounds, first, end)]
+        _walk_back(links, bounds.heap, floor_ns, destination, bounds.to_destination_ns[row])
+    return row
+
+
+@inline
+def _floor_row(links: Links, bounds: Bounds, first: int, end: int) -> int:
+    row = (first + end) % _FLOOR_ROWS
+    key = bounds.floor_keys[row]
+    if key.first_window != first or key.end_window != end:
+        key.first_window, key.end_window = first, end
+        for link in range(len(links.source)):
+            least = least_delay(links, link, first << WINDOW_SHIFT, (end << WINDOW_SHIFT) - 1)
+            bounds.floor_ns[row, link] = least
+    return row
+
+
+@subroutine
+def _walk_back(links: Links, heap: Array, floor_ns: Array, destination: int, to_go: Array) -> None:
+    """Dijkstra's algorithm from the destination, against the links' direction."""
+    for node in range(len(to_go)):
+        to_go[node] = NEVER
+    to_go[destination] = 0
+    size = push(heap, 0, 0, 0, destination)
+    while size:
+        delay_ns, node = heap[0].key, heap[0].index
+        size = pop(heap, size)
+        if delay_ns > to_go[node]:
+            continue
+        for position in range(links.first_in[node], links.first_in[node + 1]):
+            link = links.inbound[position]
+            if delay_ns + floor_ns[link] < to_go[links.source[link]]:
+                to_go[links.source[link]] = delay_ns + floor_ns[link]
+                size = push(heap, size, delay_ns + floor_ns[link], 0, links.source[link])
