@@ -1,0 +1,1 @@
+"""The `orbitgate` command, and the files that it writes."""

@@ -31,6 +31,8 @@ class Admission:
     """Every period's hops in order, as `evolution.HOP` records."""
     delivered_ns: Array = field(repr=False)
     """When each period's burst is planned to reach the receiver."""
+    release_ns: Array = field(repr=False)
+    """For each period, the destination hands over no packet before this time."""
 
     @property
     def accepted(self) -> bool:

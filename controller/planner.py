@@ -31,10 +31,12 @@ class Planner:
             self._router.cancel(request)
             if demand.periods > 1:
                 reason = f"period {period} (at {spoken_ms(demand.due_ns(period))}): {reason}"
-            return Admission(demand, reason, self.network, records(0, HOP), np.empty(0, np.int64))
+            never = np.empty(0, np.int64)
+            return Admission(demand, reason, self.network, records(0, HOP), never, never)
         self._router.keep(request)
         hops = self._space.hops.copy()
-        return Admission(demand, None, self.network, hops, _arrivals_ns(hops))
+        arrivals_ns = _arrivals_ns(hops)
+        return Admission(demand, None, self.network, hops, arrivals_ns, arrivals_ns)
 
     def eteg(self, demand: Demand, period: int = 0) -> Eteg:
         """The ETEG of one of a demand's bursts, with the reservations made so far."""

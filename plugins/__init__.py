@@ -1,0 +1,1 @@
+"""What plugs into the stack: Mininet's classes, the link engine and the Scapy tools."""

@@ -1,0 +1,1 @@
+"""Mininet's classes for a satellite network, and the private Open vSwitch under them."""

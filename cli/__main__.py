@@ -1,0 +1,3 @@
+from orbitgate.cli.main import main
+
+main()

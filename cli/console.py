@@ -1,0 +1,35 @@
+"""Data goes to standard output; progress and warnings go to standard error."""
+
+import sys
+from collections.abc import Iterable, Sequence
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from orbitgate.topologies.scenario import Scenario, load_scenario
+
+# No markup: a name in square brackets is just a name.
+notes = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+def warn(message: str) -> None:
+    notes.print(f"warning: {message}", style="yellow")
+
+
+def load_and_warn(source: str) -> Scenario:
+    scenario = load_scenario(source)
+    for warning in scenario.warnings:
+        warn(warning)
+    return scenario
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]], left: int = 1) -> None:
+    """The first `left` columns are text, and the rest figures. Nothing is ever cut short."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for column, heading in enumerate(headings):
+        table.add_column(heading, justify="left" if column < left else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*("-" if cell is None else str(cell) for cell in row))
+    width = None if sys.stdout.isatty() else 1000
+    Console(markup=False, highlight=False, emoji=False, width=width).print(table)

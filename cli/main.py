@@ -1,0 +1,150 @@
+"""The command line. Each command imports its work only when it runs, so `--help` is quick."""
+
+import os
+import sys
+from enum import StrEnum
+from importlib.metadata import version
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    help="Deterministic routing on an emulated satellite network.",
+)
+
+ScenarioArgument = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A scenario file, or a built-in: paper, relay.")
+]
+StrategyOption = Annotated[
+    str | None, typer.Option(metavar="S", help="How to route. By default, as the scenario says.")
+]
+
+
+class Datapath(StrEnum):
+    kernel = "kernel"
+    afxdp = "afxdp"
+    userspace = "userspace"
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"orbitgate {version('orbitgate')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def plan(
+    scenario: ScenarioArgument,
+    strategy: StrategyOption = None,
+    json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False,
+    schedule: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", help="Write every hop of every period.")
+    ] = None,
+) -> None:
+    """Admit the demands and show their routes. Needs no root."""
+    from orbitgate.cli.plan import plan_command
+
+    plan_command(scenario, strategy, json, schedule)
+
+
+@app.command()
+def run(
+    scenario: ScenarioArgument,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write the results.")],
+    strategy: StrategyOption = None,
+    slowdown: Annotated[
+        float | None, typer.Option(metavar="K", help="Run the modelled clock K times slower.")
+    ] = None,
+    capture: Annotated[
+        bool, typer.Option("--capture", help="Write every link's frames to capture.pcapng.")
+    ] = False,
+    check: Annotated[
+        bool, typer.Option("--check", help="Exit with 3 if a packet is lost or late.")
+    ] = False,
+    execute: Annotated[
+        list[str] | None,
+        typer.Option("--exec", metavar="'NODE COMMAND'", help="Also run this on a node's host."),
+    ] = None,
+    datapath: Annotated[
+        Datapath | None, typer.Option(help="By default, the first of these that works.")
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace an earlier run in DIR.")
+    ] = False,
+) -> None:
+    """Emulate the network, send the demands' packets and measure them. Needs root."""
+    from orbitgate.cli.run import RunRequest, run_command
+
+    request = RunRequest(
+        scenario=scenario,
+        out=out,
+        strategy=strategy,
+        slowdown=slowdown,
+        capture=capture,
+        check=check,
+        programs=execute or [],
+        datapath=datapath and datapath.value,
+        overwrite=overwrite,
+    )
+    raise typer.Exit(run_command(request))
+
+
+@app.command()
+def send(
+    destination: Annotated[str, typer.Argument(help="A node's name, or an address.")],
+    port: Annotated[int, typer.Option(min=1, max=65535, help="The demand's UDP port.")],
+    size_mbit: Annotated[float, typer.Option(help="A burst's size, as IPv6 packets.")] = 0.01,
+    period_ms: Annotated[float, typer.Option(help="Real time between bursts.")] = 33.33,
+    count: Annotated[int, typer.Option(min=1, max=10**7, help="How many bursts.")] = 30,
+) -> None:
+    """Send bursts of probes from this host."""
+    from orbitgate.cli.probes import send_command
+
+    send_command(destination, port, size_mbit, period_ms, count)
+
+
+@app.command()
+def receive(
+    port: Annotated[int, typer.Option(min=1, max=65535, help="The UDP port to listen on.")],
+    duration_s: Annotated[float, typer.Option(min=0, max=10**6, help="How long to listen.")] = 10,
+    count: Annotated[int | None, typer.Option(min=1, help="Stop after this many.")] = None,
+) -> None:
+    """Receive probes on this host, and print their kernel timestamps as CSV."""
+    from orbitgate.cli.probes import receive_command
+
+    receive_command(port, duration_s, count)
+
+
+@app.command()
+def doctor() -> None:
+    """Say what this machine has and lacks, and the remedy."""
+    from orbitgate.cli.doctor import doctor_command
+
+    raise typer.Exit(doctor_command())
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # no linear algebra here, and we fork
+    try:
+        app(prog_name="orbitgate")
+    except Exception as error:
+        from orbitgate.topologies.errors import InputError, OrbitgateError
+
+        if not isinstance(error, OrbitgateError):
+            raise
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,74 @@
+"""A run's `results.json` and `packets.csv`."""
+
+from typing import Any, TextIO
+
+import numpy as np
+
+from orbitgate.cli.files import FORMAT, csv_text
+from orbitgate.controller.admission import Admission
+from orbitgate.plugins.measurements import LOST, PACKET, Measurements, lags_ns
+from orbitgate.topologies.jit import Array, records
+from orbitgate.topologies.units import exact_ms, ms
+
+_PERCENTILES = {"min": 0, "p50": 50, "p99": 99, "max": 100}
+
+
+def results_document(run: Measurements) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "strategy": run.plan.strategy,
+        "startup_s": round(run.startup_s, 3),
+        "switches": len(run.plan.network.nodes),
+        "datapath": run.datapath,
+        "slowdown": run.slowdown,
+        "interrupted": run.interrupted,
+        "kept_up": run.kept_up,
+        "suggested_slowdown": run.suggested_slowdown,
+        "host_lag_ms": _spread(run.lags_ns, "p50", "p99", "max"),
+        "out_of_order": run.out_of_order,
+        "clock_stepped": run.clock_stepped,
+        "switch_passes": run.switch_passes,
+        "drops": run.drops,
+        "drops_by_switch": run.drops_by_switch,
+        "demands": [
+            _demand_document(admission, run.packets.get(position, records(0, PACKET)))
+            for position, admission in enumerate(run.plan.admissions)
+        ],
+    }
+
+
+def _demand_document(admission: Admission, packets: Array) -> dict[str, Any]:
+    arrived = packets[packets["received_ns"] != LOST]
+    delays_ns = arrived["received_ns"] - arrived["due_ns"]
+    late = arrived[delays_ns > admission.demand.deadline_ns]
+    modelled_on_time = late["modelled_ns"] - late["due_ns"] <= admission.demand.deadline_ns
+    return {
+        "name": admission.demand.name,
+        "accepted": admission.accepted,
+        "reason": admission.reason,
+        "sent": len(packets),
+        "received": len(arrived),
+        "missed_deadline": len(late),
+        "missed_by_host_lag": int(modelled_on_time.sum()),
+        "spilled": int(packets["spilled"].sum()),
+        "planned_delay_ms": _spread(admission.delays_ns, *_PERCENTILES),
+        "delay_ms": _spread(delays_ns, *_PERCENTILES),
+        "jitter_ms": ms(np.percentile(delays_ns, 99) - delays_ns.min()) if len(arrived) else None,
+        "host_lag_ms": _spread(lags_ns(packets), "p50", "p99", "max"),
+    }
+
+
+def _spread(values_ns: Array, *names: str) -> dict[str, float | None]:
+    if not len(values_ns):
+        return dict.fromkeys(names)
+    return {name: ms(np.percentile(values_ns, _PERCENTILES[name])) for name in names}
+
+
+def write_packets(run: Measurements, file: TextIO) -> None:
+    file.write("demand,period,seq,due_ms,sent_ms,received_ms,planned_ms\n")
+    for position, packets in run.packets.items():
+        name = csv_text(run.plan.admissions[position].demand.name)
+        columns = packets[["period", "seq", "due_ns", "sent_ns", "received_ns", "planned_ns"]]
+        for period, seq, *times_ns in columns.tolist():
+            times = ",".join("" if time_ns == LOST else exact_ms(time_ns) for time_ns in times_ns)
+            file.write(f"{name},{period},{seq},{times}\n")

@@ -1,0 +1,139 @@
+"""Which rules and forwarding entries the network needs, as time goes on. No I/O, no clock.
+
+A change of rules cannot be timed to a cycle, so the cycle travels in the packet and gates are
+opened ahead, a block of cycles at a time. A period's gates are opened together with its
+forwarding entry: a cached packet meets a rule on arrival, long before the cycle that it names.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from orbitgate.controller.admission import Plan
+from orbitgate.controller.forwarding import (
+    ForwardingTable,
+    Service,
+    combine,
+    services_of,
+    table_for,
+)
+from orbitgate.controller.rules import (
+    Rule,
+    classify_rule,
+    delivery_rule,
+    drop_rules,
+    gate_rules,
+    u_turn,
+)
+from orbitgate.controller.segments import Ports
+from orbitgate.topologies.network import NEVER
+
+_BLOCK_NS = 1_280_000_000
+_MIN_BLOCK_CYCLES = 32
+
+
+class Update(NamedTuple):
+    """For the source satellites, once the switches have confirmed the rules that go with it."""
+
+    table: ForwardingTable
+    complete_until_ns: int
+    """Everything due before this time has now been deployed."""
+
+
+class Progress(NamedTuple):
+    """From the network. The two differ when the machine lags."""
+
+    now_ns: int
+    settled_ns: int
+    """Every packet has come at least this far."""
+
+
+@dataclass(frozen=True)
+class Changes:
+    install: list[Rule]
+    remove: list[Rule]
+    update: Update | None
+
+
+class _Gate(NamedTuple):
+    link: int
+    block: int
+    turns_back: bool
+
+
+class Deployment:
+    def __init__(self, plan: Plan, lookahead_ns: int) -> None:
+        self.network, self.ports = plan.network, Ports(plan.network)
+        self.services = services_of(plan)
+        self._lookahead_ns = lookahead_ns
+        # A power of two, so that a block in which a link stays up takes a single rule.
+        block_cycles = max(_MIN_BLOCK_CYCLES, _BLOCK_NS // self.network.cycle_ns)
+        self._block_shift = block_cycles.bit_length() - 1
+        self._block_ns = self.network.cycle_ns << self._block_shift
+        self._until_ns = 0
+        self._next_period = dict.fromkeys(self.services, 0)
+        self._open: dict[_Gate, list[Rule]] = {}
+
+    def standing_rules(self) -> list[Rule]:
+        """The rules that last for the whole run."""
+        rules = [rule for node in range(len(self.network.nodes)) for rule in drop_rules(node)]
+        rules += map(delivery_rule, sorted({service.destination for service in self.services}))
+        rules += [classify_rule(s.source, s.destination, s.udp_port, s.id) for s in self.services]
+        return rules
+
+    def advance(self, progress: Progress) -> Changes:
+        """What to change once the network has reached a modelled time."""
+        now_ns, settled_ns = progress
+        # Gates stay a block longer than their cycles, for packets that spilled on the way.
+        over = [gate for gate in self._open if (gate.block + 2) * self._block_ns <= settled_ns]
+        remove = [rule for gate in over for rule in self._open.pop(gate)]
+        if now_ns + self._lookahead_ns < self._until_ns:
+            return Changes([], remove, None)
+
+        self._until_ns = ((now_ns + self._lookahead_ns) // self._block_ns + 1) * self._block_ns
+        install, tables = [], []
+        for service, first in list(self._next_period.items()):
+            periods = range(first, self._periods_needed(service))
+            if periods:
+                install += self._open_gates(service, periods)
+                tables.append(table_for(service, self.ports, periods))
+                self._next_period[service] = periods.stop
+            if periods.stop == service.admission.demand.periods:
+                del self._next_period[service]
+        if not self._next_period:
+            self._until_ns = NEVER
+        return Changes(install, remove, Update(combine(tables), self._until_ns))
+
+    def _periods_needed(self, service: Service) -> int:
+        """Those that are due in time, and the next: a program's packets wait for that one."""
+        demand = service.admission.demand
+        if not demand.period_ns:
+            return demand.periods
+        due = -((demand.start_ns - self._until_ns) // demand.period_ns)
+        return max(0, min(demand.periods, due + 1))
+
+    def _open_gates(self, service: Service, periods: range) -> list[Rule]:
+        links = self.network.links
+        hops = service.admission.period_hops(periods.start, periods.stop)
+        link, period = hops["link"], hops["period"]
+        turns = (links.target[link[1:]] == links.source[link[:-1]]) & (period[1:] == period[:-1])
+        keys = zip(
+            link.tolist(),
+            (hops["cycle"] >> self._block_shift).tolist(),
+            np.append(False, turns).tolist(),
+            strict=True,
+        )
+        rules = []
+        for gate in map(_Gate._make, sorted(set(keys))):
+            if gate not in self._open:
+                self._open[gate] = self._rules(gate)
+                rules += self._open[gate]
+        return rules
+
+    def _rules(self, gate: _Gate) -> list[Rule]:
+        node, port = int(self.network.links.source[gate.link]), int(self.ports.sending[gate.link])
+        first, end = gate.block << self._block_shift, (gate.block + 1) << self._block_shift
+        up = self.network.up_ranges(gate.link, first, end - 1)
+        rules = [rule for cycles in up for rule in gate_rules(node, port, *cycles)]
+        return [u_turn(rule) for rule in rules] if gate.turns_back else rules

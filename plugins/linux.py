@@ -1,0 +1,52 @@
+"""The few Linux calls and constants that Python 3.11 lacks."""
+
+import ctypes
+import os
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+CLONE_NEWNS, CLONE_NEWPID, CLONE_NEWNET = 0x0002_0000, 0x2000_0000, 0x4000_0000
+MS_BIND, MS_REC, MS_PRIVATE = 0x1000, 0x4000, 0x40000
+SO_SNDBUFFORCE, SO_RCVBUFFORCE, SO_TIMESTAMPNS = 32, 33, 35
+_PR_SET_PDEATHSIG = 1
+
+
+def _call(name: str, *arguments: object) -> None:
+    if getattr(ctypes.CDLL(None, use_errno=True), name)(*arguments) != 0:
+        raise OSError(ctypes.get_errno(), f"{name}: {os.strerror(ctypes.get_errno())}")
+
+
+def unshare(flags: int) -> None:
+    _call("unshare", flags)
+
+
+def mount(source: str | Path, target: str | Path, kind: str = "", flags: int = 0) -> None:
+    names = map(os.fsencode, (source, target, kind))
+    _call("mount", *names, ctypes.c_ulong(flags), None)
+
+
+def die_with_parent() -> None:
+    _call("prctl", _PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
+
+
+@contextmanager
+def namespace_restored(kind: str) -> Iterator[None]:
+    """Put this thread back in its present namespace of a kind, such as `net`, afterwards."""
+    with Path("/proc/thread-self/ns", kind).open("rb") as own:
+        try:
+            yield
+        finally:
+            _call("setns", own.fileno(), 0)
+
+
+@contextmanager
+def network_of(pid: int | None) -> Iterator[None]:
+    """Sockets opened in here belong to another process's network, and go on doing so."""
+    if pid is None:
+        yield
+        return
+    with namespace_restored("net"), Path(f"/proc/{pid}/ns/net").open("rb") as other:
+        _call("setns", other.fileno(), CLONE_NEWNET)
+        yield

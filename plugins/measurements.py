@@ -1,0 +1,159 @@
+"""Puts together what the hosts, the switches and the link engine each saw. No I/O."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from orbitgate.controller.admission import Plan
+from orbitgate.plugins.clock import Clock
+from orbitgate.plugins.engine.messages import Report
+from orbitgate.plugins.traffic import Traffic, peak_passes_per_s
+from orbitgate.topologies.jit import Array, record_type, records
+from orbitgate.topologies.units import NS_PER_S
+
+LOST = -(1 << 62)
+"""In place of a time: it never came."""
+PACKET = record_type(
+    "period", "seq", "due_ns", "sent_ns", "received_ns", "planned_ns", "modelled_ns", "spilled"
+)
+"""`sent_ns` and `received_ns` are measured on the hosts. `modelled_ns` is when the link engine's
+model had the packet arrive: it serves only to tell host lag from the network's delay."""
+
+DROP_CAUSES = (
+    "no_rule",
+    "no_reservation",
+    "policed",
+    "link_down",
+    "spilled_past_contact",
+    "storage_full",
+    "malformed",
+    "corrupted",
+    "host_overload",
+    "in_flight_at_stop",
+)
+MOST_LAG_NS = 2_500_000
+"""Timing is trusted while the 99th percentile of host lag is within this, and half a cycle."""
+_CLOCK_STEP_NS = 200_000
+
+
+@dataclass(frozen=True)
+class Measurements:
+    plan: Plan
+    traffic: Sequence[Traffic]
+    packets: dict[int, Array]
+    """By a demand's position in the scenario: a PACKET for each probe sent."""
+    drops: dict[str, int]
+    drops_by_switch: dict[str, dict[str, int]]
+    datapath: str
+    slowdown: float
+    startup_s: float
+    out_of_order: int
+    switch_passes: int
+    clock_step_ns: int
+    interrupted: bool
+
+    @cached_property
+    def lags_ns(self) -> Array:
+        return np.concatenate([np.empty(0, np.int64), *map(lags_ns, self.packets.values())])
+
+    @property
+    def lag_limit_ns(self) -> int:
+        return min(MOST_LAG_NS, self.plan.network.cycle_ns // 2)
+
+    @property
+    def kept_up(self) -> bool:
+        return self._lag_ns(99) <= self.lag_limit_ns and not self.drops["host_overload"]
+
+    @property
+    def clock_stepped(self) -> bool:
+        return self.clock_step_ns > _CLOCK_STEP_NS
+
+    @property
+    def suggested_slowdown(self) -> int | None:
+        """One at which this machine should keep up, if it did not."""
+        if self.kept_up:
+            return None
+        # Lag in modelled time shrinks at least as fast as the clock slows.
+        enough = 2 * self.slowdown * self._lag_ns(99) / self.lag_limit_ns
+        # A backlog grows without end, so its size says little. The rate achieved says more.
+        if self.drops["host_overload"] or self._lag_ns(50) > 10 * self.lag_limit_ns:
+            by_rate = 2.5 * peak_passes_per_s(self.traffic) / self._achieved_passes_per_s()
+            enough = by_rate if self.drops["host_overload"] else min(enough, by_rate)
+        return math.ceil(max(enough, 2 * self.slowdown))
+
+    def _lag_ns(self, percentile: float) -> float:
+        return float(np.percentile(self.lags_ns, percentile)) if len(self.lags_ns) else 0.0
+
+    def _achieved_passes_per_s(self) -> float:
+        everything = np.concatenate([records(0, PACKET), *self.packets.values()])
+        last_ns = max(everything[key].max(initial=0) for key in ("sent_ns", "received_ns"))
+        busy_ns = last_ns - everything["sent_ns"].min(initial=last_ns)
+        return float(max(1, self.switch_passes) * NS_PER_S / max(1, busy_ns * self.slowdown))
+
+
+def lags_ns(packets: Array) -> Array:
+    """How long after its modelled arrival each packet reached its host."""
+    arrived = packets[(packets["received_ns"] != LOST) & (packets["modelled_ns"] != LOST)]
+    return arrived["received_ns"] - arrived["modelled_ns"]
+
+
+def packet_table(
+    traffic: Traffic, clock: Clock, sent_at: Array, arrivals: Array, deliveries: Array
+) -> Array:
+    """One demand's PACKET records. `arrivals` has rows of period, seq and monotonic time."""
+    counts = traffic.packet_counts
+    starts = np.cumsum(counts) - counts
+    packets = records(len(sent_at), PACKET)
+    period = packets["period"] = np.repeat(np.arange(len(counts)), counts)[: len(packets)]
+    packets["seq"] = np.arange(len(packets)) - starts[period]
+    packets["due_ns"] = traffic.due_ns[period]
+    packets["planned_ns"] = traffic.service.admission.delivered_ns[period]
+    packets["sent_ns"] = np.rint(clock.modelled_ns(sent_at))
+    packets["received_ns"] = packets["modelled_ns"] = LOST
+
+    def fill(field: str, periods: Array, seqs: Array, values: Array) -> None:
+        """Of copies of a packet the first counts, and what we never sent does not."""
+        known = np.minimum(periods, len(counts) - 1)
+        rows = starts[known] + seqs
+        ours = (periods == known) & (seqs < counts[known]) & (rows < len(packets))
+        rows, first = np.unique(rows[ours], return_index=True)
+        packets[field][rows] = values[ours][first]
+
+    fill("received_ns", arrivals[:, 0], arrivals[:, 1], np.rint(clock.modelled_ns(arrivals[:, 2])))
+    fill("modelled_ns", deliveries["period"], deliveries["seq"], deliveries["time_ns"])
+    fill("spilled", deliveries["period"], deliveries["seq"], deliveries["spilled"])
+    return packets
+
+
+def switch_drops(
+    counters: dict[str, dict[str, int]], nodes: Sequence[str], swallowed: Array
+) -> dict[str, dict[str, int]]:
+    """What each switch dropped: its drop rules' counters, but no more than it really kept.
+
+    When a rule is removed, Open vSwitch credits its last packets to the rule that now matches.
+    """
+    drops: dict[str, dict[str, int]] = {}
+    for name, left in zip(nodes, swallowed.tolist(), strict=True):
+        for cause in ("no_reservation", "no_rule"):
+            if count := min(left, counters.get(name, {}).get(cause, 0)):
+                drops.setdefault(name, {})[cause] = count
+                left -= count
+    return drops
+
+
+def drops_by_cause(
+    engine: Report, by_switch: dict[str, dict[str, int]], packets: Sequence[Array], corrupted: int
+) -> dict[str, int]:
+    """What vanished with no one counting it was lost to a full buffer in the machine."""
+    at_switches = sum(map(Counter, by_switch.values()), Counter[str]())
+    drops = Counter(engine.drops) + at_switches + Counter(corrupted=corrupted)
+    unheard = sum(
+        int(np.sum((one["modelled_ns"] != LOST) & (one["received_ns"] == LOST))) for one in packets
+    )
+    drops["host_overload"] += int(engine.swallowed.sum()) - at_switches.total()
+    drops["host_overload"] += max(engine.undeliverable, unheard - corrupted)
+    return {cause: drops[cause] for cause in DROP_CAUSES}

@@ -1,0 +1,158 @@
+"""The private Open vSwitch daemons, and the fabric bridge that stands in for the cables.
+
+On the userspace datapath one thread polls every port, so a veth pair for each link costs
+milliseconds a hop at 168 switches. Instead each satellite's port is a patch port to the fabric,
+whose only real port, the trunk, leads to the link engine. The fabric's fixed rules turn a tag
+in the destination MAC into a patch port, and back.
+"""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from orbitgate.controller.segments import ENCAP_PORT
+from orbitgate.plugins.clock import run_promptly
+from orbitgate.plugins.engine.state import WINDOW
+from orbitgate.plugins.engine.wire import FENCE_TAG, TRUNK_MTU, port_mac
+from orbitgate.plugins.isolation import RUN_DIR
+from orbitgate.plugins.mininet import ovsdb
+from orbitgate.plugins.supervisor import Supervisor, run_tool
+from orbitgate.topologies.errors import InputError, OrbitgateError
+
+# The dot keeps these apart from every satellite's name.
+FABRIC, TRUNK, ENGINE_TRUNK = "og.fabric", "og.trunk", "og.engine"
+DATABASE = RUN_DIR / "db.sock"
+MAX_PORTS = 65_000
+_TRUNK_PORT = 1
+_POLLING_PRIORITY = 20
+_SETTINGS = {
+    "pmd-maxsleep": "50",  # µs. Busy polling would take one of a small machine's cores
+    "emc-insert-inv-prob": "0",  # tickets make every frame unique, so that cache never hits
+    "n-revalidator-threads": "1",
+    "n-handler-threads": "1",
+    "stats-update-interval": "3600000",
+}
+
+
+class PatchPort(NamedTuple):
+    """The fabric's end of a satellite's port."""
+
+    name: str
+    peer: str
+    switch: int
+    port: int
+
+
+def has_kernel_datapath() -> bool:
+    return Path("/sys/module/openvswitch").exists()
+
+
+class Fabric:
+    def __init__(self, supervisor: Supervisor) -> None:
+        self._supervisor = supervisor
+        self.datapath = ""
+
+    @property
+    def datapath_type(self) -> str:
+        return "system" if self.datapath == "kernel" else "netdev"
+
+    @property
+    def window(self) -> int:
+        """How many frames may be on their way in. A plain trunk has only a socket's buffer."""
+        return 40 if self.datapath == "userspace" else WINDOW
+
+    def start(self, datapath: str | None = None) -> None:
+        """Start the daemons and the trunk on a datapath, or on the best one that works."""
+        self._start_daemons()
+        run_tool(
+            *("ip", "-batch", "-"),
+            stdin=f"link add {TRUNK} mtu {TRUNK_MTU} up type veth peer {ENGINE_TRUNK} "
+            f"mtu {TRUNK_MTU}\nlink set {ENGINE_TRUNK} up\n",
+        )
+        best_first = ["kernel"] * has_kernel_datapath() + ["afxdp", "userspace"]
+        for self.datapath in [datapath] if datapath else best_first:
+            fault = self._add_trunk()
+            if fault is None:
+                self._hurry_polling()
+                return
+            run_tool("ovs-vsctl", "del-br", FABRIC)
+        cause = f"the {self.datapath} datapath does not work on this machine ({fault})"
+        raise InputError("--datapath", cause, "Run `orbitgate doctor` to see what does.")
+
+    def connect(self, transaction: ovsdb.Transaction, patches: list[PatchPort]) -> None:
+        """Commit the satellites' bridges, together with the fabric's end of their ports."""
+        numbered = dict(enumerate(patches, _TRUNK_PORT + 1))
+        ports = [
+            transaction.port(patch.name, number, "patch", {"peer": patch.peer})
+            for number, patch in numbered.items()
+        ]
+        transaction.operations.append(
+            {
+                "op": "mutate",
+                "table": "Bridge",
+                "where": [["name", "==", FABRIC]],
+                "mutations": [["ports", "insert", ["set", ports]]],
+            }
+        )
+        for name, error in self._commit(transaction).items():
+            raise OrbitgateError(f"Open vSwitch could not add the port {name}: {error}")
+        rules = "\n".join(_rules(numbered))
+        run_tool("ovs-ofctl", "--bundle", "--no-names", "add-flows", FABRIC, "-", stdin=rules)
+        self._hurry_polling()
+
+    def flush_counters(self) -> None:
+        """Rules learn of the packets that hit them only when the datapath's cache is read."""
+        run_tool("ovs-appctl", "revalidator/purge")
+
+    def _start_daemons(self) -> None:
+        file = str(RUN_DIR / "conf.db")
+        run_tool("ovsdb-tool", "create", file)
+        quiet = ["-vconsole:warn", "-vsyslog:off", "--pidfile"]
+        command = ["ovsdb-server", file, f"--remote=punix:{DATABASE}", *quiet]
+        self._supervisor.start("ovsdb-server", "ovsdb-server", command)
+        self._supervisor.wait_until(DATABASE.exists, 30, "ovsdb-server")
+        settings = _SETTINGS | {"pmd-cpu-mask": f"{1 << max(os.sched_getaffinity(0)):x}"}
+        values = [f"other_config:{key}={value}" for key, value in settings.items()]
+        run_tool("ovs-vsctl", "--no-wait", "--retry", "init", "--", "set", "open", ".", *values)
+        title = "ovs-vswitchd, which runs the switches,"
+        self._supervisor.start("ovs-vswitchd", title, ["ovs-vswitchd", f"unix:{DATABASE}", *quiet])
+
+    def _add_trunk(self) -> str | None:
+        """Returns what went wrong, if anything."""
+        transaction = ovsdb.Transaction()
+        is_afxdp = self.datapath == "afxdp"
+        options = {"xdp-mode": os.environ.get("XDPMODE", "generic")} if is_afxdp else {}
+        trunk = transaction.port(TRUNK, _TRUNK_PORT, "afxdp" if is_afxdp else "", options)
+        bridge = {"name": FABRIC, "datapath_type": self.datapath_type, "fail_mode": "secure"}
+        transaction.bridge(bridge, [trunk])
+        if errors := self._commit(transaction):
+            return errors.popitem()[1]
+        return None if (RUN_DIR / f"{FABRIC}.mgmt").exists() else "no bridge could be made on it"
+
+    def _commit(self, transaction: ovsdb.Transaction) -> dict[str, str]:
+        wanted = transaction.commit(DATABASE)
+        self._supervisor.wait_until(
+            lambda: ovsdb.current_config(DATABASE) >= wanted, None, "the bridges", 0.02
+        )
+        return ovsdb.interface_errors(DATABASE)
+
+    def _hurry_polling(self) -> None:
+        pid = self._supervisor.processes["ovs-vswitchd"].popen.pid
+        for thread in Path(f"/proc/{pid}/task").iterdir():
+            if (thread / "comm").read_text().startswith("pmd"):
+                run_promptly(_POLLING_PRIORITY, int(thread.name))
+
+
+def _rules(patches: dict[int, PatchPort]) -> Iterator[str]:
+    yield f"in_port={_TRUNK_PORT},dl_dst={_mac(FENCE_TAG << 40)},actions=in_port"
+    for number, patch in patches.items():
+        tag = _mac(port_mac(patch.switch, patch.port))
+        yield f"in_port={_TRUNK_PORT},dl_dst={tag},actions=output:{number}"
+        # What leaves by an encap port is tagged already: its switch has named the demand.
+        tagging = "" if patch.port == ENCAP_PORT else f"set_field:{tag}->eth_dst,"
+        yield f"in_port={number},actions={tagging}output:{_TRUNK_PORT}"
+
+
+def _mac(value: int) -> str:
+    return value.to_bytes(6).hex(":")

@@ -1,0 +1,157 @@
+"""The switch, host, link and controller that Mininet builds a satellite network from."""
+
+from collections.abc import Sequence
+from ipaddress import IPv6Address
+from typing import Any
+
+from mininet.link import Intf, Link, OVSIntf
+from mininet.node import Host, OVSSwitch, RemoteController
+
+from orbitgate.controller.segments import ENCAP_PORT
+from orbitgate.plugins.engine.wire import HOST_MAC
+from orbitgate.plugins.mininet.fabric import Fabric, PatchPort
+from orbitgate.plugins.mininet.ovsdb import Transaction
+from orbitgate.plugins.probe import HOST_MTU
+from orbitgate.plugins.supervisor import run_tool
+
+OPENFLOW_PORT = 6653
+
+
+class _ShellOnDemand:
+    """Mininet gives every node a shell. Most switches never run a command, so theirs can wait."""
+
+    _wants_shell = False
+
+    def startShell(self, mnopts: str | None = None) -> None:
+        if self._wants_shell:
+            super().startShell(mnopts)  # type: ignore[misc]
+
+    def _need_shell(self) -> None:
+        if not self._wants_shell:
+            self._wants_shell = True
+            self.startShell()
+
+    def cmd(self, *args: Any, **kwargs: Any) -> Any:
+        self._need_shell()
+        return super().cmd(*args, **kwargs)  # type: ignore[misc]
+
+    def sendCmd(self, *args: Any, **kwargs: Any) -> Any:
+        self._need_shell()
+        return super().sendCmd(*args, **kwargs)  # type: ignore[misc]
+
+    def popen(self, *args: Any, **kwargs: Any) -> Any:
+        self._need_shell()
+        return super().popen(*args, **kwargs)  # type: ignore[misc]
+
+
+class SatelliteSwitch(_ShellOnDemand, OVSSwitch):
+    """An Open vSwitch bridge with its own OpenFlow 1.3 connection. Its ports are patch ports."""
+
+    def __init__(self, name: str, fabric: Fabric, **params: Any) -> None:
+        # Told that it is in a namespace, Mininet skips configuring `lo` through the shell.
+        super().__init__(name, **params | {"protocols": "OpenFlow13", "inNamespace": True})
+        self.inNamespace, self.controlIntf = False, None
+        self.fabric, self.batch = fabric, False
+        self.controllers: Sequence[Any] = []
+        OVSIntf(self.port_name(ENCAP_PORT), node=self, port=ENCAP_PORT, up=None)
+
+    def port_name(self, port: int) -> str:
+        return f"{self.name}.{port}"
+
+    def start(self, controllers: Sequence[Any]) -> None:
+        self.controllers = controllers
+
+    def dpctl(self, *args: str) -> str:
+        return str(self.cmd("ovs-ofctl -O OpenFlow13", args[0], self, *args[1:]))
+
+    @classmethod
+    def batchStartup(cls, switches: Sequence["SatelliteSwitch"]) -> Sequence["SatelliteSwitch"]:
+        transaction = Transaction()
+        patches = [patch for switch in switches for patch in switch._describe(transaction)]
+        switches[0].fabric.connect(transaction, patches)
+        return switches
+
+    @classmethod
+    def batchShutdown(cls, switches: Sequence["SatelliteSwitch"]) -> Sequence["SatelliteSwitch"]:
+        """The bridges end with their private daemon."""
+        return switches
+
+    def _describe(self, transaction: Transaction) -> list[PatchPort]:
+        patches = [
+            PatchPort(f"{interface.name}.fabric", interface.name, int(self.dpid, 16), port)
+            for port, interface in self.intfs.items()
+        ]
+        controllers = [
+            transaction.insert(
+                "Controller",
+                {"target": f"tcp:{one.IP()}:{one.port}", "inactivity_probe": 0, "max_backoff": 1000},
+            )
+            for one in self.controllers
+        ]
+        bridge = {
+            "name": self.name,
+            "datapath_type": self.fabric.datapath_type,
+            "fail_mode": "secure",
+            "protocols": self.protocols,
+            "controller": ["set", controllers],
+            "other_config": {"datapath-id": self.dpid, "disable-in-band": "true"},
+        }
+        ports = [transaction.port(p.peer, p.port, "patch", {"peer": p.name}) for p in patches]
+        transaction.bridge(bridge, ports)
+        return patches
+
+
+class SatelliteHost(Host):
+    """A network namespace whose `eth0` leads, through the link engine, to its node's switch."""
+
+    def config(self, address: IPv6Address, **_params: Any) -> None:
+        self.address = address
+        inside = ("mnexec", "-a", str(self.pid))
+        # With ARP off there is no neighbour discovery either: the host sends only when asked to.
+        commands = [
+            "link set lo up",
+            f"link set eth0 address {HOST_MAC.to_bytes(6).hex(':')} arp off addrgenmode none",
+            f"address add {address}/64 dev eth0 nodad",
+            "link set eth0 up",
+        ]
+        run_tool(*inside, "ip", "-batch", "-", stdin="\n".join(commands))
+        # A veth leaves checksums and segmentation to a card that does not exist.
+        run_tool(*inside, "ethtool", "--features", "eth0", "tx", "off")
+
+    def IP(self, intf: object = None) -> str:
+        return str(self.address)
+
+
+class SatelliteLink(Link):
+    """The link engine carries it. Only a host's end is a device of the kernel's."""
+
+    def __init__(self, node1: Any, node2: SatelliteSwitch, **params: Any) -> None:
+        is_access = isinstance(node1, SatelliteHost)
+        self.engine_interface = f"og.host{int(node2.dpid, 16)}" if is_access else None
+        if is_access:
+            run_tool(
+                *("ip", "link", "add", str(self.engine_interface), "mtu", str(HOST_MTU), "up"),
+                *("type", "veth", "peer", "eth0", "mtu", str(HOST_MTU), "netns", str(node1.pid)),
+            )
+        params |= {"addr1": None, "addr2": None, "up": None}
+        super().__init__(node1, node2, cls1=Intf if is_access else OVSIntf, cls2=OVSIntf, **params)
+
+    def intfName(self, node: Any, n: int) -> str:
+        return "eth0" if isinstance(node, SatelliteHost) else str(node.port_name(n))
+
+    @classmethod
+    def makeIntfPair(cls, *_args: Any, **_kwargs: Any) -> None:
+        """The switches make their patch ports when they start."""
+
+    def stop(self) -> None:
+        """Its devices end with the namespaces."""
+
+
+class NoccController(_ShellOnDemand, RemoteController):
+    """Where the switches find the NOCC: on the loopback of the run's own network namespace."""
+
+    def __init__(self, name: str = "nocc") -> None:
+        super().__init__(name, ip="127.0.0.1", port=OPENFLOW_PORT)
+
+    def checkListening(self) -> None:
+        """The run waits for the NOCC itself."""

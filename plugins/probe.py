@@ -1,0 +1,30 @@
+"""The layout of a probe: the UDP payload that senders send and receivers check."""
+
+import struct
+from functools import lru_cache
+from hashlib import shake_128
+
+MAGIC = 0x4F475031  # "OGP1"
+SCHEDULED = 1
+"""Flag: `period` is the period of the demand's reservation, not just a count of bursts."""
+
+HEADER = struct.Struct("!IIIIIQ")
+"""Magic, flags, demand, period, sequence number in the burst, sending time (ns since 1970)."""
+FLAGS_AT, PERIOD_AT, SEQ_AT, SENT_AT = 4, 12, 16, 20
+
+HOST_MTU = 1500
+IPV6_AND_UDP_BYTES = 48
+MAX_PAYLOAD_BYTES = HOST_MTU - IPV6_AND_UDP_BYTES
+
+
+@lru_cache(maxsize=1 << 14)
+def filling(demand: int, seq: int, length: int) -> bytes:
+    """The bytes after the header. A receiver works them out again, to see that nothing changed."""
+    return shake_128(struct.pack("!II", demand, seq)).digest(length)
+
+
+def payload_sizes(burst_bytes: int, overhead_bytes: int) -> list[int]:
+    """Cut a burst into the fewest packets, of nearly equal size. Each also has the overhead."""
+    count = max(1, -(-burst_bytes // (MAX_PAYLOAD_BYTES + overhead_bytes)))
+    size, longer = divmod(burst_bytes, count)
+    return [size - overhead_bytes + (seq < longer) for seq in range(count)]
