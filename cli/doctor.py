@@ -39,7 +39,9 @@ def _try_datapath(name: str) -> Finding:
     try:
         isolated(lambda: Fabric(Supervisor()).start(name))
     except InputError as error:
-        return Finding(subject, error.cause, remedy if error.place == "--datapath" else error.remedy)
+        return Finding(
+            subject, error.cause, remedy if error.place == "--datapath" else error.remedy
+        )
     except OrbitgateError as error:
         return Finding(subject, str(error), remedy)
     return Finding(subject)

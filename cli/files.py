@@ -46,7 +46,9 @@ def finish(path: Path) -> None:
 def writing(path: Path) -> Iterator[TextIO]:
     is_plain = not path.is_symlink() and (path.is_file() or not path.exists())  # unlike a pipe
     try:
-        with (unfinished(path) if is_plain else path).open("w", encoding="utf-8", newline="") as file:
+        with (unfinished(path) if is_plain else path).open(
+            "w", encoding="utf-8", newline=""
+        ) as file:
             yield file
         if is_plain:
             finish(path)

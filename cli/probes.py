@@ -13,7 +13,9 @@ from orbitgate.topologies.units import BITS_PER_MBIT, NS_PER_MS, exact_ms
 _LEAST_MBIT, _MOST_MBIT = 8 * (IPV6_AND_UDP_BYTES + HEADER.size) / BITS_PER_MBIT, 100
 
 
-def send_command(destination: str, port: int, size_mbit: float, period_ms: float, count: int) -> None:
+def send_command(
+    destination: str, port: int, size_mbit: float, period_ms: float, count: int
+) -> None:
     from orbitgate.plugins.scapy.sender import Sender
 
     if not _LEAST_MBIT <= size_mbit <= _MOST_MBIT:

@@ -49,7 +49,9 @@ class Admission:
         if not 0 <= period < self.demand.periods:
             raise IndexError(f"{self.demand.name} has periods 0 to {self.demand.periods - 1}")
         return [
-            Hop(*self.network.ends(hop.link), int(hop.cycle), int(hop.depart_ns), int(hop.arrive_ns))
+            Hop(
+                *self.network.ends(hop.link), int(hop.cycle), int(hop.depart_ns), int(hop.arrive_ns)
+            )
             for hop in self.period_hops(period, period + 1)
         ]
 

@@ -4,6 +4,7 @@ The caller keeps the size, and sees to it that there is room.
 """
 
 from orbitgate.topologies.jit import Array, Record, inline, record_type
+from orbitgate.topologies.network import NEVER
 
 ENTRY = record_type("key", "tie", "index")
 
@@ -16,6 +17,11 @@ def _precedes(key: int, tie: int, other: Record) -> bool:
 @inline
 def _put(entry: Record, key: int, tie: int, index: int) -> None:
     entry.key, entry.tie, entry.index = key, tie, index
+
+
+@inline
+def first_key(heap: Array, size: int) -> int:
+    return heap[0].key if size else NEVER
 
 
 @inline

@@ -5,7 +5,6 @@ import signal
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from multiprocessing import Pipe
 from pathlib import Path
 from typing import Self
 
@@ -23,7 +22,7 @@ from orbitgate.plugins.mininet.fabric import ENGINE_TRUNK, MAX_PORTS, Fabric
 from orbitgate.plugins.mininet.net import SatelliteNet
 from orbitgate.plugins.mininet.nodes import OPENFLOW_PORT
 from orbitgate.plugins.streams import Listener, Stream
-from orbitgate.plugins.supervisor import Supervisor
+from orbitgate.plugins.supervisor import Supervisor, roomy_pipe
 from orbitgate.plugins.traffic import Traffic, frames_to_hold, peak_passes_per_s
 from orbitgate.plugins.worker import STOP
 from orbitgate.topologies.errors import InputError
@@ -157,7 +156,7 @@ class Emulation:
 
     def _start_workers(self) -> None:
         """All at once, since each takes a while to import what it needs."""
-        start, (to_engine, to_nocc) = self.supervisor.start_worker, Pipe()
+        start, (to_engine, to_nocc) = self.supervisor.start_worker, roomy_pipe()
         self._nocc = start("nocc", "the NOCC", "orbitgate.controller.nocc", to_engine)
         self._engine = start("engine", "the link engine", "orbitgate.plugins.engine", to_nocc)
         self._sender = start("sender", "the sender", "orbitgate.plugins.scapy.sender")
@@ -196,9 +195,9 @@ class Emulation:
         self.supervisor.send(self._engine, brief)
         self.supervisor.send(self._sender, [self._stream(one) for one in probed])
         self.supervisor.send(self._receiver, [self._listener(one) for one in probed])
+        self.supervisor.receive(self._nocc, _PATIENCE_S, "every switch to connect")
         for worker in (self._engine, self._sender, self._receiver):
-            self.supervisor.receive(worker, 5 * _PATIENCE_S)
-        self.supervisor.receive(self._nocc, 5 * _PATIENCE_S, "every switch to connect")
+            self.supervisor.receive(worker)
 
     def _stream(self, traffic: Traffic) -> Stream:
         service, demand = traffic.service, traffic.service.admission.demand

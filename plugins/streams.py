@@ -37,5 +37,3 @@ class Received(NamedTuple):
     corrupted: int
     clock_step_ns: int
     """The largest jump of the machine's date, in which the kernel stamps packets."""
-
-

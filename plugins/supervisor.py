@@ -2,6 +2,7 @@
 
 import os
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -13,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from orbitgate.plugins.isolation import RUN_DIR
+from orbitgate.plugins.linux import SO_SNDBUFFORCE
 from orbitgate.topologies.errors import OrbitgateError
 
 
@@ -127,6 +129,14 @@ class Supervisor:
             _, process = self.processes.popitem()
             process.popen.wait()
             os.close(process.exit_fd)
+
+
+def roomy_pipe() -> tuple[Connection, Connection]:
+    """A channel that takes a large message at once, so its reader never waits for the rest."""
+    one, other = socket.socketpair()
+    for end in (one, other):
+        end.setsockopt(socket.SOL_SOCKET, SO_SNDBUFFORCE, 16 << 20)
+    return Connection(one.detach()), Connection(other.detach())
 
 
 def run_tool(*command: str, stdin: str | None = None) -> str:

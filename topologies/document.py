@@ -94,11 +94,12 @@ class _Builder:
     def mapping(self, keys: Keys) -> dict[str, Any]:
         own: dict[str, Any] = {}
         for event in self.children():
+            line = event.start_mark.line + 1
             if not isinstance(event, yaml.ScalarEvent):
                 raise self.error(event, "a key must be plain text", "Check the brackets.")
             if event.value in own:
                 raise self.error(event, f"the key {event.value!r} stands twice", "Remove one.")
-            self.lines[*keys, event.value] = event.start_mark.line + 1
+            self.lines[*keys, event.value] = line
             own[event.value] = self.value(next(self.events), (*keys, event.value))
         bases = own.get("<<")
         for base in bases if isinstance(bases, list) else [bases]:

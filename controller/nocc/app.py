@@ -103,13 +103,13 @@ class Nocc(RyuApp):
     @set_ev_cls(ofp_event.EventOFPStateChange, [MAIN_DISPATCHER, DEAD_DISPATCHER])
     @fatal
     def _switch_changed(self, change: Any) -> None:
-        datapath = change.datapath
+        datapath, dpid = change.datapath, change.datapath.id
         if change.state == DEAD_DISPATCHER:
-            if self.switches.get(datapath.id) is datapath:
-                name = self.names[datapath.id]
+            if self.switches.get(dpid) is datapath:
+                name = self.names[dpid]
                 raise OrbitgateError(f"the switch {name} died: its OpenFlow connection closed")
-        elif datapath.id in self.names:
-            self.switches[datapath.id] = datapath
+        elif dpid in self.names:
+            self.switches[dpid] = datapath
             if len(self.switches) == len(self.names):
                 first = self.deployment.advance(Progress(0, 0))
                 rules = self.deployment.standing_rules() + first.install

@@ -3,6 +3,7 @@ to the NOCC."""
 
 import contextlib
 import gc
+import os
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from multiprocessing.connection import Connection, wait
@@ -11,10 +12,16 @@ import numpy as np
 
 from orbitgate.controller.deployment import Progress
 from orbitgate.controller.forwarding import combine
-from orbitgate.plugins.clock import HANDOVER_LEAD_NS, Clock, run_promptly
+from orbitgate.plugins.clock import (
+    HANDOVER_LEAD_NS,
+    Clock,
+    cores_kept_awake,
+    polling_core,
+    run_promptly,
+)
 from orbitgate.plugins.engine.capture import file_header
 from orbitgate.plugins.engine.messages import Brief, Report, Stop
-from orbitgate.plugins.engine.pump import SPARE_SLOTS, pump
+from orbitgate.plugins.engine.pump import SPARE_SLOTS, load_pump, pump
 from orbitgate.plugins.engine.sockets import Sockets
 from orbitgate.plugins.engine.state import DELIVERY, DROP_CAUSES, new_engine
 from orbitgate.plugins.engine.trunk import frames_inside
@@ -48,36 +55,47 @@ class EngineProcess:
             self._write(file_header(brief.network))
 
     def serve(self) -> Report:
-        pump(self.engine, self.io, Clock(time.monotonic_ns() + NS_PER_S, 1.0), 0)  # loads the machine code
-        pump.disable_compile()  # type: ignore[attr-defined]
+        load_pump(self.engine, self.io)
+        self._read_update()
         gc.freeze()
         self.run.send(READY)
         clock: Clock = self.run.recv()
+        os.sched_setaffinity(0, os.sched_getaffinity(0) - {polling_core()} or {polling_core()})
         run_promptly(_PRIORITY)
+        with cores_kept_awake():
+            self._forward(clock)
+        return self._report()
+
+    def _forward(self, clock: Clock) -> None:
         report_at = 0
         while not self._may_stop():
             self._read_messages()
             now_at = time.monotonic_ns()
             if now_at >= report_at:
                 report_at = now_at + _REPORT_EVERY_NS
-                self.nocc.send(Progress(int(clock.modelled_ns(now_at)), int(self.status.settled_ns)))
+                self.nocc.send(
+                    Progress(int(clock.modelled_ns(now_at)), int(self.status.settled_ns))
+                )
             # If the NOCC is behind, wait for it: that costs host lag, but no packet.
-            if clock.modelled_ns(now_at + 2 * HANDOVER_LEAD_NS) > self.deployed_until_ns:
+            deployed_at = int(clock.monotonic_ns(self.deployed_until_ns)) - 2 * HANDOVER_LEAD_NS
+            if now_at >= deployed_at:
                 wait([self.run, self.nocc], _REPORT_EVERY_NS / NS_PER_S)
                 continue
             until_at = now_at + _STOPPING_STEP_NS if self.stop else report_at
-            pump(self.engine, self.io, clock, until_at)
+            pump(self.engine, self.io, clock, min(until_at, deployed_at))
             self._empty_logs()
-        return self._report()
 
     def _read_messages(self) -> None:
         for channel in wait([self.run, self.nocc], 0):
             if channel is self.run:
                 self.stop = self.run.recv()
             else:
-                table, self.deployed_until_ns = self.nocc.recv()
-                table = combine([self.engine.table, table], self.status.settled_ns - _KEEP_ENTRIES_NS)
-                self.engine = self.engine._replace(table=table)
+                self._read_update()
+
+    def _read_update(self) -> None:
+        table, self.deployed_until_ns = self.nocc.recv()
+        table = combine([self.engine.table, table], self.status.settled_ns - _KEEP_ENTRIES_NS)
+        self.engine = self.engine._replace(table=table)
 
     def _may_stop(self) -> bool:
         if self.stop is None:

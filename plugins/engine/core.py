@@ -3,17 +3,16 @@
 `now_ns` is the modelled time, and `now_at` the machine's.
 """
 
-from orbitgate.controller.heap import pop
+from orbitgate.controller.heap import first_key, pop
 from orbitgate.controller.segments import HOST_PORT, SERVICE_TAG
 from orbitgate.plugins.engine.capture import capture_has_room
 from orbitgate.plugins.engine.ingress import admit
-from orbitgate.plugins.engine.ports import leave_switch, work
+from orbitgate.plugins.engine.ports import deliver, leave_switch, work
 from orbitgate.plugins.engine.state import BATCH, Engine, free_slot, start_journey
 from orbitgate.plugins.engine.trunk import enter_switch, has_room, redeem, settle
 from orbitgate.plugins.engine.wire import DST_MAC, ETHERNET_BYTES, FENCE_TAG, PORT_TAG, read
 from orbitgate.plugins.probe import HOST_MTU
 from orbitgate.topologies.jit import inline, kernel
-from orbitgate.topologies.network import NEVER
 
 
 @kernel
@@ -55,31 +54,41 @@ def logs_have_room(engine: Engine) -> bool:
 
 
 @kernel
-def advance(engine: Engine, now_ns: int, now_at: int) -> int:
-    """Land the frames that have arrived, and work the ports as far as is safe.
+def advance(engine: Engine, now_ns: int, now_at: int, early_ns: int) -> None:
+    """Do all that is due.
 
-    A port's event is safe once no frame can still turn up before it. Returns the modelled time
-    of the next thing to do that does not wait for the switches.
+    A frame on a link is shown to the next switch up to `early_ns` before it arrives, and keeps
+    its modelled time. The time that a real switch takes then overlaps with the propagation.
     """
-    status, flights, events = engine.status[0], engine.flights, engine.port_events
-    while status.flights and flights[0].key <= now_ns and status.outgoing < BATCH:
-        if not has_room(engine):
+    status, flights, handovers = engine.status[0], engine.flights, engine.handovers
+    while status.handovers and handovers[0].key <= now_ns and _may_send(engine, BATCH):
+        slot = handovers[0].index
+        status.handovers = pop(handovers, status.handovers)
+        deliver(engine, slot)
+    _work_ports(engine, min(now_ns, settle(engine, now_at) - 1))
+    while status.flights and flights[0].key <= now_ns + early_ns and has_room(engine):
+        if not _may_send(engine, 2 * BATCH):
             break
         slot = flights[0].index
         status.flights = pop(flights, status.flights)
         enter_switch(engine, slot, engine.receiving_port[engine.frames[slot].link], now_at)
 
-    inside_ns = settle(engine, now_at)
+
+@inline
+def _may_send(engine: Engine, most_outgoing: int) -> bool:
+    return engine.status[0].outgoing < most_outgoing and logs_have_room(engine)
+
+
+@inline
+def _work_ports(engine: Engine, until_ns: int) -> None:
+    """A port's event is safe to work once no frame can still turn up before it."""
+    status, events = engine.status[0], engine.port_events
     while True:
-        landing_ns = flights[0].key if status.flights else NEVER
-        event_ns = events[0].key if status.port_events else NEVER
-        safe_ns = min(now_ns, inside_ns - 1, landing_ns - 1)
-        if event_ns > safe_ns or status.outgoing >= 2 * BATCH or not logs_have_room(engine):
+        event_ns = first_key(events, status.port_events)
+        safe_ns = min(until_ns, first_key(engine.flights, status.flights) - 1)
+        if event_ns > safe_ns or not logs_have_room(engine):
             status.settled_ns = max(status.settled_ns, min(safe_ns, event_ns))
-            return min(
-                landing_ns if has_room(engine) else NEVER,
-                event_ns if event_ns < min(inside_ns, landing_ns) else NEVER,
-            )
+            return
         slot = events[0].index
         status.port_events = pop(events, status.port_events)
         work(engine, slot, event_ns)

@@ -84,10 +84,20 @@ def leave_switch(engine: Engine, slot: int, port: int) -> None:
     gate_ns = _gate_ns(engine, slot)
     if gate_ns > frame.time_ns and cycle > cycle_of(links, frame.time_ns):
         return _wait(engine, slot, ENTER_STORAGE, frame.time_ns)
-    if port == HOST_PORT and gate_ns <= frame.time_ns:
-        return _deliver(engine, slot)
     frame.time_ns = max(frame.time_ns, gate_ns)
-    return _wait(engine, slot, LEAVE, frame.time_ns)
+    return _queue(engine, slot)
+
+
+@inline
+def _queue(engine: Engine, slot: int) -> None:
+    """The way to a host has no transmitter to share, so nothing need be worked in order."""
+    status, frame = engine.status[0], engine.frames[slot]
+    if frame.link == NONE:
+        status.handovers = push(
+            engine.handovers, status.handovers, frame.time_ns, frame.order, slot
+        )
+    else:
+        _wait(engine, slot, LEAVE, frame.time_ns)
 
 
 @subroutine
@@ -98,12 +108,10 @@ def work(engine: Engine, slot: int, time_ns: int) -> None:
         _enter_storage(engine, slot)
     elif frame.stage == LEAVE_STORAGE:
         engine.stored_bits[frame.node] -= 8 * frame.length
-        _wait(engine, slot, LEAVE, frame.time_ns)
+        _queue(engine, slot)
     elif frame.stage == BE_CAPTURED:
         record_frame(engine, slot, time_ns)
         _fly(engine, slot)
-    elif frame.link == NONE:
-        _deliver(engine, slot)
     else:
         _transmit(engine, slot)
 
@@ -176,12 +184,12 @@ def _fly(engine: Engine, slot: int) -> None:
 
 
 @inline
-def _deliver(engine: Engine, slot: int) -> None:
+def deliver(engine: Engine, slot: int) -> None:
     frame = engine.frames[slot]
     frame.length = decapsulate(engine.data[slot], frame.length)
     if frame.service != NONE:
         entry = engine.deliveries[engine.status[0].deliveries]
         entry.service, entry.period, entry.seq = frame.service, frame.period, frame.seq
-        entry.time_ns, entry.spilled, entry.disturbed = frame.time_ns, frame.spilled, frame.disturbed
+        entry.time_ns, entry.spilled = frame.time_ns, frame.spilled
         engine.status[0].deliveries += 1
     send(engine, slot, frame.node)

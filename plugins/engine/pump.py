@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from orbitgate.controller.heap import first_key
 from orbitgate.plugins.clock import Clock
 from orbitgate.plugins.engine.core import advance, from_host, from_switch, logs_have_room
 from orbitgate.plugins.engine.state import (
@@ -22,7 +23,7 @@ from orbitgate.plugins.engine.syscalls import (
     recvmmsg,
     sendmmsg,
 )
-from orbitgate.plugins.engine.trunk import PATIENCE_NS, room_for_hosts
+from orbitgate.plugins.engine.trunk import room_for_hosts
 from orbitgate.topologies.jit import Array, inline, kernel, subroutine
 from orbitgate.topologies.network import NEVER
 from orbitgate.topologies.units import NS_PER_S
@@ -33,8 +34,14 @@ TRUNK, HOSTS, CONTROL = range(3)
 SPARE_SLOTS = 2 * WINDOW
 """Hosts are not read while fewer slots are free, so frames inside the switches can come back."""
 MOST_HOSTS_AT_ONCE = 8
-_GATHER_NS = 40_000
-"""The shortest sleep. Frames of a burst are 12 µs apart, and one system call can carry several."""
+
+# In a VM, a sleep or a wake-up costs as much as several frames do. So the loop works in turns,
+# and while there is traffic it lets nothing wake it in between. These are real times.
+EARLY_NS = 6_000_000
+"""How long before its arrival a frame may be shown to a switch."""
+_TURN_NS = 400_000
+_SHORTEST_TURN_NS = 50_000
+"""While a burst is being delivered."""
 
 
 class Io(NamedTuple):
@@ -53,33 +60,63 @@ class Io(NamedTuple):
     timespec: Array
 
 
+def load_pump(engine: Engine, io: Io) -> None:
+    """Load or compile the machine code, by a turn long before time 0."""
+    pump(engine, io, Clock(NEVER, 1.0), 0)
+    pump.disable_compile()  # type: ignore[attr-defined]
+
+
 @kernel
 def pump(engine: Engine, io: Io, clock: Clock, until_at: int) -> None:
     """Run until the given time, until a log is full, or until a control message waits."""
-    status, wait_ns = engine.status[0], 0
+    status, early_ns = engine.status[0], int(EARLY_NS / clock.slowdown)
+    _poll(io, len(io.polled), 0)
     while True:
-        io.polled[HOSTS].fd = io.hosts_epoll_fd if _hosts_welcome(engine) else -1
-        io.timespec[0].seconds, io.timespec[0].nanoseconds = divmod(wait_ns, NS_PER_S)
-        ppoll(io.polled.ctypes.data, len(io.polled), io.timespec.ctypes.data, 0)
+        first_ticket, from_trunk, hosts_have_more = status.next_ticket, 0, False
         if io.polled[TRUNK].revents:
-            _receive(engine, io, clock, io.polled[TRUNK].fd, NONE, BATCH)
+            from_trunk = _receive(engine, io, clock, io.polled[TRUNK].fd, NONE, BATCH)
         if io.polled[HOSTS].revents and _hosts_welcome(engine):
-            _read_hosts(engine, io, clock)
-        if not logs_have_room(engine):
-            return
+            hosts_have_more = _read_hosts(engine, io, clock)
         now_at = monotonic_ns(io.timespec)
-        next_ns = advance(engine, _modelled_ns(clock, now_at), now_at)
+        advance(engine, _modelled_ns(clock, now_at), now_at, early_ns)
+        is_behind = from_trunk == BATCH or hosts_have_more or status.outgoing >= BATCH
         _flush(engine, io)
 
         now_at = monotonic_ns(io.timespec)
         if now_at >= until_at or _control_waits(io) or not logs_have_room(engine):
             return
-        wait_ns = until_at - now_at
-        if next_ns != NEVER:
-            wait_ns = int(min(wait_ns, clock.zero_ns - now_at + next_ns * clock.slowdown))
-        if status.oldest_ticket < status.next_ticket:
-            wait_ns = min(wait_ns, PATIENCE_NS)
-        wait_ns = 0 if wait_ns < -_GATHER_NS else max(wait_ns, _GATHER_NS)
+        io.polled[HOSTS].fd = io.hosts_epoll_fd if _hosts_welcome(engine) else -1
+        wait_ns = min(until_at, _next_work_at(engine, clock, now_at)) - now_at
+        is_idle = status.oldest_ticket == status.next_ticket == first_ticket and not from_trunk
+        if is_behind:
+            _poll(io, len(io.polled), 0)
+        elif is_idle and wait_ns > _TURN_NS:
+            _poll(io, len(io.polled), wait_ns)
+        else:
+            _poll(io, 0, max(_SHORTEST_TURN_NS, min(wait_ns, _TURN_NS)))
+            _poll(io, len(io.polled), 0)
+
+
+@inline
+def _next_work_at(engine: Engine, clock: Clock, now_at: int) -> int:
+    """Only a delivery is urgent. The rest can wait a turn, and be done in larger batches."""
+    status = engine.status[0]
+    delivery_at = _monotonic_ns(clock, first_key(engine.handovers, status.handovers))
+    port_at = _monotonic_ns(clock, first_key(engine.port_events, status.port_events))
+    landing_at = _monotonic_ns(clock, first_key(engine.flights, status.flights)) - EARLY_NS
+    return min(delivery_at, max(min(port_at, landing_at), now_at + _TURN_NS))
+
+
+@inline
+def _monotonic_ns(clock: Clock, time_ns: int) -> int:
+    return int(min(clock.zero_ns + time_ns * clock.slowdown, NEVER))
+
+
+@inline
+def _poll(io: Io, count: int, timeout_ns: int) -> int:
+    io.timespec[0].seconds, io.timespec[0].nanoseconds = divmod(timeout_ns, NS_PER_S)
+    ready: int = ppoll(io.polled.ctypes.data, count, io.timespec.ctypes.data, 0)
+    return ready
 
 
 @inline
@@ -89,7 +126,9 @@ def _modelled_ns(clock: Clock, now_at: int) -> int:
 
 @inline
 def _hosts_welcome(engine: Engine) -> bool:
-    return room_for_hosts(engine) >= MOST_HOSTS_AT_ONCE and engine.status[0].free_slots > SPARE_SLOTS
+    return (
+        room_for_hosts(engine) >= MOST_HOSTS_AT_ONCE and engine.status[0].free_slots > SPARE_SLOTS
+    )
 
 
 @inline
@@ -101,17 +140,19 @@ def _control_waits(io: Io) -> bool:
 
 
 @inline
-def _read_hosts(engine: Engine, io: Io, clock: Clock) -> None:
-    """Each host that has frames gets an equal share. epoll hands them out in turn."""
+def _read_hosts(engine: Engine, io: Io, clock: Clock) -> bool:
+    """Give each host that has frames an equal share, and say whether more may be waiting."""
     count = epoll_wait(io.hosts_epoll_fd, io.ready_hosts.ctypes.data, len(io.ready_hosts), 0)
     share = room_for_hosts(engine) // max(1, count)
+    more = count == len(io.ready_hosts)
     for index in range(count):
         fd = io.ready_hosts[index].fd
-        _receive(engine, io, clock, fd, io.node_of_fd[fd], share)
+        more |= _receive(engine, io, clock, fd, io.node_of_fd[fd], share) == share
+    return bool(more)
 
 
 @subroutine
-def _receive(engine: Engine, io: Io, clock: Clock, fd: int, node: int, most: int) -> None:
+def _receive(engine: Engine, io: Io, clock: Clock, fd: int, node: int, most: int) -> int:
     """Read frames from a node's host or, if that is NONE, from the trunk."""
     most = min(most, engine.status[0].free_slots - 1)
     for index in range(most):
@@ -129,6 +170,7 @@ def _receive(engine: Engine, io: Io, clock: Clock, fd: int, node: int, most: int
         else:
             from_host(engine, slot, node, _modelled_ns(clock, now_at), now_at)
     _flush(engine, io)
+    return int(count)
 
 
 @subroutine

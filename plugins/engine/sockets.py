@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from orbitgate.plugins.engine.pump import MOST_HOSTS_AT_ONCE, Io
+from orbitgate.plugins.engine.pump import HOSTS, MOST_HOSTS_AT_ONCE, Io
 from orbitgate.plugins.engine.state import BATCH, SLOT_BYTES, Engine
 from orbitgate.plugins.engine.syscalls import (
     EPOLL_EVENT,
@@ -40,31 +40,13 @@ class Sockets:
             self._epoll.register(host, select.EPOLLIN)
 
     def layout(self, engine: Engine, control_fds: Sequence[int]) -> Io:
-        fds = [self._trunk.fileno(), self._epoll.fileno(), *control_fds]
+        io = unconnected_io(engine, [self._trunk.fileno(), self._epoll.fileno(), *control_fds])
         node_of_fd = np.zeros(max((h.fileno() for h in self._hosts.values()), default=0) + 1, int)
-        addresses = records(len(engine.stored_bits) + 1, SOCKADDR_LL)
-        addresses["family"] = socket.AF_PACKET
-        addresses[-1].ifindex = socket.if_nametoindex(self._trunk_name)
+        io.addresses[-1].ifindex = socket.if_nametoindex(self._trunk_name)
         for node, host in self._hosts.items():
             node_of_fd[host.fileno()] = node
-            addresses[node].ifindex = socket.if_nametoindex(self._host_names[node])
-        incoming, incoming_vectors = _messages(BATCH)
-        outgoing, outgoing_vectors = _messages(len(engine.outgoing))
-        outgoing["name_length"] = SOCKADDR_LL.itemsize
-        return Io(
-            sending_fd=self._sending.fileno(),
-            hosts_epoll_fd=self._epoll.fileno(),
-            polled=np.array([(fd, POLLIN, 0) for fd in fds], POLLFD),
-            ready_hosts=records(MOST_HOSTS_AT_ONCE, EPOLL_EVENT),
-            node_of_fd=node_of_fd,
-            addresses=addresses,
-            incoming=incoming,
-            incoming_vectors=incoming_vectors,
-            incoming_slots=np.zeros(BATCH, np.int64),
-            outgoing=outgoing,
-            outgoing_vectors=outgoing_vectors,
-            timespec=records(1, TIMESPEC),
-        )
+            io.addresses[node].ifindex = socket.if_nametoindex(self._host_names[node])
+        return io._replace(sending_fd=self._sending.fileno(), node_of_fd=node_of_fd)
 
     def hosts_are_quiet(self) -> bool:
         return not self._epoll.poll(0)
@@ -73,12 +55,36 @@ class Sockets:
         """Frames from hosts that the kernel dropped for lack of room, and those left unread."""
         overflowed = unread = 0
         for host in self._hosts.values():
-            overflowed += struct.unpack("II", host.getsockopt(_SOL_PACKET, _PACKET_STATISTICS, 8))[1]
+            overflowed += struct.unpack("II", host.getsockopt(_SOL_PACKET, _PACKET_STATISTICS, 8))[
+                1
+            ]
             with host, contextlib.suppress(BlockingIOError):
                 for _ in range(_BUFFER_BYTES // 256):  # more than it can hold: a flood may go on
                     host.recv(1, socket.MSG_DONTWAIT)
                     unread += 1
         return overflowed, unread
+
+
+def unconnected_io(engine: Engine, polled_fds: Sequence[int]) -> Io:
+    addresses = records(len(engine.stored_bits) + 1, SOCKADDR_LL)
+    addresses["family"] = socket.AF_PACKET
+    incoming, incoming_vectors = _messages(BATCH)
+    outgoing, outgoing_vectors = _messages(len(engine.outgoing))
+    outgoing["name_length"] = SOCKADDR_LL.itemsize
+    return Io(
+        sending_fd=-1,
+        hosts_epoll_fd=polled_fds[HOSTS],
+        polled=np.array([(fd, POLLIN, 0) for fd in polled_fds], POLLFD),
+        ready_hosts=records(MOST_HOSTS_AT_ONCE, EPOLL_EVENT),
+        node_of_fd=np.zeros(1, int),
+        addresses=addresses,
+        incoming=incoming,
+        incoming_vectors=incoming_vectors,
+        incoming_slots=np.zeros(BATCH, np.int64),
+        outgoing=outgoing,
+        outgoing_vectors=outgoing_vectors,
+        timespec=records(1, TIMESPEC),
+    )
 
 
 def _listen(interface: str) -> socket.socket:

@@ -34,7 +34,7 @@ FRAME = record_type(
 )
 LANE = record_type("last_ready_ns", "free_ns", "carry")
 """A link's transmitter. It is busy until `free_ns` plus `carry` / rate nanoseconds."""
-DELIVERY = record_type("service", "period", "seq", "time_ns", "spilled", "disturbed")
+DELIVERY = record_type("service", "period", "seq", "time_ns", "spilled")
 OUTGOING = record_type("slot", "host")
 """A frame to send: to a node's host, or if that is NONE to the trunk."""
 
@@ -51,6 +51,7 @@ STATUS = record_type(
     "free_slots",
     "port_events",
     "flights",
+    "handovers",
     "outgoing",
     "deliveries",
     "capture_bytes",
@@ -89,6 +90,8 @@ class Engine(NamedTuple):
     """A heap of the frames that wait in ports, by modelled time."""
     flights: Array
     """A heap of the frames on links, by arrival."""
+    handovers: Array
+    """A heap of the frames that wait to reach their hosts."""
     lanes: Array
     """By link: its own transmitter, and one for disturbed frames."""
     stored_bits: Array
@@ -123,6 +126,7 @@ def new_engine(network: Network, slots: int, window: int = WINDOW, capture: bool
         unreturned=np.zeros(len(network.nodes), np.int64),
         port_events=records(slots, ENTRY),
         flights=records(slots, ENTRY),
+        handovers=records(slots, ENTRY),
         lanes=lanes,
         stored_bits=np.zeros(len(network.nodes), np.int64),
         outgoing=records(4 * BATCH, OUTGOING),

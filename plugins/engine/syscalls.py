@@ -20,7 +20,7 @@ epoll_wait = types.ExternalFunction("epoll_wait", _INT(_INT, _POINTER, _INT, _IN
 _clock_gettime = types.ExternalFunction("clock_gettime", _INT(_INT, _POINTER))
 
 
-def _struct(*fields: tuple[str, str]) -> np.dtype[np.record]:
+def _struct(*fields: tuple[str, str]) -> np.dtype[np.void]:
     return np.dtype((np.record, np.dtype(list(fields), align=True)))
 
 

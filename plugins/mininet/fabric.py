@@ -6,13 +6,14 @@ whose only real port, the trunk, leads to the link engine. The fabric's fixed ru
 in the destination MAC into a patch port, and back.
 """
 
+import contextlib
 import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from orbitgate.controller.segments import ENCAP_PORT
-from orbitgate.plugins.clock import run_promptly
+from orbitgate.plugins.clock import polling_core
 from orbitgate.plugins.engine.state import WINDOW
 from orbitgate.plugins.engine.wire import FENCE_TAG, TRUNK_MTU, port_mac
 from orbitgate.plugins.isolation import RUN_DIR
@@ -25,7 +26,7 @@ FABRIC, TRUNK, ENGINE_TRUNK = "og.fabric", "og.trunk", "og.engine"
 DATABASE = RUN_DIR / "db.sock"
 MAX_PORTS = 65_000
 _TRUNK_PORT = 1
-_POLLING_PRIORITY = 20
+_POLLING_NICENESS, _POLLING_SLACK_NS = -20, 200_000
 _SETTINGS = {
     "pmd-maxsleep": "50",  # µs. Busy polling would take one of a small machine's cores
     "emc-insert-inv-prob": "0",  # tickets make every frame unique, so that cache never hits
@@ -84,7 +85,7 @@ class Fabric:
         """Commit the satellites' bridges, together with the fabric's end of their ports."""
         numbered = dict(enumerate(patches, _TRUNK_PORT + 1))
         ports = [
-            transaction.port(patch.name, number, "patch", {"peer": patch.peer})
+            transaction.port(patch.name, "patch", number, peer=patch.peer)
             for number, patch in numbered.items()
         ]
         transaction.operations.append(
@@ -112,7 +113,7 @@ class Fabric:
         command = ["ovsdb-server", file, f"--remote=punix:{DATABASE}", *quiet]
         self._supervisor.start("ovsdb-server", "ovsdb-server", command)
         self._supervisor.wait_until(DATABASE.exists, 30, "ovsdb-server")
-        settings = _SETTINGS | {"pmd-cpu-mask": f"{1 << max(os.sched_getaffinity(0)):x}"}
+        settings = _SETTINGS | {"pmd-cpu-mask": f"{1 << polling_core():x}"}
         values = [f"other_config:{key}={value}" for key, value in settings.items()]
         run_tool("ovs-vsctl", "--no-wait", "--retry", "init", "--", "set", "open", ".", *values)
         title = "ovs-vswitchd, which runs the switches,"
@@ -122,8 +123,8 @@ class Fabric:
         """Returns what went wrong, if anything."""
         transaction = ovsdb.Transaction()
         is_afxdp = self.datapath == "afxdp"
-        options = {"xdp-mode": os.environ.get("XDPMODE", "generic")} if is_afxdp else {}
-        trunk = transaction.port(TRUNK, _TRUNK_PORT, "afxdp" if is_afxdp else "", options)
+        options = {"xdp-mode": "generic"} if is_afxdp else {}
+        trunk = transaction.port(TRUNK, "afxdp" if is_afxdp else "", _TRUNK_PORT, **options)
         bridge = {"name": FABRIC, "datapath_type": self.datapath_type, "fail_mode": "secure"}
         transaction.bridge(bridge, [trunk])
         if errors := self._commit(transaction):
@@ -138,10 +139,17 @@ class Fabric:
         return ovsdb.interface_errors(DATABASE)
 
     def _hurry_polling(self) -> None:
+        """Put the polling thread first in line, but not in a real-time class.
+
+        It lengthens its sleeps a microsecond at a time. Real-time threads get no timer slack, so
+        there each of those sleeps would be taken, at the cost of a third of a core.
+        """
         pid = self._supervisor.processes["ovs-vswitchd"].popen.pid
         for thread in Path(f"/proc/{pid}/task").iterdir():
             if (thread / "comm").read_text().startswith("pmd"):
-                run_promptly(_POLLING_PRIORITY, int(thread.name))
+                with contextlib.suppress(OSError):  # host lag will show the lack
+                    os.setpriority(os.PRIO_PROCESS, int(thread.name), _POLLING_NICENESS)
+                    Path(f"/proc/{thread.name}/timerslack_ns").write_text(str(_POLLING_SLACK_NS))
 
 
 def _rules(patches: dict[int, PatchPort]) -> Iterator[str]:

@@ -84,7 +84,11 @@ class SatelliteSwitch(_ShellOnDemand, OVSSwitch):
         controllers = [
             transaction.insert(
                 "Controller",
-                {"target": f"tcp:{one.IP()}:{one.port}", "inactivity_probe": 0, "max_backoff": 1000},
+                {
+                    "target": f"tcp:{one.IP()}:{one.port}",
+                    "inactivity_probe": 0,
+                    "max_backoff": 1000,
+                },
             )
             for one in self.controllers
         ]
@@ -96,7 +100,8 @@ class SatelliteSwitch(_ShellOnDemand, OVSSwitch):
             "controller": ["set", controllers],
             "other_config": {"datapath-id": self.dpid, "disable-in-band": "true"},
         }
-        ports = [transaction.port(p.peer, p.port, "patch", {"peer": p.name}) for p in patches]
+        ports = [transaction.port(p.peer, "patch", p.port, peer=p.name) for p in patches]
+        ports.append(transaction.port(self.name, "internal"))
         transaction.bridge(bridge, ports)
         return patches
 

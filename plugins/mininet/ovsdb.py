@@ -21,12 +21,17 @@ class Transaction:
     def insert(self, table: str, row: Row) -> list[str]:
         """Returns a reference to the new row."""
         name = next(self._names)
-        self.operations.append({"op": "insert", "table": table, "row": _row(row), "uuid-name": name})
+        self.operations.append(
+            {"op": "insert", "table": table, "row": _row(row), "uuid-name": name}
+        )
         return ["named-uuid", name]
 
-    def port(self, name: str, number: int, kind: str, options: Row) -> list[str]:
-        interface = {"name": name, "type": kind, "ofport_request": number, "options": options}
-        return self.insert("Port", {"name": name, "interfaces": self.insert("Interface", interface)})
+    def port(self, name: str, kind: str, number: int | None = None, **options: str) -> list[str]:
+        request = number or ["set", []]
+        interface = {"name": name, "type": kind, "ofport_request": request, "options": options}
+        return self.insert(
+            "Port", {"name": name, "interfaces": self.insert("Interface", interface)}
+        )
 
     def bridge(self, row: Row, ports: list[list[str]]) -> None:
         bridge = self.insert("Bridge", {**row, "ports": ["set", ports]})
@@ -39,7 +44,9 @@ class Transaction:
         return int(transact(database, self.operations)[-1]["rows"][0]["next_cfg"])
 
     def _mutate_root(self, *mutation: object) -> None:
-        self.operations.append({"op": "mutate", "table": _ROOT, "where": [], "mutations": [mutation]})
+        self.operations.append(
+            {"op": "mutate", "table": _ROOT, "where": [], "mutations": [mutation]}
+        )
 
 
 def current_config(database: Path) -> int:

@@ -77,7 +77,9 @@ class Probe(Packet):
 def _claim(lower: Any, ours: type[Packet], recognise: Any) -> None:
     """Dissect by content, and leave all other packets to Scapy. Its bindings see only ports."""
     usual = lower.guess_payload_class
-    lower.guess_payload_class = lambda self, rest: ours if recognise(self, rest) else usual(self, rest)
+    lower.guess_payload_class = lambda self, rest: (
+        ours if recognise(self, rest) else usual(self, rest)
+    )
 
 
 bind_layers(SegmentRouting, IPv6, nh=41)

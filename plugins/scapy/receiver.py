@@ -2,6 +2,7 @@
 it does not matter how soon the packet is read."""
 
 import contextlib
+import os
 import selectors
 import socket
 import struct
@@ -86,6 +87,7 @@ def main() -> None:
     with contextlib.suppress(EOFError):
         receiver = Receiver(run.recv())
         run.send(READY)
+        os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
         arrivals, offset_ns, step_ns, stopping = array("q"), _date_offset_ns(), 0, False
         while not stopping:
             stopping = run.poll(_READ_EVERY_S)

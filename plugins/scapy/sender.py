@@ -2,6 +2,7 @@
 
 import contextlib
 import heapq
+import os
 import socket
 import struct
 import time
@@ -9,14 +10,14 @@ from array import array
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 
-from orbitgate.plugins.clock import HANDOVER_LEAD_NS, Clock, run_promptly
+from orbitgate.plugins.clock import HANDOVER_LEAD_NS, Clock
 from orbitgate.plugins.linux import network_of
 from orbitgate.plugins.probe import HEADER, PERIOD_AT, SCHEDULED, SENT_AT, filling, payload_sizes
 from orbitgate.plugins.scapy.layers import Probe
 from orbitgate.plugins.streams import Stream
 from orbitgate.plugins.worker import READY, channels
 
-_PRIORITY = 30
+_NICENESS = -10  # below the link engine and the switches: a sender has its lead to spare
 _stamp_period, _stamp_time = struct.Struct("!I").pack_into, struct.Struct("!Q").pack_into
 
 
@@ -86,7 +87,8 @@ def main() -> None:
         sender = Sender(run.recv())
         run.send(READY)
         clock = run.recv()
-        run_promptly(_PRIORITY)
+        with contextlib.suppress(PermissionError):
+            os.nice(_NICENESS)
         sender.run(clock, HANDOVER_LEAD_NS, run.poll)
         run.send(sender.sent_at)
         while True:
