@@ -1,0 +1,123 @@
+"""The link engine's model, to the nanosecond."""
+
+import random
+
+import pytest
+
+from orbitgate.controller import plan
+from orbitgate.controller.rules import GUARD, Rule
+from orbitgate.controller.segments import HOST_PORT
+from tests.support.bench import Bench
+from tests.support.scenarios import FIGURE_3, MS, contact, demand, load, random_scenario, scenario
+
+ONE_PACKET = 0.008
+"""In Mbit: 1,000 bytes, which take 8 µs at 1 Gbit/s."""
+
+
+def bench_for(data, **options):
+    return Bench(plan(load(data)), **options)
+
+
+def times_ns(bench):
+    return bench.deliveries["time_ns"].tolist()
+
+
+def test_a_packet_takes_the_serialisation_and_delay_of_each_link():
+    contacts = [contact("a", "b", 6), contact("b", "c", 7, rate_mbps=10)]
+    bench = bench_for(scenario(contacts, [demand("f", "a", "c", size_mbit=ONE_PACKET)]))
+    (frame,) = bench.probes(bench.services[0], 0)
+    bench.send(0, [frame])
+    assert times_ns(bench.run()) == [MS + 8_000 + 6 * MS + 800_000 + 7 * MS]
+    ((host, delivered),) = bench.received
+    assert (host, delivered[12:]) == (2, frame[12:])
+
+
+def test_a_burst_takes_exactly_its_size_on_a_link():
+    data = scenario([contact("a", "b", 6, rate_mbps=300)], [demand("f", "a", "b", size_mbit=0.6)])
+    assert times_ns(bench_for(data).send_all_probes().run())[-1] == MS + 2 * MS + 6 * MS
+
+
+def test_a_cached_burst_is_held_and_takes_storage():
+    bench = bench_for(FIGURE_3).send_all_probes().run(9 * MS)
+    assert bench.engine.stored_bits.tolist() == [0, 0, 1_000_000, 0]
+    assert times_ns(bench.run())[-1] == 12 * MS + MS + 7 * MS
+    assert not bench.engine.stored_bits.any()
+
+
+def test_storage_has_a_limit():
+    bench = bench_for(FIGURE_3)
+    bench.engine.links.storage_bits[2] = 500_000
+    bench.send_all_probes().run()
+    assert len(bench.received) == 500_000 // (8 * 1603)  # the size of the first packets
+    assert bench.drops == {"storage_full": bench.sent - len(bench.received)}
+
+
+def test_bursts_of_one_cycle_queue_and_spill():
+    demands = [demand(name, "a", "b", start_ms=3, size_mbit=1.5) for name in "fg"]
+    bench = bench_for(scenario([contact("a", "b", 6)], demands)).send_all_probes().run()
+    log = bench.deliveries
+    assert [log["time_ns"][log["service"] == n].max() for n in (0, 1)] == [10.5 * MS, 12 * MS]
+    assert log["spilled"].tolist() == (log["time_ns"] > 11 * MS).tolist()
+
+
+def test_what_spills_past_the_end_of_a_contact_is_lost_and_counted():
+    data = scenario([contact("a", "b", 6, 0, 5)], [demand("f", "a", "b", start_ms=4.5)])
+    bench = bench_for(data).send_all_probes().run()
+    assert 10.9 * MS < times_ns(bench)[-1] <= 11 * MS
+    assert bench.drops == {"spilled_past_contact": bench.sent - len(bench.received)}
+
+
+def test_a_sender_over_its_reservation_is_policed_and_delays_nobody():
+    data = scenario([contact("a", "b", 6)], [demand(name, "a", "b") for name in "fg"])
+    fair, greedy = bench_for(data).send_all_probes(), bench_for(data).send_all_probes()
+    greedy.send(0, greedy.probes(greedy.services[0], 0))
+    assert times_ns(greedy.run()) == times_ns(fair.run())
+    assert greedy.drops == {"policed": greedy.sent - fair.sent}
+
+
+def test_a_programs_packet_joins_the_next_period():
+    keys = {"size_mbit": ONE_PACKET, "period_ms": 20, "duration_s": 0.04}
+    bench = bench_for(scenario([contact("a", "b", 6)], [demand("f", "a", "b", **keys)]))
+    frames = list(bench.probes(bench.services[0], 0, scheduled=False))
+    bench.run(2 * MS).send(0, frames)
+    assert not bench.run(27 * MS).received
+    assert len(bench.run(28 * MS).received) == 1
+    bench.send(0, frames)
+    assert bench.drops == {"no_reservation": 1}
+
+
+def test_a_rule_cannot_send_on_a_link_that_is_down():
+    bench = bench_for(FIGURE_3)
+    bench.engine.table.segments[1, 11] = 2  # the cycle of the hop from v to d
+    bench.tables.apply([Rule(2, GUARD + 1, output=4)])
+    assert bench.send_all_probes().run().drops == {"link_down": bench.sent}
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_time_spent_in_the_switches_never_enters_the_model(seed):
+    data = random_scenario(seed, demands=6, most_periods=2)
+    quick = bench_for(data).send_all_probes().run()
+    slow = bench_for(data, switch_time_ns=lambda: 3 * MS).send_all_probes().run(10**9)
+    assert len(quick.received) > 50
+    assert slow.deliveries.tolist() == quick.deliveries.tolist()
+    assert quick.sent == len(quick.received) + sum(quick.drops.values())
+
+
+def test_mangled_frames_are_dropped_and_counted():
+    draw = random.Random(1)
+    bench = bench_for(FIGURE_3 | {"demands": [demand("f", "s", "d", size_mbit=ONE_PACKET)]})
+    captured, switch = [], bench._switch
+    bench._switch = lambda frame: captured.append(frame) or switch(frame)
+    bench.send_all_probes()
+    bench.tables.apply([Rule(0, GUARD + 1, in_port=HOST_PORT, output=4)])
+    for _ in range(1500):
+        frame = bytearray(captured[1][: draw.choice([draw.randrange(200), 1000])])
+        for _ in range(draw.randrange(4) if frame else 0):
+            frame[draw.randrange(min(len(frame), 110))] = draw.randrange(256)
+        bench.send(0, [bytes(frame)])
+    status = bench.run(10**9).engine.status[0]
+    waiting = status.handovers + status.port_events
+    assert bench.drops["malformed"] > 300
+    accounted = len(bench.received) + sum(bench.drops.values()) + bench.switch_drops.total()
+    assert accounted + waiting == bench.sent
+    assert status.free_slots + waiting == len(bench.engine.frames)

@@ -1,0 +1,110 @@
+"""A run that cannot go well says so, and leaves nothing behind."""
+
+import contextlib
+import os
+import re
+import signal
+import subprocess
+import time
+
+import psutil
+import pytest
+
+from orbitgate.plugins.emulation import Emulation, Options
+from orbitgate.plugins.isolation import isolated
+from orbitgate.topologies import OrbitgateError
+from tests.support.command import COMMAND, Run, run
+from tests.support.scenarios import contact, demand, load, save, scenario
+
+
+def steady(duration_s, **keys):
+    one = demand("f", "a", "c", **{"size_mbit": 0.1, "period_ms": 20} | keys)
+    return scenario([contact("a", "b", 6), contact("b", "c", 7)], [one], duration_s)
+
+
+@contextlib.contextmanager
+def running(data, folder):
+    """Yields the command's process and its descendants, once packets are flowing."""
+    command = [*COMMAND, "run", save(data, folder), "--out", folder / "out"]
+    with subprocess.Popen(command, stdout=-1, stderr=-1, text=True, process_group=0) as process:
+        try:
+            assert any(line.startswith("Ready") for line in process.stderr)
+            family = psutil.Process(process.pid).children(recursive=True)
+            time.sleep(1)
+            yield process, family
+        finally:
+            process.kill()
+    assert not psutil.wait_procs(family, timeout=20)[1]
+
+
+def member(family, word):
+    (found,) = [one for one in family if word in " ".join(one.cmdline()[:4])]
+    return found
+
+
+@pytest.mark.parametrize(
+    ("word", "title"),
+    [
+        ("controller.nocc", "the NOCC"),
+        ("plugins.engine", "the link engine"),
+        ("ovs-vswitchd", "ovs-vswitchd, which runs the switches,"),
+    ],
+)
+def test_a_death_fails_the_run_and_is_named(tmp_path, word, title):
+    with running(steady(600), tmp_path) as (process, family):
+        member(family, word).kill()
+        assert process.wait(60) == 1
+        assert process.stderr.read() == f"error: {title} died (killed by SIGKILL)\n"
+    assert not list((tmp_path / "out").iterdir())
+
+
+def test_a_single_switchs_death_is_named():
+    def inside():
+        with Emulation(load(steady(20)), Options()) as emulation:
+            emulation.start()
+            subprocess.run(["ovs-vsctl", "del-br", "b"], check=True)
+            emulation.wait(emulation.probes_are_through)
+
+    with pytest.raises(OrbitgateError, match="the switch b died"):
+        isolated(inside)
+
+
+def test_ctrl_c_keeps_the_results_so_far(tmp_path):
+    interfaces = psutil.net_if_stats().keys()
+    with running(steady(600), tmp_path) as (process, _):
+        os.killpg(process.pid, signal.SIGINT)
+        assert process.wait(60) == 130
+        assert "Traceback" not in process.stderr.read()
+    done = Run(tmp_path / "out")
+    assert done.results["interrupted"]
+    assert 0 < done.demands["f"]["received"] == done.demands["f"]["sent"] == len(done.packets)
+    assert psutil.net_if_stats().keys() == interfaces
+
+
+def test_a_stalled_machine_is_reported_as_lag_and_loses_nothing(tmp_path):
+    with running(steady(6), tmp_path) as (process, family):
+        switches = member(family, "ovs-vswitchd")
+        switches.suspend()
+        time.sleep(0.5)
+        switches.resume()
+        printed, warned = process.communicate(timeout=60)
+    done = Run(tmp_path / "out")
+    one = done.demands["f"]
+    assert done.drops == {}
+    assert not done.results["kept_up"]
+    assert one["missed_by_host_lag"] == one["missed_deadline"] > 0
+    assert "with lag" in printed
+    assert "measured" not in printed.split("\n\n")[0]
+    assert int(re.search(r"Run again with --slowdown (\d+)", warned)[1]) > 1
+
+
+def test_check_fails_on_a_lost_packet(tmp_path):
+    data = scenario([contact("a", "b", 6, 0, 5)], [demand("f", "a", "b", start_ms=4.5)])
+    done = run(data, tmp_path, "--check", status=3)
+    lost = [packet for packet in done.packets if not packet["received_ms"]]
+    assert done.drops == {"spilled_past_contact": len(lost)}
+
+
+def test_a_burst_too_small_for_its_headers(tmp_path):
+    done = run(steady(1, size_mbit=0.001), tmp_path, status=2)
+    assert "Raise size_mbit to at least 0.001488 Mbit" in done.stderr

@@ -1,0 +1,124 @@
+"""The real link engine and the NOCC's rules, with tables in memory as switches. Needs no root."""
+
+import heapq
+from collections import Counter
+from ipaddress import IPv6Address
+from itertools import count
+
+import numpy as np
+from scapy.layers.inet import UDP
+from scapy.layers.inet6 import IPv6
+from scapy.layers.l2 import Ether
+
+from orbitgate.controller.deployment import Deployment, Progress
+from orbitgate.controller.segments import host_address
+from orbitgate.plugins.engine import core, state, wire
+from orbitgate.plugins.probe import payload_sizes
+from orbitgate.plugins.scapy import Probe
+from orbitgate.plugins.traffic import Traffic
+from tests.support.flow_table import FlowTables, output_of
+
+_STEP_NS = 1_000_000
+
+
+class Bench:
+    def __init__(self, routes, switch_time_ns=lambda: 0):
+        network = routes.network
+        self.routes, self.switch_time_ns = routes, switch_time_ns
+        self.horizon_ns = network.cycles * network.cycle_ns
+        deployment = Deployment(routes, self.horizon_ns)
+        changes = deployment.advance(Progress(0, 0))
+        self.services = deployment.services
+        self.tables = FlowTables()
+        self.tables.apply(deployment.standing_rules() + changes.install)
+        self.engine = state.new_engine(network, 1 << 15)._replace(table=changes.update.table)
+        self.now_ns = -20 * _STEP_NS
+        self.sent, self.received, self.switch_drops = 0, [], Counter()
+        self._log, self._in_switches, self._numbers = [], [], count()
+
+    @property
+    def drops(self):
+        drops = self.engine.drops[0]
+        return {cause: int(drops[cause]) for cause in state.DROP_CAUSES if drops[cause]}
+
+    @property
+    def deliveries(self):
+        return np.sort(np.concatenate(self._log), order=["service", "period", "seq"])
+
+    def probes(self, service, period, scheduled=True):
+        traffic = Traffic(service)
+        sizes = payload_sizes(traffic.burst_bytes, int(traffic.overhead_bytes[period]))
+        ends = {"src": host_address(service.source), "dst": host_address(service.destination)}
+        below = Ether(src="02:00:00:00:00:00", dst="02:00:00:00:00:00")
+        below /= IPv6(**{key: str(address) for key, address in ends.items()})
+        below = bytes(below / UDP(sport=9, dport=service.udp_port))
+        for seq, size in enumerate(sizes):
+            probe = Probe(flags=int(scheduled), demand=service.id, period=period, seq=seq)
+            yield below + bytes(probe).ljust(size, bytes([seq % 256]))
+
+    def send_all_probes(self):
+        for service in self.services:
+            for period in range(service.admission.demand.periods):
+                self.send(service.source, self.probes(service, period))
+        return self
+
+    def send(self, node, frames):
+        for frame in frames:
+            core.from_host(self.engine, self._load(frame), node, self.now_ns, self._now_at)
+            self.sent += 1
+            self._carry()
+
+    def run(self, until_ns=None):
+        while self.now_ns < (until_ns or self.horizon_ns + 100 * _STEP_NS):
+            self.now_ns += _STEP_NS
+            busy = True
+            while busy:
+                settled_ns = int(self.engine.status[0].settled_ns)
+                core.advance(self.engine, self.now_ns, self._now_at, 0)
+                busy = self._carry() or settled_ns != self.engine.status[0].settled_ns
+        return self
+
+    @property
+    def _now_at(self):
+        return self.now_ns + 10**9
+
+    def _load(self, frame):
+        slot = state.take_slot(self.engine)
+        self.engine.data[slot, : len(frame)] = np.frombuffer(frame, np.uint8)
+        self.engine.frames[slot].length = len(frame)
+        return slot
+
+    def _carry(self):
+        engine, status, moved = self.engine, self.engine.status[0], 0
+        while True:
+            for slot, host in engine.outgoing[: status.outgoing].tolist():
+                frame = engine.data[slot, : engine.frames[slot].length].tobytes()
+                state.free_slot(engine, slot)
+                if host != state.NONE:
+                    self.received.append((host, frame))
+                elif frame := self._switch(frame):
+                    back_ns = self.now_ns + self.switch_time_ns()
+                    heapq.heappush(self._in_switches, (back_ns, next(self._numbers), frame))
+            self._log.append(engine.deliveries[: status.deliveries].copy())
+            moved, status.outgoing, status.deliveries = moved + status.outgoing, 0, 0
+            if not self._in_switches or self._in_switches[0][0] > self.now_ns:
+                return moved
+            slot = self._load(heapq.heappop(self._in_switches)[2])
+            core.from_switch(engine, slot, self.now_ns, self._now_at)
+
+    def _switch(self, frame):
+        if frame[0] == wire.FENCE_TAG:
+            return frame
+        switch, in_port = int.from_bytes(frame[1:4]), int.from_bytes(frame[4:6])
+        src = dst = udp_dst = None
+        if frame[12:14] == b"\x86\xdd" and len(frame) >= 54:
+            src, dst = IPv6Address(frame[22:38]), IPv6Address(frame[38:54])
+            udp_dst = int.from_bytes(frame[56:58]) if frame[20] == 17 else None
+        rule = self.tables.lookup(switch - 1, in_port, dst, src, udp_dst)
+        port = output_of(rule, in_port)
+        if port is None:
+            self.switch_drops[self.routes.network.nodes[switch - 1]] += 1
+            return None
+        if rule.set_eth_dst:
+            return bytes.fromhex(rule.set_eth_dst.replace(":", "")) + frame[6:]
+        return wire.port_mac(switch, port).to_bytes(6) + frame[6:]

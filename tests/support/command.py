@@ -1,0 +1,54 @@
+"""Runs the `orbitgate` command as a user does."""
+
+import csv
+import json
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+from tests.support.scenarios import save
+
+COMMAND = [sys.executable, "-P", "-m", "orbitgate.cli"]
+
+
+def orbitgate(*arguments, status=0, **options):
+    command = [*COMMAND, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=200, **options)
+    assert "Traceback" not in done.stderr, done.stderr
+    assert status in (None, done.returncode), done.stdout + done.stderr
+    return done
+
+
+def read_csv(path):
+    with Path(path).open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+@dataclass
+class Run:
+    out: Path
+    stdout: str = ""
+    stderr: str = ""
+
+    @property
+    def results(self):
+        return json.loads((self.out / "results.json").read_text())
+
+    @property
+    def demands(self):
+        return {demand["name"]: demand for demand in self.results["demands"]}
+
+    @property
+    def drops(self):
+        return {cause: count for cause, count in self.results["drops"].items() if count}
+
+    @property
+    def packets(self):
+        return read_csv(self.out / "packets.csv")
+
+
+def run(scenario, folder, *arguments, status=0):
+    source = scenario if isinstance(scenario, str) else save(scenario, folder)
+    done = orbitgate("run", source, "--out", folder / "out", *arguments, status=status)
+    return Run(folder / "out", done.stdout, done.stderr)

@@ -1,0 +1,106 @@
+"""Scenarios for tests, as plain dictionaries."""
+
+import json
+import random
+import tempfile
+from pathlib import Path
+
+from orbitgate.topologies import load_scenario
+
+MS = 1_000_000
+PAPER_WALKER = {"planes": 12, "per_plane": 14, "altitude_km": 550, "inclination_deg": 53}
+
+
+def contact(source, target, delay_ms, start_ms=0, end_ms=None, **more):
+    times = {"start_ms": start_ms, "end_ms": end_ms, "delay_ms": delay_ms}
+    return {"from": source, "to": target, **times, **more}
+
+
+def demand(name, source, destination, **more):
+    ends = {"name": name, "source": source, "destination": destination}
+    return {**ends, "start_ms": 1, "size_mbit": 1, "deadline_ms": 40, **more}
+
+
+def scenario(contacts, demands=(), duration_s=0.1, cycle_ms=5, **network):
+    return {
+        "cycle_ms": cycle_ms,
+        "duration_s": duration_s,
+        "network": {"contacts": contacts, **network},
+        "demands": list(demands),
+    }
+
+
+def constellation(demands=(), duration_s=1, **walker):
+    network = {"walker": PAPER_WALKER | walker}
+    return {"duration_s": duration_s, "network": network, "demands": demands}
+
+
+def save(data, folder):
+    path = Path(folder, "scenario.json")
+    path.write_text(json.dumps(data, indent=1))
+    return path
+
+
+def load(data):
+    with tempfile.TemporaryDirectory() as folder:
+        return load_scenario(save(data, folder))
+
+
+FIGURE_3 = scenario(
+    [contact("s", "u", 8, 0, 5), contact("s", "v", 6, 0, 5), contact("v", "d", 7, 10, 15)],
+    [demand("f", "s", "d", deadline_ms=19)],
+    nodes={"s": {"storage_mbit": 0}},
+)
+"""The paper's worked example."""
+
+LATE_LABEL = scenario(
+    [
+        contact("s", "a", 10),
+        contact("s", "b", 6),
+        contact("b", "a", 7),
+        contact("a", "c", 7),
+        contact("c", "d", 5, start_ms=20),
+    ],
+    [demand("f", "s", "d")],
+)
+"""Two ways reach a in cycle 3. Algorithm 1 keeps the earlier, but the later one gets there first."""
+
+
+def random_scenario(seed, most_nodes=7, demands=12, most_periods=4):
+    """Links that come and go, with little capacity and storage.
+
+    Half of the seeds use whole milliseconds, so that ties and cycle boundaries are hit often.
+    """
+    draw = random.Random(seed)
+    digits = 3 * (seed % 2)
+
+    def number(low, high):
+        return round(draw.uniform(low, high), digits)
+
+    nodes = [f"n{index}" for index in range(draw.randint(3, most_nodes))]
+    contacts = []
+    for index, source in enumerate(nodes):
+        for target in nodes:
+            if source != target and (draw.random() < 0.4 or target == nodes[index - 1]):
+                start = number(0, 8) if draw.random() < 0.5 else 0
+                while start < 120:
+                    end = start + number(4, 50)
+                    rate = {"rate_mbps": draw.choice([200, 400, 1000])}
+                    contacts.append(contact(source, target, number(0, 13), start, end, **rate))
+                    start = end + number(0, 20)
+    listed = []
+    for index in range(demands):
+        period_ms = number(2, 17)
+        listed.append(
+            demand(
+                f"d{index}",
+                *draw.sample(nodes, 2),
+                start_ms=number(0, 25),
+                size_mbit=draw.choice([0.25, 0.5, 1]),
+                deadline_ms=number(8, 45),
+                period_ms=period_ms,
+                duration_s=round((draw.randint(1, most_periods) - 0.5) * period_ms / 1000, 9),
+            )
+        )
+    storage = {node: {"storage_mbit": draw.choice([0, 1, 2, 100])} for node in nodes}
+    return scenario(contacts, listed, duration_s=0.15, nodes=storage)
