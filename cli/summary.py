@@ -46,7 +46,7 @@ def _row(demand: dict[str, Any]) -> list[object]:
 def _warn_of_doubts(run: Measurements) -> None:
     if not run.kept_up:
         sign = (
-            f"its buffers lost {run.drops['host_overload']} packets"
+            f"it lost {run.drops['host_overload']} packets"
             if run.drops["host_overload"]
             else f"host lag at p99 is over {spoken_ms(run.lag_limit_ns)}"
         )

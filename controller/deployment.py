@@ -29,6 +29,8 @@ from orbitgate.controller.rules import (
 from orbitgate.controller.segments import Ports
 from orbitgate.topologies.network import NEVER
 
+GRACE_NS = 2_000_000_000
+"""Gates outlast their cycles by this much, for packets that spilled or that the machine held up."""
 _BLOCK_NS = 1_280_000_000
 _MIN_BLOCK_CYCLES = 32
 
@@ -85,8 +87,8 @@ class Deployment:
     def advance(self, progress: Progress) -> Changes:
         """What to change once the network has reached a modelled time."""
         now_ns, settled_ns = progress
-        # Gates stay a block longer than their cycles, for packets that spilled on the way.
-        over = [gate for gate in self._open if (gate.block + 2) * self._block_ns <= settled_ns]
+        first_needed = (settled_ns - GRACE_NS) // self._block_ns
+        over = [gate for gate in self._open if gate.block < first_needed]
         remove = [rule for gate in over for rule in self._open.pop(gate)]
         if now_ns + self._lookahead_ns < self._until_ns:
             return Changes([], remove, None)

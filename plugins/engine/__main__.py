@@ -10,7 +10,7 @@ from multiprocessing.connection import Connection, wait
 
 import numpy as np
 
-from orbitgate.controller.deployment import Progress
+from orbitgate.controller.deployment import GRACE_NS, Progress
 from orbitgate.controller.forwarding import combine
 from orbitgate.plugins.clock import (
     HANDOVER_LEAD_NS,
@@ -32,8 +32,6 @@ from orbitgate.topologies.units import NS_PER_S
 
 _REPORT_EVERY_NS = 100_000_000
 _STOPPING_STEP_NS = 2_000_000
-_KEEP_ENTRIES_NS = 2 * NS_PER_S
-"""How long after its period a late probe is still taken."""
 _PRIORITY = 20
 
 
@@ -94,7 +92,7 @@ class EngineProcess:
 
     def _read_update(self) -> None:
         table, self.deployed_until_ns = self.nocc.recv()
-        table = combine([self.engine.table, table], self.status.settled_ns - _KEEP_ENTRIES_NS)
+        table = combine([self.engine.table, table], self.status.settled_ns - GRACE_NS)
         self.engine = self.engine._replace(table=table)
 
     def _may_stop(self) -> bool:
@@ -131,7 +129,7 @@ class EngineProcess:
             write.result()
         overflowed, unread = self.sockets.close_hosts()
         drops = {cause: int(self.engine.drops[0][cause]) for cause in DROP_CAUSES}
-        drops["host_overload"] = overflowed
+        drops["host_overload"] += overflowed
         drops["in_flight_at_stop"] = self._frames_held() + unread
         return Report(
             drops=drops,

@@ -1,5 +1,6 @@
 """The source satellite: finds a packet's period, polices it, and pushes the segment list."""
 
+from orbitgate.controller.deployment import GRACE_NS
 from orbitgate.controller.segments import ENCAP_PORT, switch_id
 from orbitgate.plugins.engine.state import NONE, Engine, free_slot
 from orbitgate.plugins.engine.trunk import enter_switch
@@ -24,18 +25,24 @@ _PROBE_END = UDP_PAYLOAD + HEADER.size
 def admit(engine: Engine, slot: int, now_at: int) -> None:
     """Take a packet that its source switch has classified.
 
-    A scheduled probe names its period, so it keeps to it however late the machine delivers it.
-    Any other packet joins the next period to begin.
+    A scheduled probe names its period, and keeps to it though the machine delivers it late,
+    until its gates may have closed. Any other packet joins the next period to begin.
     """
     frame, data, drops = engine.frames[slot], engine.data[slot], engine.drops[0]
     service = read(data, DST_MAC + 1, 5)
     is_probe = _is_scheduled_probe(data, frame.length)
     period = read(data, UDP_PAYLOAD + PERIOD_AT, 4) if is_probe else NONE
-    index = _find_entry(engine.table.entries, service, period, frame.time_ns)
-    if index == NONE:
-        drops.no_reservation += 1
+    entries = engine.table.entries
+    index = _entry_from(entries, service, period, frame.time_ns)
+    if not _serves(entries, index, service) or (is_probe and entries[index].period != period):
+        is_forgotten = is_probe and not _serves(entries, index - 1, service)
+        drops.host_overload += is_forgotten
+        drops.no_reservation += not is_forgotten
         return free_slot(engine, slot)
-    entry = engine.table.entries[index]
+    entry = entries[index]
+    if entry.due_ns < engine.status[0].settled_ns - GRACE_NS:
+        drops.host_overload += 1
+        return free_slot(engine, slot)
     length = frame.length + encapsulation_bytes(entry.segment_count)
     if length > ETHERNET_BYTES + TRUNK_MTU:
         drops.malformed += 1
@@ -67,8 +74,13 @@ def _is_scheduled_probe(data: Array, length: int) -> bool:
 
 
 @inline
-def _find_entry(entries: Array, service: int, period: int, time_ns: int) -> int:
-    """The service's entry for a period or, if that is NONE, its first due at or after a time."""
+def _serves(entries: Array, index: int, service: int) -> bool:
+    return bool(0 <= index < len(entries) and entries[index].service == service)
+
+
+@inline
+def _entry_from(entries: Array, service: int, period: int, time_ns: int) -> int:
+    """Where the service's entries from a period on begin or, if that is NONE, from a time on."""
     low, high = 0, len(entries)
     while low < high:
         middle = (low + high) >> 1
@@ -78,6 +90,4 @@ def _find_entry(entries: Array, service: int, period: int, time_ns: int) -> int:
             low = middle + 1
         else:
             high = middle
-    if low == len(entries) or entries[low].service != service:
-        return NONE
-    return low if period == NONE or entries[low].period == period else NONE
+    return low

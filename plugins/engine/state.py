@@ -45,6 +45,7 @@ DROP_CAUSES = (
     "spilled_past_contact",
     "storage_full",
     "malformed",
+    "host_overload",
 )
 DROPS = record_type(*DROP_CAUSES)
 STATUS = record_type(

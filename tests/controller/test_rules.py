@@ -1,4 +1,5 @@
 from ipaddress import IPv6Address
+from itertools import pairwise
 
 from hypothesis import given
 from hypothesis import strategies as st
@@ -56,7 +57,7 @@ def test_every_periods_segments_lead_along_its_planned_route():
         for entry in table.entries:
             hops = admissions[entry.service].hops(entry.period)
             assert walk(deployment, tables, table, entry) == [hop.target for hop in hops]
-            u_turns += any(a.source == b.target for a, b in zip(hops, hops[1:], strict=False))
+            u_turns += any(a.source == b.target for a, b in pairwise(hops))
     assert u_turns
 
 

@@ -86,6 +86,14 @@ def test_a_programs_packet_joins_the_next_period():
     assert bench.drops == {"no_reservation": 1}
 
 
+def test_a_probe_that_the_machine_held_up_keeps_its_time_or_is_blamed_on_the_machine():
+    keys = {"size_mbit": ONE_PACKET, "period_ms": 1000, "duration_s": 2}
+    bench = bench_for(scenario([contact("a", "b", 6)], [demand("f", "a", "b", **keys)], 3))
+    bench.run(2500 * MS).send_all_probes().run()
+    assert times_ns(bench) == [1001 * MS + 8_000 + 6 * MS]
+    assert bench.drops == {"host_overload": 1}
+
+
 def test_a_rule_cannot_send_on_a_link_that_is_down():
     bench = bench_for(FIGURE_3)
     bench.engine.table.segments[1, 11] = 2  # the cycle of the hop from v to d

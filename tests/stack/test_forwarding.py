@@ -54,12 +54,11 @@ def test_the_same_on_168_satellites(tmp_path):
 
 
 def test_cached_packets_are_really_held(relay):
-    planned_ms = [float(row["planned_ms"]) - float(row["due_ms"]) for row in relay.packets]
-    assert max(planned_ms) == pytest.approx(54)  # 14 ms of propagation, 8 cycles in storage
+    first = relay.packets[0]
+    assert float(first["received_ms"]) - float(first["due_ms"]) > 6 + 35 + 7
     assert all(float(row["received_ms"]) > float(row["planned_ms"]) for row in relay.packets)
     # They wait at the relay, and not at either end.
-    stays = [b.time_ns - a.time_ns for one in journeys(relay).values() for a, b in pairwise(one)]
-    assert max(stays) > 45 * MS
+    assert [crossing.time_ns for crossing in journeys(relay)[0, 0, 0]] == [11 * MS, 52 * MS]
 
 
 def test_probes_are_unchanged_on_every_link(relay):

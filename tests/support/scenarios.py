@@ -63,7 +63,7 @@ LATE_LABEL = scenario(
     ],
     [demand("f", "s", "d")],
 )
-"""Two ways reach a in cycle 3. Algorithm 1 keeps the earlier, but the later one gets there first."""
+"""Two ways reach a in cycle 3. Algorithm 1 keeps the earlier, but the later arrives first."""
 
 
 def random_scenario(seed, most_nodes=7, demands=12, most_periods=4):

@@ -1,0 +1,32 @@
+"""What the benchmarks share."""
+
+import json
+import os
+import platform
+import tempfile
+from pathlib import Path
+
+from orbitgate.topologies import Scenario, load_scenario
+
+PAPER_WALKER = {"planes": 12, "per_plane": 14, "altitude_km": 550, "inclination_deg": 53}
+
+
+def load(data: dict[str, object]) -> Scenario:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "scenario.json")
+        path.write_text(json.dumps(data))
+        return load_scenario(path)
+
+
+def print_machine() -> None:
+    lines = Path("/proc/cpuinfo").read_text().splitlines()
+    names = (line.partition(": ")[2] for line in lines if line.startswith("model name"))
+    print(
+        f"{len(os.sched_getaffinity(0))} cores of {next(names, platform.machine())}, "
+        f"Linux {platform.release()}, Python {platform.python_version()}\n"
+    )
+
+
+def report(what: str, figure: str, target: str = "", met: bool | None = None) -> None:
+    verdict = "" if met is None else f"  [{target}: {'met' if met else 'MISSED'}]"
+    print(f"{what:<58}{figure}{verdict}", flush=True)
