@@ -31,6 +31,7 @@ def read_text(path: Path, warnings: list[str]) -> str:
     except UnicodeDecodeError as error:
         place = f"{path}:{_line_of(error)}"
         raise InputError(place, "this is not readable text", "Save the file as UTF-8.") from None
+    text = text.replace("\xa0", " ")  # text pasted from a web page has no-break spaces
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 

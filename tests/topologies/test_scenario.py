@@ -35,6 +35,10 @@ def test_files_as_people_save_them(tmp_path, encoding, line_end):
     assert len(saved.warnings) == (encoding == "cp1252")
 
 
+def test_text_pasted_from_a_web_page(tmp_path):
+    assert read(tmp_path, TEXT.replace(" ", "\xa0")).demands == read(tmp_path, TEXT).demands
+
+
 @pytest.mark.parametrize(
     ("old", "new", "place", "words"),
     [
