@@ -6,6 +6,7 @@ from setuptools import find_packages, setup
 
 FOLDERS = ["topologies", "controller", "plugins", "cli"]
 PACKAGES = find_packages(include=[*FOLDERS, *(f"{folder}.*" for folder in FOLDERS)])
+DASK = ["distributed>=2024.1"]
 
 setup(
     name="orbitgate",
@@ -19,6 +20,8 @@ setup(
     package_dir={f"orbitgate.{folder}": folder for folder in FOLDERS},
     package_data={"": ["py.typed", "builtin/*.yaml"]},
     install_requires=[
+        "highspy>=1.8",
+        "matplotlib>=3.8",
         "networkx>=3.2",
         "numba>=0.61",
         "numpy>=2.0",
@@ -32,6 +35,18 @@ setup(
         # Mininet imports distutils, which only setuptools supplies from Python 3.12 on.
         "setuptools>=68; sys_platform == 'linux'",
     ],
-    extras_require={"dev": ["hypothesis", "mypy", "psutil", "pytest", "ruff", "types-PyYAML"]},
+    extras_require={
+        "dask": DASK,
+        "dev": [
+            *DASK,
+            "hypothesis",
+            "mypy",
+            "psutil",
+            "pytest",
+            "pytest-timeout",
+            "ruff",
+            "types-PyYAML",
+        ],
+    },
     entry_points={"console_scripts": ["orbitgate = orbitgate.cli.main:main"]},
 )

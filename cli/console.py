@@ -2,12 +2,17 @@
 
 import sys
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from orbitgate.topologies.errors import InputError
 from orbitgate.topologies.scenario import Scenario, load_scenario
+
+CHECK_FAILED, INTERRUPTED = 3, 130
+"""Exit statuses."""
 
 # No markup: a name in square brackets is just a name.
 notes = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
@@ -17,8 +22,13 @@ def warn(message: str) -> None:
     notes.print(f"warning: {message}", style="yellow")
 
 
-def load_and_warn(source: str) -> Scenario:
+def load_and_warn(source: str, time_limit_s: float | None) -> Scenario:
     scenario = load_scenario(source)
+    if time_limit_s is not None:
+        if not time_limit_s > 0:
+            cause = f"{time_limit_s:g} is out of range"
+            raise InputError("--time-limit-s", cause, "Give a time above 0.")
+        scenario = replace(scenario, time_limit_s=time_limit_s)
     for warning in scenario.warnings:
         warn(warning)
     return scenario

@@ -3,8 +3,8 @@
 import contextlib
 import os
 from collections.abc import Iterator
+from io import TextIOWrapper
 from pathlib import Path
-from typing import TextIO
 
 from orbitgate.topologies.errors import InputError, OrbitgateError
 
@@ -43,7 +43,7 @@ def finish(path: Path) -> None:
 
 
 @contextlib.contextmanager
-def writing(path: Path) -> Iterator[TextIO]:
+def writing(path: Path) -> Iterator[TextIOWrapper]:
     is_plain = not path.is_symlink() and (path.is_file() or not path.exists())  # unlike a pipe
     try:
         with (unfinished(path) if is_plain else path).open(

@@ -21,8 +21,13 @@ ScenarioArgument = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A scenario file, or a built-in: paper, relay.")
 ]
 StrategyOption = Annotated[
-    str | None, typer.Option(metavar="S", help="How to route. By default, as the scenario says.")
+    str | None,
+    typer.Option(metavar="S", help="detr, ilps, spr, str, cgr, windowed, or an installed one."),
 ]
+TimeLimitOption = Annotated[
+    float | None, typer.Option(metavar="SECONDS", help="How long ilps may take over one route.")
+]
+OutOption = Annotated[Path, typer.Option(metavar="DIR", help="Where to write the results.")]
 
 
 class Datapath(StrEnum):
@@ -50,6 +55,7 @@ def _options(
 def plan(
     scenario: ScenarioArgument,
     strategy: StrategyOption = None,
+    time_limit_s: TimeLimitOption = None,
     json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False,
     schedule: Annotated[
         Path | None, typer.Option(metavar="FILE.csv", help="Write every hop of every period.")
@@ -58,14 +64,15 @@ def plan(
     """Admit the demands and show their routes. Needs no root."""
     from orbitgate.cli.plan import plan_command
 
-    plan_command(scenario, strategy, json, schedule)
+    plan_command(scenario, strategy, time_limit_s, json, schedule)
 
 
 @app.command()
 def run(
     scenario: ScenarioArgument,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write the results.")],
+    out: OutOption,
     strategy: StrategyOption = None,
+    time_limit_s: TimeLimitOption = None,
     slowdown: Annotated[
         float | None, typer.Option(metavar="K", help="Run the modelled clock K times slower.")
     ] = None,
@@ -93,6 +100,7 @@ def run(
         scenario=scenario,
         out=out,
         strategy=strategy,
+        time_limit_s=time_limit_s,
         slowdown=slowdown,
         capture=capture,
         check=check,
@@ -101,6 +109,49 @@ def run(
         overwrite=overwrite,
     )
     raise typer.Exit(run_command(request))
+
+
+@app.command()
+def experiment(
+    scenario: ScenarioArgument,
+    out: OutOption,
+    rates: Annotated[
+        str, typer.Option(metavar="R,R", help="Demands a second.")
+    ] = "1,10,20,40,60,80,100",
+    strategies: Annotated[
+        str, typer.Option(metavar="S,S", help="Those to compare.")
+    ] = "detr,ilps,spr,str,cgr,windowed",
+    seeds: Annotated[int, typer.Option(metavar="N", min=1, max=10**4, help="Runs of each.")] = 5,
+    ilps_sample: Annotated[
+        int, typer.Option(metavar="N", min=0, help="Bursts a run to try ilps on. 0: route all.")
+    ] = 20,
+    time_limit_s: TimeLimitOption = None,
+    jobs: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Processes. By default, as many as fit.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Start afresh, and do not resume.")
+    ] = False,
+) -> None:
+    """Sweep the rate of random demands, and draw the paper's figures. Needs no root."""
+    from orbitgate.cli.experiment.command import ExperimentRequest, experiment_command
+
+    request = ExperimentRequest(
+        scenario=scenario,
+        out=out,
+        rates=rates,
+        strategies=strategies,
+        seeds=seeds,
+        ilps_sample=ilps_sample,
+        time_limit_s=time_limit_s,
+        jobs=jobs,
+        scheduler=scheduler,
+        overwrite=overwrite,
+    )
+    raise typer.Exit(experiment_command(request))
 
 
 @app.command()

@@ -1,21 +1,31 @@
 """`orbitgate plan`."""
 
+import contextlib
 import json
+import sys
 from pathlib import Path
 from typing import Any, TextIO
 
-from orbitgate.cli.console import load_and_warn, print_table
+from orbitgate.cli.console import load_and_warn, print_table, warn
 from orbitgate.cli.files import FORMAT, csv_text, make_folder, writing
 from orbitgate.controller.admission import Admission, Plan
 from orbitgate.controller.planner import plan
 from orbitgate.topologies.units import BITS_PER_MBIT, exact_ms, ms, spoken_mbit
 
 
-def plan_command(source: str, strategy: str | None, as_json: bool, schedule: Path | None) -> None:
-    scenario = load_and_warn(source)
+def plan_command(
+    source: str,
+    strategy: str | None,
+    time_limit_s: float | None,
+    as_json: bool,
+    schedule: Path | None,
+) -> None:
+    scenario = load_and_warn(source, time_limit_s)
     if schedule:
         make_folder(schedule.parent, "--schedule")
-    routes = plan(scenario, strategy)
+    with contextlib.redirect_stdout(sys.stderr):  # what a strategy prints is not data
+        routes = plan(scenario, strategy)
+    print_warnings(routes)
     if schedule:
         with writing(schedule) as file:
             write_schedule(routes, file)
@@ -40,6 +50,7 @@ def _demand_document(admission: Admission) -> dict[str, Any]:
         "name": admission.demand.name,
         "accepted": admission.accepted,
         "reason": admission.reason,
+        "warnings": admission.warnings,
         "periods": admission.demand.periods,
         "delay_ms": ms(delays_ns[0]) if admission.accepted else None,
         "max_delay_ms": ms(delays_ns.max()) if admission.accepted else None,
@@ -84,6 +95,14 @@ def _print_plan(routes: Plan) -> None:
     if rows:
         print_table(["demand", "first route", "periods", "delay ms", "worst ms"], rows, left=2)
     print_admissions(routes)
+
+
+def print_warnings(routes: Plan) -> None:
+    for admission in routes.admissions:
+        if admission.warnings:
+            first, *others = admission.warnings
+            more = f", and on {len(others)} more" if others else ""
+            warn(f"{admission.demand.name}: {first}{more}.")
 
 
 def print_admissions(routes: Plan) -> None:

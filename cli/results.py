@@ -46,6 +46,7 @@ def _demand_document(admission: Admission, packets: Array) -> dict[str, Any]:
         "name": admission.demand.name,
         "accepted": admission.accepted,
         "reason": admission.reason,
+        "warnings": admission.warnings,
         "sent": len(packets),
         "received": len(arrived),
         "missed_deadline": len(late),

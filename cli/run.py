@@ -6,13 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from orbitgate.cli import files
-from orbitgate.cli.console import load_and_warn, notes
+from orbitgate.cli.console import CHECK_FAILED, INTERRUPTED, load_and_warn, notes
 from orbitgate.controller.planner import chosen_strategy
 from orbitgate.plugins.machine import require_machine
 from orbitgate.topologies.errors import InputError
 
 RESULTS, PACKETS, CAPTURE = "results.json", "packets.csv", "capture.pcapng"
-CHECK_FAILED, INTERRUPTED = 3, 130
 MOST_SLOWDOWN = 100_000
 
 
@@ -21,6 +20,7 @@ class RunRequest:
     scenario: str
     out: Path
     strategy: str | None
+    time_limit_s: float | None
     slowdown: float | None
     capture: bool
     check: bool
@@ -32,7 +32,7 @@ class RunRequest:
 def run_command(request: RunRequest) -> int:
     """Returns the exit status."""
     began_at = time.monotonic()
-    scenario = load_and_warn(request.scenario)
+    scenario = load_and_warn(request.scenario, request.time_limit_s)
     strategy = chosen_strategy(scenario, request.strategy)
     _check(request)
     require_machine()

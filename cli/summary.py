@@ -3,7 +3,7 @@
 from typing import Any
 
 from orbitgate.cli.console import print_table, warn
-from orbitgate.cli.plan import print_admissions
+from orbitgate.cli.plan import print_admissions, print_warnings
 from orbitgate.plugins.measurements import Measurements
 from orbitgate.topologies.units import spoken_ms
 
@@ -28,6 +28,7 @@ def print_summary(run: Measurements, results: dict[str, Any]) -> None:
             f"Host lag, which the measured delays include: {lag['p50']:.3f} ms at the median, "
             f"{lag['p99']:.3f} at p99, {lag['max']:.3f} at most."
         )
+    print_warnings(run.plan)
     _warn_of_doubts(run)
 
 

@@ -3,5 +3,6 @@
 from orbitgate.controller.admission import Admission, Hop, Plan
 from orbitgate.controller.eteg import Eteg
 from orbitgate.controller.planner import Planner, plan
+from orbitgate.controller.strategies.plugged import Step
 
-__all__ = ["Admission", "Eteg", "Hop", "Plan", "Planner", "plan"]
+__all__ = ["Admission", "Eteg", "Hop", "Plan", "Planner", "Step", "plan"]

@@ -26,6 +26,8 @@ class Admission:
     demand: Demand
     reason: str | None
     """Why the demand was refused, or None."""
+    warnings: tuple[str, ...]
+    """Where the strategy did less than it promises, as when `ilps` hits its time limit."""
     network: Network = field(repr=False)
     schedule: Array = field(repr=False)
     """Every period's hops in order, as `evolution.HOP` records."""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from orbitgate.controller.heap import ENTRY, pop, push
-from orbitgate.topologies.jit import Array, inline, record_type, records, subroutine
+from orbitgate.topologies.jit import Array, inline, kernel, record_type, records, subroutine
 from orbitgate.topologies.network import NEVER, Links, least_delay
 
 WINDOW_SHIFT = 10
@@ -41,7 +41,7 @@ def empty_bounds(links: Links) -> Bounds:
     )
 
 
-@inline
+@kernel
 def bounds_row(
     links: Links, bounds: Bounds, destination: int, first_cycle: int, last_cycle: int
 ) -> int:

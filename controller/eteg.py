@@ -1,11 +1,13 @@
 """The extended time-expanded graph of one burst (the paper's section III-A)."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
+from orbitgate.controller.bounds import bounds_row
 from orbitgate.controller.evolution import Request, due_ns
 from orbitgate.controller.ledger import reserved, storage_of
-from orbitgate.controller.workspace import Workspace
+from orbitgate.controller.router import Router
 from orbitgate.topologies.network import cycle_of
 
 VIRTUAL_SOURCE = "s'"
@@ -15,8 +17,8 @@ VIRTUAL_DESTINATION = "d'"
 class Eteg:
     """A burst, and what the network has left for it. It follows later reservations."""
 
-    def __init__(self, workspace: Workspace, request: Request, period: int) -> None:
-        self._space, self._network = workspace, workspace.network
+    def __init__(self, router: Router, request: Request, period: int) -> None:
+        self._router, self._space, self._network = router, router.space, router.space.network
         self.nodes = self._network.nodes
         self.source = self.nodes[request.source]
         self.destination = self.nodes[request.destination]
@@ -45,6 +47,10 @@ class Eteg:
     def can_cache(self, node: str, cycle: int) -> bool:
         """Whether a node has room to keep the burst from this cycle to the next."""
         return self._storage_left(self._network.index[node], cycle) >= self.size_bits
+
+    def least_delay_ns(self, node: str) -> int:
+        """No route from a node to the destination is quicker. Huge if there is none."""
+        return self._to_go_ns[self._network.index[node]]
 
     def to_networkx(self) -> Any:
         """A DiGraph of `(name, cycle)` nodes, `"s'"` and `"d'"`.
@@ -77,10 +83,17 @@ class Eteg:
                     add((name, cycle), (name, cycle + 1), "storage", self.cycle_ns, room)
         return graph
 
+    @cached_property
+    def _to_go_ns(self) -> list[int]:
+        bounds, destination = self._space.search.bounds, self._network.index[self.destination]
+        cycles = self.cycle_of(self.start_ns), self.cycle_of(self.latest_ns) + 1
+        row = bounds_row(self._space.links, bounds, destination, *cycles)
+        return list(bounds.to_destination_ns[row].tolist())
+
     def _links(self, node: int, cycle: int) -> Iterator[tuple[str, int, int]]:
         for link in self._network.links_from(node):
             if state := self._network.state(link, cycle):
-                room = state.capacity_bits - reserved(self._space.booking.ledger, link, cycle)
+                room = state.capacity_bits - self._router.reserved_bits(link, cycle)
                 yield self._network.ends(link)[1], state.delay_ns, room
 
     def _storage_left(self, node: int, cycle: int) -> int:

@@ -36,6 +36,8 @@ TOO_LATE = 5
 NEEDS_PAGES = 6
 NEEDS_HOPS = 7
 NEEDS_SEARCH_SPACE = 8
+NEEDS_OWN_SPACE = 9
+"""An array of the strategy's own, which it enlarges before each call."""
 
 
 class Request(NamedTuple):

@@ -5,7 +5,7 @@ cycle h to h + 1. Cells come in pages that are handed out on first use, so memor
 is booked. Page 0 stays empty and stands for every page not yet used.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,7 +24,7 @@ class Ledger(NamedTuple):
     """One counter, in an array so that kernels can change it."""
 
 
-def empty_ledger(links: Links, cell: np.dtype[np.generic] | None = None) -> Ledger:
+def empty_ledger(links: Links, cell: np.dtype[Any] | None = None) -> Ledger:
     """A ledger of reserved bits, unless another kind of cell is asked for."""
     if cell is None:
         most = max(links.storage_bits.max(), links.contacts["capacity_bits"].max(initial=0))
@@ -34,11 +34,11 @@ def empty_ledger(links: Links, cell: np.dtype[np.generic] | None = None) -> Ledg
     return Ledger(page_of, np.zeros(64 * PAGE_CYCLES, cell), np.ones(1, np.int64))
 
 
-def with_more_pages(ledger: Ledger) -> Ledger:
-    cells = np.zeros(2 * len(ledger.cells), ledger.cells.dtype)
-    used = ledger.pages_used[0] * PAGE_CYCLES
-    cells[:used] = ledger.cells[:used]
-    return ledger._replace(cells=cells)
+def add_pages(ledger: Ledger) -> None:
+    """In place, since a copy would double the memory for a moment. Keep no view of the cells."""
+    pages = len(ledger.cells) >> PAGE_SHIFT
+    shape = (pages + pages // 8) * PAGE_CYCLES, *ledger.cells.shape[1:]
+    ledger.cells.resize(shape, refcheck=False)
 
 
 @inline

@@ -1,58 +1,122 @@
 """Admission: every period of a demand gets a route, or the demand leaves no trace."""
 
+from functools import cached_property
+
 import numpy as np
 
 from orbitgate.controller.admission import Admission, Plan
 from orbitgate.controller.eteg import Eteg
-from orbitgate.controller.evolution import HOP, Request
-from orbitgate.controller.strategies import find_strategy
+from orbitgate.controller.evolution import BOOKED, HOP, Request
+from orbitgate.controller.holding import book_holds
+from orbitgate.controller.refusal import Explainer
+from orbitgate.controller.strategies.plugged import RouteFunction
+from orbitgate.controller.strategies.registry import find_strategy, name_of
 from orbitgate.controller.workspace import MAX_LABELS, SearchTooLargeError, Workspace
 from orbitgate.topologies.demands import Demand
 from orbitgate.topologies.errors import InputError, suggest
 from orbitgate.topologies.jit import Array, records
 from orbitgate.topologies.network import Network
 from orbitgate.topologies.scenario import Scenario
+from orbitgate.topologies.schema import TIME_LIMIT_S
 from orbitgate.topologies.units import spoken_ms
 
 
 class Planner:
     """Admits demands to one network, one at a time, and keeps their reservations."""
 
-    def __init__(self, network: Network, strategy: str = "detr") -> None:
+    def __init__(
+        self,
+        network: Network,
+        strategy: str | RouteFunction = "detr",
+        time_limit_s: float = TIME_LIMIT_S,
+    ) -> None:
         self.network = network
         self._space = Workspace(network)
-        self._router = find_strategy(strategy)(self._space)
+        self._router = find_strategy(strategy, time_limit_s)(self._space)
 
     def admit(self, demand: Demand) -> Admission:
-        request = self._request(demand)
-        if not self._book(demand, request):
-            period = int(self._space.progress.period)
-            reason = self._router.why_not(request)
-            self._router.cancel(request)
-            if demand.periods > 1:
-                reason = f"period {period} (at {spoken_ms(demand.due_ns(period))}): {reason}"
-            never = np.empty(0, np.int64)
-            return Admission(demand, reason, self.network, records(0, HOP), never, never)
-        self._router.keep(request)
-        hops = self._space.hops.copy()
-        arrivals_ns = _arrivals_ns(hops)
-        return Admission(demand, None, self.network, hops, arrivals_ns, arrivals_ns)
+        reason = self.reserve(demand, explain=True)
+        if reason is None:
+            hops, times_ns = self._space.hops.copy(), self.deliveries_ns(demand)
+        else:
+            hops, times_ns = records(0, HOP), (np.empty(0, np.int64),) * 2
+        return Admission(demand, reason, self.warnings, self.network, hops, *times_ns)
 
     def eteg(self, demand: Demand, period: int = 0) -> Eteg:
         """The ETEG of one of a demand's bursts, with the reservations made so far."""
-        return Eteg(self._space, self._request(demand), period)
+        return Eteg(self._router, self._request(demand), period)
 
-    def _book(self, demand: Demand, request: Request) -> bool:
+    def reserve(self, demand: Demand, explain: bool = False) -> str | None:
+        """`admit` without the copies. Returns None, or the reason: empty unless it is asked for."""
+        request, router = self._request(demand), self._router
+        self._space.begin_demand()
+        router.fault, router.warnings = None, []
+        try:
+            if router.book(request) and self._hold(demand, request):
+                router.keep(request)
+                return None
+            reason = self._reason(demand, request) if explain else ""
+        except BaseException as error:
+            router.cancel(request)
+            if isinstance(error, SearchTooLargeError):
+                cause = f"its search covers more than {MAX_LABELS:,} nodes times cycles"
+                remedy = "Shorten deadline_ms or lengthen cycle_ms."
+                raise InputError(f"demand {demand.name!r}", cause, remedy) from None
+            raise
+        router.cancel(request)
+        return reason
+
+    def rehearse(self, demand: Demand) -> int | None:
+        """The first period's delay if the demand could be routed. Nothing stays reserved."""
+        request = self._request(demand)
         self._space.begin_demand()
         try:
-            return self._router.book(request)
-        except SearchTooLargeError:
+            if not self._router.book(request):
+                return None
+            return int(self._space.last_hops[0].arrive_ns) - demand.start_ns
+        finally:
             self._router.cancel(request)
-            raise InputError(
-                f"demand {demand.name!r}",
-                f"its search covers more than {MAX_LABELS:,} nodes times cycles",
-                "Shorten deadline_ms or lengthen cycle_ms.",
-            ) from None
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """About the latest demand."""
+        return tuple(self._router.warnings)
+
+    def deliveries_ns(self, demand: Demand) -> tuple[Array, Array]:
+        """For each period of the demand just booked: when its receiver has the whole burst, and
+        when it may have the first bit."""
+        last_hops = self._space.last_hops
+        arrivals_ns = last_hops["arrive_ns"].copy()
+        releases_ns = self._router.first_bits_ns(last_hops)
+        if demand.jitter_ns is not None:
+            dues_ns = demand.start_ns + demand.period_ns * np.arange(demand.periods)
+            band_ns = dues_ns + (arrivals_ns - dues_ns).max() - demand.jitter_ns
+            return np.maximum(arrivals_ns, band_ns), np.maximum(releases_ns, band_ns)
+        return arrivals_ns, releases_ns
+
+    def _hold(self, demand: Demand, request: Request) -> bool:
+        if demand.jitter_ns is None:
+            return True
+        space, (_, releases_ns) = self._space, self.deliveries_ns(demand)
+        first_bits_ns = self._router.first_bits_ns(space.last_hops)
+        outcome = space.run(
+            lambda: book_holds(space.links, space.booking, request, first_bits_ns, releases_ns)
+        )
+        if outcome != BOOKED:
+            obstacle = self._router.obstacle(outcome)
+            self._router.fault = f"{obstacle}, so it cannot hold the burst for jitter_ms"
+        return outcome == BOOKED
+
+    def _reason(self, demand: Demand, request: Request) -> str:
+        period = int(self._space.progress.period)
+        reason = self._explainer.why_not(request)
+        if demand.periods == 1:
+            return reason
+        return f"period {period} (at {spoken_ms(demand.due_ns(period))}): {reason}"
+
+    @cached_property
+    def _explainer(self) -> Explainer:
+        return Explainer(self._router)
 
     def _request(self, demand: Demand) -> Request:
         """Kernels do not check their indices, so nothing out of range may reach them."""
@@ -64,31 +128,27 @@ class Planner:
             raise InputError(place, "its source is its destination", "Name two nodes.")
         least = {"start_ns": 0, "period_ns": 0, "periods": 1, "size_bits": 1, "deadline_ns": 0}
         values = {name: int(getattr(demand, name)) for name in least}
-        for name, value in values.items():
-            if value < least[name]:
-                raise InputError(place, f"{name} is {value}", f"Give at least {least[name]}.")
+        for name, value in (values | {"jitter_ns": demand.jitter_ns or 0}).items():
+            if value < least.get(name, 0):
+                remedy = f"Give at least {least.get(name, 0)}."
+                raise InputError(place, f"{name} is {value}", remedy)
         return Request(index[demand.source], index[demand.destination], **values)
-
-
-def _arrivals_ns(hops: Array) -> Array:
-    is_last = np.append(hops["period"][1:] != hops["period"][:-1], True)
-    return hops["arrive_ns"][is_last]
 
 
 def chosen_strategy(scenario: Scenario, override: str | None) -> str:
     """The name of the strategy to use, once it is known to exist."""
-    if override is None:
-        find_strategy(scenario.strategy, scenario.document.place("strategy"))
-        return scenario.strategy
-    find_strategy(override, "--strategy")
-    return override
+    name = scenario.strategy if override is None else override
+    place = scenario.document.place("strategy") if override is None else "--strategy"
+    find_strategy(name, scenario.time_limit_s, place)
+    return name
 
 
-def plan(scenario: Scenario, strategy: str | None = None) -> Plan:
+def plan(scenario: Scenario, strategy: str | RouteFunction | None = None) -> Plan:
     """Admit a scenario's demands in order of start, then of listing."""
-    strategy = chosen_strategy(scenario, strategy)
-    planner = Planner(scenario.network, strategy)
+    if not callable(strategy):
+        strategy = chosen_strategy(scenario, strategy)
+    planner = Planner(scenario.network, strategy, scenario.time_limit_s)
     by_start = sorted(enumerate(scenario.demands), key=lambda listed: listed[1].start_ns)
     admitted = {position: planner.admit(demand) for position, demand in by_start}
     admissions = tuple(admitted[position] for position in range(len(admitted)))
-    return Plan(scenario.network, strategy, admissions)
+    return Plan(scenario.network, name_of(strategy), admissions)

@@ -1,21 +1,36 @@
 """What the planner asks of every strategy, and the paper's own: `detr`."""
 
 from abc import ABC, abstractmethod
-from functools import cached_property
 
 from orbitgate.controller import detr
-from orbitgate.controller.evolution import BOOKED, Request, book_new_route, cancel
-from orbitgate.controller.refusal import IdleNetwork, obstacle
-from orbitgate.controller.workspace import SearchTooLargeError, Workspace
+from orbitgate.controller.evolution import (
+    BOOKED,
+    LINK_DOWN,
+    LINK_FULL,
+    STORAGE_FULL,
+    TOO_LATE,
+    Request,
+    book_new_route,
+    cancel,
+    due_ns,
+)
+from orbitgate.controller.ledger import reserved
+from orbitgate.controller.workspace import Workspace
 from orbitgate.topologies.jit import Array
 from orbitgate.topologies.units import spoken_ms
 
 
 class Router(ABC):
-    """Books one demand at a time into a workspace."""
+    """Books one demand at a time into a workspace.
+
+    All but `book` is written for the paper's model, in which a burst is sent in no time.
+    """
 
     def __init__(self, workspace: Workspace) -> None:
         self.space = workspace
+        self.fault: str | None = None
+        """Why the latest `book` failed, if the strategy has a reason of its own."""
+        self.warnings: list[str] = []
 
     @abstractmethod
     def book(self, request: Request) -> bool:
@@ -28,30 +43,44 @@ class Router(ABC):
         """The demand is refused: give back what was booked for it."""
         cancel(self.space.links, self.space.booking, request)
 
+    def best_route(self, request: Request, period: int) -> Array | None:
+        """The yardstick for a refusal's reason: Algorithm 1's route."""
+        space, start_ns = self.space, due_ns(request, period)
+        return space.find(
+            lambda: detr.find_route(
+                space.links, space.booking.ledger, space.search, request, start_ns, space.spare_hops
+            )
+        )
+
     def book_route(self, request: Request, route: Array) -> int:
         """Book the current period along a route, and return the outcome."""
         space = self.space
         length = space.propose(route)
         return space.run(lambda: book_new_route(space.links, space.booking, request, length))
 
-    def why_not(self, request: Request) -> str:
-        """Why `book` just failed. Asked before `cancel`, as a demand may be in its own way."""
-        period = int(self.space.progress.period)
-        deadline = f"the deadline of {spoken_ms(request.deadline_ns)}"
-        try:
-            best = self._idle.best_route(request, period)
-        except SearchTooLargeError:
-            return f"no route meets {deadline}"
-        if best is None:
-            return self._idle.why_no_route(request, period)
-        outcome = self.book_route(request, best)
-        if outcome == BOOKED:
-            return f"the strategy finds no route within {deadline}, though one fits"
-        return f"{obstacle(self.space, outcome)}, and no other route meets {deadline}"
+    def yardstick(self, idle: Workspace) -> "Router":
+        """A router with the same model of a link, for a network with nothing reserved."""
+        return Detr(idle)
 
-    @cached_property
-    def _idle(self) -> IdleNetwork:
-        return IdleNetwork(self.space.network)
+    def first_bits_ns(self, hops: Array) -> Array:
+        """When each of these hops has begun to arrive."""
+        return hops["arrive_ns"].copy()
+
+    def reserved_bits(self, link: int, cycle: int) -> int:
+        return reserved(self.space.booking.ledger, link, cycle)
+
+    def obstacle(self, outcome: int) -> str:
+        """What stopped the latest attempt to book a route."""
+        network, progress = self.space.network, self.space.progress
+        blocker, cycle = int(progress.blocker), int(progress.blocked_cycle)
+        when = f"in cycle {cycle} (from {spoken_ms((cycle - 1) * network.cycle_ns)})"
+        if outcome == STORAGE_FULL:
+            return f"the storage of {network.nodes[blocker]} is full {when}"
+        if outcome in (LINK_FULL, LINK_DOWN):
+            source, target = network.ends(blocker)
+            state = "full" if outcome == LINK_FULL else "down"
+            return f"the link from {source} to {target} is {state} {when}"
+        return "the burst misses the deadline" if outcome == TOO_LATE else "there is no route"
 
 
 class Detr(Router):

@@ -13,7 +13,7 @@ from orbitgate.controller.evolution import (
     PROGRESS,
     Booking,
 )
-from orbitgate.controller.ledger import empty_ledger, with_more_pages
+from orbitgate.controller.ledger import add_pages, empty_ledger
 from orbitgate.topologies.jit import Array, Record, records
 from orbitgate.topologies.network import Network
 
@@ -38,6 +38,12 @@ class Workspace:
     def hops(self) -> Array:
         """What is booked so far for the demand being admitted."""
         return self.booking.hops[: self.progress.hop_count]
+
+    @property
+    def last_hops(self) -> Array:
+        """The hop into the destination, for each period of those."""
+        periods = self.hops["period"]
+        return self.hops.take(np.flatnonzero(np.append(periods[1:] != periods[:-1], True)))
 
     @property
     def spare_hops(self) -> Array:
@@ -68,7 +74,7 @@ class Workspace:
 
     def enlarge(self, need: int) -> None:
         if need == NEEDS_PAGES:
-            self.booking = self.booking._replace(ledger=with_more_pages(self.booking.ledger))
+            add_pages(self.booking.ledger)
         elif need == NEEDS_HOPS:
             hops = np.resize(self.booking.hops, 2 * len(self.booking.hops))
             self.booking = self.booking._replace(hops=hops)

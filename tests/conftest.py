@@ -1,4 +1,25 @@
+import shutil
+import tomllib
+from pathlib import Path
+
+import pytest
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60)
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def example_installed(tmp_path_factory, monkeypatch):
+    """For the commands that a test starts, `examples/queueing` is as pip would leave it."""
+    example, site = Path(__file__).parents[1] / "examples/queueing", tmp_path_factory.mktemp("site")
+    project = tomllib.loads((example / "pyproject.toml").read_text())["project"]
+    ((group, points),) = project["entry-points"].items()
+    lines = [f"[{group}]", *(f"{name} = {target}" for name, target in points.items())]
+    info = site / "orbitgate_queueing-1.0.dist-info"
+    info.mkdir()
+    (info / "METADATA").write_text(f"Name: {project['name']}\nVersion: 1.0\n")
+    (info / "entry_points.txt").write_text("\n".join(lines))
+    shutil.copy(example / "queueing.py", site)
+    monkeypatch.setenv("PYTHONPATH", str(site))
+    return site

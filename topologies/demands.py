@@ -23,6 +23,8 @@ class Demand:
     deadline_ns: int
     port: int | None = None
     """The UDP port of the user's own program, whose packets then take the place of probes."""
+    jitter_ns: int | None = None
+    """The destination holds bursts, so that no delay is more than this below the longest."""
 
     def due_ns(self, period: int) -> int:
         """When a period begins."""
@@ -48,6 +50,7 @@ def listed_demand(spec: DemandSpec, default_name: str, horizon_ns: int) -> Deman
         size_bits=round(spec.size_mbit * BITS_PER_MBIT),
         deadline_ns=deadline_ns,
         port=spec.port,
+        jitter_ns=_jitter_ns(spec),
     )
 
 
@@ -79,10 +82,15 @@ def poisson_demands(spec: PoissonSpec, endpoints: Sequence[str], horizon_ns: int
                 periods=periods,
                 size_bits=round(size_mbit * BITS_PER_MBIT),
                 deadline_ns=deadline_ns,
+                jitter_ns=_jitter_ns(spec),
             )
         )
         time_s += random.exponential(1 / spec.rate_per_s)
     return demands
+
+
+def _jitter_ns(spec: DemandSpec | PoissonSpec) -> int | None:
+    return None if spec.jitter_ms is None else round(spec.jitter_ms * NS_PER_MS)
 
 
 def _periods_in(life_ns: int, period_ns: int) -> int:

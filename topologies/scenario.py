@@ -23,6 +23,7 @@ class Scenario:
     network: Network
     demands: tuple[Demand, ...]
     strategy: str
+    time_limit_s: float
     warnings: tuple[str, ...]
     """What was read in a way that its author may not expect."""
     spec: ScenarioSpec = field(repr=False)
@@ -56,4 +57,5 @@ def load_scenario(source: str | PathLike[str]) -> Scenario:
         demands = read_poisson(spec.demands.poisson, network, place)
     else:
         demands = read_listed(spec.demands, network, document)
-    return Scenario(network, tuple(demands), spec.strategy, tuple(warnings), spec, document)
+    routing = spec.strategy, spec.time_limit_s
+    return Scenario(network, tuple(demands), *routing, tuple(warnings), spec, document)

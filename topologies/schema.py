@@ -14,6 +14,8 @@ from pydantic import (
 )
 
 MAX_NODES = 50_000
+TIME_LIMIT_S = 10.0
+"""By default, how long `ilps` may take over one route."""
 
 
 def _printable(name: str) -> str:
@@ -89,6 +91,7 @@ class DemandSpec(Spec):
     size_mbit: Size
     deadline_ms: Milliseconds
     duration_s: Seconds | None = None
+    jitter_ms: Instant | None = None
     port: int | None = Field(None, ge=1, le=65535)
 
 
@@ -97,9 +100,10 @@ class PoissonSpec(Spec):
 
     rate_per_s: float = Field(gt=0, le=10**6)
     arrivals_s: Seconds = Decimal(120)
-    seed: int = Field(1, ge=0)
+    seed: int = Field(default=1, ge=0)
     period_ms: Milliseconds = Decimal("33.33")
     deadline_ms: Milliseconds = Decimal(75)
+    jitter_ms: Instant | None = None
     size_mbit: tuple[Size, Size] = (Decimal("0.05"), Decimal("0.6"))
     duration_s: tuple[Seconds, Seconds] = (Decimal(60), Decimal(180))
 
@@ -124,6 +128,7 @@ class ScenarioSpec(Spec):
     cycle_ms: Decimal = Field(Decimal(5), ge=Decimal("0.001"), le=10**6)
     duration_s: Seconds
     strategy: str = "detr"
+    time_limit_s: float = Field(TIME_LIMIT_S, gt=0, le=10**6)
     network: NetworkSpec
     demands: Annotated[
         Annotated[list[DemandSpec], Tag("<list>")] | Annotated[GeneratedSpec, Tag("<mapping>")],

@@ -12,9 +12,9 @@ import pytest
 
 from orbitgate.controller import plan
 from orbitgate.plugins.probe import filling
-from orbitgate.plugins.scapy import Probe, SegmentRouting
+from orbitgate.plugins.scapy import Probe
 from orbitgate.topologies import load_scenario
-from tests.support.captures import journeys
+from tests.support.captures import assert_as_planned, journeys
 from tests.support.command import orbitgate, run
 from tests.support.scenarios import MS, constellation, contact, demand, load, scenario
 
@@ -22,21 +22,6 @@ from tests.support.scenarios import MS, constellation, contact, demand, load, sc
 @pytest.fixture(scope="module")
 def relay(tmp_path_factory):
     return run("relay", tmp_path_factory.mktemp("relay"), "--capture", "--slowdown", 2)
-
-
-def assert_as_planned(done, routes):
-    crossed = journeys(done)
-    assert done.drops == {}
-    assert len(crossed) == len(done.packets) > 0
-    assert all(packet["received_ms"] for packet in done.packets)
-    for (position, period, _), crossings in crossed.items():
-        hops = routes.admissions[position].hops(period)
-        seen = [(one.link, one.time_ns // routes.network.cycle_ns + 1) for one in crossings]
-        assert seen == [(f"{hop.source}>{hop.target}", hop.cycle) for hop in hops]
-        route = crossings[0].frame[SegmentRouting].route
-        assert [segment.cycle for segment in route[:-1]] == [hop.cycle for hop in hops]
-        left = [one.frame[SegmentRouting].segleft for one in crossings]
-        assert left == list(reversed(range(len(hops))))
 
 
 def test_packets_cross_their_planned_links_in_their_planned_cycles(relay):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from scapy.layers.l2 import Ether
 from scapy.utils import PcapNgReader
 
-from orbitgate.plugins.scapy import Probe
+from orbitgate.plugins.scapy import Probe, SegmentRouting
 
 
 class Crossing(NamedTuple):
@@ -24,3 +24,18 @@ def journeys(run):
             crossing = Crossing(frame.sniffed_on, time_ns, frame)
             crossings[probe.demand, probe.period, probe.seq].append(crossing)
     return crossings
+
+
+def assert_as_planned(done, routes):
+    crossed = journeys(done)
+    assert done.drops == {}
+    assert len(crossed) == len(done.packets) > 0
+    assert all(packet["received_ms"] for packet in done.packets)
+    for (position, period, _), crossings in crossed.items():
+        hops = routes.admissions[position].hops(period)
+        seen = [(one.link, one.time_ns // routes.network.cycle_ns + 1) for one in crossings]
+        assert seen == [(f"{hop.source}>{hop.target}", hop.cycle) for hop in hops]
+        route = crossings[0].frame[SegmentRouting].route
+        assert [segment.cycle for segment in route[:-1]] == [hop.cycle for hop in hops]
+        left = [one.frame[SegmentRouting].segleft for one in crossings]
+        assert left == list(reversed(range(len(hops))))

@@ -104,3 +104,11 @@ def random_scenario(seed, most_nodes=7, demands=12, most_periods=4):
         )
     storage = {node: {"storage_mbit": draw.choice([0, 1, 2, 100])} for node in nodes}
     return scenario(contacts, listed, duration_s=0.15, nodes=storage)
+
+
+HANDOVER = scenario(
+    [contact("s", "d", 6, end_ms=200), contact("s", "a", 11), contact("a", "d", 12)],
+    [demand("f", "s", "d", period_ms=30, size_mbit=0.1, deadline_ms=28)],
+    duration_s=0.45,
+)
+"""The direct link ends, and the way round takes 17 ms longer."""

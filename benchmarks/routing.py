@@ -1,0 +1,140 @@
+"""The speed and size of routing: `.venv/bin/python -m benchmarks.routing`. Needs no root."""
+
+import argparse
+import multiprocessing
+import resource
+import time
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from benchmarks import literal
+from benchmarks.common import PAPER_WALKER, load, print_machine, report
+from orbitgate.controller import Planner
+from orbitgate.controller.detr import find_route
+from orbitgate.controller.evolution import Request
+from orbitgate.controller.ledger import PAGE_CYCLES
+from orbitgate.topologies.jit import kernel
+
+_QUERIES, _REPEATS = 150, 20
+
+
+def evaluation(rate_per_s: float, duration_s: int = 300, **walker):
+    network, demands = {"walker": PAPER_WALKER | walker}, {"poisson": {"rate_per_s": rate_per_s}}
+    return load({"duration_s": duration_s, "network": network, "demands": demands})
+
+
+@kernel
+def search_all(links, ledger, search, queries, route):
+    found = 0
+    for row in range(len(queries)):
+        source, destination, start_ns = queries[row, 0], queries[row, 1], queries[row, 2]
+        request = Request(source, destination, start_ns, 0, 1, queries[row, 5], queries[row, 6])
+        found += find_route(links, ledger, search, request, start_ns, route) > 0
+    return found
+
+
+def seconds(function, *arguments):
+    began = time.perf_counter()
+    result = function(*arguments)
+    return time.perf_counter() - began, result
+
+
+def one_search() -> None:
+    """On the reservations of 100 s at 100 demands a second, for bursts that have a route."""
+    scenario = evaluation(100)
+    planner = Planner(scenario.network)
+    for demand in scenario.demands[:10_000]:
+        planner.reserve(demand)
+    space = planner._space
+
+    def detr_us(bursts) -> float:
+        queries = np.array([planner._request(burst) for burst in bursts])
+        arguments = space.links, space.booking.ledger, space.search
+        search_all(*arguments, queries[:0], space.booking.hops)
+        return seconds(search_all, *arguments, queries, space.booking.hops)[0] / len(bursts) * 1e6
+
+    bursts = [replace(demand, periods=1) for demand in scenario.demands]
+    sample = list(islice(filter(planner.rehearse, bursts[10_000:]), _QUERIES))
+    times_s = []
+    for burst in sample:
+        building_s, graph = seconds(planner.eteg(burst).to_networkx)
+        arrays = literal.as_arrays(graph, len(scenario.network.nodes))
+        literal.compiled(arrays, 1)
+        compiled_s, by_compiled = seconds(literal.compiled, arrays, _REPEATS)
+        networkx_s, by_networkx = seconds(literal.on_networkx, graph)
+        assert by_compiled == by_networkx == burst.start_ns + planner.rehearse(burst)
+        times_s.append((compiled_s / _REPEATS, networkx_s, building_s))
+    compiled_us, networkx_us, building_us = np.mean(times_s, axis=0) * 1e6
+    ours_us = detr_us(sample * _REPEATS)
+
+    report("one detr search", f"{ours_us:.2f} µs", "aim 2", ours_us <= 2)
+    for what, us, least in (
+        ("Algorithm 1 as printed, compiled the same way", compiled_us, 30),
+        ("Algorithm 1 on NetworkX's graph", networkx_us, 1000),
+        ("the same, with building the graph", networkx_us + building_us, 1000),
+    ):
+        ratio = us / ours_us
+        report(what, f"{us:,.0f} µs, {ratio:,.0f} times ours", f"at least {least}", ratio >= least)
+    draw = np.random.default_rng(1)
+    scattered = [replace(one, start_ns=int(draw.integers(200 * 10**9))) for one in bursts]
+    report("one detr search, all different and scattered in time", f"{detr_us(scattered):.2f} µs")
+
+
+def whole_run(strategy: str, rate_per_s: float, duration_s: int, walker: dict) -> tuple:
+    """In a fresh process. The time includes reading the scenario and loading the kernels."""
+    began = time.perf_counter()
+    scenario = evaluation(rate_per_s, duration_s, **walker)
+    planner = Planner(scenario.network, strategy)
+    accepted_bits = sum(one.size_bits for one in scenario.demands if planner.reserve(one) is None)
+    elapsed_s, ledger = time.perf_counter() - began, planner._space.booking.ledger
+    pages_mb = ledger.pages_used[0] * PAGE_CYCLES * ledger.cells.itemsize / 1e6
+    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
+    return elapsed_s, peak_mb, pages_mb, accepted_bits / 1e6
+
+
+def whole_runs() -> None:
+    large = {"planes": 40, "per_plane": 42}
+    print("\nstrategy  satellites  demands/s  horizon s  time s  peak MB  ledger MB  accepted Mbit")
+    for strategy, rate, duration_s, walker in (
+        ("detr", 100, 300, {}),
+        ("detr", 1000, 300, {}),
+        ("detr", 100, 300, large),
+        ("detr", 1, 300, large),
+        ("detr", 100, 3000, {}),
+        ("windowed", 100, 300, {}),
+    ):
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+            fresh.submit(whole_run, strategy, 1, 1, {}).result()  # compiles, if need be
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+            figures = fresh.submit(whole_run, strategy, rate, duration_s, walker).result()
+        elapsed_s, peak_mb, pages_mb, accepted_mbit = figures
+        ledger = f"{pages_mb:.0f}" if strategy == "detr" else ""
+        print(
+            f"{strategy:8}{1680 if walker else 168:12}{rate:11}{duration_s:11}{elapsed_s:8.1f}"
+            f"{peak_mb:9.0f}{ledger:>11}{accepted_mbit:15.0f}",
+            flush=True,
+        )
+    print("The target for the first row is 15 s and 1,000 MB.")
+
+
+def alone() -> None:
+    """How much of `windowed`'s shortfall is the deadline, and not the load."""
+    scenario = evaluation(100)
+    print()
+    for strategy in ("detr", "windowed"):
+        planner = Planner(scenario.network, strategy)
+        bits = sum(one.size_bits for one in scenario.demands if planner.rehearse(one))
+        report(f"{strategy}, each demand alone on an idle network", f"{bits / 1e6:.0f} Mbit")
+
+
+if __name__ == "__main__":
+    parts = {"search": one_search, "runs": whole_runs, "alone": alone}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
+    arguments = parser.parse_args()
+    print_machine()
+    for part in arguments.parts:
+        parts[part]()

@@ -1,0 +1,1 @@
+"""`orbitgate experiment`: the paper's evaluation, on any scenario."""

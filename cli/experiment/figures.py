@@ -1,0 +1,93 @@
+"""The paper's Figs. 4 to 6."""
+
+import io
+from collections.abc import Sequence
+from itertools import cycle
+from typing import Any, NamedTuple
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from orbitgate.cli.experiment.intervals import Estimate
+from orbitgate.cli.experiment.trial import DETR_SAMPLE, ILPS_SAMPLE
+
+
+class Chart(NamedTuple):
+    name: str
+    column: str
+    label: str
+    scale: str
+
+
+CHARTS = [
+    Chart("fig4-acceptance", "accepted_mbit", "Accepted traffic α (Mbit)", "linear"),
+    Chart("fig5-runtime", "runtime_us", "Running time β (µs)", "log"),
+    Chart("fig6-delay", "delay_ms", "End-to-end delay γ (ms)", "linear"),
+]
+
+# Curves often coincide, so each has an open marker of its own shape and size.
+_LOOKS = {
+    "detr": ("#0072b2", "o", 6),
+    "ilps": ("#000000", "x", 7),
+    "spr": ("#e69f00", "s", 10),
+    "str": ("#009e73", "^", 7),
+    "cgr": ("#cc79a7", "+", 9),
+    "windowed": ("#d55e00", "D", 6),
+}
+_LOOKS |= {ILPS_SAMPLE: _LOOKS["ilps"], DETR_SAMPLE: _LOOKS["detr"]}
+_OTHER_LOOKS = [("#56b4e9", "v", 7), ("#777777", "p", 7), ("#882255", "*", 8), ("#999933", "h", 7)]
+_TITLES = {
+    False: "Every period of every demand",
+    True: "A sample of single bursts, on detr's reservations",
+}
+
+
+def draw(chart: Chart, estimates: Sequence[Estimate]) -> dict[str, bytes]:
+    """By file type. Samples get a panel of their own: they do not compare with whole runs."""
+    panels = sorted({_is_sample(one) for one in estimates}) or [False]
+    figure = Figure(figsize=(5.2 * len(panels), 4), layout="constrained")
+    for is_sample, axes in zip(
+        panels, figure.subplots(1, len(panels), squeeze=False)[0], strict=True
+    ):
+        axes.set_title(_TITLES[is_sample], fontsize="medium")
+        axes.set(xlabel="Demands a second", ylabel=chart.label)
+        _plot(axes, chart, [one for one in estimates if _is_sample(one) == is_sample])
+    seeds = max((one.seeds for one in estimates), default=0)
+    note = f"Means of {seeds} seeds, with 95% confidence intervals" if seeds > 1 else "One seed"
+    figure.supxlabel(note, fontsize="small", color="0.4")
+    images = {}
+    with matplotlib.rc_context({"svg.hashsalt": chart.name}):  # the same file from the same data
+        for kind in ("png", "svg"):
+            image = io.BytesIO()
+            figure.savefig(image, format=kind, dpi=150, metadata={"Date": None})
+            images[kind] = image.getvalue()
+    return images
+
+
+def _is_sample(estimate: Estimate) -> bool:
+    return estimate.strategy in (ILPS_SAMPLE, DETR_SAMPLE)
+
+
+def _plot(axes: Any, chart: Chart, estimates: Sequence[Estimate]) -> None:
+    strategies, curves = list(dict.fromkeys(one.strategy for one in estimates)), []
+    other_looks = cycle(_OTHER_LOOKS)
+    for strategy in strategies:
+        colour, marker, size = _LOOKS.get(strategy) or next(other_looks)
+        points = [one for one in estimates if one.strategy == strategy]
+        curve = axes.errorbar(
+            [one.rate_per_s for one in points],
+            [one.mean for one in points],
+            [0 if one.ci95_high is None else one.ci95_high - one.mean for one in points],
+            color=colour,
+            marker=marker,
+            markersize=size,
+            fillstyle="none",
+            linewidth=1.2,
+            capsize=3,
+        )
+        curves.append(curve)
+    axes.grid(alpha=0.3)
+    if curves:
+        axes.set_yscale(chart.scale)
+        for text in axes.legend(curves, strategies).get_texts():
+            text.set_parse_math(False)

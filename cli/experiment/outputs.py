@@ -1,0 +1,73 @@
+"""What an experiment writes and prints."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from orbitgate.cli.console import print_table, warn
+from orbitgate.cli.experiment.figures import CHARTS, draw
+from orbitgate.cli.experiment.intervals import Estimate, estimates
+from orbitgate.cli.experiment.trial import Comparison, Outcome, Row
+from orbitgate.cli.files import csv_text, writing
+
+
+def write_outputs(out: Path, outcomes: Sequence[Outcome]) -> None:
+    rows, comparisons = _rows(outcomes), _comparisons(outcomes)
+    _write_csv(out / "results.csv", Row._fields, rows)
+    if comparisons:
+        _write_csv(out / "ilps-sample.csv", Comparison._fields, comparisons)
+    else:
+        (out / "ilps-sample.csv").unlink(missing_ok=True)
+    for chart in CHARTS:
+        points = estimates(rows, chart.column)
+        _write_csv(out / f"{chart.name}.csv", Estimate._fields, points)
+        for kind, image in draw(chart, points).items():
+            with writing(out / f"{chart.name}.{kind}") as file:
+                file.buffer.write(image)
+
+
+def print_outputs(outcomes: Sequence[Outcome]) -> None:
+    rows = _rows(outcomes)
+    columns = [{one[:2]: one for one in estimates(rows, chart.column)} for chart in CHARTS]
+    lines = [
+        (strategy, _cell(rate), *(_spread(column.get((strategy, rate))) for column in columns))
+        for strategy, rate in columns[0]
+    ]
+    print_table(["strategy", "demands/s", "accepted Mbit", "runtime µs", "delay ms"], lines)
+    if comparisons := _comparisons(outcomes):
+        same = sum(one.detr_delay_ms == one.ilps_delay_ms for one in comparisons)
+        print(
+            "\nThe -sample rows are single bursts on detr's reservations, not whole runs. "
+            f"ilps and detr agree on {same} of those {len(comparisons)}."
+        )
+    if timeouts := sum(outcome.timeouts for outcome in outcomes):
+        warn(f"ilps hit its time limit {timeouts} times, so it is not exact. See --time-limit-s.")
+
+
+def _rows(outcomes: Sequence[Outcome]) -> list[Row]:
+    rows = [row for outcome in outcomes for row in outcome.rows]
+    order = list(dict.fromkeys(row.strategy for row in rows))
+    return sorted(rows, key=lambda row: order.index(row.strategy))
+
+
+def _comparisons(outcomes: Sequence[Outcome]) -> list[Comparison]:
+    return [one for outcome in outcomes for one in outcome.comparisons]
+
+
+def _spread(estimate: Estimate | None) -> str | None:
+    if estimate is None:
+        return None
+    interval = "" if estimate.ci95_high is None else f" ± {estimate.ci95_high - estimate.mean:.1f}"
+    return f"{estimate.mean:.1f}{interval}"
+
+
+def _write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    with writing(path) as file:
+        file.writelines(",".join(map(_cell, row)) + "\n" for row in [header, *rows])
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, str):
+        return csv_text(value)
+    if isinstance(value, bool):
+        return str(value).lower()
+    return "" if value is None else f"{value:.15g}"

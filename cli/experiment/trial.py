@@ -1,0 +1,148 @@
+"""One strategy at one rate with one seed. This is what workers run; it does no I/O."""
+
+import pickle
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from statistics import fmean
+from typing import NamedTuple
+
+import numpy as np
+
+from orbitgate.controller.planner import Planner
+from orbitgate.controller.strategies.ilps import solve
+from orbitgate.topologies.demands import Demand, poisson_demands
+from orbitgate.topologies.network import Network
+from orbitgate.topologies.schema import PoissonSpec
+from orbitgate.topologies.units import BITS_PER_MBIT, NS_PER_MS
+
+ILPS_SAMPLE, DETR_SAMPLE = "ilps-sample", "detr-sample"
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What all of an experiment's trials share."""
+
+    network: Network
+    poisson: PoissonSpec
+    ilps_sample: int
+    """How many bursts `ilps` is tried on, or 0 if it routes every demand."""
+    time_limit_s: float
+
+
+class Trial(NamedTuple):
+    strategy: str
+    rate_per_s: float
+    seed: int
+
+
+class Row(NamedTuple):
+    """A line of results.csv. `accepted_mbit`, `runtime_us` and `delay_ms` are α, β and γ."""
+
+    strategy: str
+    rate_per_s: float
+    seed: int
+    offered_mbit: float
+    accepted_mbit: float
+    runtime_us: float | None
+    delay_ms: float | None
+
+
+class Comparison(NamedTuple):
+    """One burst, routed by both on `detr`'s reservations. A delay is None if it was refused."""
+
+    rate_per_s: float
+    seed: int
+    demand: str
+    detr_delay_ms: float | None
+    ilps_delay_ms: float | None
+    ilps_timed_out: bool
+
+
+class Outcome(NamedTuple):
+    rows: list[Row]
+    comparisons: list[Comparison]
+    timeouts: int
+
+
+class _Attempt(NamedTuple):
+    size_bits: int
+    runtime_ns: int
+    delay_ms: float | None
+
+
+def run_trial(pickled_setup: bytes, trial: Trial) -> Outcome:
+    """The setup comes as bytes, so that every kind of worker gets the very same arrays."""
+    setup: Setup = pickle.loads(pickled_setup)
+    network = setup.network
+    poisson = setup.poisson.model_copy(update={"rate_per_s": trial.rate_per_s, "seed": trial.seed})
+    demands = poisson_demands(poisson, network.nodes, network.cycles * network.cycle_ns)
+    if trial.strategy == "ilps" and setup.ilps_sample:
+        return _sample_ilps(setup, trial, demands)
+    _load_kernels(setup, trial.strategy, demands)
+    planner, attempts, timeouts = Planner(network, trial.strategy, setup.time_limit_s), [], 0
+    for demand in demands:
+        began_ns = time.thread_time_ns()
+        is_accepted = planner.reserve(demand) is None
+        runtime_ns = time.thread_time_ns() - began_ns
+        delay_ms = _mean_delay_ms(planner, demand) if is_accepted else None
+        attempts.append(_Attempt(demand.size_bits, runtime_ns, delay_ms))
+        timeouts += len(planner.warnings)
+    return Outcome([_row(trial, attempts)], [], timeouts)
+
+
+def _load_kernels(setup: Setup, strategy: str, demands: Sequence[Demand]) -> None:
+    """Have one demand refused and one accepted, so that no compiling is timed."""
+    planner = Planner(setup.network, strategy, setup.time_limit_s)
+    for demand in demands[:100]:
+        planner.reserve(replace(demand, periods=1, deadline_ns=0))
+        if planner.reserve(replace(demand, periods=min(2, demand.periods))) is None:
+            return
+
+
+def _mean_delay_ms(planner: Planner, demand: Demand) -> float:
+    delivered_ns, _ = planner.deliveries_ns(demand)
+    dues_ns = demand.start_ns + demand.period_ns * np.arange(demand.periods)
+    return float(np.mean(delivered_ns - dues_ns)) / NS_PER_MS
+
+
+def _sample_ilps(setup: Setup, trial: Trial, demands: Sequence[Demand]) -> Outcome:
+    """`detr` admits every demand. For evenly spread ones, both first route the first burst."""
+    for strategy in ("detr", "ilps"):
+        _load_kernels(setup, strategy, demands)
+    count = min(setup.ilps_sample, len(demands))
+    sampled = {(2 * index + 1) * len(demands) // (2 * count) for index in range(count)}
+    planner, by_detr, by_ilps, comparisons = Planner(setup.network), [], [], []
+    for position, demand in enumerate(demands):
+        if position in sampled:
+            burst, began_ns = replace(demand, periods=1), time.thread_time_ns()
+            detr_ms = _ms(planner.rehearse(burst))
+            between_ns = time.thread_time_ns()
+            _, delay_ns, timed_out = solve(planner.eteg(burst), setup.time_limit_s)
+            ended_ns = time.thread_time_ns()
+            by_detr.append(_Attempt(demand.size_bits, between_ns - began_ns, detr_ms))
+            by_ilps.append(_Attempt(demand.size_bits, ended_ns - between_ns, _ms(delay_ns)))
+            which = trial.rate_per_s, trial.seed, demand.name
+            comparisons.append(Comparison(*which, detr_ms, _ms(delay_ns), timed_out))
+        planner.reserve(demand)
+    rows = [
+        _row(trial._replace(strategy=ILPS_SAMPLE), by_ilps),
+        _row(trial._replace(strategy=DETR_SAMPLE), by_detr),
+    ]
+    return Outcome(rows, comparisons, sum(one.ilps_timed_out for one in comparisons))
+
+
+def _ms(time_ns: int | None) -> float | None:
+    return None if time_ns is None else time_ns / NS_PER_MS
+
+
+def _row(trial: Trial, attempts: Sequence[_Attempt]) -> Row:
+    delays_ms = [one.delay_ms for one in attempts if one.delay_ms is not None]
+    accepted_bits = sum(one.size_bits for one in attempts if one.delay_ms is not None)
+    return Row(
+        *trial,
+        offered_mbit=sum(one.size_bits for one in attempts) / BITS_PER_MBIT,
+        accepted_mbit=accepted_bits / BITS_PER_MBIT,
+        runtime_us=round(fmean(one.runtime_ns for one in attempts) / 1000, 1) if attempts else None,
+        delay_ms=round(fmean(delays_ms), 6) if delays_ms else None,
+    )

@@ -1,0 +1,41 @@
+"""A demand's jitter band: the destination holds a burst that is too far ahead of the slowest."""
+
+from orbitgate.controller.evolution import (
+    BOOKED,
+    NEEDS_PAGES,
+    STORAGE_FULL,
+    Booking,
+    Request,
+    blocked,
+)
+from orbitgate.controller.ledger import can_cache, has_pages, reserve_storage
+from orbitgate.topologies.jit import Array, inline, kernel
+from orbitgate.topologies.network import Links, cycle_of
+
+
+@kernel
+def book_holds(
+    links: Links, booking: Booking, request: Request, first_bits_ns: Array, releases_ns: Array
+) -> int:
+    """Reserve the destination's storage from each burst's first bit to its release, or none."""
+    node, bits = request.destination, request.size_bits
+    for period in range(request.periods):
+        first, until = cycle_of(links, first_bits_ns[period]), cycle_of(links, releases_ns[period])
+        outcome = _room_to_hold(links, booking, request, first, until)
+        if outcome != BOOKED:
+            for done in range(period):
+                first = cycle_of(links, first_bits_ns[done])
+                until = cycle_of(links, releases_ns[done])
+                reserve_storage(links, booking.ledger, node, first, until, -bits)
+            booking.progress[0].period = period
+            return outcome
+        reserve_storage(links, booking.ledger, node, first, until, bits)
+    return BOOKED
+
+
+@inline
+def _room_to_hold(links: Links, booking: Booking, request: Request, first: int, until: int) -> int:
+    for cycle in range(first, until):
+        if not can_cache(links, booking.ledger, request.destination, cycle, request.size_bits):
+            return blocked(booking, STORAGE_FULL, request.destination, cycle)
+    return BOOKED if has_pages(booking.ledger, until - first) else NEEDS_PAGES

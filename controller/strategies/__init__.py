@@ -1,0 +1,1 @@
+"""The strategies beside `detr`, and how any strategy is found by its name."""

@@ -1,0 +1,113 @@
+"""An earliest-arrival search with one label a node. The caller says how a link is crossed.
+
+It is steered by the same lower bounds as `detr`, so that running times compare fairly.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from orbitgate.controller.bounds import Bounds, bounds_row
+from orbitgate.controller.evolution import NEEDS_HOPS, NO_ROUTE, Request
+from orbitgate.controller.heap import ENTRY, pop, push
+from orbitgate.topologies.jit import Array, inline, record_type, records
+from orbitgate.topologies.network import NEVER, Links, cycle_of
+
+_STOP = record_type("search", "time_ns", "cycle", "link", "waits", "depart_ns")
+
+
+class Frontier(NamedTuple):
+    """Working memory. A node's stop counts only if its `search` is the current `count`."""
+
+    stops: Array
+    queue: Array
+    bounds: Bounds
+    count: Array
+
+
+class Ready(NamedTuple):
+    """A burst that can leave a node at `time_ns`, and takes storage there from `cycle` on."""
+
+    time_ns: int
+    cycle: int
+
+
+class Crossing(NamedTuple):
+    waits: int
+    depart_ns: int
+    arrive_ns: int
+    arrive_cycle: int
+
+
+Cross = Callable[[Links, Any, Request, int, Ready, int], Crossing]
+"""Takes the caller's context, a link, and the latest arrival that is of any use."""
+
+
+def new_frontier(links: Links, bounds: Bounds) -> Frontier:
+    stops, queue = records(len(links.storage_bits), _STOP), records(len(links.source) + 1, ENTRY)
+    return Frontier(stops, queue, bounds, np.zeros(1, np.int64))
+
+
+@inline
+def no_crossing() -> Crossing:
+    return Crossing(0, NEVER, NEVER, 0)
+
+
+@inline
+def earliest_route(
+    links: Links,
+    frontier: Frontier,
+    request: Request,
+    start_ns: int,
+    route: Array,
+    cross: Cross,
+    context: Any,
+) -> int:
+    """Write the route, and return its length, or minus an outcome."""
+    stops, queue, latest_ns = frontier.stops, frontier.queue, start_ns + request.deadline_ns
+    first_cycle, last_cycle = cycle_of(links, start_ns), cycle_of(links, latest_ns) + 1
+    row = bounds_row(links, frontier.bounds, request.destination, first_cycle, last_cycle)
+    to_go_ns = frontier.bounds.to_destination_ns[row]
+    frontier.count[0] += 1
+    start = stops[request.source]
+    start.search, start.time_ns, start.cycle = frontier.count[0], start_ns, first_cycle
+    size = push(queue, 0, start_ns + to_go_ns[request.source], -start_ns, request.source)
+
+    while size:
+        node, time_ns = queue[0].index, -queue[0].tie
+        size = pop(queue, size)
+        if time_ns > stops[node].time_ns:
+            continue
+        if node == request.destination:
+            return _backtrack(links, stops, request, route)
+        ready = Ready(time_ns, stops[node].cycle)
+        for link in range(links.first_out[node], links.first_out[node + 1]):
+            target = links.target[link]
+            stop, limit_ns = stops[target], latest_ns - to_go_ns[target]
+            if stop.search == frontier.count[0]:
+                limit_ns = min(limit_ns, stop.time_ns - 1)
+            if limit_ns < time_ns:
+                continue
+            way = cross(links, context, request, link, ready, limit_ns)
+            if way.arrive_ns <= limit_ns:
+                stop.search, stop.link, stop.waits = frontier.count[0], link, way.waits
+                stop.depart_ns, stop.time_ns = way.depart_ns, way.arrive_ns
+                stop.cycle = way.arrive_cycle
+                size = push(queue, size, stop.time_ns + to_go_ns[target], -stop.time_ns, target)
+    return -NO_ROUTE
+
+
+@inline
+def _backtrack(links: Links, stops: Array, request: Request, route: Array) -> int:
+    length, node = 0, request.destination
+    while node != request.source:
+        length, node = length + 1, links.source[stops[node].link]
+    if length > len(route):
+        return -NEEDS_HOPS
+    node = request.destination
+    for step in range(length - 1, -1, -1):
+        hop, stop = route[step], stops[node]
+        hop.link, hop.waits, hop.depart_ns = stop.link, stop.waits, stop.depart_ns
+        node = links.source[stop.link]
+    return length

@@ -1,0 +1,72 @@
+"""A strategy that is one plain function from an ETEG to a route. Evolution, checks and
+reservations are done for it, so no function can overbook the network."""
+
+import traceback
+from collections.abc import Callable, Iterable
+from numbers import Integral
+from typing import NamedTuple
+
+from orbitgate.controller.eteg import Eteg
+from orbitgate.controller.evolution import BOOKED, HOP, Request, evolve
+from orbitgate.controller.router import Router
+from orbitgate.controller.workspace import Workspace
+from orbitgate.topologies.errors import OrbitgateError
+from orbitgate.topologies.jit import Array, records
+
+
+class Step(NamedTuple):
+    """Cache the burst for `wait_cycles`, and then send it to the neighbour `to`."""
+
+    to: str
+    wait_cycles: int = 0
+
+
+RouteFunction = Callable[[Eteg], Iterable[Step] | None]
+
+
+class Plugged(Router):
+    def __init__(self, workspace: Workspace, name: str, route: RouteFunction) -> None:
+        super().__init__(workspace)
+        self._name, self._route = name, route
+
+    def book(self, request: Request) -> bool:
+        space = self.space
+        while space.run(lambda: evolve(space.links, space.booking, request, request.periods)):
+            space.progress.searches += 1
+            steps = self._ask(Eteg(self, request, int(space.progress.period)))
+            if steps is None:
+                return False
+            outcome = self.book_route(request, self._checked(steps, request))
+            if outcome != BOOKED:
+                self.fault = f"on the route that {self._name} chose, {self.obstacle(outcome)}"
+                return False
+        return True
+
+    def _ask(self, eteg: Eteg) -> list[Step] | None:
+        try:
+            steps = self._route(eteg)
+            return None if steps is None else list(steps)
+        except OrbitgateError:
+            raise
+        except Exception as error:
+            where = traceback.extract_tb(error.__traceback__)[-1]
+            raise self._error(f"failed at {where.filename}:{where.lineno}: {error!r}") from error
+
+    def _checked(self, steps: list[Step], request: Request) -> Array:
+        network, node = self.space.network, request.source
+        route = records(len(steps), HOP)
+        for hop, step in zip(route, steps, strict=True):
+            if not isinstance(step, Step) or not isinstance(step.wait_cycles, Integral):
+                raise self._error(f"returned {step!r}, where a Step(to, wait_cycles) belongs")
+            target = network.index.get(str(step.to), -1)
+            if (node, target) not in network.link_index or step.wait_cycles < 0:
+                raise self._error(f"returned {step!r}, which {network.nodes[node]} cannot do")
+            hop.link = network.link_index[node, target]
+            hop.waits, node = min(step.wait_cycles, network.cycles), target
+        if node != request.destination:
+            ends = network.nodes[node], network.nodes[request.destination]
+            raise self._error("returned a route that ends at {}, not at {}".format(*ends))
+        return route
+
+    def _error(self, what: str) -> OrbitgateError:
+        return OrbitgateError(f"the strategy {self._name} {what}")

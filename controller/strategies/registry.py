@@ -1,0 +1,57 @@
+"""Strategies by name: ours, and those that installed packages offer."""
+
+from collections.abc import Callable
+from functools import partial
+from importlib.metadata import entry_points
+
+from orbitgate.controller.router import Detr, Router
+from orbitgate.controller.strategies.baselines import CGR, SPR, STR, Baseline
+from orbitgate.controller.strategies.ilps import Ilps
+from orbitgate.controller.strategies.plugged import Plugged, RouteFunction
+from orbitgate.controller.strategies.windowed import Windowed
+from orbitgate.controller.workspace import Workspace
+from orbitgate.topologies.errors import InputError, suggest
+
+ENTRY_POINTS = "orbitgate.strategies"
+
+RouterFactory = Callable[[Workspace], Router]
+
+
+def find_strategy(
+    strategy: str | RouteFunction, time_limit_s: float, place: str = "strategy"
+) -> RouterFactory:
+    if callable(strategy):
+        return partial(Plugged, name=name_of(strategy), route=strategy)
+    built_in: dict[str, RouterFactory] = {
+        "detr": Detr,
+        "ilps": partial(Ilps, time_limit_s=time_limit_s),
+        "spr": partial(Baseline, kind=SPR),
+        "str": partial(Baseline, kind=STR),
+        "cgr": partial(Baseline, kind=CGR),
+        "windowed": Windowed,
+    }
+    if strategy in built_in:
+        return built_in[strategy]
+    return partial(Plugged, name=strategy, route=_installed(strategy, place, list(built_in)))
+
+
+def name_of(strategy: str | RouteFunction) -> str:
+    return strategy if isinstance(strategy, str) else getattr(strategy, "__name__", "custom")
+
+
+def _installed(name: str, place: str, built_in: list[str]) -> RouteFunction:
+    offered = entry_points(group=ENTRY_POINTS)
+    targets = {point.value: point for point in offered.select(name=name)}
+    if not targets:
+        known = [*built_in, *sorted(offered.names)]
+        raise InputError(place, f"unknown strategy {name!r}", suggest(name, known))
+    if len(targets) > 1:
+        cause = f"{' and '.join(sorted(targets))} are both installed as {name!r}"
+        raise InputError(place, cause, "Remove or rename one.")
+    target, point = targets.popitem()
+    try:
+        route: RouteFunction = point.load()
+    except Exception as error:
+        cause = f"cannot load the strategy {name!r} from {target} ({error!r})"
+        raise InputError(place, cause, "Repair its package, or install it again.") from error
+    return route

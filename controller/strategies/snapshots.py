@@ -1,0 +1,70 @@
+"""What the baselines know of the network: its snapshots, and each link's average load in them.
+
+A snapshot ends when any link comes or goes, and after a second at most.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from orbitgate.controller.evolution import Request
+from orbitgate.controller.ledger import Ledger, empty_ledger, has_pages, reserve, reserved
+from orbitgate.topologies.jit import Array, Record, inline, kernel
+from orbitgate.topologies.network import NEVER, Links
+from orbitgate.topologies.units import NS_PER_S
+
+
+class Snapshots(NamedTuple):
+    starts: Array
+    """The first cycle of each. The last snapshot is the time after the model ends."""
+    next_change: Array
+    """By snapshot: the first later cycle in which a link has come or gone."""
+    volume: Ledger
+    """The bits accepted, by link and snapshot."""
+
+
+def new_snapshots(links: Links) -> Snapshots:
+    changes = [links.contacts["first_cycle"], links.contacts["last_cycle"] + 1, [links.cycles + 1]]
+    changed = np.unique(np.concatenate(changes))
+    regular = np.arange(1, links.cycles + 1, max(1, NS_PER_S // links.cycle_ns))
+    starts = np.union1d(changed, regular)
+    next_change = np.append(changed, NEVER)[np.searchsorted(changed, starts, side="right")]
+    return Snapshots(starts, next_change, empty_ledger(links, np.dtype(np.int64)))
+
+
+@inline
+def snapshot_of(snapshots: Snapshots, cycle: int) -> int:
+    low, high = 0, len(snapshots.starts)
+    while high - low > 1:
+        middle = (low + high) >> 1
+        if snapshots.starts[middle] <= cycle:
+            low = middle
+        else:
+            high = middle
+    return low
+
+
+@inline
+def has_bandwidth(
+    links: Links, snapshots: Snapshots, request: Request, link: int, contact: Record, snapshot: int
+) -> bool:
+    """Whether a link that is up in a snapshot can take the demand's average rate as well."""
+    cycles = snapshots.starts[snapshot + 1] - snapshots.starts[snapshot]
+    bursts = min(request.periods, max(1.0, cycles * links.cycle_ns / max(1, request.period_ns)))
+    left = float(cycles) * contact.capacity_bits - reserved(snapshots.volume, link, snapshot)
+    return bool(request.size_bits <= contact.capacity_bits and bursts * request.size_bits <= left)
+
+
+@kernel
+def add_volume(snapshots: Snapshots, hops: Array, bits: int) -> int:
+    """Count hops into the averages. Returns how many, which is fewer if pages ran out."""
+    snapshot = snapshot_of(snapshots, hops[0].cycle)
+    for index in range(len(hops)):
+        while hops[index].cycle >= snapshots.starts[snapshot + 1]:
+            snapshot += 1
+        while hops[index].cycle < snapshots.starts[snapshot]:
+            snapshot -= 1
+        if not has_pages(snapshots.volume, 0):
+            return index
+        reserve(snapshots.volume, hops[index].link, snapshot, bits)
+    return len(hops)

@@ -1,0 +1,269 @@
+"""`windowed`: each burst has a stretch of each link's time to itself, within one cycle.
+
+A burst goes on only once its last bit is in. It may wait for any length of time, and so one label
+a node finds the earliest arrival, as long as storage suffices. Evolution keeps a route's links
+while they meet the deadline, and takes the earliest window on each.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from orbitgate.controller.evolution import (
+    BOOKED,
+    LINK_FULL,
+    NEEDS_HOPS,
+    NEEDS_OWN_SPACE,
+    NEEDS_PAGES,
+    NO_ROUTE,
+    STORAGE_FULL,
+    TOO_LATE,
+    Booking,
+    Request,
+    blocked,
+    close_period,
+    due_ns,
+)
+from orbitgate.controller.ledger import (
+    PAGE_CYCLES,
+    Ledger,
+    add_pages,
+    can_cache,
+    cell_to_read,
+    cell_to_write,
+    has_pages,
+    reserve_storage,
+)
+from orbitgate.controller.router import Router
+from orbitgate.controller.strategies.earliest import (
+    Crossing,
+    Frontier,
+    Ready,
+    earliest_route,
+    new_frontier,
+    no_crossing,
+)
+from orbitgate.controller.strategies.windows import (
+    CELL,
+    NO_ROOM,
+    SPANS,
+    Windows,
+    busy_ns,
+    empty_windows,
+    first_gap,
+    occupy,
+)
+from orbitgate.controller.workspace import Workspace
+from orbitgate.topologies.jit import Array, Record, inline, kernel
+from orbitgate.topologies.network import Links, contact_at, cycle_of, delay_in, next_contact
+from orbitgate.topologies.units import NS_PER_S
+
+
+class _Timetable(NamedTuple):
+    windows: Windows
+    storage: Ledger
+    before: Array
+    """By hop of the demand being admitted: its cell as it was, since a closed gap is forgotten."""
+    frontier: Frontier
+
+
+@inline
+def sending_ns(contact: Record, bits: int) -> int:
+    """Size over rate, rounded up. A huge size times 10⁹ would overflow, so that takes steps."""
+    if bits < 1 << 32:
+        return int((bits * NS_PER_S + contact.rate_bps - 1) // contact.rate_bps)
+    whole, rest = divmod(bits, contact.rate_bps)
+    for _ in range(3):
+        digits, rest = divmod(1000 * rest, contact.rate_bps)
+        whole = 1000 * whole + digits
+    return int(whole + (rest > 0))
+
+
+@inline
+def _cross(
+    links: Links, table: _Timetable, request: Request, link: int, ready: Ready, limit_ns: int
+) -> Crossing:
+    """The window that gets the burst over a link first."""
+    node, bits, cycle_ns = links.source[link], request.size_bits, links.cycle_ns
+    best, ready_cycle, stored_until = no_crossing(), ready.time_ns // cycle_ns + 1, ready.cycle
+    for index in range(next_contact(links, link, ready_cycle), links.first_contact[link + 1]):
+        contact = links.contacts[index]
+        if bits > contact.capacity_bits:
+            continue
+        length_ns = sending_ns(contact, bits)
+        for cycle in range(max(ready_cycle, contact.first_cycle), contact.last_cycle + 1):
+            begins_ns = (cycle - 1) * cycle_ns
+            if begins_ns + length_ns > min(limit_ns, best.arrive_ns):
+                return best
+            cell = cell_to_read(table.windows.ledger, link, cycle)
+            earliest_ns = max(0, ready.time_ns - begins_ns)
+            offset_ns = first_gap(links, table.windows, cell, earliest_ns, length_ns)
+            if offset_ns == NO_ROOM:
+                continue
+            depart_ns = begins_ns + offset_ns
+            leaves_at_once = node == request.source and depart_ns == ready.time_ns
+            waits = 0 if leaves_at_once else cycle - ready.cycle
+            while stored_until < ready.cycle + waits:
+                if not can_cache(links, table.storage, node, stored_until, bits):
+                    return best
+                stored_until += 1
+            first_bit_ns = depart_ns + delay_in(links, contact, cycle)
+            if first_bit_ns + length_ns < best.arrive_ns:
+                arrive_cycle = first_bit_ns // cycle_ns + 1
+                best = Crossing(waits, depart_ns, first_bit_ns + length_ns, arrive_cycle)
+            break  # only another contact, with a shorter delay, could still do better
+    return best
+
+
+@kernel
+def find_route(
+    links: Links, table: _Timetable, request: Request, start_ns: int, route: Array
+) -> int:
+    return earliest_route(links, table.frontier, request, start_ns, route, _cross, table)
+
+
+@kernel
+def follow(
+    links: Links, booking: Booking, table: _Timetable, request: Request, start: int, length: int
+) -> int:
+    """Book the current period on the links of `length` hops from `start`, or nothing."""
+    progress = booking.progress[0]
+    first, start_ns = progress.hop_count, due_ns(request, progress.period)
+    if first + length > len(booking.hops):
+        return NEEDS_HOPS
+    ready, latest_ns = Ready(start_ns, cycle_of(links, start_ns)), start_ns + request.deadline_ns
+    waits = 0
+    for step in range(length):
+        link, hop = booking.hops[start + step].link, booking.hops[first + step]
+        way = _cross(links, table, request, link, ready, latest_ns)
+        if way.arrive_ns > latest_ns:
+            return TOO_LATE
+        hop.period, hop.link, hop.waits = progress.period, link, way.waits
+        hop.cycle = way.depart_ns // links.cycle_ns + 1
+        hop.depart_ns, hop.arrive_ns = way.depart_ns, way.arrive_ns
+        ready, waits = Ready(way.arrive_ns, way.arrive_cycle), waits + way.waits
+    if not has_pages(table.storage, waits + 2 * length * PAGE_CYCLES):
+        return NEEDS_PAGES
+    if not has_pages(table.windows.ledger, length * PAGE_CYCLES):
+        return NEEDS_OWN_SPACE
+    for index in range(first, first + length):  # no node comes twice, so they cannot clash
+        _take(links, table, booking.hops[index], index, request.size_bits)
+    close_period(booking, length)
+    return BOOKED
+
+
+@inline
+def _take(links: Links, table: _Timetable, hop: Record, index: int, bits: int) -> None:
+    cell = cell_to_write(table.windows.ledger, hop.link, hop.cycle)
+    for at in range(2 * SPANS):
+        table.before[index, at] = table.windows.ledger.cells[cell, at]
+    length_ns = sending_ns(links.contacts[contact_at(links, hop.link, hop.cycle)], bits)
+    occupy(table.windows, cell, hop.depart_ns - (hop.cycle - 1) * links.cycle_ns, length_ns)
+    node = links.source[hop.link]
+    reserve_storage(links, table.storage, node, hop.cycle - hop.waits, hop.cycle, bits)
+
+
+@kernel
+def book_periods(links: Links, booking: Booking, table: _Timetable, request: Request) -> int:
+    progress = booking.progress[0]
+    while progress.period < request.periods:
+        length, outcome = progress.hop_count - progress.route_start, NO_ROUTE
+        if length:
+            outcome = follow(links, booking, table, request, progress.route_start, length)
+        if outcome != BOOKED and outcome < NEEDS_PAGES:
+            progress.searches += 1
+            start_ns, route = due_ns(request, progress.period), booking.hops[progress.hop_count :]
+            length = find_route(links, table, request, start_ns, route)
+            if length < 0:
+                return -length
+            outcome = follow(links, booking, table, request, progress.hop_count, length)
+        if outcome != BOOKED:
+            return outcome
+    return BOOKED
+
+
+@kernel
+def cancel(links: Links, booking: Booking, table: _Timetable, bits: int) -> None:
+    for index in range(booking.progress[0].hop_count - 1, -1, -1):
+        hop = booking.hops[index]
+        cell = cell_to_read(table.windows.ledger, hop.link, hop.cycle)
+        for at in range(2 * SPANS):
+            table.windows.ledger.cells[cell, at] = table.before[index, at]
+        node = links.source[hop.link]
+        reserve_storage(links, table.storage, node, hop.cycle - hop.waits, hop.cycle, -bits)
+
+
+@kernel
+def first_bits(links: Links, hops: Array, times_ns: Array) -> None:
+    for index in range(len(hops)):
+        hop = hops[index]
+        contact = links.contacts[contact_at(links, hop.link, hop.cycle)]
+        times_ns[index] = hop.depart_ns + delay_in(links, contact, hop.cycle) + 1
+
+
+class Windowed(Router):
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace)
+        self._windows, self._before = empty_windows(workspace.links), np.zeros(0, CELL)
+        self._frontier = new_frontier(workspace.links, workspace.search.bounds)
+
+    def book(self, request: Request) -> bool:
+        space = self.space
+        outcome = space.run(
+            lambda: book_periods(space.links, space.booking, self._table(), request)
+        )
+        return outcome == BOOKED
+
+    def cancel(self, request: Request) -> None:
+        cancel(self.space.links, self.space.booking, self._table(), request.size_bits)
+
+    def best_route(self, request: Request, period: int) -> Array | None:
+        space, start_ns = self.space, due_ns(request, period)
+        return space.find(
+            lambda: find_route(space.links, self._table(), request, start_ns, space.spare_hops)
+        )
+
+    def book_route(self, request: Request, route: Array) -> int:
+        space = self.space
+        length, start = space.propose(route), int(space.progress.hop_count)
+        outcome = space.run(
+            lambda: follow(space.links, space.booking, self._table(), request, start, length)
+        )
+        return outcome if outcome == BOOKED else self._first_taken(request, route)
+
+    def yardstick(self, idle: Workspace) -> Router:
+        return Windowed(idle)
+
+    def first_bits_ns(self, hops: Array) -> Array:
+        times_ns = np.empty(len(hops), np.int64)
+        first_bits(self.space.links, hops, times_ns)
+        return times_ns
+
+    def reserved_bits(self, link: int, cycle: int) -> int:
+        state = self.space.network.state(link, cycle)
+        bits = busy_ns(self._windows, link, cycle) * state.rate_bps // NS_PER_S if state else 0
+        return min(bits, state.capacity_bits) if state else 0
+
+    def _first_taken(self, request: Request, route: Array) -> int:
+        """What a route's own windows and waits first run into."""
+        links, booking, bits = self.space.links, self.space.booking, request.size_bits
+        for link, waits, depart_ns in route[["link", "waits", "depart_ns"]].tolist():
+            node, (before, offset_ns) = links.source[link], divmod(depart_ns, links.cycle_ns)
+            cycle = before + 1
+            for held in range(cycle - waits, cycle):
+                if not can_cache(links, booking.ledger, node, held, bits):
+                    return blocked(booking, STORAGE_FULL, node, held)
+            length_ns = sending_ns(links.contacts[contact_at(links, link, cycle)], bits)
+            cell = cell_to_read(self._windows.ledger, link, cycle)
+            if first_gap(links, self._windows, cell, offset_ns, length_ns) != offset_ns:
+                return blocked(booking, LINK_FULL, link, cycle)
+        return TOO_LATE
+
+    def _table(self) -> _Timetable:
+        """With room for one more route of any length."""
+        booking = self.space.booking
+        while not has_pages(self._windows.ledger, len(self.space.network.nodes) * PAGE_CYCLES):
+            add_pages(self._windows.ledger)
+        if len(self._before) < len(booking.hops):
+            self._before = np.resize(self._before, (len(booking.hops), 2 * SPANS))
+        return _Timetable(self._windows, booking.ledger, self._before, self._frontier)

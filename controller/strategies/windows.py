@@ -1,0 +1,87 @@
+"""When each link is busy within each cycle.
+
+A ledger's cell holds up to SPANS busy spans, in order, each as its first tick and the tick after
+its last. An end of 0 marks the rest as unused. Rounding to ticks only ever widens a span, and
+where a cell has one span too many, its narrowest gap is given up. So windows never overlap.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from orbitgate.controller.ledger import Ledger, cell_to_read, empty_ledger
+from orbitgate.topologies.jit import Array, inline
+from orbitgate.topologies.network import Links
+
+SPANS = 4
+CELL = np.dtype((np.uint16, 2 * SPANS))
+NO_ROOM = -1
+_TICKS_A_CYCLE = 50_000
+
+
+class Windows(NamedTuple):
+    ledger: Ledger
+    tick_ns: int
+    scratch: Array
+
+
+def empty_windows(links: Links) -> Windows:
+    tick_ns = -(-links.cycle_ns // _TICKS_A_CYCLE)
+    return Windows(empty_ledger(links, CELL), tick_ns, np.zeros(2 * SPANS + 2, np.int64))
+
+
+def busy_ns(windows: Windows, link: int, cycle: int) -> int:
+    cell = windows.ledger.cells[cell_to_read(windows.ledger, link, cycle)].tolist()
+    return int(sum(cell[1::2]) - sum(cell[::2])) * windows.tick_ns
+
+
+@inline
+def first_gap(links: Links, windows: Windows, cell: int, offset_ns: int, length_ns: int) -> int:
+    """The earliest offset, from a given one on, at which a window fits. Or NO_ROOM."""
+    cells = windows.ledger.cells
+    for at in range(0, 2 * SPANS, 2):
+        first, end = int(cells[cell, at]), int(cells[cell, at + 1])
+        if end == 0 or offset_ns + length_ns <= first * windows.tick_ns:
+            break
+        offset_ns = max(offset_ns, end * windows.tick_ns)
+    return offset_ns if offset_ns + length_ns <= links.cycle_ns else NO_ROOM
+
+
+@inline
+def occupy(windows: Windows, cell: int, offset_ns: int, length_ns: int) -> None:
+    """Mark a window that `first_gap` gave as busy."""
+    cells, edges = windows.ledger.cells, windows.scratch
+    first, end = offset_ns // windows.tick_ns, -(-(offset_ns + length_ns) // windows.tick_ns)
+    count, is_placed = 0, False
+    for at in range(0, 2 * SPANS, 2):
+        if cells[cell, at + 1] == 0:
+            break
+        if not is_placed and first < cells[cell, at]:
+            count, is_placed = _append(edges, count, first, end), True
+        count = _append(edges, count, cells[cell, at], cells[cell, at + 1])
+    if not is_placed:
+        count = _append(edges, count, first, end)
+    if count > 2 * SPANS:
+        count = _close_narrowest_gap(edges, count)
+    for at in range(2 * SPANS):
+        cells[cell, at] = edges[at] if at < count else 0
+
+
+@inline
+def _append(edges: Array, count: int, first: int, end: int) -> int:
+    if count and edges[count - 1] == first:
+        edges[count - 1] = end
+        return count
+    edges[count], edges[count + 1] = first, end
+    return count + 2
+
+
+@inline
+def _close_narrowest_gap(edges: Array, count: int) -> int:
+    narrowest = 1
+    for at in range(3, count - 1, 2):
+        if edges[at + 1] - edges[at] < edges[narrowest + 1] - edges[narrowest]:
+            narrowest = at
+    for at in range(narrowest, count - 2):
+        edges[at] = edges[at + 2]
+    return count - 2

@@ -1,0 +1,126 @@
+import json
+import os
+import signal
+import subprocess
+from statistics import fmean
+
+import psutil
+import pytest
+
+from orbitgate.cli.experiment.intervals import estimates, student_t
+from orbitgate.cli.experiment.trial import Row
+from orbitgate.controller import plan
+from tests.support.command import COMMAND, orbitgate, read_csv
+from tests.support.scenarios import MS, constellation, load, save
+
+POISSON = {"rate_per_s": 1, "arrivals_s": 0.5, "size_mbit": [2, 5], "duration_s": [0.3, 0.5]}
+SMALL = constellation({"poisson": POISSON}, duration_s=1.2)
+SWEEP = ["--rates", "20,400", "--seeds", "2", "--ilps-sample", "3"]
+
+
+def experiment(folder, *options, data=SMALL, status=0):
+    source, out = save(data, folder), folder / "out"
+    return orbitgate("experiment", source, "--out", out, *options, status=status)
+
+
+def untimed(folder):
+    return [row | {"runtime_us": None} for row in read_csv(folder / "out/results.csv")]
+
+
+@pytest.fixture(scope="module")
+def sweep(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("sweep")
+    experiment(folder, *SWEEP)
+    return folder
+
+
+def test_its_files(sweep):
+    out = sweep / "out"
+    header = "strategy,rate_per_s,seed,offered_mbit,accepted_mbit,runtime_us,delay_ms\n"
+    assert (out / "results.csv").read_text().startswith(header)
+    strategies = ["detr", "ilps-sample", "detr-sample", "spr", "str", "cgr", "windowed"]
+    trials = [(s, rate, seed) for s in strategies for rate in ("20", "400") for seed in "12"]
+    assert [tuple(row.values())[:3] for row in untimed(sweep)] == trials
+    assert len(read_csv(out / "ilps-sample.csv")) == 12
+    for figure in ("fig4-acceptance", "fig5-runtime", "fig6-delay"):
+        assert (out / f"{figure}.png").read_bytes().startswith(b"\x89PNG")
+        assert "A sample of single bursts" in (out / f"{figure}.svg").read_text()
+        assert len(read_csv(out / f"{figure}.csv")) == 14
+
+
+@pytest.mark.parametrize("strategy", ["detr", "str", "windowed"])
+def test_its_figures_are_those_of_a_whole_plan(sweep, strategy):
+    data = SMALL | {"demands": {"poisson": POISSON | {"rate_per_s": 400, "seed": 2}}}
+    routes = plan(load(data), strategy)
+    (row,) = [row for row in untimed(sweep) if [*row.values()][:3] == [strategy, "400", "2"]]
+    accepted = [one for one in routes.admissions if one.accepted]
+    assert float(row["accepted_mbit"]) == routes.accepted_bits / 1e6
+    assert float(row["offered_mbit"]) == sum(a.demand.size_bits for a in routes.admissions) / 1e6
+    assert float(row["delay_ms"]) == pytest.approx(fmean(a.delays_ns.mean() for a in accepted) / MS)
+
+
+def test_dask_gives_the_same_results(sweep, tmp_path):
+    from distributed import LocalCluster
+
+    local = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
+    scheduler = {"dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(
+        n_workers=2, threads_per_worker=2, scheduler_kwargs=scheduler, **local
+    ) as one:
+        experiment(tmp_path, *SWEEP, "--scheduler", one.scheduler_address)
+    assert untimed(tmp_path) == untimed(sweep)
+
+
+def test_it_resumes_after_ctrl_c(sweep, tmp_path):
+    command = [*COMMAND, "experiment", save(SMALL, tmp_path), "--out", tmp_path / "out", *SWEEP]
+    with subprocess.Popen(command, stderr=-1, text=True, process_group=0) as process:
+        assert process.stderr.readline().startswith("1 of 24: ")
+        workers = psutil.Process(process.pid).children()
+        os.killpg(process.pid, signal.SIGINT)
+        assert "Run it again to resume" in process.stderr.read()
+    assert process.returncode == 130
+    assert not psutil.wait_procs(workers, timeout=20)[1]
+    kept = {path: path.stat().st_mtime_ns for path in (tmp_path / "out/trials").iterdir()}
+    assert f"Resuming: {len(kept)} of 24" in experiment(tmp_path, *SWEEP).stderr
+    assert all(path.stat().st_mtime_ns == written for path, written in kept.items())
+    assert untimed(tmp_path) == untimed(sweep)
+
+
+def test_it_never_mixes_two_scenarios(sweep, tmp_path):
+    other = save(SMALL | {"cycle_ms": 10}, tmp_path)
+    done = orbitgate("experiment", other, "--out", sweep / "out", status=2)
+    assert "holds the results of another experiment" in done.stderr
+    stored = next((sweep / "out/trials").iterdir())
+    assert json.loads(stored.read_text())["format"] == 1
+
+
+def test_an_installed_strategy_and_the_whole_ilp(example_installed, tmp_path):
+    options = "--strategies=queueing,ilps", "--ilps-sample=0", "--rates=10", "--seeds=1"
+    experiment(tmp_path, *options)
+    rows = untimed(tmp_path)
+    assert [row["strategy"] for row in rows] == ["queueing", "ilps"]
+    assert all(float(row["accepted_mbit"]) > 0 for row in rows)
+
+
+def test_paper_means_the_papers_set_up(tmp_path):
+    options = "--strategies=detr", "--rates=1", "--seeds=1"
+    orbitgate("experiment", "paper", "--out", tmp_path / "out", *options)
+    (row,) = untimed(tmp_path)
+    assert float(row["offered_mbit"]) == pytest.approx(120 * 0.325, rel=0.2)
+
+
+@pytest.mark.parametrize("option", ["--rates=1,x", "--rates=-1", "--rates=nan", "--strategies=x"])
+def test_faulty_options(tmp_path, option):
+    assert experiment(tmp_path, option, status=2).stderr.startswith(
+        f"error: {option.split('=')[0]}"
+    )
+    assert not (tmp_path / "out").exists()
+
+
+def test_confidence_intervals():
+    table = {1: 12.706, 2: 4.303, 3: 3.182, 4: 2.776, 9: 2.262, 30: 2.042, 1000: 1.962}
+    assert {freedom: round(student_t(freedom), 3) for freedom in table} == table
+    rows = [Row("s", 1, seed, 9, value, 1, None) for seed, value in enumerate([1, 2, 3])]
+    (estimate,) = estimates(rows, "accepted_mbit")
+    assert estimate[2:] == pytest.approx((3, 2, 2 - 2.4841, 2 + 2.4841), abs=1e-4)
+    assert estimates(rows, "delay_ms") == []
