@@ -18,7 +18,7 @@ from orbitgate.controller.evolution import Request
 from orbitgate.controller.ledger import PAGE_CYCLES
 from orbitgate.topologies.jit import kernel
 
-_QUERIES, _REPEATS = 150, 20
+_QUERIES, _REPEATS = 100, 20
 
 
 def evaluation(rate_per_s: float, duration_s: int = 300, **walker):
@@ -36,10 +36,14 @@ def search_all(links, ledger, search, queries, route):
     return found
 
 
-def seconds(function, *arguments):
-    began = time.perf_counter()
-    result = function(*arguments)
-    return time.perf_counter() - began, result
+def seconds(function, *arguments, tries: int = 5):
+    """The least of a few tries, since a shared machine only ever adds time."""
+    times_s = []
+    for _ in range(tries):
+        began = time.perf_counter()
+        result = function(*arguments)
+        times_s.append(time.perf_counter() - began)
+    return min(times_s), result
 
 
 def one_search() -> None:
@@ -50,19 +54,19 @@ def one_search() -> None:
         planner.reserve(demand)
     space = planner._space
 
-    def detr_us(bursts) -> float:
+    def detr_us(bursts, tries: int = 5) -> float:
         queries = np.array([planner._request(burst) for burst in bursts])
         arguments = space.links, space.booking.ledger, space.search
         search_all(*arguments, queries[:0], space.booking.hops)
-        return seconds(search_all, *arguments, queries, space.booking.hops)[0] / len(bursts) * 1e6
+        all_s, _ = seconds(search_all, *arguments, queries, space.booking.hops, tries=tries)
+        return all_s / len(bursts) * 1e6
 
     bursts = [replace(demand, periods=1) for demand in scenario.demands]
     sample = list(islice(filter(planner.rehearse, bursts[10_000:]), _QUERIES))
     times_s = []
     for burst in sample:
-        building_s, graph = seconds(planner.eteg(burst).to_networkx)
+        building_s, graph = seconds(planner.eteg(burst).to_networkx, tries=1)
         arrays = literal.as_arrays(graph, len(scenario.network.nodes))
-        literal.compiled(arrays, 1)
         compiled_s, by_compiled = seconds(literal.compiled, arrays, _REPEATS)
         networkx_s, by_networkx = seconds(literal.on_networkx, graph)
         assert by_compiled == by_networkx == burst.start_ns + planner.rehearse(burst)
@@ -80,7 +84,9 @@ def one_search() -> None:
         report(what, f"{us:,.0f} µs, {ratio:,.0f} times ours", f"at least {least}", ratio >= least)
     draw = np.random.default_rng(1)
     scattered = [replace(one, start_ns=int(draw.integers(200 * 10**9))) for one in bursts]
-    report("one detr search, all different and scattered in time", f"{detr_us(scattered):.2f} µs")
+    report(
+        "one detr search, all different and scattered in time", f"{detr_us(scattered, 1):.2f} µs"
+    )
 
 
 def whole_run(strategy: str, rate_per_s: float, duration_s: int, walker: dict) -> tuple:

@@ -10,7 +10,7 @@ import numpy as np
 
 from orbitgate.controller.heap import ENTRY, pop, push
 from orbitgate.topologies.jit import Array, inline, kernel, record_type, records, subroutine
-from orbitgate.topologies.network import NEVER, Links, least_delay
+from orbitgate.topologies.network import NEVER, Links, cycle_of, least_delay
 
 WINDOW_SHIFT = 10
 _CACHE_BYTES = 64 << 20
@@ -41,11 +41,19 @@ def empty_bounds(links: Links) -> Bounds:
     )
 
 
+@inline
+def first_limit_ns(links: Links, soonest_ns: int) -> int:
+    """Most searches end close to their bound, so each is first tried with this as its deadline.
+    The best route within it is the best of all, and few labels get that far."""
+    return soonest_ns + links.cycle_ns // 2
+
+
 @kernel
-def bounds_row(
-    links: Links, bounds: Bounds, destination: int, first_cycle: int, last_cycle: int
+def bounds_for(
+    links: Links, bounds: Bounds, destination: int, start_ns: int, latest_ns: int
 ) -> int:
-    """The row of `to_destination_ns` with delays that no route within these cycles can beat."""
+    """The row of `to_destination_ns` with delays that no route between these times can beat."""
+    first_cycle, last_cycle = cycle_of(links, start_ns), cycle_of(links, latest_ns) + 1
     first = min(first_cycle, links.cycles) >> WINDOW_SHIFT
     end = (min(last_cycle, links.cycles) >> WINDOW_SHIFT) + 1
     row = ((first + end) * len(links.storage_bits) + destination) % len(bounds.keys)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitgate.controller.bounds import Bounds, bounds_row, empty_bounds
+from orbitgate.controller.bounds import Bounds, bounds_for, empty_bounds, first_limit_ns
 from orbitgate.controller.evolution import (
     BOOKED,
     NEEDS_HOPS,
@@ -70,11 +70,30 @@ def find_route(
     links: Links, ledger: Ledger, search: Search, request: Request, start_ns: int, route: Array
 ) -> int:
     """Write the best route's links and waits, and return its length, or minus an outcome."""
-    nodes, bits, queue = len(links.storage_bits), request.size_bits, search.queue
-    first_cycle, latest_ns = cycle_of(links, start_ns), start_ns + request.deadline_ns
-    last_cycle = cycle_of(links, latest_ns) + 1
-    row = bounds_row(links, search.bounds, request.destination, first_cycle, last_cycle)
+    latest_ns = start_ns + request.deadline_ns
+    row = bounds_for(links, search.bounds, request.destination, start_ns, latest_ns)
     to_go_ns = search.bounds.to_destination_ns[row]
+    limit_ns = min(latest_ns, first_limit_ns(links, start_ns + to_go_ns[request.source]))
+    while True:
+        length = _search(links, ledger, search, request, start_ns, limit_ns, to_go_ns, route)
+        if length != -NO_ROUTE or limit_ns == latest_ns:
+            return length
+        limit_ns = latest_ns
+
+
+@inline
+def _search(
+    links: Links,
+    ledger: Ledger,
+    search: Search,
+    request: Request,
+    start_ns: int,
+    latest_ns: int,
+    to_go_ns: Array,
+    route: Array,
+) -> int:
+    nodes, bits, queue = len(links.storage_bits), request.size_bits, search.queue
+    first_cycle = cycle_of(links, start_ns)
     if nodes > len(search.labels):
         return -NEEDS_SEARCH_SPACE
     search.count[0] += 1
@@ -94,10 +113,13 @@ def find_route(
             return -NEEDS_SEARCH_SPACE
 
         for link in range(links.first_out[node], links.first_out[node + 1]):
+            target = links.target[link]
+            if time_ns + to_go_ns[target] > latest_ns:
+                continue
             serving = contact_at(links, link, cycle)
             if serving == DOWN:
                 continue
-            contact, target = links.contacts[serving], links.target[link]
+            contact = links.contacts[serving]
             arrive_ns = time_ns + delay_in(links, contact, cycle)
             if arrive_ns + to_go_ns[target] > latest_ns:  # step 16, as early as it is known
                 continue

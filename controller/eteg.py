@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
-from orbitgate.controller.bounds import bounds_row
+from orbitgate.controller.bounds import bounds_for
 from orbitgate.controller.evolution import Request, due_ns
 from orbitgate.controller.ledger import reserved, storage_of
 from orbitgate.controller.router import Router
@@ -86,8 +86,7 @@ class Eteg:
     @cached_property
     def _to_go_ns(self) -> list[int]:
         bounds, destination = self._space.search.bounds, self._network.index[self.destination]
-        cycles = self.cycle_of(self.start_ns), self.cycle_of(self.latest_ns) + 1
-        row = bounds_row(self._space.links, bounds, destination, *cycles)
+        row = bounds_for(self._space.links, bounds, destination, self.start_ns, self.latest_ns)
         return list(bounds.to_destination_ns[row].tolist())
 
     def _links(self, node: int, cycle: int) -> Iterator[tuple[str, int, int]]:

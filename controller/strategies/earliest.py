@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from orbitgate.controller.bounds import Bounds, bounds_row
+from orbitgate.controller.bounds import Bounds, bounds_for, first_limit_ns
 from orbitgate.controller.evolution import NEEDS_HOPS, NO_ROUTE, Request
 from orbitgate.controller.heap import ENTRY, pop, push
 from orbitgate.topologies.jit import Array, inline, record_type, records
@@ -65,10 +65,29 @@ def earliest_route(
     context: Any,
 ) -> int:
     """Write the route, and return its length, or minus an outcome."""
-    stops, queue, latest_ns = frontier.stops, frontier.queue, start_ns + request.deadline_ns
-    first_cycle, last_cycle = cycle_of(links, start_ns), cycle_of(links, latest_ns) + 1
-    row = bounds_row(links, frontier.bounds, request.destination, first_cycle, last_cycle)
+    latest_ns = start_ns + request.deadline_ns
+    row = bounds_for(links, frontier.bounds, request.destination, start_ns, latest_ns)
     to_go_ns = frontier.bounds.to_destination_ns[row]
+    limit_ns = min(latest_ns, first_limit_ns(links, start_ns + to_go_ns[request.source]))
+    while not _reaches(links, frontier, request, start_ns, limit_ns, to_go_ns, cross, context):
+        if limit_ns == latest_ns:
+            return -NO_ROUTE
+        limit_ns = latest_ns
+    return _backtrack(links, frontier.stops, request, route)
+
+
+@inline
+def _reaches(
+    links: Links,
+    frontier: Frontier,
+    request: Request,
+    start_ns: int,
+    latest_ns: int,
+    to_go_ns: Array,
+    cross: Cross,
+    context: Any,
+) -> bool:
+    stops, queue, first_cycle = frontier.stops, frontier.queue, cycle_of(links, start_ns)
     frontier.count[0] += 1
     start = stops[request.source]
     start.search, start.time_ns, start.cycle = frontier.count[0], start_ns, first_cycle
@@ -80,7 +99,7 @@ def earliest_route(
         if time_ns > stops[node].time_ns:
             continue
         if node == request.destination:
-            return _backtrack(links, stops, request, route)
+            return True
         ready = Ready(time_ns, stops[node].cycle)
         for link in range(links.first_out[node], links.first_out[node + 1]):
             target = links.target[link]
@@ -95,7 +114,7 @@ def earliest_route(
                 stop.depart_ns, stop.time_ns = way.depart_ns, way.arrive_ns
                 stop.cycle = way.arrive_cycle
                 size = push(queue, size, stop.time_ns + to_go_ns[target], -stop.time_ns, target)
-    return -NO_ROUTE
+    return False
 
 
 @inline
