@@ -29,6 +29,7 @@ setup(
         "pyyaml>=6.0",
         "rich>=13.7",
         "scapy>=2.6",
+        "sgp4>=2.23",
         "typer>=0.15",
         "mininet>=2.3.0.dev6; sys_platform == 'linux'",
         "os-ken>=5.0; sys_platform == 'linux'",

@@ -22,7 +22,7 @@ def warn(message: str) -> None:
     notes.print(f"warning: {message}", style="yellow")
 
 
-def load_and_warn(source: str, time_limit_s: float | None) -> Scenario:
+def load_and_warn(source: str, time_limit_s: float | None = None) -> Scenario:
     scenario = load_scenario(source)
     if time_limit_s is not None:
         if not time_limit_s > 0:

@@ -18,7 +18,7 @@ app = typer.Typer(
 )
 
 ScenarioArgument = Annotated[
-    str, typer.Argument(metavar="SCENARIO", help="A scenario file, or a built-in: paper, relay.")
+    str, typer.Argument(metavar="SCENARIO", help="A file, or paper, relay, iridium or starlink.")
 ]
 StrategyOption = Annotated[
     str | None,
@@ -27,6 +27,7 @@ StrategyOption = Annotated[
 TimeLimitOption = Annotated[
     float | None, typer.Option(metavar="SECONDS", help="How long ilps may take over one route.")
 ]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")]
 OutOption = Annotated[Path, typer.Option(metavar="DIR", help="Where to write the results.")]
 
 
@@ -56,7 +57,7 @@ def plan(
     scenario: ScenarioArgument,
     strategy: StrategyOption = None,
     time_limit_s: TimeLimitOption = None,
-    json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False,
+    json: JsonOption = False,
     schedule: Annotated[
         Path | None, typer.Option(metavar="FILE.csv", help="Write every hop of every period.")
     ] = None,
@@ -109,6 +110,34 @@ def run(
         overwrite=overwrite,
     )
     raise typer.Exit(run_command(request))
+
+
+@app.command()
+def latency(
+    scenario: ScenarioArgument,
+    a: Annotated[str, typer.Argument(metavar="A", help="A station or a satellite.")],
+    b: Annotated[str, typer.Argument(metavar="B", help="Another.")],
+    step_s: Annotated[float, typer.Option(help="Seconds between instants.")] = 1,
+) -> None:
+    """Print twice the shortest propagation delay from A to B over time, as CSV."""
+    from orbitgate.cli.latency import latency_command
+
+    latency_command(scenario, a, b, step_s)
+
+
+@app.command()
+def network(
+    scenario: ScenarioArgument,
+    json: JsonOption = False,
+    contacts: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", help="Write the links as a contact plan.")
+    ] = None,
+    step_s: Annotated[float, typer.Option(help="There, how long a delay holds.")] = 1,
+) -> None:
+    """Show the nodes, shells and planes, and name every satellite that was left out."""
+    from orbitgate.cli.network import network_command
+
+    network_command(scenario, json, contacts, step_s)
 
 
 @app.command()

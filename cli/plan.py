@@ -1,16 +1,20 @@
-"""`orbitgate plan`."""
+"""`orbitgate plan`. It keeps only what it prints: a long plan has gigabytes of hops."""
 
 import contextlib
 import json
 import sys
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
 from orbitgate.cli.console import load_and_warn, print_table, warn
 from orbitgate.cli.files import FORMAT, csv_text, make_folder, writing
-from orbitgate.controller.admission import Admission, Plan
-from orbitgate.controller.planner import plan
+from orbitgate.controller.admission import Admission
+from orbitgate.controller.planner import admit_in_order, chosen_strategy
 from orbitgate.topologies.units import BITS_PER_MBIT, exact_ms, ms, spoken_mbit
+
+Listing = Sequence[dict[str, Any]]
+"""The `demands` of a plan's or a run's JSON."""
 
 
 def plan_command(
@@ -21,27 +25,29 @@ def plan_command(
     schedule: Path | None,
 ) -> None:
     scenario = load_and_warn(source, time_limit_s)
-    if schedule:
-        make_folder(schedule.parent, "--schedule")
-    with contextlib.redirect_stdout(sys.stderr):  # what a strategy prints is not data
-        routes = plan(scenario, strategy)
-    print_warnings(routes)
-    if schedule:
-        with writing(schedule) as file:
-            write_schedule(routes, file)
+    strategy, by_position, accepted_bits = chosen_strategy(scenario, strategy), {}, 0
+    links = range(len(scenario.network.link_index) if schedule else 0)
+    ends = [",".join(map(csv_text, scenario.network.ends(link))) for link in links]
+    with contextlib.ExitStack() as stack:
+        if schedule:
+            make_folder(schedule.parent, "--schedule")
+            file = stack.enter_context(writing(schedule))
+            file.write("demand,period,from,to,cycle,depart_ms,arrive_ms\n")
+        stack.enter_context(contextlib.redirect_stdout(sys.stderr))  # a strategy's prints
+        for position, admission in admit_in_order(scenario, strategy):
+            by_position[position] = _demand_document(admission)
+            accepted_bits += admission.demand.size_bits * admission.accepted
+            if schedule:
+                file.writelines(_schedule_lines(admission, ends))
+    demands = [by_position[position] for position in range(len(by_position))]
+    print_warnings(demands)
     if as_json:
-        print(json.dumps(plan_document(routes), indent=2))
+        head = {"format": FORMAT, "strategy": strategy}
+        head |= {"accepted_mbit": accepted_bits / BITS_PER_MBIT}
+        print(json.dumps({**head, "demands": demands}, indent=2))
     else:
-        _print_plan(routes)
-
-
-def plan_document(routes: Plan) -> dict[str, Any]:
-    return {
-        "format": FORMAT,
-        "strategy": routes.strategy,
-        "accepted_mbit": routes.accepted_bits / BITS_PER_MBIT,
-        "demands": [_demand_document(admission) for admission in routes.admissions],
-    }
+        _print_routes(demands)
+        print_admissions(strategy, accepted_bits, demands)
 
 
 def _demand_document(admission: Admission) -> dict[str, Any]:
@@ -67,50 +73,41 @@ def _demand_document(admission: Admission) -> dict[str, Any]:
     }
 
 
-def write_schedule(routes: Plan, file: TextIO) -> None:
-    network = routes.network
-    ends = [",".join(map(csv_text, network.ends(link))) for link in range(len(network.link_index))]
-    file.write("demand,period,from,to,cycle,depart_ms,arrive_ms\n")
-    for admission in routes.admissions:
-        name = csv_text(admission.demand.name)
-        hops = admission.schedule[["period", "link", "cycle", "depart_ns", "arrive_ns"]]
-        file.writelines(
-            f"{name},{period},{ends[link]},{cycle},{exact_ms(depart_ns)},{exact_ms(arrive_ns)}\n"
-            for period, link, cycle, depart_ns, arrive_ns in hops.tolist()
-        )
+def _schedule_lines(admission: Admission, ends: Sequence[str]) -> Iterator[str]:
+    name = csv_text(admission.demand.name)
+    hops = admission.schedule[["period", "link", "cycle", "depart_ns", "arrive_ns"]]
+    for period, link, cycle, depart_ns, arrive_ns in hops.tolist():
+        yield f"{name},{period},{ends[link]},{cycle},{exact_ms(depart_ns)},{exact_ms(arrive_ns)}\n"
 
 
-def _print_plan(routes: Plan) -> None:
+def _print_routes(demands: Listing) -> None:
     rows = [
         (
-            one.demand.name,
-            " > ".join([one.demand.source, *(hop.target for hop in one.hops())]),
-            one.demand.periods,
-            f"{ms(one.delays_ns[0]):.3f}",
-            f"{ms(one.delays_ns.max()):.3f}",
+            one["name"],
+            " > ".join([one["hops"][0]["from"], *(hop["to"] for hop in one["hops"])]),
+            one["periods"],
+            f"{one['delay_ms']:.3f}",
+            f"{one['max_delay_ms']:.3f}",
         )
-        for one in routes.admissions
-        if one.accepted
+        for one in demands
+        if one["accepted"]
     ]
     if rows:
         print_table(["demand", "first route", "periods", "delay ms", "worst ms"], rows, left=2)
-    print_admissions(routes)
 
 
-def print_warnings(routes: Plan) -> None:
-    for admission in routes.admissions:
-        if admission.warnings:
-            first, *others = admission.warnings
-            more = f", and on {len(others)} more" if others else ""
-            warn(f"{admission.demand.name}: {first}{more}.")
+def print_warnings(demands: Listing) -> None:
+    for one in (one for one in demands if one["warnings"]):
+        first, *others = one["warnings"]
+        more = f", and on {len(others)} more" if others else ""
+        warn(f"{one['name']}: {first}{more}.")
 
 
-def print_admissions(routes: Plan) -> None:
-    refused = [admission for admission in routes.admissions if not admission.accepted]
-    total = len(routes.admissions)
+def print_admissions(strategy: str, accepted_bits: int, demands: Listing) -> None:
+    refused = [one for one in demands if not one["accepted"]]
     print(
-        f"\n{routes.strategy} accepted {total - len(refused)} of {total} demands, "
-        f"with {spoken_mbit(routes.accepted_bits)} a period in all."
+        f"\n{strategy} accepted {len(demands) - len(refused)} of {len(demands)} demands, "
+        f"with {spoken_mbit(accepted_bits)} a period in all."
     )
-    for admission in refused:
-        print(f"Refused {admission.demand.name}: {admission.reason}.")
+    for one in refused:
+        print(f"Refused {one['name']}: {one['reason']}.")

@@ -14,7 +14,7 @@ def print_summary(run: Measurements, results: dict[str, Any]) -> None:
         measured = "measured" if run.kept_up else "with lag"
         headings = ["demand", "planned\nms", f"{measured}\nms", "p99\nms", "jitter\nms"]
         print_table([*headings, "sent", "lost", "late"], map(_row, probed))
-    print_admissions(run.plan)
+    print_admissions(run.plan.strategy, run.plan.accepted_bits, results["demands"])
     drops = ", ".join(f"{count} {cause}" for cause, count in run.drops.items() if count)
     print(f"Dropped: {drops or 'nothing'}.")
     if spilled := sum(demand["spilled"] for demand in probed):
@@ -28,7 +28,7 @@ def print_summary(run: Measurements, results: dict[str, Any]) -> None:
             f"Host lag, which the measured delays include: {lag['p50']:.3f} ms at the median, "
             f"{lag['p99']:.3f} at p99, {lag['max']:.3f} at most."
         )
-    print_warnings(run.plan)
+    print_warnings(results["demands"])
     _warn_of_doubts(run)
 
 

@@ -1,5 +1,6 @@
 """The outcome of planning: for each demand, its schedule or the reason for its refusal."""
 
+from bisect import bisect_left
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -50,11 +51,12 @@ class Admission:
         """One period's route. Empty if the demand was refused."""
         if not 0 <= period < self.demand.periods:
             raise IndexError(f"{self.demand.name} has periods 0 to {self.demand.periods - 1}")
+        first, end = (bisect_left(self.schedule["period"], k) for k in (period, period + 1))
         return [
             Hop(
                 *self.network.ends(hop.link), int(hop.cycle), int(hop.depart_ns), int(hop.arrive_ns)
             )
-            for hop in self.period_hops(period, period + 1)
+            for hop in self.schedule[first:end]
         ]
 
     def period_hops(self, first_period: int, end_period: int) -> Array:

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from orbitgate.controller.heap import ENTRY, pop, push
-from orbitgate.topologies.jit import Array, inline, kernel, record_type, records, subroutine
-from orbitgate.topologies.network import NEVER, Links, cycle_of, least_delay
+from orbitgate.topologies.jit import Array, inline, kernel, record_type, records
+from orbitgate.topologies.network import NEVER, Links, cycle_of, least_delay, may_enter
 
 WINDOW_SHIFT = 10
 _CACHE_BYTES = 64 << 20
@@ -26,6 +26,7 @@ class Bounds(NamedTuple):
     floor_ns: Array
     """Each link's least delay, by row of `floor_keys`."""
     heap: Array
+    onward: Array
 
 
 def empty_bounds(links: Links) -> Bounds:
@@ -38,6 +39,7 @@ def empty_bounds(links: Links) -> Bounds:
         floor_keys=records(_FLOOR_ROWS, _KEY),
         floor_ns=np.zeros((_FLOOR_ROWS, link_count), np.int64),
         heap=records(link_count + 1, ENTRY),
+        onward=np.zeros(nodes, np.int64),
     )
 
 
@@ -61,7 +63,8 @@ def bounds_for(
     if key.destination != destination or key.first_window != first or key.end_window != end:
         key.destination, key.first_window, key.end_window = destination, first, end
         floor_ns = bounds.floor_ns[_floor_row(links, bounds, first, end)]
-        _walk_back(links, bounds.heap, floor_ns, destination, bounds.to_destination_ns[row])
+        to_go_ns = bounds.to_destination_ns[row]
+        walk_back(links, bounds.heap, floor_ns, destination, to_go_ns, bounds.onward)
     return row
 
 
@@ -77,9 +80,11 @@ def _floor_row(links: Links, bounds: Bounds, first: int, end: int) -> int:
     return row
 
 
-@subroutine
-def _walk_back(links: Links, heap: Array, floor_ns: Array, destination: int, to_go: Array) -> None:
-    """Dijkstra's algorithm from the destination, against the links' direction."""
+@kernel
+def walk_back(
+    links: Links, heap: Array, delays_ns: Array, destination: int, to_go: Array, onward: Array
+) -> None:
+    """Dijkstra's algorithm from the destination: each node's delay to it, and its next node."""
     for node in range(len(to_go)):
         to_go[node] = NEVER
     to_go[destination] = 0
@@ -87,10 +92,11 @@ def _walk_back(links: Links, heap: Array, floor_ns: Array, destination: int, to_
     while size:
         delay_ns, node = heap[0].key, heap[0].index
         size = pop(heap, size)
-        if delay_ns > to_go[node]:
+        if delay_ns > to_go[node] or not may_enter(links, node, destination):
             continue
         for position in range(links.first_in[node], links.first_in[node + 1]):
             link = links.inbound[position]
-            if delay_ns + floor_ns[link] < to_go[links.source[link]]:
-                to_go[links.source[link]] = delay_ns + floor_ns[link]
-                size = push(heap, size, delay_ns + floor_ns[link], 0, links.source[link])
+            source, through_ns = links.source[link], delay_ns + delays_ns[link]
+            if through_ns < to_go[source]:
+                to_go[source], onward[source] = through_ns, node
+                size = push(heap, size, through_ns, 0, source)

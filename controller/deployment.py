@@ -5,6 +5,7 @@ opened ahead, a block of cycles at a time. A period's gates are opened together 
 forwarding entry: a cached packet meets a rule on arrival, long before the cycle that it names.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -43,6 +44,12 @@ class Update(NamedTuple):
     """Everything due before this time has now been deployed."""
 
 
+class PortState(NamedTuple):
+    node: int
+    port: int
+    forwards: bool
+
+
 class Progress(NamedTuple):
     """From the network. The two differ when the machine lags."""
 
@@ -56,6 +63,7 @@ class Changes:
     install: list[Rule]
     remove: list[Rule]
     update: Update | None
+    ports: Sequence[PortState] = ()
 
 
 class _Gate(NamedTuple):
@@ -76,6 +84,8 @@ class Deployment:
         self._until_ns = 0
         self._next_period = dict.fromkeys(self.services, 0)
         self._open: dict[_Gate, list[Rule]] = {}
+        self._forwards = np.ones(len(self.ports.sending), bool)
+        """By link: the state of the port that sends on it."""
 
     def standing_rules(self) -> list[Rule]:
         """The rules that last for the whole run."""
@@ -90,10 +100,32 @@ class Deployment:
         first_needed = (settled_ns - GRACE_NS) // self._block_ns
         over = [gate for gate in self._open if gate.block < first_needed]
         remove = [rule for gate in over for rule in self._open.pop(gate)]
-        if now_ns + self._lookahead_ns < self._until_ns:
-            return Changes([], remove, None)
+        end_block = (now_ns + self._lookahead_ns) // self._block_ns + 1
+        install: list[Rule] = []
+        update = None
+        if end_block * self._block_ns > self._until_ns:
+            self._until_ns = end_block * self._block_ns
+            install, update = self._deploy()
+        return Changes(install, remove, update, self._port_changes(first_needed, end_block))
 
-        self._until_ns = ((now_ns + self._lookahead_ns) // self._block_ns + 1) * self._block_ns
+    def _port_changes(self, first_block: int, end_block: int) -> list[PortState]:
+        """A port forwards for as long as its link could have a gate.
+
+        It cannot follow the link more closely, for a packet may meet it early, to be cached, or
+        late, held up by the machine.
+        """
+        links, contacts = self.network.links, self.network.links.contacts
+        is_near = contacts["last_cycle"] >> self._block_shift >= first_block
+        is_near &= contacts["first_cycle"] >> self._block_shift <= end_block
+        forwards = np.diff(np.append(0, np.cumsum(is_near))[links.first_contact]) > 0
+        forwards[[gate.link for gate in self._open]] = True
+        changed, self._forwards = np.flatnonzero(forwards != self._forwards), forwards
+        return [
+            PortState(int(links.source[link]), int(self.ports.sending[link]), bool(forwards[link]))
+            for link in changed
+        ]
+
+    def _deploy(self) -> tuple[list[Rule], Update]:
         install, tables = [], []
         for service, first in list(self._next_period.items()):
             periods = range(first, self._periods_needed(service))
@@ -105,13 +137,13 @@ class Deployment:
                 del self._next_period[service]
         if not self._next_period:
             self._until_ns = NEVER
-        return Changes(install, remove, Update(combine(tables), self._until_ns))
+        return install, Update(combine(tables), self._until_ns)
 
     def _periods_needed(self, service: Service) -> int:
         """Those that are due in time, and the next: a program's packets wait for that one."""
         demand = service.admission.demand
         if not demand.period_ns:
-            return demand.periods
+            return demand.periods * (demand.start_ns < self._until_ns or demand.port is not None)
         due = -((demand.start_ns - self._until_ns) // demand.period_ns)
         return max(0, min(demand.periods, due + 1))
 

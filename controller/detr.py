@@ -26,7 +26,7 @@ from orbitgate.controller.evolution import (
 from orbitgate.controller.heap import ENTRY, pop, push
 from orbitgate.controller.ledger import Ledger, can_cache, reserved
 from orbitgate.topologies.jit import Array, inline, kernel, record_type, records
-from orbitgate.topologies.network import DOWN, Links, contact_at, cycle_of, delay_in
+from orbitgate.topologies.network import DOWN, Links, contact_at, cycle_of, delay_in, may_enter
 
 CACHED = -1
 """In place of a label's link: it was reached over a storage edge."""
@@ -114,7 +114,8 @@ def _search(
 
         for link in range(links.first_out[node], links.first_out[node + 1]):
             target = links.target[link]
-            if time_ns + to_go_ns[target] > latest_ns:
+            is_open = may_enter(links, target, request.destination)
+            if not is_open or time_ns + to_go_ns[target] > latest_ns:
                 continue
             serving = contact_at(links, link, cycle)
             if serving == DOWN:

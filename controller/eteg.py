@@ -8,7 +8,7 @@ from orbitgate.controller.bounds import bounds_for
 from orbitgate.controller.evolution import Request, due_ns
 from orbitgate.controller.ledger import reserved, storage_of
 from orbitgate.controller.router import Router
-from orbitgate.topologies.network import cycle_of
+from orbitgate.topologies.network import cycle_of, may_enter
 
 VIRTUAL_SOURCE = "s'"
 VIRTUAL_DESTINATION = "d'"
@@ -90,8 +90,10 @@ class Eteg:
         return list(bounds.to_destination_ns[row].tolist())
 
     def _links(self, node: int, cycle: int) -> Iterator[tuple[str, int, int]]:
+        links, destination = self._space.links, self._network.index[self.destination]
         for link in self._network.links_from(node):
-            if state := self._network.state(link, cycle):
+            state = self._network.state(link, cycle)
+            if state and may_enter(links, links.target[link], destination):
                 room = state.capacity_bits - self._router.reserved_bits(link, cycle)
                 yield self._network.ends(link)[1], state.delay_ns, room
 

@@ -1,5 +1,6 @@
 """Admission: every period of a demand gets a route, or the demand leaves no trace."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -143,12 +144,19 @@ def chosen_strategy(scenario: Scenario, override: str | None) -> str:
     return name
 
 
+def admit_in_order(
+    scenario: Scenario, strategy: str | RouteFunction
+) -> Iterator[tuple[int, Admission]]:
+    """Each admission as it is made, with its demand's position in the scenario."""
+    planner = Planner(scenario.network, strategy, scenario.time_limit_s)
+    for position, demand in sorted(enumerate(scenario.demands), key=lambda one: one[1].start_ns):
+        yield position, planner.admit(demand)
+
+
 def plan(scenario: Scenario, strategy: str | RouteFunction | None = None) -> Plan:
     """Admit a scenario's demands in order of start, then of listing."""
     if not callable(strategy):
         strategy = chosen_strategy(scenario, strategy)
-    planner = Planner(scenario.network, strategy, scenario.time_limit_s)
-    by_start = sorted(enumerate(scenario.demands), key=lambda listed: listed[1].start_ns)
-    admitted = {position: planner.admit(demand) for position, demand in by_start}
+    admitted = dict(admit_in_order(scenario, strategy))
     admissions = tuple(admitted[position] for position in range(len(admitted)))
     return Plan(scenario.network, name_of(strategy), admissions)

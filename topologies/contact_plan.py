@@ -36,12 +36,11 @@ def whole_cycles(
         by_link[index[contact.source], index[contact.target]].append(contact)
     for (source, target), contacts in by_link.items():
         for first, last, parts in _served(_without_overlaps(contacts), cycle_ns):
-            if first <= min(last, cycles):
+            first, last = max(first, 1), min(last, cycles)
+            if first <= last:
                 rate_bps = min(part.rate_bps for part in parts)
                 delay = np.full(2, float(max(part.delay_ns for part in parts)))
-                yield Contact(
-                    source, target, first, min(last, cycles), rate_bps, delay, CONSTANT_DELAY
-                )
+                yield Contact(source, target, first, last, rate_bps, delay, CONSTANT_DELAY)
 
 
 def _without_overlaps(contacts: list[ListedContact]) -> list[ListedContact]:

@@ -1,7 +1,6 @@
 """Builds the demands that a scenario's `demands` key describes, and checks them."""
 
 from collections.abc import Callable
-from functools import partial
 
 from orbitgate.topologies.demands import Demand, listed_demand, poisson_demands
 from orbitgate.topologies.document import Document
@@ -17,11 +16,11 @@ Place = Callable[[str], str]
 """Where one key of a demand stands."""
 
 
-def read_listed(specs: list[DemandSpec], network: Network, document: Document) -> list[Demand]:
+def read_listed(items: list[tuple[DemandSpec, Document]], network: Network) -> list[Demand]:
     by_name: dict[str, Demand] = {}
     claims: dict[tuple[str, str, int], str] = {}
-    for at, spec in enumerate(specs):
-        place = partial(document.place, "demands", at)
+    for at, (spec, document) in enumerate(items):
+        place = document.place
         demand = listed_demand(spec, f"demand-{at + 1}", network.cycles * network.cycle_ns)
         if demand.name in by_name:
             cause = f"another demand is named {demand.name!r}"
@@ -46,7 +45,7 @@ def read_poisson(spec: PoissonSpec, network: Network, place: Place) -> list[Dema
         cause = f"this gives more than the limit of {MAX_DEMANDS:,} demands"
         raise InputError(place("rate_per_s"), cause, "Lower the rate, or arrivals_s.")
     _check_size(round(spec.size_mbit[1] * BITS_PER_MBIT), network, place)
-    demands = poisson_demands(spec, network.nodes, network.cycles * network.cycle_ns)
+    demands = poisson_demands(spec, network.endpoints, network.cycles * network.cycle_ns)
     _check_periods(max((demand.periods for demand in demands), default=0), place)
     return demands
 

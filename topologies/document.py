@@ -25,10 +25,15 @@ class Document:
     name: str
     data: Any
     lines: dict[Keys, int]
+    prefix: Keys = ()
+
+    def within(self, *keys: str | int) -> "Document":
+        """For places below these keys."""
+        return Document(self.name, None, self.lines, (*self.prefix, *keys))
 
     def place(self, *keys: str | int) -> str:
         """Such as `net.yaml:12: demands[0].source`. A missing key gets its parent's line."""
-        known = keys
+        known = keys = (*self.prefix, *keys)
         while known and known not in self.lines:
             known = known[:-1]
         path = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in keys)

@@ -47,21 +47,46 @@ class Survey:
 
     def contacts(self, pairs: Array, usable: Usable, rate_bps: int) -> Iterator[Contact]:
         """Both directions' contacts for each pair: the cycles in which it is usable throughout."""
-        shift = max(1, SURVEY_STEP_NS // self.cycle_ns).bit_length() - 1
-        boundaries = self._boundaries(1, self.cycles, shift)
+        boundaries = self._boundaries(1, self.cycles, self._shift)
         batch = max(1, _SURVEY_POINTS // len(boundaries))
         for start in range(0, len(pairs), batch):
             some = pairs[start : start + batch]
             nodes, rows = np.unique(some, return_inverse=True)
             tracks = self._at(nodes[:, None], boundaries)
-            a, b = tracks[rows[:, 0]], tracks[rows[:, 1]]
-            delays_ns = light_time_ns(a, b)
-            for row, first, last in self._up_runs(some, usable, usable(a, b), boundaries):
-                coarse = delays_ns[row, (first - 1) >> shift : ((last - 1) >> shift) + 2]
-                fine, fine_shift = self._refine(some[row], first, last, coarse.copy(), shift)
-                one, other = some[row].tolist()
-                yield Contact(one, other, first, last, rate_bps, fine, fine_shift)
-                yield Contact(other, one, first, last, rate_bps, fine, fine_shift)
+            by_row = np.broadcast_to(boundaries, (len(some), len(boundaries)))
+            yield from self._follow(some, by_row, tracks[rows.T], usable, rate_bps)
+
+    def contacts_within(
+        self, pairs: Array, spans: Array, usable: Usable, rate_bps: int
+    ) -> Iterator[Contact]:
+        """The same for pairs that can be usable only from a first to a last cycle of their own."""
+        first, last = ((spans - 1) >> self._shift).T
+        order, start = np.argsort(first - last, kind="stable"), 0
+        while start < len(order):
+            steps = last[order[start]] - first[order[start]] + 2
+            rows = order[start : start + max(1, _SURVEY_POINTS // steps)]
+            samples = np.minimum(first[rows, None] + np.arange(steps), last[rows, None] + 1)
+            boundaries = samples << self._shift
+            ends = self._at(pairs[rows].T[..., None], boundaries)
+            yield from self._follow(pairs[rows], boundaries, ends, usable, rate_bps)
+            start += len(rows)
+
+    @property
+    def _shift(self) -> int:
+        return max(1, SURVEY_STEP_NS // self.cycle_ns).bit_length() - 1
+
+    def _follow(
+        self, pairs: Array, boundaries: Array, ends: Array, usable: Usable, rate_bps: int
+    ) -> Iterator[Contact]:
+        """`ends` has both nodes' positions at each row's boundaries."""
+        delays_ns, shift = light_time_ns(*ends), self._shift
+        for row, first, last in self._up_runs(pairs, usable, usable(*ends), boundaries):
+            begin, end = ((cycle - 1 - boundaries[row, 0]) >> shift for cycle in (first, last))
+            coarse = delays_ns[row, begin : end + 2].copy()
+            fine, fine_shift = self._refine(pairs[row], first, last, coarse, shift)
+            one, other = pairs[row].tolist()
+            yield Contact(one, other, first, last, rate_bps, fine, fine_shift)
+            yield Contact(other, one, first, last, rate_bps, fine, fine_shift)
 
     def _at(self, nodes: Array, boundaries: Array) -> Array:
         return self.locate(nodes, boundaries * (self.cycle_ns / NS_PER_S))
@@ -75,21 +100,25 @@ class Survey:
     ) -> Iterator[tuple[int, int, int]]:
         """Row, first and last cycle of each run of cycles with the link up at both ends."""
         rows, steps = np.nonzero(up[:, 1:] != up[:, :-1])
-        was_up, before, after = up[rows, steps], boundaries[steps], boundaries[steps + 1]
+        was_up, before, after = (
+            up[rows, steps],
+            boundaries[rows, steps],
+            boundaries[rows, steps + 1],
+        )
         while np.any(after - before > 1):
             middle = (before + after) >> 1
             ends = self._at(pairs[rows], middle[:, None])
             unchanged = usable(ends[:, 0], ends[:, 1]) == was_up
             before, after = np.where(unchanged, middle, before), np.where(unchanged, after, middle)
 
-        up_since = dict.fromkeys(np.flatnonzero(up[:, 0]).tolist(), 0)
+        up_since = {row: int(boundaries[row, 0]) for row in np.flatnonzero(up[:, 0]).tolist()}
         runs = []
         for row, boundary in zip(rows.tolist(), before.tolist(), strict=True):
             if row in up_since:
                 runs.append((row, up_since.pop(row), boundary))
             else:
                 up_since[row] = boundary + 1
-        runs += [(row, since, self.cycles) for row, since in up_since.items()]
+        runs += [(row, since, int(boundaries[row, -1])) for row, since in up_since.items()]
         for row, since, until in runs:
             if since < min(until, self.cycles):
                 yield row, since + 1, min(until, self.cycles)
@@ -99,10 +128,13 @@ class Survey:
     ) -> tuple[Array, int]:
         """Sample a contact's delay more densely until straight lines follow it closely enough."""
         # Between samples, a chord strays from the curve by an eighth of the second difference.
-        while shift and (
-            len(samples) < 3 or np.abs(np.diff(samples, 2)).max() / 8 > INTERPOLATION_ERROR_NS
-        ):
-            shift -= 1
+        while shift:
+            error_ns = np.abs(np.diff(samples, 2)).max() / 8 if len(samples) > 2 else np.nan
+            if error_ns <= INTERPOLATION_ERROR_NS:
+                break
+            # Each halving of the step quarters the error.
+            halvings = np.ceil(np.log2(error_ns / INTERPOLATION_ERROR_NS) / 2)
+            shift = max(0, shift - int(np.nan_to_num(halvings, nan=1)))
             ends = self._at(pair[:, None], self._boundaries(first_cycle, last_cycle, shift))
             samples = light_time_ns(ends[0], ends[1])
         return samples, shift

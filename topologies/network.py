@@ -5,10 +5,10 @@ contacts. Nothing is stored per cycle: a contact keeps evenly spaced samples of 
 the cycles between them are interpolated.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -57,6 +57,8 @@ class Links(NamedTuple):
     contacts: Array
     delay_samples_ns: Array
     storage_bits: Array
+    relays: Array
+    """By node: whether it passes on what it receives. A station does not."""
 
 
 class LinkState(NamedTuple):
@@ -65,6 +67,17 @@ class LinkState(NamedTuple):
     delay_ns: int
     rate_bps: int
     capacity_bits: int
+
+
+class ShellSummary(NamedTuple):
+    inclination_deg: float
+    altitude_km: float
+    planes: list[list[str]]
+
+
+@inline
+def may_enter(links: Links, node: int, destination: int) -> bool:
+    return bool(links.relays[node] or node == destination)
 
 
 @inline
@@ -133,6 +146,21 @@ class Network:
 
     nodes: tuple[str, ...]
     links: Links
+    sky: Any = None
+    """The `sky.Sky` that the links come from, unless they come from a contact plan."""
+    shells: tuple[ShellSummary, ...] = ()
+    left_out: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """By reason, the objects in the file of elements that are not in the network."""
+
+    @property
+    def stations(self) -> tuple[str, ...]:
+        """The nodes that relay nothing."""
+        return tuple(self.nodes[node] for node in np.flatnonzero(~self.links.relays))
+
+    @property
+    def endpoints(self) -> tuple[str, ...]:
+        """The nodes between which random demands run."""
+        return self.stations if len(self.stations) > 1 else self.nodes
 
     @property
     def cycle_ns(self) -> int:
@@ -187,13 +215,16 @@ class Network:
 
 
 def build_network(
-    nodes: Sequence[str],
+    nodes: Mapping[str, bool],
     contacts: Iterable[Contact],
     storage_bits: Sequence[int],
     cycle_ns: int,
     cycles: int,
 ) -> Network:
-    """Lay out contacts for the kernels. Those of one link must not share a cycle."""
+    """Lay out contacts for the kernels. Those of one link must not share a cycle.
+
+    `nodes` says of each name whether it relays.
+    """
     rows, pairs, first_contact = [], [(-1, -1)], []
     samples: list[Array] = []
     sample_start: dict[int, int] = {}  # the two directions of a link share one array
@@ -225,5 +256,6 @@ def build_network(
         contacts=np.array(rows, CONTACT),
         delay_samples_ns=np.concatenate([np.empty(0), *samples]),
         storage_bits=np.array(storage_bits, np.int64),
+        relays=np.array(list(nodes.values()), bool),
     )
     return Network(tuple(nodes), links)

@@ -9,9 +9,11 @@ from orbitgate.topologies.demand_reader import read_listed, read_poisson
 from orbitgate.topologies.demands import Demand
 from orbitgate.topologies.document import Document, parse_document
 from orbitgate.topologies.errors import InputError
+from orbitgate.topologies.formats.lists import DEMANDS
 from orbitgate.topologies.network import Network
 from orbitgate.topologies.network_reader import NetworkReader
-from orbitgate.topologies.schema import GeneratedSpec, ScenarioSpec
+from orbitgate.topologies.schema import DemandSpec, GeneratedSpec, ScenarioSpec
+from orbitgate.topologies.source import Source
 from orbitgate.topologies.text import read_text
 from orbitgate.topologies.validation import validate
 
@@ -51,11 +53,12 @@ def load_scenario(source: str | PathLike[str]) -> Scenario:
         remedy = "A scenario has the keys duration_s, network and demands."
         raise InputError(str(source), "this is not a scenario", remedy)
     spec = validate(ScenarioSpec, document)
-    network = NetworkReader(spec, document, warnings).read()
+    files = Source(document, path.parent, warnings)
+    network = NetworkReader(spec, files).read()
     if isinstance(spec.demands, GeneratedSpec):
         place = partial(document.place, "demands", "poisson")
         demands = read_poisson(spec.demands.poisson, network, place)
     else:
-        demands = read_listed(spec.demands, network, document)
+        demands = read_listed(files.items(spec.demands, "demands", DemandSpec, DEMANDS), network)
     routing = spec.strategy, spec.time_limit_s
     return Scenario(network, tuple(demands), *routing, tuple(warnings), spec, document)

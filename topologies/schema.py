@@ -1,19 +1,24 @@
 """The keys of a scenario file and their ranges. Decimals keep 33.33 ms exact."""
 
+import re
+from datetime import UTC, datetime
 from decimal import Decimal
 from typing import Annotated, Any, Literal
 
 from pydantic import (
     AfterValidator,
     BaseModel,
+    BeforeValidator,
     ConfigDict,
     Discriminator,
     Field,
     Tag,
+    ValidationInfo,
     model_validator,
 )
 
 MAX_NODES = 50_000
+MAX_RATE_BPS = 10**13
 TIME_LIMIT_S = 10.0
 """By default, how long `ilps` may take over one route."""
 
@@ -24,13 +29,43 @@ def _printable(name: str) -> str:
     return name
 
 
+def _moment(text: object) -> datetime:
+    try:
+        moment = datetime.fromisoformat(str(text).strip().upper().removesuffix(" UTC"))
+    except ValueError:
+        raise ValueError("a time is written as 2026-04-27T00:00:00Z") from None
+    return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
+
+
+def _degrees(text: object, info: ValidationInfo) -> object:
+    """`46.6° W` is -46.6."""
+    ahead, behind = "NS" if info.field_name == "lat_deg" else "EW"
+    found = re.fullmatch(rf"([\d.]+) *[°º]? *([{ahead}{behind}])", str(text).strip().upper())
+    if found:
+        return f"-{found[1]}" if found[2] == behind else found[1]
+    return text.strip().rstrip("°º") if isinstance(text, str) else text
+
+
+def _shape(value: Any) -> str:
+    if isinstance(value, str):
+        return "<path>"
+    return "<mapping>" if isinstance(value, dict | Spec) else "<list>"
+
+
+def _path_or_list(value: Any) -> str:
+    return "<path>" if isinstance(value, str) else "<list>"
+
+
+Moment = Annotated[datetime, BeforeValidator(_moment)]
+FilePath = Annotated[str, Tag("<path>")]
+Range = Annotated[float, Field(gt=0)]
 Name = Annotated[str, Field(max_length=200), AfterValidator(_printable)]
 Instant = Annotated[Decimal, Field(ge=0, le=10**11)]
 Milliseconds = Annotated[Decimal, Field(ge=Decimal("0.001"), le=10**11)]
 Seconds = Annotated[Decimal, Field(gt=0, le=10**8)]
 Size = Annotated[Decimal, Field(ge=Decimal("0.000001"), le=10**9)]
 Storage = Annotated[Decimal, Field(ge=0, le=10**11)]
-Rate = Annotated[Decimal, Field(ge=Decimal("0.000001"), le=10**7)]
+Rate = Annotated[Decimal, Field(ge=Decimal("0.000001"), le=MAX_RATE_BPS // 10**6)]
 
 
 class Spec(BaseModel):
@@ -58,6 +93,28 @@ class WalkerSpec(Spec):
     inclination_deg: float = Field(ge=0, le=180)
     phasing: int = Field(0, ge=0, le=MAX_NODES)
     pattern: Literal["delta", "star"] = "delta"
+    plane_spacing_deg: float | None = Field(None, gt=0, le=360)
+    elapsed_s: float = Field(0, ge=0, le=10**8)
+
+
+class ShellSpec(Spec):
+    inclination_deg: float | None = Field(None, ge=0, le=180)
+    altitude_km: Range | None = None
+    within_deg: Range | None = None
+    within_km: Range | None = None
+
+
+class StationSpec(Spec):
+    name: Name
+    lat_deg: Annotated[float, Field(ge=-90, le=90), BeforeValidator(_degrees)]
+    lon_deg: Annotated[float, Field(ge=-180, le=360), BeforeValidator(_degrees)]
+    alt_m: float = Field(0, ge=-500, le=50_000)
+
+
+class GroundLinksSpec(Spec):
+    min_elevation_deg: float | None = Field(default=None, ge=0, le=90)
+    max_range_km: Range | None = None
+    rate_mbps: Rate | None = None
 
 
 class ContactSpec(Spec):
@@ -71,12 +128,21 @@ class ContactSpec(Spec):
 
 
 class NodeSpec(Spec):
-    storage_mbit: Storage
+    storage_mbit: Storage | None = None
+    relay: bool | None = None
 
 
 class NetworkSpec(Spec):
     walker: WalkerSpec | None = None
-    contacts: list[ContactSpec] | None = Field(None, min_length=1)
+    elements: str | None = None
+    contacts: Annotated[
+        Annotated[list[ContactSpec], Tag("<list>")] | FilePath, Discriminator(_path_or_list)
+    ] = []
+    epoch: Moment | None = None
+    isls: str = "grid"
+    shell: ShellSpec | None = None
+    max_isl_latitude_deg: float = Field(90, ge=0, le=90)
+    max_isl_range_km: Range | None = None
     rate_mbps: Rate = Decimal(1000)
     storage_mbit: Storage = Decimal(1000)
     nodes: dict[str, NodeSpec] = {}
@@ -120,17 +186,19 @@ class GeneratedSpec(Spec):
     poisson: PoissonSpec
 
 
-def _shape(value: Any) -> str:
-    return "<mapping>" if isinstance(value, dict | Spec) else "<list>"
-
-
 class ScenarioSpec(Spec):
     cycle_ms: Decimal = Field(Decimal(5), ge=Decimal("0.001"), le=10**6)
     duration_s: Seconds
     strategy: str = "detr"
     time_limit_s: float = Field(TIME_LIMIT_S, gt=0, le=10**6)
     network: NetworkSpec
+    stations: Annotated[
+        Annotated[list[StationSpec], Tag("<list>")] | FilePath, Discriminator(_path_or_list)
+    ] = []
+    ground_links: GroundLinksSpec = GroundLinksSpec()
     demands: Annotated[
-        Annotated[list[DemandSpec], Tag("<list>")] | Annotated[GeneratedSpec, Tag("<mapping>")],
+        Annotated[list[DemandSpec], Tag("<list>")]
+        | Annotated[GeneratedSpec, Tag("<mapping>")]
+        | FilePath,
         Discriminator(_shape),
     ] = []

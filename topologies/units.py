@@ -16,6 +16,12 @@ def exact_ms(time_ns: int) -> str:
     return f"{'-' if time_ns < 0 else ''}{whole}.{part:06d}"
 
 
+def exact_s(time_ns: int) -> str:
+    """Seconds, with as many decimals as it takes."""
+    whole, part = divmod(time_ns, NS_PER_S)
+    return f"{whole}.{part:09d}".rstrip("0").rstrip(".")
+
+
 def spoken_ms(time_ns: int) -> str:
     """A time as a message gives it, such as `12.5 ms`."""
     return f"{exact_ms(int(time_ns)).rstrip('0').rstrip('.')} ms"

@@ -21,18 +21,22 @@ class Walker:
     phasing: int = 0
     star: bool = False
     """The planes spread over half a turn, and no link crosses the seam where they meet."""
+    plane_spacing_deg: float | None = None
+    elapsed_s: float = 0
+    """How long the satellites have been moving by time 0."""
 
     @property
     def names(self) -> list[str]:
         return [f"sat-{p}-{s}" for p in range(self.planes) for s in range(self.per_plane)]
 
     def locate(self, satellites: Array, time_s: Array) -> Array:
-        """Inertial positions in km. `sat-0-0` crosses the equator northwards at time 0."""
+        """Inertial positions in km. `sat-0-0` sets out northwards over latitude and longitude 0."""
         plane, slot = np.divmod(satellites, self.per_plane)
         radius_km = EARTH_RADIUS_KM + self.altitude_km
-        node = (np.pi if self.star else 2 * np.pi) * plane / self.planes
+        spacing_deg = self.plane_spacing_deg or (180 if self.star else 360) / self.planes
+        node = np.radians(spacing_deg) * plane
         phase = 2 * np.pi * (slot + self.phasing * plane / self.planes) / self.per_plane
-        phase = phase + np.sqrt(EARTH_MU_KM3_PER_S2 / radius_km**3) * time_s
+        phase = phase + np.sqrt(EARTH_MU_KM3_PER_S2 / radius_km**3) * (time_s + self.elapsed_s)
         along, across = radius_km * np.cos(phase), radius_km * np.sin(phase)
         tilt = np.radians(self.inclination_deg)
         x = along * np.cos(node) - across * np.cos(tilt) * np.sin(node)

@@ -67,7 +67,7 @@ def _fingerprint(setup: Setup) -> str:
     links, poisson = setup.network.links, setup.poisson
     digest = hashlib.sha256()
     contacts = [links.contacts[key] for key in ("first_cycle", "last_cycle", "rate_bps")]
-    shape = [links.source, links.target, links.first_contact, links.storage_bits]
+    shape = [links.source, links.target, links.first_contact, links.storage_bits, 1 * links.relays]
     for numbers in (links.cycle_ns, links.cycles, *shape, *contacts, links.delay_samples_ns):
         digest.update(np.rint(numbers).astype("<i8").tobytes())
     times = poisson.arrivals_s, poisson.period_ms, poisson.deadline_ms, poisson.jitter_ms

@@ -7,6 +7,7 @@ import os
 import traceback
 from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import replace
 from functools import wraps
 from multiprocessing.connection import Connection, wait
 from typing import Any, ClassVar
@@ -113,7 +114,7 @@ class Nocc(RyuApp):
             if len(self.switches) == len(self.names):
                 first = self.deployment.advance(Progress(0, 0))
                 rules = self.deployment.standing_rules() + first.install
-                self._apply(Changes(rules, [], first.update))
+                self._apply(replace(first, install=rules))
 
     @set_ev_cls(Message)
     @fatal
@@ -128,8 +129,12 @@ class Nocc(RyuApp):
     def _apply(self, changes: Changes) -> None:
         """The paper's routing deployment. Sources hear of a period once its gates are open."""
         self.pending_update = changes.update
-        self.unconfirmed = {switch_id(rule.node) for rule in changes.install}
+        self.unconfirmed = {switch_id(one.node) for one in changes.install}
         batches = defaultdict(list)
+        for node, port, forwards in changes.ports:
+            dpid = switch_id(node)
+            batches[dpid].append(openflow.port_state(self.switches[dpid], port, forwards))
+            self.unconfirmed.add(dpid)
         for build, rules in ((openflow.delete, changes.remove), (openflow.add, changes.install)):
             for rule in rules:
                 dpid = switch_id(rule.node)

@@ -37,6 +37,12 @@ def delete(datapath: Any, rule: Rule) -> Any:
     )
 
 
+def port_state(datapath: Any, port: int, forwards: bool) -> Any:
+    """NO_FWD, since Open vSwitch does not let a patch port go down."""
+    config, address = 0 if forwards else ofp.OFPPC_NO_FWD, datapath.ports[port].hw_addr
+    return parser.OFPPortMod(datapath, port, address, config, mask=ofp.OFPPC_NO_FWD)
+
+
 def barrier(datapath: Any) -> Any:
     return parser.OFPBarrierRequest(datapath)
 

@@ -12,7 +12,7 @@ from orbitgate.controller.bounds import Bounds, bounds_for, first_limit_ns
 from orbitgate.controller.evolution import NEEDS_HOPS, NO_ROUTE, Request
 from orbitgate.controller.heap import ENTRY, pop, push
 from orbitgate.topologies.jit import Array, inline, record_type, records
-from orbitgate.topologies.network import NEVER, Links, cycle_of
+from orbitgate.topologies.network import NEVER, Links, cycle_of, may_enter
 
 _STOP = record_type("search", "time_ns", "cycle", "link", "waits", "depart_ns")
 
@@ -106,7 +106,7 @@ def _reaches(
             stop, limit_ns = stops[target], latest_ns - to_go_ns[target]
             if stop.search == frontier.count[0]:
                 limit_ns = min(limit_ns, stop.time_ns - 1)
-            if limit_ns < time_ns:
+            if limit_ns < time_ns or not may_enter(links, target, request.destination):
                 continue
             way = cross(links, context, request, link, ready, limit_ns)
             if way.arrive_ns <= limit_ns:

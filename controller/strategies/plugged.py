@@ -12,6 +12,7 @@ from orbitgate.controller.router import Router
 from orbitgate.controller.workspace import Workspace
 from orbitgate.topologies.errors import OrbitgateError
 from orbitgate.topologies.jit import Array, records
+from orbitgate.topologies.network import may_enter
 
 
 class Step(NamedTuple):
@@ -61,6 +62,8 @@ class Plugged(Router):
             target = network.index.get(str(step.to), -1)
             if (node, target) not in network.link_index or step.wait_cycles < 0:
                 raise self._error(f"returned {step!r}, which {network.nodes[node]} cannot do")
+            if not may_enter(network.links, target, request.destination):
+                raise self._error(f"returned {step!r}, but that node relays nothing")
             hop.link = network.link_index[node, target]
             hop.waits, node = min(step.wait_cycles, network.cycles), target
         if node != request.destination:

@@ -1,6 +1,7 @@
 """Reads a run's capture."""
 
 from collections import defaultdict
+from functools import lru_cache
 from typing import NamedTuple
 
 from scapy.layers.l2 import Ether
@@ -17,8 +18,13 @@ class Crossing(NamedTuple):
 
 def journeys(run):
     """By demand, period and seq: the links that a probe crossed, in order."""
+    return _journeys_in(run.out / "capture.pcapng")
+
+
+@lru_cache(maxsize=1)
+def _journeys_in(path):
     crossings = defaultdict(list)
-    with PcapNgReader(str(run.out / "capture.pcapng")) as capture:
+    with PcapNgReader(str(path)) as capture:
         for frame in capture:
             probe, time_ns = frame[Probe], int(frame.time * 10**9)
             crossing = Crossing(frame.sniffed_on, time_ns, frame)

@@ -112,3 +112,20 @@ HANDOVER = scenario(
     duration_s=0.45,
 )
 """The direct link ends, and the way round takes 17 ms longer."""
+
+
+def load_beside(folder, files, data):
+    """Load a scenario that names other files."""
+    for name, content in files.items():
+        Path(folder, name).write_bytes(content if isinstance(content, bytes) else content.encode())
+    return load_scenario(save({"duration_s": 1} | data, folder))
+
+
+def station(name, lat_deg, lon_deg, **more):
+    return {"name": name, "lat_deg": lat_deg, "lon_deg": lon_deg, **more}
+
+
+def link_states(network, cycle=1):
+    return {
+        network.ends(link): network.state(link, cycle) for link in range(len(network.link_index))
+    }

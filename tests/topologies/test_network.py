@@ -70,7 +70,7 @@ def test_a_link_is_down_exactly_while_the_earth_is_in_the_way():
 
 def test_links_that_the_earth_always_blocks_are_reported():
     (warning,) = load(constellation(planes=1, per_plane=4)).warnings
-    assert "blocks 4 of the grid's 4 links" in warning
+    assert "blocks 4 of the 4 links" in warning
 
 
 def test_a_link_serves_only_cycles_for_all_of_which_it_is_up():

@@ -80,7 +80,7 @@ def test_aliases_cannot_blow_up(tmp_path):
 
 
 def test_a_missing_file_lists_the_built_in_scenarios():
-    with pytest.raises(InputError, match="paper, relay"):
+    with pytest.raises(InputError, match="one of: iridium, paper, "):
         load_scenario("papre")
 
 
