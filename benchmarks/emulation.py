@@ -19,6 +19,7 @@ from benchmarks.common import PAPER_WALKER, load, print_machine, report
 from orbitgate.controller import plan
 from orbitgate.plugins.isolation import isolated
 from orbitgate.topologies import load_scenario
+from orbitgate.topologies.scenario import BUILTIN
 
 SECONDS = 10
 
@@ -39,16 +40,17 @@ class Outcome:
         return self.sent - sum(demand["received"] for demand in self.results["demands"])
 
 
-def run(scenario: str, *options: str) -> Outcome:
+def run(scenario: str, *options: str, seconds: int = SECONDS) -> Outcome:
     with tempfile.TemporaryDirectory() as out:
         command = [sys.executable, "-Pm", "orbitgate.cli", "run", scenario, "--out", out, *options]
         with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=-1, text=True) as process:
             next(line for line in process.stderr if line.startswith("Ready"))
-            time.sleep(SECONDS - 0.5)
+            time.sleep(seconds - 0.5)
             parent = psutil.Process(process.pid)
             family = [parent, *parent.children(recursive=True)]
             memory_mb = sum(one.memory_full_info().pss for one in family) / 1e6
-            process.communicate()
+            _, notes = process.communicate()
+            assert process.returncode == 0, notes
         past_plan_ns = defaultdict(float)
         with Path(out, "packets.csv").open() as file:
             for row in (row for row in csv.DictReader(file) if row["received_ms"]):
@@ -82,6 +84,24 @@ def one_hop() -> None:
     report("one hop on Mininet's usual wiring, median / p99", "{:.3f} / {:.3f} ms".format(*usual))
     ratio = usual[0] / ours[0]
     report("ratio of the medians", f"{ratio:.0f}", "at least 20", ratio >= 20)
+
+
+def starlink() -> None:
+    """For 30 s, so that most rules are installed while packets flow."""
+    text = (BUILTIN / "starlink.yaml").read_text(encoding="utf-8")
+    with tempfile.NamedTemporaryFile("w", suffix=".yaml", encoding="utf-8") as file:
+        file.write(text.replace("duration_s: 10", "duration_s: 30"))
+        file.flush()
+        done = run(file.name, "--slowdown=1", seconds=30)
+    ready_s, lag = done.results["startup_s"], done.results["host_lag_ms"]
+    late = sum(demand["missed_deadline"] for demand in done.results["demands"])
+    print()
+    report("1,584 satellites and 8 cities ready", f"{ready_s:.0f} s", "at most 120", ready_s <= 120)
+    memory = f"{done.memory_mb:.0f} MB"
+    report("memory of all processes (PSS)", memory, "under 3,000", done.memory_mb < 3000)
+    report("5 demands for 30 s, lost", f"{done.lost} of {done.sent:,}", "none", not done.lost)
+    report("late", str(late))
+    report("host lag, median / p99 / most", "{p50:.2f} / {p99:.2f} / {max:.0f} ms".format(**lag))
 
 
 def random_demands(count: int) -> dict[str, object]:
@@ -130,7 +150,7 @@ def _print_load(count: int, done: Outcome) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["demo", "hop", "load"])
+    parser.add_argument("parts", nargs="*", default=["demo", "hop", "starlink", "load"])
     parser.add_argument("--demands", type=int, nargs="+", default=[15, 20, 25, 30, 40])
     parser.add_argument("--datapath", help="for the rising load")
     arguments = parser.parse_args()
@@ -139,6 +159,8 @@ if __name__ == "__main__":
         the_demo()
     if "hop" in arguments.parts:
         one_hop()
+    if "starlink" in arguments.parts:
+        starlink()
     if "load" in arguments.parts:
         forced = [f"--datapath={arguments.datapath}"] if arguments.datapath else []
         rising_load(arguments.demands, forced)

@@ -14,7 +14,7 @@ from orbitgate.controller.admission import Plan
 from orbitgate.controller.forwarding import services_of
 from orbitgate.controller.nocc import messages as nocc_messages
 from orbitgate.controller.segments import MAX_CYCLE_NS, host_address
-from orbitgate.plugins.clock import HANDOVER_LEAD_NS, Clock
+from orbitgate.plugins.clock import HANDOVER_LEAD_NS, Clock, keep_off_polling_core
 from orbitgate.plugins.engine import messages as engine_messages
 from orbitgate.plugins.isolation import is_isolated
 from orbitgate.plugins.measurements import Measurements, drops_by_cause, packet_table, switch_drops
@@ -29,7 +29,8 @@ from orbitgate.topologies.errors import InputError
 from orbitgate.topologies.scenario import Scenario
 from orbitgate.topologies.units import NS_PER_S, spoken_ms
 
-_LOOKAHEAD_NS = 2 * NS_PER_S
+_LOOKAHEAD_NS, _LOOKAHEAD_A_SWITCH_NS = 2 * NS_PER_S, 5_000_000
+"""Open vSwitch goes through all its bridges on any change, so many take longer to confirm one."""
 _HEAD_START_NS = 100_000_000
 _DRAIN_NS, _HASTY_DRAIN_NS = 120 * NS_PER_S, NS_PER_S
 _PATIENCE_S = 120
@@ -89,6 +90,9 @@ class Emulation:
         """Set the modelled clock going. From now on, Ctrl-C only sets `interrupted`."""
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda *_: setattr(self, "interrupted", True))
+        has_polling_thread = self.fabric.datapath == "afxdp"
+        for name in ("engine", "nocc", "ovs-vswitchd", "ovsdb-server") * has_polling_thread:
+            keep_off_polling_core(self.supervisor.processes[name].popen.pid)
         slowdown = float(self.options.slowdown or self._default_slowdown())
         self.clock = Clock(time.monotonic_ns() + HANDOVER_LEAD_NS + _HEAD_START_NS, slowdown)
         self.supervisor.send(self._engine, self.clock)
@@ -110,10 +114,8 @@ class Emulation:
         self.wait(lambda: supervisor.has_message(self._engine))
         supervisor.send(self._engine, engine_messages.Stop(time.monotonic_ns() + _HASTY_DRAIN_NS))
         report = supervisor.receive(self._engine, _PATIENCE_S)
-        self.fabric.flush_counters()
-        supervisor.send(self._nocc, nocc_messages.COUNT_DROPS)
+        counters = self._drop_counters() if report.swallowed.any() else {}
         supervisor.send(self._receiver, STOP)
-        (counters,) = supervisor.receive(self._nocc, _PATIENCE_S)
         by_switch = switch_drops(counters, self.plan.network.nodes, report.swallowed)
         received = supervisor.receive(self._receiver, _PATIENCE_S)
 
@@ -144,6 +146,12 @@ class Emulation:
             interrupted=self.interrupted,
         )
 
+    def _drop_counters(self) -> dict[str, dict[str, int]]:
+        self.fabric.flush_counters()
+        self.supervisor.send(self._nocc, nocc_messages.COUNT_DROPS)
+        drops: nocc_messages.Drops = self.supervisor.receive(self._nocc, _PATIENCE_S)
+        return drops.by_switch
+
     def _check_limits(self) -> None:
         network, place = self.scenario.network, self.scenario.document.place
         if network.cycle_ns > MAX_CYCLE_NS:
@@ -166,7 +174,8 @@ class Emulation:
         scenario, network = self.scenario, self.scenario.network
         self._announce("Starting Open vSwitch")
         self.fabric.start(self.options.datapath)
-        brief = nocc_messages.Brief(scenario, self.options.strategy, OPENFLOW_PORT, _LOOKAHEAD_NS)
+        lookahead_ns = max(_LOOKAHEAD_NS, _LOOKAHEAD_A_SWITCH_NS * len(network.nodes))
+        brief = nocc_messages.Brief(scenario, self.options.strategy, OPENFLOW_PORT, lookahead_ns)
         self.supervisor.send(self._nocc, brief)
         ends = [end for demand in scenario.demands for end in (demand.source, demand.destination)]
         hosts = sorted({network.index[name] for name in [*ends, *self.options.extra_hosts]})

@@ -3,7 +3,6 @@ to the NOCC."""
 
 import contextlib
 import gc
-import os
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from multiprocessing.connection import Connection, wait
@@ -16,7 +15,6 @@ from orbitgate.plugins.clock import (
     HANDOVER_LEAD_NS,
     Clock,
     cores_kept_awake,
-    polling_core,
     run_promptly,
 )
 from orbitgate.plugins.engine.capture import file_header
@@ -58,7 +56,6 @@ class EngineProcess:
         gc.freeze()
         self.run.send(READY)
         clock: Clock = self.run.recv()
-        os.sched_setaffinity(0, os.sched_getaffinity(0) - {polling_core()} or {polling_core()})
         run_promptly(_PRIORITY)
         with cores_kept_awake():
             self._forward(clock)

@@ -103,8 +103,13 @@ class Fabric:
         self._hurry_polling()
 
     def flush_counters(self) -> None:
-        """Rules learn of the packets that hit them only when the datapath's cache is read."""
-        run_tool("ovs-appctl", "revalidator/purge")
+        """Rules learn of the packets that hit them only when the datapath's cache is read.
+
+        The first reading may have begun too early. `revalidator/purge` would be quicker, but it
+        works on the cache while the revalidator does.
+        """
+        for _ in range(2):
+            run_tool("ovs-appctl", "revalidator/wait")
 
     def _start_daemons(self) -> None:
         file = str(RUN_DIR / "conf.db")

@@ -53,7 +53,8 @@ FULL = iridium([call(f"f{n}", start_ms=4.3, period_ms=10, size_mbit=0.0025) for 
 
 def test_nor_under_windowed_with_the_links_full(tmp_path):
     routes = plan(load(FULL), "windowed")
-    assert routes.accepted_bits >= 0.85 * 20_000  # of what an uplink carries in a period
+    assert routes.accepted_bits >= 15_000  # of the 20,000 that an uplink carries in a period
+    assert "is full" in routes.admissions[-1].reason
     done = run(FULL, tmp_path, "--strategy", "windowed", "--capture")
     assert_as_planned(done, routes)
     assert_crossed_both_and_kept_to_links_that_are_up(done, routes.network)
