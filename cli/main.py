@@ -1,5 +1,6 @@
 """The command line. Each command imports its work only when it runs, so `--help` is quick."""
 
+import io
 import os
 import sys
 from enum import StrEnum
@@ -219,6 +220,8 @@ def doctor() -> None:
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # no linear algebra here, and we fork
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name that the locale cannot spell
     try:
         app(prog_name="orbitgate")
     except Exception as error:

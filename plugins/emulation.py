@@ -25,7 +25,7 @@ from orbitgate.plugins.streams import Listener, Stream
 from orbitgate.plugins.supervisor import Supervisor, roomy_pipe
 from orbitgate.plugins.traffic import Traffic, frames_to_hold, peak_passes_per_s
 from orbitgate.plugins.worker import STOP
-from orbitgate.topologies.errors import InputError
+from orbitgate.topologies.errors import InputError, OrbitgateError
 from orbitgate.topologies.scenario import Scenario
 from orbitgate.topologies.units import NS_PER_S, spoken_ms
 
@@ -33,7 +33,7 @@ _LOOKAHEAD_NS, _LOOKAHEAD_A_SWITCH_NS = 2 * NS_PER_S, 5_000_000
 """Open vSwitch goes through all its bridges on any change, so many take longer to confirm one."""
 _HEAD_START_NS = 100_000_000
 _DRAIN_NS, _HASTY_DRAIN_NS = 120 * NS_PER_S, NS_PER_S
-_PATIENCE_S = 120
+_PATIENCE_S, _CONNECTION_ROUNDS = 120, 10
 
 
 @dataclass(frozen=True)
@@ -204,9 +204,18 @@ class Emulation:
         self.supervisor.send(self._engine, brief)
         self.supervisor.send(self._sender, [self._stream(one) for one in probed])
         self.supervisor.send(self._receiver, [self._listener(one) for one in probed])
-        self.supervisor.receive(self._nocc, _PATIENCE_S, "every switch to connect")
+        self._await_deployment()
         for worker in (self._engine, self._sender, self._receiver):
             self.supervisor.receive(worker)
+
+    def _await_deployment(self) -> None:
+        for _ in range(_CONNECTION_ROUNDS):
+            message = self.supervisor.receive(self._nocc, _PATIENCE_S, "every switch to connect")
+            if isinstance(message, nocc_messages.Deployed):
+                return
+            self.fabric.reconfigure()
+            self.supervisor.send(self._nocc, message)
+        raise OrbitgateError("the switches keep losing their connections: the machine is too busy")
 
     def _stream(self, traffic: Traffic) -> Stream:
         service, demand = traffic.service, traffic.service.admission.demand

@@ -24,7 +24,14 @@ from orbitgate.controller.nocc.framework import (
     ofproto_v1_3,
     set_ev_cls,
 )
-from orbitgate.controller.nocc.messages import COUNT_DROPS, Brief, Deployed, Drops, Listening
+from orbitgate.controller.nocc.messages import (
+    COUNT_DROPS,
+    Brief,
+    Connected,
+    Deployed,
+    Drops,
+    Listening,
+)
 from orbitgate.controller.planner import plan
 from orbitgate.controller.rules import DROP_CAUSES
 from orbitgate.controller.segments import switch_id
@@ -69,7 +76,8 @@ class Nocc(RyuApp):
         self.brief, self.run, self.engine = brief, run, engine
         self.names = {switch_id(n): name for n, name in enumerate(brief.scenario.network.nodes)}
         self.switches: dict[int, Any] = {}
-        self.deployed = False
+        self.changes = 0
+        self.deploying = self.deployed = False
         self.unconfirmed: set[int] = set()
         self.pending_update: Update | None = None
         self.uncounted: set[int] = set()
@@ -107,14 +115,16 @@ class Nocc(RyuApp):
         datapath, dpid = change.datapath, change.datapath.id
         if change.state == DEAD_DISPATCHER:
             if self.switches.get(dpid) is datapath:
-                name = self.names[dpid]
-                raise OrbitgateError(f"the switch {name} died: its OpenFlow connection closed")
+                if self.deploying:
+                    name = self.names[dpid]
+                    raise OrbitgateError(f"the switch {name} died: its OpenFlow connection closed")
+                del self.switches[dpid]  # it will try again
+                self.changes += 1
         elif dpid in self.names:
             self.switches[dpid] = datapath
+            self.changes += 1
             if len(self.switches) == len(self.names):
-                first = self.deployment.advance(Progress(0, 0))
-                rules = self.deployment.standing_rules() + first.install
-                self._apply(replace(first, install=rules))
+                self.run.send(Connected(self.changes))
 
     @set_ev_cls(Message)
     @fatal
@@ -123,6 +133,9 @@ class Nocc(RyuApp):
             self.uncounted = set(self.switches)
             for datapath in self.switches.values():
                 datapath.send_msg(openflow.drop_counters(datapath))
+        elif isinstance(message.content, Connected) and message.content.changes == self.changes:
+            self.deploying, first = True, self.deployment.advance(Progress(0, 0))
+            self._apply(replace(first, install=self.deployment.standing_rules() + first.install))
         elif isinstance(message.content, Progress) and self.deployed and not self.unconfirmed:
             self._apply(self.deployment.advance(message.content))
 

@@ -102,6 +102,10 @@ class Fabric:
         run_tool("ovs-ofctl", "--bundle", "--no-names", "add-flows", FABRIC, "-", stdin=rules)
         self._hurry_polling()
 
+    def reconfigure(self) -> None:
+        """Open vSwitch 3.1 gives a controller's settings only to connections that are up."""
+        self._commit(ovsdb.Transaction())
+
     def flush_counters(self) -> None:
         """Rules learn of the packets that hit them only when the datapath's cache is read.
 

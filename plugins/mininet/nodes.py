@@ -15,6 +15,8 @@ from orbitgate.plugins.probe import HOST_MTU
 from orbitgate.plugins.supervisor import run_tool
 
 OPENFLOW_PORT = 6653
+_NO_PROBES_MS = 2_000_000_000
+"""A daemon with thousands of bridges is too slow to read the answers to its own probes."""
 
 
 class _ShellOnDemand:
@@ -86,7 +88,7 @@ class SatelliteSwitch(_ShellOnDemand, OVSSwitch):
                 "Controller",
                 {
                     "target": f"tcp:{one.IP()}:{one.port}",
-                    "inactivity_probe": 0,
+                    "inactivity_probe": _NO_PROBES_MS,
                     "max_backoff": 1000,
                 },
             )

@@ -98,6 +98,18 @@ def test_a_stalled_machine_is_reported_as_lag_and_loses_nothing(tmp_path):
     assert int(re.search(r"Run again with --slowdown (\d+)", warned)[1]) > 1
 
 
+def test_the_switches_wait_for_a_nocc_that_is_slow_to_answer(tmp_path):
+    """By default, Open vSwitch hangs up after 10 s of silence."""
+    with running(steady(5), tmp_path) as (process, family):
+        nocc = member(family, "controller.nocc")
+        nocc.suspend()
+        time.sleep(13)
+        nocc.resume()
+        _, notes = process.communicate(timeout=60)
+    assert process.returncode == 0, notes
+    assert Run(tmp_path / "out").drops == {}
+
+
 def test_check_fails_on_a_lost_packet(tmp_path):
     data = scenario([contact("a", "b", 6, 0, 5)], [demand("f", "a", "b", start_ms=4.5)])
     done = run(data, tmp_path, "--check", status=3)

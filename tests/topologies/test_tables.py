@@ -73,7 +73,7 @@ def test_demands_from_csv(tmp_path):
     def read(text):
         return load_beside(tmp_path, {"d.csv": text}, data | {"demands": "d.csv"}).demands
 
-    assert read(text) == load(data).demands
+    assert read(text) == read(text.replace("_ms\n", "_ms;Remarks\n")) == load(data).demands
     with pytest.raises(InputError, match=r"d.csv:3: destination: unknown node 'c'"):
         read(text.replace("g;a;b", "g;a;c"))
     with pytest.raises(InputError, match=r"d.csv:1: unknown column 'period'. Did you mean"):

@@ -6,11 +6,12 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from difflib import get_close_matches
 from itertools import islice
 from typing import NamedTuple
 
 from orbitgate.topologies.document import Document
-from orbitgate.topologies.errors import InputError, suggest
+from orbitgate.topologies.errors import InputError
 from orbitgate.topologies.formats.numbers import Numbers
 
 _DELIMITERS = ",;\t|"
@@ -35,7 +36,7 @@ class Layout:
     without_header: Callable[[Sequence[Line]], Sequence[str] | None] = lambda _: None
     """The columns' order in a file with these rows and no header, if it can be told."""
     others: str = "refuse"
-    """What to do with other columns: refuse, warn or ignore."""
+    """What to do with other columns: ignore, warn, or refuse those that resemble a missing one."""
 
     def key_of(self, heading: str) -> str | None:
         spelling = _plain(heading)
@@ -113,10 +114,14 @@ def _keys(place: str, headings: list[str], layout: Layout, warnings: list[str]) 
             cause = f"the columns {headings[keys.index(key)]!r} and {heading!r} both mean {key}"
             raise InputError(place, cause, "Rename or remove one.")
     unknown = [heading for heading, key in zip(headings, keys, strict=True) if heading and not key]
-    if unknown and layout.others == "refuse":
-        cause = f"unknown column {unknown[0]!r}"
-        raise InputError(place, cause, suggest(unknown[0], layout.columns))
-    if unknown and layout.others == "warn":
+    unused = {_plain(key): key for key in layout.columns if key not in keys}
+    for heading in unknown if layout.others == "refuse" else []:
+        stems = [plain for plain in unused if _plain(heading)[:4] == plain[:4]]
+        if meant := get_close_matches(_plain(heading), unused, n=1, cutoff=0.75) + stems:
+            raise InputError(
+                place, f"unknown column {heading!r}", f"Did you mean {unused[meant[0]]!r}?"
+            )
+    if unknown and layout.others != "ignore":
         warnings.append(f"{place}: these columns are not used: {', '.join(unknown)}.")
     return keys
 
