@@ -27,15 +27,6 @@ def polling_core() -> int:
     return max(os.sched_getaffinity(0))
 
 
-def keep_off_polling_core(pid: int) -> None:
-    """Move a process's threads out of the polling thread's way, if there is another core."""
-    others = os.sched_getaffinity(0) - {polling_core()}
-    for thread in Path(f"/proc/{pid}/task").iterdir():
-        with contextlib.suppress(OSError):  # it has ended, or there is no other core
-            if not (thread / "comm").read_text().startswith("pmd"):
-                os.sched_setaffinity(int(thread.name), others)
-
-
 @contextlib.contextmanager
 def cores_kept_awake() -> Iterator[None]:
     """Ask the kernel to poll when idle, as `cyclictest` does. The request ends with the process.

@@ -14,7 +14,7 @@ from orbitgate.controller.admission import Plan
 from orbitgate.controller.forwarding import services_of
 from orbitgate.controller.nocc import messages as nocc_messages
 from orbitgate.controller.segments import MAX_CYCLE_NS, host_address
-from orbitgate.plugins.clock import HANDOVER_LEAD_NS, Clock, keep_off_polling_core
+from orbitgate.plugins.clock import HANDOVER_LEAD_NS, Clock
 from orbitgate.plugins.engine import messages as engine_messages
 from orbitgate.plugins.isolation import is_isolated
 from orbitgate.plugins.measurements import Measurements, drops_by_cause, packet_table, switch_drops
@@ -90,9 +90,6 @@ class Emulation:
         """Set the modelled clock going. From now on, Ctrl-C only sets `interrupted`."""
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda *_: setattr(self, "interrupted", True))
-        has_polling_thread = self.fabric.datapath == "afxdp"
-        for name in ("engine", "nocc", "ovs-vswitchd", "ovsdb-server") * has_polling_thread:
-            keep_off_polling_core(self.supervisor.processes[name].popen.pid)
         slowdown = float(self.options.slowdown or self._default_slowdown())
         self.clock = Clock(time.monotonic_ns() + HANDOVER_LEAD_NS + _HEAD_START_NS, slowdown)
         self.supervisor.send(self._engine, self.clock)

@@ -3,6 +3,7 @@ to the NOCC."""
 
 import contextlib
 import gc
+import os
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from multiprocessing.connection import Connection, wait
@@ -15,6 +16,7 @@ from orbitgate.plugins.clock import (
     HANDOVER_LEAD_NS,
     Clock,
     cores_kept_awake,
+    polling_core,
     run_promptly,
 )
 from orbitgate.plugins.engine.capture import file_header
@@ -56,6 +58,7 @@ class EngineProcess:
         gc.freeze()
         self.run.send(READY)
         clock: Clock = self.run.recv()
+        os.sched_setaffinity(0, os.sched_getaffinity(0) - {polling_core()} or {polling_core()})
         run_promptly(_PRIORITY)
         with cores_kept_awake():
             self._forward(clock)
