@@ -37,6 +37,8 @@ DROP_CAUSES = (
 )
 MOST_LAG_NS = 2_500_000
 """Timing is trusted while the 99th percentile of host lag is within this, and half a cycle."""
+_USUAL_STALLS_FACTOR = 20
+"""A slowdown that hides the stalls that any shared machine has all the time."""
 _CLOCK_STEP_NS = 200_000
 
 
@@ -79,6 +81,9 @@ class Measurements:
             return None
         # Lag in modelled time shrinks at least as fast as the clock slows.
         enough = 2 * self.slowdown * self._lag_ns(99) / self.lag_limit_ns
+        # A long stall is rare. It need not shrink, but only touch under 1% of the packets.
+        percent_over = 100 * np.sum(self.lags_ns > self.lag_limit_ns) / max(1, len(self.lags_ns))
+        enough = min(enough, self.slowdown * max(_USUAL_STALLS_FACTOR, 2 * float(percent_over)))
         # A backlog grows without end, so its size says little. The rate achieved says more.
         if self.drops["host_overload"] or self._lag_ns(50) > 10 * self.lag_limit_ns:
             by_rate = 2.5 * peak_passes_per_s(self.traffic) / self._achieved_passes_per_s()
