@@ -38,7 +38,9 @@ class Planner:
     def admit(self, demand: Demand) -> Admission:
         reason = self.reserve(demand, explain=True)
         if reason is None:
-            hops, times_ns = self._space.hops.copy(), self.deliveries_ns(demand)
+            # NumPy copies records field by field, and plain integers many times faster.
+            hops = self._space.hops.view(np.int64).copy().view(HOP)
+            times_ns = self.deliveries_ns(demand)
         else:
             hops, times_ns = records(0, HOP), (np.empty(0, np.int64),) * 2
         return Admission(demand, reason, self.warnings, self.network, hops, *times_ns)
