@@ -44,8 +44,7 @@ class Admission:
     @property
     def delays_ns(self) -> Array:
         """The planned delay of each period. Empty if the demand was refused."""
-        periods = np.arange(len(self.delivered_ns))
-        return self.delivered_ns - (self.demand.start_ns + periods * self.demand.period_ns)
+        return self.delivered_ns - self.demand.dues_ns() if self.accepted else self.delivered_ns
 
     def hops(self, period: int = 0) -> list[Hop]:
         """One period's route. Empty if the demand was refused."""

@@ -92,7 +92,7 @@ class Planner:
         arrivals_ns = last_hops["arrive_ns"].copy()
         releases_ns = self._router.first_bits_ns(last_hops)
         if demand.jitter_ns is not None:
-            dues_ns = demand.start_ns + demand.period_ns * np.arange(demand.periods)
+            dues_ns = demand.dues_ns()
             band_ns = dues_ns + (arrivals_ns - dues_ns).max() - demand.jitter_ns
             return np.maximum(arrivals_ns, band_ns), np.maximum(releases_ns, band_ns)
         return arrivals_ns, releases_ns

@@ -47,8 +47,7 @@ class Traffic:
 
     @cached_property
     def due_ns(self) -> Array:
-        demand = self.service.admission.demand
-        return demand.start_ns + demand.period_ns * np.arange(demand.periods)
+        return self.service.admission.demand.dues_ns()
 
     def check(self) -> None:
         place = f"demand {self.service.admission.demand.name!r}"

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from orbitgate.topologies.jit import Array
 from orbitgate.topologies.schema import DemandSpec, PoissonSpec
 from orbitgate.topologies.units import BITS_PER_MBIT, NS_PER_MS, NS_PER_S
 
@@ -29,6 +30,10 @@ class Demand:
     def due_ns(self, period: int) -> int:
         """When a period begins."""
         return self.start_ns + period * self.period_ns
+
+    def dues_ns(self) -> Array:
+        """When each period begins."""
+        return self.start_ns + self.period_ns * np.arange(self.periods)
 
 
 def listed_demand(spec: DemandSpec, default_name: str, horizon_ns: int) -> Demand:

@@ -102,8 +102,7 @@ def _load_kernels(setup: Setup, strategy: str, demands: Sequence[Demand]) -> Non
 
 def _mean_delay_ms(planner: Planner, demand: Demand) -> float:
     delivered_ns, _ = planner.deliveries_ns(demand)
-    dues_ns = demand.start_ns + demand.period_ns * np.arange(demand.periods)
-    return float(np.mean(delivered_ns - dues_ns)) / NS_PER_MS
+    return float(np.mean(delivered_ns - demand.dues_ns())) / NS_PER_MS
 
 
 def _sample_ilps(setup: Setup, trial: Trial, demands: Sequence[Demand]) -> Outcome:
