@@ -23,7 +23,11 @@ def warn(message: str) -> None:
 
 
 def load_and_warn(source: str, time_limit_s: float | None = None) -> Scenario:
-    scenario = load_scenario(source)
+    return adjusted(load_scenario(source), time_limit_s)
+
+
+def adjusted(scenario: Scenario, time_limit_s: float | None) -> Scenario:
+    """Also prints its warnings."""
     if time_limit_s is not None:
         if not time_limit_s > 0:
             cause = f"{time_limit_s:g} is out of range"

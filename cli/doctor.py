@@ -2,7 +2,7 @@
 
 import os
 
-from orbitgate.plugins.machine import Finding, survey
+from orbitgate.plugins.machine import Finding, ryu, survey
 from orbitgate.topologies.errors import InputError, OrbitgateError
 
 _DATAPATH_REMEDIES = {
@@ -19,7 +19,7 @@ def doctor_command() -> int:
     if can_run:
         datapaths = [_try_datapath(name) for name in _DATAPATH_REMEDIES]
         can_run = not all(finding.lack for finding in datapaths)
-        findings += [*datapaths, _cores()]
+        findings += [*datapaths, _cores(), ryu()]
     for finding in findings:
         detail = f": {finding.lack}. {finding.remedy}" if finding.lack else ""
         print(f"{'lacks' if finding.lack else 'has  '} {finding.subject}{detail}")

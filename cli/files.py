@@ -12,10 +12,13 @@ FORMAT = 1
 """Of every JSON document that we write."""
 
 
+def as_text(text: str) -> str:
+    """What a spreadsheet shows as text, and never takes for a formula."""
+    return f"'{text}" if text.lstrip("'").startswith(("=", "+", "-", "@")) else text
+
+
 def csv_text(text: str) -> str:
-    """A CSV cell that a spreadsheet shows as text, and never takes for a formula."""
-    if text.startswith(("=", "+", "-", "@")):
-        text = f"'{text}"
+    text = as_text(text)
     return '"{}"'.format(text.replace('"', '""')) if any(c in text for c in ',;"') else text
 
 

@@ -3,7 +3,7 @@
 from orbitgate.cli.console import load_and_warn
 from orbitgate.cli.files import csv_text
 from orbitgate.controller.latency import shortest_paths
-from orbitgate.topologies.errors import InputError, suggest
+from orbitgate.topologies.errors import InputError
 from orbitgate.topologies.units import NS_PER_S, exact_ms, exact_s
 
 MAX_STEPS = 10_000_000
@@ -12,9 +12,8 @@ MAX_STEPS = 10_000_000
 def latency_command(source: str, a: str, b: str, step_s: float) -> None:
     network = load_and_warn(source).network
     for place, node in (("A", a), ("B", b)):
-        if node not in network.index:
-            raise InputError(place, f"unknown node {node!r}", suggest(node, network.nodes))
-    step_ns = checked_step_ns(step_s, network.cycles * network.cycle_ns)
+        network.find(node, place)
+    step_ns = checked_step_ns(step_s, network.horizon_ns)
     print("time_s,rtt_ms,path")
     for time_ns, delay_ns, path in shortest_paths(network, a, b, step_ns):
         rtt = "" if delay_ns is None else exact_ms(2 * delay_ns)

@@ -3,10 +3,9 @@
 import io
 import os
 import sys
-from enum import StrEnum
 from importlib.metadata import version
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -30,12 +29,6 @@ TimeLimitOption = Annotated[
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")]
 OutOption = Annotated[Path, typer.Option(metavar="DIR", help="Where to write the results.")]
-
-
-class Datapath(StrEnum):
-    kernel = "kernel"
-    afxdp = "afxdp"
-    userspace = "userspace"
 
 
 def _print_version(wanted: bool) -> None:
@@ -72,45 +65,92 @@ def plan(
 @app.command()
 def run(
     scenario: ScenarioArgument,
-    out: OutOption,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where to write the results.")
+    ] = None,
     strategy: StrategyOption = None,
     time_limit_s: TimeLimitOption = None,
     slowdown: Annotated[
         float | None, typer.Option(metavar="K", help="Run the modelled clock K times slower.")
     ] = None,
+    encap: Annotated[
+        Literal["srv6", "mpls"], typer.Option(help="How segments are carried.")
+    ] = "srv6",
     capture: Annotated[
         bool, typer.Option("--capture", help="Write every link's frames to capture.pcapng.")
     ] = False,
     check: Annotated[
         bool, typer.Option("--check", help="Exit with 3 if a packet is lost or late.")
     ] = False,
-    execute: Annotated[
+    programs: Annotated[
         list[str] | None,
         typer.Option("--exec", metavar="'NODE COMMAND'", help="Also run this on a node's host."),
     ] = None,
+    cli: Annotated[bool, typer.Option("--cli", help="Work in it at Mininet's prompt.")] = False,
+    api: Annotated[
+        str | None, typer.Option(metavar="PORT|PATH", help="Serve the NOCC's HTTP API there.")
+    ] = None,
+    nocc: Annotated[
+        Literal["os-ken", "ryu", "by-hand"],
+        typer.Option(help="What the NOCC runs on, or wait for `orbitgate nocc`."),
+    ] = "os-ken",
+    duration_s: Annotated[
+        float | None, typer.Option(help="Model the network for at least this long.")
+    ] = None,
     datapath: Annotated[
-        Datapath | None, typer.Option(help="By default, the first of these that works.")
+        Literal["kernel", "afxdp", "userspace"] | None,
+        typer.Option(help="By default, the first of these that works."),
     ] = None,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace an earlier run in DIR.")
     ] = False,
 ) -> None:
     """Emulate the network, send the demands' packets and measure them. Needs root."""
+    options: dict[str, Any] = locals() | {"programs": programs or []}
     from orbitgate.cli.run import RunRequest, run_command
 
-    request = RunRequest(
-        scenario=scenario,
-        out=out,
-        strategy=strategy,
-        time_limit_s=time_limit_s,
-        slowdown=slowdown,
-        capture=capture,
-        check=check,
-        programs=execute or [],
-        datapath=datapath and datapath.value,
-        overwrite=overwrite,
-    )
-    raise typer.Exit(run_command(request))
+    raise typer.Exit(run_command(RunRequest(**options)))
+
+
+@app.command()
+def nocc(
+    applications: Annotated[
+        list[str] | None, typer.Argument(metavar="[APP]...", help="Your own: files or modules.")
+    ] = None,
+    framework: Annotated[Literal["os-ken", "ryu"], typer.Option(help="What to run on.")] = "os-ken",
+    run: Annotated[
+        int | None, typer.Option(metavar="PID", help="The run's process, if there are several.")
+    ] = None,
+) -> None:
+    """Be the NOCC of a run that was started with --nocc by-hand. Needs root."""
+    from orbitgate.cli.nocc import nocc_command
+
+    nocc_command(applications or [], framework, run)
+
+
+@app.command()
+def inspect(
+    capture: Annotated[Path, typer.Argument(metavar="CAPTURE", help="Or its run's folder.")],
+    run: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Its run's folder, if it has been moved.")
+    ] = None,
+    demand: Annotated[str | None, typer.Option(metavar="NAME", help="Only this one's.")] = None,
+    summary: Annotated[bool, typer.Option("--summary", help="Print only the counts.")] = False,
+    json: Annotated[bool, typer.Option("--json", help="Print a line of JSON a packet.")] = False,
+    check: Annotated[
+        bool, typer.Option("--check", help="Exit with 3 if a packet is not as planned.")
+    ] = False,
+) -> None:
+    """Show each packet's segments and the cycles in which it crossed, against the plan."""
+    from orbitgate.cli.inspect.command import inspect_command
+
+    raise typer.Exit(inspect_command(capture, run, demand, summary, json, check))
+
+
+@app.command()
+def mn_custom() -> None:
+    """Print the path of the file for `mn --custom`."""
+    print(Path(__file__).parents[1] / "plugins" / "mininet" / "custom.py")
 
 
 @app.command()
@@ -167,21 +207,10 @@ def experiment(
     ] = False,
 ) -> None:
     """Sweep the rate of random demands, and draw the paper's figures. Needs no root."""
+    options = dict(locals())
     from orbitgate.cli.experiment.command import ExperimentRequest, experiment_command
 
-    request = ExperimentRequest(
-        scenario=scenario,
-        out=out,
-        rates=rates,
-        strategies=strategies,
-        seeds=seeds,
-        ilps_sample=ilps_sample,
-        time_limit_s=time_limit_s,
-        jobs=jobs,
-        scheduler=scheduler,
-        overwrite=overwrite,
-    )
-    raise typer.Exit(experiment_command(request))
+    raise typer.Exit(experiment_command(ExperimentRequest(**options)))
 
 
 @app.command()

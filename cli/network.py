@@ -17,7 +17,7 @@ from orbitgate.topologies.units import BITS_PER_MBIT, exact_ms, exact_s
 def network_command(source: str, as_json: bool, contacts: Path | None, step_s: float) -> None:
     network = load_and_warn(source).network
     if contacts:
-        step_ns = checked_step_ns(step_s, network.cycles * network.cycle_ns)
+        step_ns = checked_step_ns(step_s, network.horizon_ns)
         make_folder(contacts.parent, "--contacts")
         with writing(contacts) as file:
             file.writelines(_contact_lines(network, max(1, step_ns // network.cycle_ns)))

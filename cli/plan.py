@@ -11,7 +11,11 @@ from orbitgate.cli.console import load_and_warn, print_table, warn
 from orbitgate.cli.files import FORMAT, csv_text, make_folder, writing
 from orbitgate.controller.admission import Admission
 from orbitgate.controller.planner import admit_in_order, chosen_strategy
+from orbitgate.plugins.views import hop_view
+from orbitgate.topologies.network import Network
 from orbitgate.topologies.units import BITS_PER_MBIT, exact_ms, ms, spoken_mbit
+
+SCHEDULE_HEADER = "demand,period,from,to,cycle,depart_ms,arrive_ms\n"
 
 Listing = Sequence[dict[str, Any]]
 """The `demands` of a plan's or a run's JSON."""
@@ -26,19 +30,18 @@ def plan_command(
 ) -> None:
     scenario = load_and_warn(source, time_limit_s)
     strategy, by_position, accepted_bits = chosen_strategy(scenario, strategy), {}, 0
-    links = range(len(scenario.network.link_index) if schedule else 0)
-    ends = [",".join(map(csv_text, scenario.network.ends(link))) for link in links]
+    ends = link_cells(scenario.network) if schedule else []
     with contextlib.ExitStack() as stack:
         if schedule:
             make_folder(schedule.parent, "--schedule")
             file = stack.enter_context(writing(schedule))
-            file.write("demand,period,from,to,cycle,depart_ms,arrive_ms\n")
+            file.write(SCHEDULE_HEADER)
         stack.enter_context(contextlib.redirect_stdout(sys.stderr))  # a strategy's prints
         for position, admission in admit_in_order(scenario, strategy):
             by_position[position] = _demand_document(admission)
             accepted_bits += admission.demand.size_bits * admission.accepted
             if schedule:
-                file.writelines(_schedule_lines(admission, ends))
+                file.writelines(schedule_lines(admission, ends, admission.demand.periods))
     demands = [by_position[position] for position in range(len(by_position))]
     print_warnings(demands)
     if as_json:
@@ -60,22 +63,17 @@ def _demand_document(admission: Admission) -> dict[str, Any]:
         "periods": admission.demand.periods,
         "delay_ms": ms(delays_ns[0]) if admission.accepted else None,
         "max_delay_ms": ms(delays_ns.max()) if admission.accepted else None,
-        "hops": [
-            {
-                "from": hop.source,
-                "to": hop.target,
-                "cycle": hop.cycle,
-                "depart_ms": ms(hop.depart_ns),
-                "arrive_ms": ms(hop.arrive_ns),
-            }
-            for hop in admission.hops()
-        ],
+        "hops": [hop_view(hop) for hop in admission.hops()],
     }
 
 
-def _schedule_lines(admission: Admission, ends: Sequence[str]) -> Iterator[str]:
+def link_cells(network: Network) -> list[str]:
+    return [",".join(map(csv_text, network.ends(link))) for link in range(len(network.link_index))]
+
+
+def schedule_lines(admission: Admission, ends: Sequence[str], periods: int) -> Iterator[str]:
     name = csv_text(admission.demand.name)
-    hops = admission.schedule[["period", "link", "cycle", "depart_ns", "arrive_ns"]]
+    hops = admission.period_hops(0, periods)[["period", "link", "cycle", "depart_ns", "arrive_ns"]]
     for period, link, cycle, depart_ns, arrive_ns in hops.tolist():
         yield f"{name},{period},{ends[link]},{cycle},{exact_ms(depart_ns)},{exact_ms(arrive_ns)}\n"
 

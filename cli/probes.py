@@ -4,7 +4,7 @@ import sys
 import time
 from itertools import islice
 
-from orbitgate.plugins.clock import Clock
+from orbitgate.controller.clock import Clock
 from orbitgate.plugins.probe import HEADER, IPV6_AND_UDP_BYTES
 from orbitgate.plugins.streams import Listener, Stream
 from orbitgate.topologies.errors import InputError
@@ -34,12 +34,14 @@ def send_command(
         scheduled=False,
     )
     try:
-        sender = Sender([stream])
-        sender.run(Clock(time.monotonic_ns(), 1), 0, time.sleep)
+        sender, clock = Sender(), Clock(time.monotonic_ns(), 1)
+        sender.put(stream)
+        while (wait_s := sender.send_next(clock, 0)) is not None:
+            time.sleep(wait_s)
     except (OSError, UnicodeError) as error:
         remedy = "Give an address, or within a run the name of a node that has a host."
         raise InputError(destination, f"cannot send there ({error})", remedy) from None
-    print(f"Sent {len(sender.sent_at[0])} packets in {count} bursts.", file=sys.stderr)
+    print(f"Sent {len(sender.sent[0].times)} packets in {count} bursts.", file=sys.stderr)
 
 
 def receive_command(port: int, duration_s: float, count: int | None) -> None:

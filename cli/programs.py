@@ -2,15 +2,15 @@
 
 import contextlib
 import os
-import shlex
 import signal
 import subprocess
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from orbitgate.cli.console import warn
-from orbitgate.plugins.emulation import Emulation
-from orbitgate.topologies.errors import InputError, suggest
+from orbitgate.plugins.live import LiveNetwork
+from orbitgate.plugins.mininet.net import nodes_named_in, split_off_node
+from orbitgate.topologies.errors import InputError
 from orbitgate.topologies.network import Network
 
 
@@ -20,29 +20,22 @@ class Program(NamedTuple):
 
 
 def parse_program(text: str, network: Network) -> Program:
-    """`NODE COMMAND`. A node's name may have spaces, with or without quotes."""
-    text = text.strip()
-    for node in sorted(network.nodes, key=len, reverse=True):
-        for spelling in (node, shlex.quote(node), f'"{node}"'):
-            if text.startswith(f"{spelling} "):
-                return Program(node, text[len(spelling) :].strip())
-    node, _, command = text.partition(" ")
+    node, command = split_off_node(text, network.nodes)
     if not command:
         raise InputError("--exec", f"{text!r} is not a node and a command", "Write 'NODE COMMAND'.")
-    raise InputError("--exec", f"unknown node {node!r}", suggest(node, network.nodes))
+    network.find(node, "--exec")
+    return Program(node, command)
+
+
+def hosts_for(programs: Sequence[Program], network: Network) -> list[str]:
+    return [name for one in programs for name in (one.node, *nodes_named_in(network, one.command))]
 
 
 class Programs:
     """Their output goes straight to ours."""
 
-    def __init__(self, programs: Sequence[Program], emulation: Emulation) -> None:
-        index = emulation.scenario.network.index
-        self._running: list[tuple[Program, subprocess.Popen[bytes]]] = []
-        for program in programs:
-            host = emulation.net.host_of(index[program.node])
-            streams = {"stdin": subprocess.DEVNULL, "stdout": None, "stderr": None}
-            command = ["env", f"--chdir={os.getcwd()}", "sh", "-c", program.command]  # noqa: PTH109
-            self._running.append((program, host.popen(command, **streams)))
+    def __init__(self, programs: Sequence[Program], live: LiveNetwork) -> None:
+        self._running = [(program, live.popen(*program)) for program in programs]
 
     def are_done(self) -> bool:
         return all(process.poll() is not None for _, process in self._running)

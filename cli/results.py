@@ -1,12 +1,14 @@
-"""A run's `results.json` and `packets.csv`."""
+"""A run's `results.json`, `packets.csv` and `schedule.csv`."""
 
 from typing import Any, TextIO
 
 import numpy as np
 
 from orbitgate.cli.files import FORMAT, csv_text
-from orbitgate.controller.admission import Admission
+from orbitgate.cli.plan import SCHEDULE_HEADER, link_cells, schedule_lines
+from orbitgate.controller.services import Service
 from orbitgate.plugins.measurements import LOST, PACKET, Measurements, lags_ns
+from orbitgate.plugins.views import demand_keys, event_view
 from orbitgate.topologies.jit import Array, records
 from orbitgate.topologies.units import exact_ms, ms
 
@@ -17,6 +19,7 @@ def results_document(run: Measurements) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "strategy": run.plan.strategy,
+        "encap": run.encapsulation.name,
         "startup_s": round(run.startup_s, 3),
         "switches": len(run.plan.network.nodes),
         "datapath": run.datapath,
@@ -27,17 +30,20 @@ def results_document(run: Measurements) -> dict[str, Any]:
         "host_lag_ms": _spread(run.lags_ns, "p50", "p99", "max"),
         "out_of_order": run.out_of_order,
         "clock_stepped": run.clock_stepped,
-        "switch_passes": run.switch_passes,
+        "switch_passes": run.counts.switch_passes,
+        "frames": {"sent": run.counts.from_hosts, "delivered": run.counts.to_hosts},
         "drops": run.drops,
         "drops_by_switch": run.drops_by_switch,
         "demands": [
-            _demand_document(admission, run.packets.get(position, records(0, PACKET)))
-            for position, admission in enumerate(run.plan.admissions)
+            _demand_document(service, run.packets.get(service.id, records(0, PACKET)))
+            for service in run.services
         ],
+        "events": [event_view(event) for event in run.events],
     }
 
 
-def _demand_document(admission: Admission, packets: Array) -> dict[str, Any]:
+def _demand_document(service: Service, packets: Array) -> dict[str, Any]:
+    admission = service.admission
     arrived = packets[packets["received_ns"] != LOST]
     delays_ns = arrived["received_ns"] - arrived["due_ns"]
     late = arrived[delays_ns > admission.demand.deadline_ns]
@@ -47,12 +53,16 @@ def _demand_document(admission: Admission, packets: Array) -> dict[str, Any]:
         "accepted": admission.accepted,
         "reason": admission.reason,
         "warnings": admission.warnings,
+        **demand_keys(service.demand),
+        "periods": service.periods,
+        "withdrawn": service.withdrawn_from is not None,
+        "stranded_periods": service.stranded_periods,
         "sent": len(packets),
         "received": len(arrived),
         "missed_deadline": len(late),
         "missed_by_host_lag": int(modelled_on_time.sum()),
         "spilled": int(packets["spilled"].sum()),
-        "planned_delay_ms": _spread(admission.delays_ns, *_PERCENTILES),
+        "planned_delay_ms": _spread(service.planned_delays_ns, *_PERCENTILES),
         "delay_ms": _spread(delays_ns, *_PERCENTILES),
         "jitter_ms": ms(np.percentile(delays_ns, 99) - delays_ns.min()) if len(arrived) else None,
         "host_lag_ms": _spread(lags_ns(packets), "p50", "p99", "max"),
@@ -63,6 +73,16 @@ def _spread(values_ns: Array, *names: str) -> dict[str, float | None]:
     if not len(values_ns):
         return dict.fromkeys(names)
     return {name: ms(np.percentile(values_ns, _PERCENTILES[name])) for name in names}
+
+
+def write_schedule(run: Measurements, file: TextIO) -> None:
+    """As it stood at the end, for the periods that had begun or been sent."""
+    file.write(SCHEDULE_HEADER)
+    ends = link_cells(run.plan.network)
+    for service in run.services:
+        sent = run.packets[service.id][-1]["period"] + 1 if service.id in run.packets else 0
+        periods = max(sent, service.demand.first_period_from(run.ended_ns))
+        file.writelines(schedule_lines(service.admission, ends, periods))
 
 
 def write_packets(run: Measurements, file: TextIO) -> None:

@@ -15,6 +15,8 @@ def print_summary(run: Measurements, results: dict[str, Any]) -> None:
         headings = ["demand", "planned\nms", f"{measured}\nms", "p99\nms", "jitter\nms"]
         print_table([*headings, "sent", "lost", "late"], map(_row, probed))
     print_admissions(run.plan.strategy, run.plan.accepted_bits, results["demands"])
+    for demand in (one for one in results["demands"] if one["stranded_periods"]):
+        print(f"A failure left {demand['stranded_periods']} periods of {demand['name']} no route.")
     drops = ", ".join(f"{count} {cause}" for cause, count in run.drops.items() if count)
     print(f"Dropped: {drops or 'nothing'}.")
     if spilled := sum(demand["spilled"] for demand in probed):
@@ -54,6 +56,11 @@ def _warn_of_doubts(run: Measurements) -> None:
         warn(
             f"this machine did not keep up: {sign}. These delays and losses are the machine's, "
             f"not the network's. Run again with --slowdown {run.suggested_slowdown}."
+        )
+    if run.drops["best_effort_limit"]:
+        warn(
+            "programs sent more best effort than this machine carries, so their rates are the "
+            "machine's and not the network's. Reserved traffic comes first, and is not affected."
         )
     if run.clock_stepped:
         warn("the machine's date was set during the run, so a few timestamps may be off.")

@@ -84,7 +84,7 @@ def _floor_row(links: Links, bounds: Bounds, first: int, end: int) -> int:
 def walk_back(
     links: Links, heap: Array, delays_ns: Array, destination: int, to_go: Array, onward: Array
 ) -> None:
-    """Dijkstra's algorithm from the destination: each node's delay to it, and its next node."""
+    """Dijkstra's algorithm from the destination: each node's delay to it, and its next link."""
     for node in range(len(to_go)):
         to_go[node] = NEVER
     to_go[destination] = 0
@@ -98,5 +98,5 @@ def walk_back(
             link = links.inbound[position]
             source, through_ns = links.source[link], delay_ns + delays_ns[link]
             if through_ns < to_go[source]:
-                to_go[source], onward[source] = through_ns, node
+                to_go[source], onward[source] = through_ns, link
                 size = push(heap, size, through_ns, 0, source)

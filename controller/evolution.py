@@ -161,3 +161,16 @@ def evolve(links: Links, booking: Booking, request: Request, until_period: int) 
 def cancel(links: Links, booking: Booking, request: Request) -> None:
     """Give back everything booked for the demand being admitted."""
     _charge(links, booking, 0, booking.progress[0].hop_count, -request.size_bits)
+
+
+@kernel
+def charge(links: Links, booking: Booking, bits: int) -> int:
+    """Reserve `bits` on each of `booking.hops`, or give them back if negative, without checks.
+
+    Returns for how many hops, which is fewer if pages ran out.
+    """
+    for index in range(len(booking.hops)):
+        if not has_pages(booking.ledger, booking.hops[index].waits):
+            return index
+        _charge(links, booking, index, index + 1, bits)
+    return len(booking.hops)

@@ -8,7 +8,7 @@ from orbitgate.controller.evolution import (
     Request,
     blocked,
 )
-from orbitgate.controller.ledger import can_cache, has_pages, reserve_storage
+from orbitgate.controller.ledger import Ledger, can_cache, has_pages, reserve_storage
 from orbitgate.topologies.jit import Array, inline, kernel
 from orbitgate.topologies.network import Links, cycle_of
 
@@ -31,6 +31,19 @@ def book_holds(
             return outcome
         reserve_storage(links, booking.ledger, node, first, until, bits)
     return BOOKED
+
+
+@kernel
+def charge_holds(
+    links: Links, ledger: Ledger, node: int, first_bits_ns: Array, releases_ns: Array, bits: int
+) -> int:
+    """As `evolution.charge`, for the holds of these bursts."""
+    for index in range(len(releases_ns)):
+        first, until = cycle_of(links, first_bits_ns[index]), cycle_of(links, releases_ns[index])
+        if not has_pages(ledger, until - first):
+            return index
+        reserve_storage(links, ledger, node, first, until, bits)
+    return len(releases_ns)
 
 
 @inline

@@ -24,7 +24,7 @@ def shortest_paths(network: Network, source: str, target: str, step_ns: int) -> 
     links, start, end = network.links, network.index[source], network.index[target]
     heap = records(len(links.source) + 1, ENTRY)
     to_go_ns, onward = np.zeros((2, len(network.nodes)), np.int64)
-    instants = range(0, network.cycles * network.cycle_ns, step_ns)
+    instants = range(0, network.horizon_ns, step_ns)
     batch = max(1, _DELAYS_AT_ONCE // (len(links.source) + len(network.nodes)))
     for first in range(0, len(instants), batch):
         times_ns = np.array(instants[first : first + batch])
@@ -37,7 +37,7 @@ def shortest_paths(network: Network, source: str, target: str, step_ns: int) -> 
                 continue
             path = [start]
             while path[-1] != end:
-                path.append(int(onward[path[-1]]))
+                path.append(int(links.target[onward[path[-1]]]))
             yield Shortest(time_ns, int(to_go_ns[start]), [network.nodes[node] for node in path])
 
 

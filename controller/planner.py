@@ -1,6 +1,7 @@
 """Admission: every period of a demand gets a route, or the demand leaves no trace."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -8,13 +9,14 @@ import numpy as np
 from orbitgate.controller.admission import Admission, Plan
 from orbitgate.controller.eteg import Eteg
 from orbitgate.controller.evolution import BOOKED, HOP, Request
-from orbitgate.controller.holding import book_holds
+from orbitgate.controller.holding import book_holds, charge_holds
+from orbitgate.controller.ledger import add_pages
 from orbitgate.controller.refusal import Explainer
-from orbitgate.controller.strategies.plugged import RouteFunction
+from orbitgate.controller.strategies.plugged import Plugged, RouteFunction
 from orbitgate.controller.strategies.registry import find_strategy, name_of
-from orbitgate.controller.workspace import MAX_LABELS, SearchTooLargeError, Workspace
+from orbitgate.controller.workspace import MAX_LABELS, SearchTooLargeError, Workspace, last_hops_of
 from orbitgate.topologies.demands import Demand
-from orbitgate.topologies.errors import InputError, suggest
+from orbitgate.topologies.errors import InputError
 from orbitgate.topologies.jit import Array, records
 from orbitgate.topologies.network import Network
 from orbitgate.topologies.scenario import Scenario
@@ -32,11 +34,18 @@ class Planner:
         time_limit_s: float = TIME_LIMIT_S,
     ) -> None:
         self.network = network
-        self._space = Workspace(network)
+        links = network.links._replace(contacts=network.links.contacts.copy())  # for `avoid`
+        self._space = Workspace(replace(network, links=links))
         self._router = find_strategy(strategy, time_limit_s)(self._space)
 
     def admit(self, demand: Demand) -> Admission:
-        reason = self.reserve(demand, explain=True)
+        return self._admission(demand, self.reserve(demand, explain=True))
+
+    def admit_unexplained(self, demand: Demand) -> Admission:
+        """Working out why a demand is refused can take far longer than refusing it."""
+        return self._admission(demand, self.reserve(demand))
+
+    def _admission(self, demand: Demand, reason: str | None) -> Admission:
         if reason is None:
             # NumPy copies records field by field, and plain integers many times faster.
             hops = self._space.hops.view(np.int64).copy().view(HOP)
@@ -80,6 +89,50 @@ class Planner:
         finally:
             self._router.cancel(request)
 
+    def release(self, admission: Admission) -> None:
+        """Give back what an accepted demand's schedule has reserved."""
+        self._charge(admission, -admission.demand.size_bits)
+
+    def restore(self, admission: Admission) -> None:
+        """Reserve a schedule that another planner has made."""
+        self._charge(admission, admission.demand.size_bits)
+
+    def avoid(self, failed_links: Collection[int]) -> None:
+        """From now on these links, and no others, have no room in any cycle."""
+        links = self.network.links
+        is_failed = np.isin(np.arange(len(links.source)), list(failed_links))
+        has_room = np.repeat(~is_failed, np.diff(links.first_contact))
+        self._space.links.contacts["capacity_bits"] = links.contacts["capacity_bits"] * has_room
+
+    def warm_up(self) -> None:
+        """Load the machine code now that the first failure or request would wait for."""
+        none = np.empty(0, np.int64)
+        nodes = self.network.nodes
+        idle = Demand("", nodes[0], nodes[-1], 0, 0, 1, 1, 0, jitter_ns=0)
+        self.release(Admission(idle, None, (), self.network, records(0, HOP), none, none))
+        if len(nodes) > 1 and not isinstance(self._router, Plugged):
+            self.rehearse(idle)
+
+    def _charge(self, admission: Admission, bits: int) -> None:
+        links, ledger = self._space.links, self._space.booking.ledger
+        self._router.charge(admission.schedule, bits)
+        if admission.demand.jitter_ns is None:
+            return
+        last_hops = last_hops_of(admission.schedule)
+        node = self.network.index[admission.demand.destination]
+        times_ns = self._router.first_bits_ns(last_hops), admission.release_ns[last_hops["period"]]
+        done = 0
+        while True:
+            done += charge_holds(links, ledger, node, times_ns[0][done:], times_ns[1][done:], bits)
+            if done == len(last_hops):
+                return
+            add_pages(ledger)
+
+    @property
+    def period_at_fault(self) -> int:
+        """Of the latest demand, if it was refused."""
+        return int(self._space.progress.period)
+
     @property
     def warnings(self) -> tuple[str, ...]:
         """About the latest demand."""
@@ -111,7 +164,7 @@ class Planner:
         return outcome == BOOKED
 
     def _reason(self, demand: Demand, request: Request) -> str:
-        period = int(self._space.progress.period)
+        period = self.period_at_fault
         reason = self._explainer.why_not(request)
         if demand.periods == 1:
             return reason
@@ -125,8 +178,7 @@ class Planner:
         """Kernels do not check their indices, so nothing out of range may reach them."""
         place, index = f"demand {demand.name!r}", self.network.index
         for node in (demand.source, demand.destination):
-            if node not in index:
-                raise InputError(place, f"unknown node {node!r}", suggest(node, index))
+            self.network.find(node, place)
         if demand.source == demand.destination:
             raise InputError(place, "its source is its destination", "Name two nodes.")
         least = {"start_ns": 0, "period_ns": 0, "periods": 1, "size_bits": 1, "deadline_ns": 0}
@@ -146,12 +198,17 @@ def chosen_strategy(scenario: Scenario, override: str | None) -> str:
     return name
 
 
+def in_order(scenario: Scenario) -> list[tuple[int, Demand]]:
+    """The demands with their positions, in order of start, then of listing."""
+    return sorted(enumerate(scenario.demands), key=lambda one: one[1].start_ns)
+
+
 def admit_in_order(
     scenario: Scenario, strategy: str | RouteFunction
 ) -> Iterator[tuple[int, Admission]]:
     """Each admission as it is made, with its demand's position in the scenario."""
     planner = Planner(scenario.network, strategy, scenario.time_limit_s)
-    for position, demand in sorted(enumerate(scenario.demands), key=lambda one: one[1].start_ns):
+    for position, demand in in_order(scenario):
         yield position, planner.admit(demand)
 
 

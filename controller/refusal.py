@@ -52,7 +52,7 @@ class Explainer:
             self._idle.cancel(unhurried)
             delay_ns = int(self._idle.space.hops[-1].arrive_ns) - burst.start_ns
             return f"{deadline} is too short: the best delay possible is {spoken_ms(delay_ns)}"
-        horizon_ns = network.cycles * network.cycle_ns
+        horizon_ns = network.horizon_ns
         if burst.start_ns + burst.deadline_ns > horizon_ns:
             return (
                 f"no path from {ends} before the modelled time ends at {spoken_ms(horizon_ns)} "

@@ -12,9 +12,10 @@ from orbitgate.controller.evolution import (
     Request,
     book_new_route,
     cancel,
+    charge,
     due_ns,
 )
-from orbitgate.controller.ledger import reserved
+from orbitgate.controller.ledger import add_pages, reserved
 from orbitgate.controller.workspace import Workspace
 from orbitgate.topologies.jit import Array
 from orbitgate.topologies.units import spoken_ms
@@ -42,6 +43,12 @@ class Router(ABC):
     def cancel(self, request: Request) -> None:
         """The demand is refused: give back what was booked for it."""
         cancel(self.space.links, self.space.booking, request)
+
+    def charge(self, hops: Array, bits: int) -> None:
+        """Book an accepted demand's hops once more or, with negative bits, give them back."""
+        links, booking = self.space.links, self.space.booking
+        while len(hops := hops[charge(links, booking._replace(hops=hops), bits) :]):
+            add_pages(booking.ledger)
 
     def best_route(self, request: Request, period: int) -> Array | None:
         """The yardstick for a refusal's reason: Algorithm 1's route."""

@@ -24,6 +24,11 @@ class SearchTooLargeError(Exception):
     """A search needs more nodes times cycles than there is room for."""
 
 
+def last_hops_of(hops: Array) -> Array:
+    periods = hops["period"]
+    return hops.take(np.flatnonzero(np.append(periods[1:] != periods[:-1], len(hops) > 0)))
+
+
 class Workspace:
     def __init__(self, network: Network, max_labels: int = MAX_LABELS) -> None:
         self.network, self.links, self.max_labels = network, network.links, max_labels
@@ -42,8 +47,7 @@ class Workspace:
     @property
     def last_hops(self) -> Array:
         """The hop into the destination, for each period of those."""
-        periods = self.hops["period"]
-        return self.hops.take(np.flatnonzero(np.append(periods[1:] != periods[:-1], True)))
+        return last_hops_of(self.hops)
 
     @property
     def spare_hops(self) -> Array:

@@ -36,18 +36,11 @@ def is_isolated() -> bool:
 def isolated(function: Callable[[], _Result]) -> _Result:
     """Call `function` in a forked, isolated process, and return or raise what it does.
 
-    SIGINT and SIGTERM reach it as SIGINT.
+    SIGINT and SIGTERM are passed on to it.
     """
-    sys.stdout.flush()
-    sys.stderr.flush()
     outcome, sending = Pipe(duplex=False)
-    with contextlib.ExitStack() as stack:
-        with _refusal_explained():
-            stack.enter_context(linux.namespace_restored("pid"))
-            linux.unshare(linux.CLONE_NEWPID)
-        child = os.fork()
-        if child == 0:
-            _serve(function, sending)
+    if (child := _fork()) == 0:
+        _serve(function, sending)
     sending.close()
     try:
         with outcome, _signals_passed_to(child):
@@ -62,12 +55,39 @@ def isolated(function: Callable[[], _Result]) -> _Result:
     return result  # type: ignore[no-any-return]
 
 
+def carry_on_isolated() -> None:
+    """Return in an isolated process. The one that called waits for it, and exits as it does."""
+    if (child := _fork()) == 0:
+        _move_in()
+        return
+    with _signals_passed_to(child):
+        status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+    os._exit(status if status >= 0 else 1)
+
+
+def _fork() -> int:
+    """The child is the first process of a new PID namespace."""
+    sys.stdout.flush()
+    sys.stderr.flush()
+    with _refusal_explained(), linux.namespace_restored("pid"):
+        linux.unshare(linux.CLONE_NEWPID)
+        return os.fork()
+
+
+def _move_in() -> None:
+    linux.die_with_parent()
+    for number in _STOP_SIGNALS:
+        signal.signal(number, _interrupt_once)
+    with _refusal_explained():
+        _furnish()
+
+
 @contextlib.contextmanager
 def _signals_passed_to(child: int) -> Iterator[None]:
     with contextlib.ExitStack() as stack:
         if threading.current_thread() is threading.main_thread():
             for number in _STOP_SIGNALS:
-                previous = signal.signal(number, lambda *_: os.kill(child, signal.SIGINT))
+                previous = signal.signal(number, lambda number, _: os.kill(child, number))
                 stack.callback(signal.signal, number, previous)
         yield
 
@@ -87,11 +107,7 @@ def _refusal_explained() -> Iterator[None]:
 def _serve(function: Callable[[], object], outcome: Connection) -> NoReturn:
     try:
         try:
-            linux.die_with_parent()
-            signal.signal(signal.SIGINT, _interrupt_once)
-            signal.signal(signal.SIGTERM, _interrupt_once)
-            with _refusal_explained():
-                _furnish()
+            _move_in()
             message: tuple[object, BaseException | None] = function(), None
         except BaseException as error:
             error.add_note(f"In the isolated process:\n{traceback.format_exc()}")
@@ -125,7 +141,7 @@ def _furnish() -> None:
     linux.mount("tmpfs", RUN_DIR, "tmpfs")
     RUN_DIR.chmod(0o700)
     os.environ |= dict.fromkeys(("OVS_RUNDIR", "OVS_DBDIR", "OVS_LOGDIR"), str(RUN_DIR))
-    os.environ["PATH"] = tool_path()
+    os.environ |= {"PATH": tool_path(), "OPENBLAS_NUM_THREADS": "1"}
     _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
     # Only hosts speak IPv6. Elsewhere the kernel would chatter on every new interface.

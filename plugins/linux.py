@@ -33,12 +33,17 @@ def die_with_parent() -> None:
 
 @contextmanager
 def namespace_restored(kind: str) -> Iterator[None]:
-    """Put this thread back in its present namespace of a kind, such as `net`, afterwards."""
+    """Put this thread back in its present namespace of a kind, such as `net`, afterwards.
+
+    A child that is forked into a new PID namespace meanwhile stays there.
+    """
+    processes = Path("/proc/self/ns/pid").readlink()
     with Path("/proc/thread-self/ns", kind).open("rb") as own:
         try:
             yield
         finally:
-            _call("setns", own.fileno(), 0)
+            if Path("/proc/self/ns/pid").readlink() == processes:
+                _call("setns", own.fileno(), 0)
 
 
 @contextmanager

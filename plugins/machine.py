@@ -46,7 +46,12 @@ def survey() -> Iterator[Finding]:
     yield Finding("root", lack, "Run it with sudo. `plan` works without.")
 
 
-def require_machine() -> None:
-    for finding in survey():
+def ryu() -> Finding:
+    lack = None if find_spec("ryu") else "it is not installed"
+    return Finding("Ryu", lack, "Run scripts/install-ryu. The NOCC does not need it on os-ken.")
+
+
+def require_machine(framework: str | None = None) -> None:
+    for finding in [*survey(), *[ryu()] * (framework == "ryu")]:
         if finding.lack:
             raise InputError(finding.subject, finding.lack, finding.remedy)

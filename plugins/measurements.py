@@ -9,10 +9,15 @@ from functools import cached_property
 import numpy as np
 
 from orbitgate.controller.admission import Plan
-from orbitgate.plugins.clock import Clock
-from orbitgate.plugins.engine.messages import Report
+from orbitgate.controller.clock import Clock
+from orbitgate.controller.encapsulation import Encapsulation
+from orbitgate.controller.services import Event, Service
+from orbitgate.plugins.engine.messages import Counts, Report
+from orbitgate.plugins.streams import Received, Sent
 from orbitgate.plugins.traffic import Traffic, peak_passes_per_s
 from orbitgate.topologies.jit import Array, record_type, records
+from orbitgate.topologies.network import NEVER, Network
+from orbitgate.topologies.outages import Outage
 from orbitgate.topologies.units import NS_PER_S
 
 LOST = -(1 << 62)
@@ -27,9 +32,13 @@ DROP_CAUSES = (
     "no_rule",
     "no_reservation",
     "policed",
+    "no_route",
+    "link_failed",
     "link_down",
     "spilled_past_contact",
     "storage_full",
+    "queue_full",
+    "best_effort_limit",
     "malformed",
     "corrupted",
     "host_overload",
@@ -45,16 +54,21 @@ _CLOCK_STEP_NS = 200_000
 @dataclass(frozen=True)
 class Measurements:
     plan: Plan
-    traffic: Sequence[Traffic]
+    """As it stood at the end, with the demands that were requested on the way."""
+    services: Sequence[Service]
+    encapsulation: Encapsulation
     packets: dict[int, Array]
     """By a demand's position in the scenario: a PACKET for each probe sent."""
     drops: dict[str, int]
     drops_by_switch: dict[str, dict[str, int]]
+    counts: Counts
+    events: Sequence[Event]
+    outages: Sequence[Outage]
     datapath: str
     slowdown: float
     startup_s: float
+    ended_ns: int
     out_of_order: int
-    switch_passes: int
     clock_step_ns: int
     interrupted: bool
 
@@ -86,7 +100,8 @@ class Measurements:
         enough = min(enough, self.slowdown * max(_USUAL_STALLS_FACTOR, 2 * float(percent_over)))
         # A backlog grows without end, so its size says little. The rate achieved says more.
         if self.drops["host_overload"] or self._lag_ns(50) > 10 * self.lag_limit_ns:
-            by_rate = 2.5 * peak_passes_per_s(self.traffic) / self._achieved_passes_per_s()
+            traffic = [Traffic(one, self.encapsulation) for one in self.services if one.periods]
+            by_rate = 2.5 * peak_passes_per_s(traffic) / self._achieved_passes_per_s()
             enough = by_rate if self.drops["host_overload"] else min(enough, by_rate)
         return math.ceil(max(enough, 2 * self.slowdown))
 
@@ -97,7 +112,7 @@ class Measurements:
         everything = np.concatenate([records(0, PACKET), *self.packets.values()])
         last_ns = max(everything[key].max(initial=0) for key in ("sent_ns", "received_ns"))
         busy_ns = last_ns - everything["sent_ns"].min(initial=last_ns)
-        return float(max(1, self.switch_passes) * NS_PER_S / max(1, busy_ns * self.slowdown))
+        return float(max(1, self.counts.switch_passes) * NS_PER_S / max(1, busy_ns * self.slowdown))
 
 
 def lags_ns(packets: Array) -> Array:
@@ -106,25 +121,53 @@ def lags_ns(packets: Array) -> Array:
     return arrived["received_ns"] - arrived["modelled_ns"]
 
 
-def packet_table(
-    traffic: Traffic, clock: Clock, sent_at: Array, arrivals: Array, deliveries: Array
+def packet_tables(
+    services: Sequence[Service],
+    clock: Clock,
+    sent: dict[int, Sent],
+    received: Received,
+    deliveries: Array,
+) -> dict[int, Array]:
+    arrivals = np.array(received.arrivals, np.int64).reshape(-1, 4)
+    arrivals = arrivals[np.argsort(arrivals[:, 0], kind="stable")]
+    deliveries = deliveries.take(np.argsort(deliveries["service"], kind="stable"))
+
+    def of(position: int, keys: Array) -> slice:
+        return slice(*np.searchsorted(keys, [position, position + 1]))
+
+    arrival_keys, delivery_keys = arrivals[:, 0].copy(), deliveries["service"].copy()
+    return {
+        one.id: _packet_table(
+            one,
+            clock,
+            sent[one.id],
+            arrivals[of(one.id, arrival_keys), 1:],
+            deliveries[of(one.id, delivery_keys)],
+        )
+        for one in services
+        if one.id in sent and sent[one.id].counts
+    }
+
+
+def _packet_table(
+    service: Service, clock: Clock, sent: Sent, arrivals: Array, deliveries: Array
 ) -> Array:
     """One demand's PACKET records. `arrivals` has rows of period, seq and monotonic time."""
-    counts = traffic.packet_counts
+    counts, delivered_ns = np.array(sent.counts, np.int64), service.admission.delivered_ns
     starts = np.cumsum(counts) - counts
-    packets = records(len(sent_at), PACKET)
-    period = packets["period"] = np.repeat(np.arange(len(counts)), counts)[: len(packets)]
+    packets = records(len(sent.times), PACKET)
+    period = packets["period"] = np.repeat(np.arange(len(counts)), counts)
     packets["seq"] = np.arange(len(packets)) - starts[period]
-    packets["due_ns"] = traffic.due_ns[period]
-    packets["planned_ns"] = traffic.service.admission.delivered_ns[period]
-    packets["sent_ns"] = np.rint(clock.modelled_ns(sent_at))
+    packets["due_ns"] = service.demand.dues_ns()[period]
+    packets["planned_ns"] = np.where(delivered_ns < NEVER, delivered_ns, LOST)[period]
+    packets["sent_ns"] = np.rint(clock.modelled_ns(np.array(sent.times, np.int64)))
     packets["received_ns"] = packets["modelled_ns"] = LOST
 
     def fill(field: str, periods: Array, seqs: Array, values: Array) -> None:
         """Of copies of a packet the first counts, and what we never sent does not."""
         known = np.minimum(periods, len(counts) - 1)
         rows = starts[known] + seqs
-        ours = (periods == known) & (seqs < counts[known]) & (rows < len(packets))
+        ours = (periods == known) & (seqs < counts[known])
         rows, first = np.unique(rows[ours], return_index=True)
         packets[field][rows] = values[ours][first]
 
@@ -135,16 +178,20 @@ def packet_table(
 
 
 def switch_drops(
-    counters: dict[str, dict[str, int]], nodes: Sequence[str], swallowed: Array
+    counters: dict[str, Counter[str]], engine: Report, events: Sequence[Event], network: Network
 ) -> dict[str, dict[str, int]]:
     """What each switch dropped: its drop rules' counters, but no more than it really kept.
 
     When a rule is removed, Open vSwitch credits its last packets to the rule that now matches.
+    And a switch that lost its controller may have lost its rules, and their counters with them.
     """
     drops: dict[str, dict[str, int]] = {}
-    for name, left in zip(nodes, swallowed.tolist(), strict=True):
+    reset = {event.names[0] for event in events if event.kind == "switch_lost"}
+    for name, counted in counters.items():
+        left = int(engine.swallowed[network.index[name]])
         for cause in ("no_reservation", "no_rule"):
-            if count := min(left, counters.get(name, {}).get(cause, 0)):
+            is_unknown = cause == "no_rule" and name in reset
+            if count := left if is_unknown else min(left, counted[cause]):
                 drops.setdefault(name, {})[cause] = count
                 left -= count
     return drops
@@ -155,7 +202,7 @@ def drops_by_cause(
 ) -> dict[str, int]:
     """What vanished with no one counting it was lost to a full buffer in the machine."""
     at_switches = sum(map(Counter, by_switch.values()), Counter[str]())
-    drops = Counter(engine.drops) + at_switches + Counter(corrupted=corrupted)
+    drops = Counter(engine.counts.drops) + at_switches + Counter(corrupted=corrupted)
     unheard = sum(
         int(np.sum((one["modelled_ns"] != LOST) & (one["received_ns"] == LOST))) for one in packets
     )

@@ -23,6 +23,15 @@ class Stream:
     """A process in the host to send from, if that is not where we are."""
 
 
+class Sent(NamedTuple):
+    """A run's sender reports this for each demand."""
+
+    times: "array[int]"
+    """Monotonic, for each packet."""
+    counts: "array[int]"
+    """Of packets, for each period."""
+
+
 class Listener(NamedTuple):
     port: int
     host_pid: int | None = None

@@ -1,15 +1,18 @@
 """Starts a run's processes and watches them: whatever the run waits for, it notices a death."""
 
-import os
+import contextlib
 import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
+import traceback
+from collections import deque
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from multiprocessing import Pipe
-from multiprocessing.connection import Connection, wait
+from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
@@ -17,15 +20,18 @@ from orbitgate.plugins.isolation import RUN_DIR
 from orbitgate.plugins.linux import SO_SNDBUFFORCE
 from orbitgate.topologies.errors import OrbitgateError
 
+PATIENCE_S = 120
+
 
 @dataclass(eq=False)
 class Process:
     title: str
     popen: subprocess.Popen[bytes]
     log: Path
-    exit_fd: int
-    """Readable once the process has ended."""
-    channel: Connection | None = None
+    channel: Connection | None
+    inbox: deque[object] = field(default_factory=deque)
+    turn: threading.RLock = field(default_factory=threading.RLock)
+    """Held by the thread that is talking to it."""
 
     def obituary(self) -> OrbitgateError:
         status = self.popen.wait()
@@ -36,11 +42,22 @@ class Process:
 
 
 class Supervisor:
+    """Any thread may use it."""
+
     def __init__(self) -> None:
         self.processes: dict[str, Process] = {}
-        self._inbox: dict[Process, list[object]] = {}
+        self.on_failure: Callable[[], object] = lambda: None
+        self._failure: OrbitgateError | None = None
+        self._changed, self._changes = threading.Condition(), 0
 
-    def start(self, name: str, title: str, command: Sequence[str], **options: Any) -> Process:
+    def start(
+        self,
+        name: str,
+        title: str,
+        command: Sequence[str],
+        channel: Connection | None = None,
+        **options: Any,
+    ) -> Process:
         """In a session of its own, so that Ctrl-C reaches only the run."""
         log = RUN_DIR / f"{name}.log"
         with log.open("wb") as output:
@@ -52,83 +69,100 @@ class Supervisor:
                 start_new_session=True,
                 **options,
             )
-        process = self.processes[name] = Process(title, popen, log, os.pidfd_open(popen.pid))
-        self._inbox[process] = []
+        process = self.processes[name] = Process(title, popen, log, channel)
+        self.spawn(lambda: self._watch(process))
         return process
 
-    def start_worker(self, name: str, title: str, module: str, *peers: Connection) -> Process:
-        """One of our own modules, with a channel to the run. It takes over the `peers`."""
+    def start_worker(self, name: str, title: str, module: str) -> Process:
+        """One of our own modules, with a channel to the run."""
         ours, theirs = Pipe()
-        fds = [channel.fileno() for channel in (theirs, *peers)]
-        command = [sys.executable, "-P", "-m", module, *map(str, fds)]
-        environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
-        process = self.start(name, title, command, pass_fds=fds, env=environment)
-        process.channel = ours
-        for channel in (theirs, *peers):
-            channel.close()
-        return process
+        with theirs:
+            command = python_command(module, str(theirs.fileno()))
+            return self.start(name, title, command, ours, pass_fds=[theirs.fileno()])
+
+    def spawn(self, job: Callable[[], object]) -> None:
+        """A thread. If it fails, so does the run."""
+
+        def guarded() -> None:
+            try:
+                job()
+            except OrbitgateError as error:
+                self.fail(error)
+            except Exception:
+                self.fail(OrbitgateError(f"the run itself failed:\n{traceback.format_exc()}"))
+
+        threading.Thread(target=guarded, daemon=True).start()
 
     def send(self, process: Process, message: object) -> None:
         assert process.channel
-        try:
+        with process.turn, contextlib.suppress(ConnectionError):  # its death will be noticed
             process.channel.send(message)
-        except ConnectionError:
-            self.watch(0)
-            raise process.obituary() from None
 
-    def receive(self, process: Process, patience_s: float | None = None, of: str = "") -> Any:
-        """A worker's next message. `of` says what it is about, should it not come in time."""
-        self.wait_until(lambda: bool(self._inbox[process]), patience_s, of or process.title, 1)
-        return self._inbox[process].pop(0)
+    def receive(self, process: Process, patience_s: float | None = None) -> Any:
+        self.wait_until(lambda: bool(process.inbox), patience_s, process.title, 1)
+        return process.inbox.popleft()
 
-    def has_message(self, process: Process) -> bool:
-        return bool(self._inbox[process])
+    def ask(self, process: Process, message: object) -> Any:
+        with process.turn:
+            self.send(process, message)
+            return self.receive(process, PATIENCE_S)
 
     def wait_until(
         self, done: Callable[[], bool], patience_s: float | None, what: str, step_s: float = 0.01
     ) -> None:
+        """`done` is asked at each step and `notify`. Raises if any part of the run has failed."""
         started = time.monotonic()
-        while not done():
+        while True:
+            seen = self._changes
+            self.check()
+            if done():
+                return
             if patience_s is not None and time.monotonic() - started > patience_s:
                 raise OrbitgateError(f"gave up waiting for {what} after {patience_s:.0f} s")
-            self.watch(step_s)
+            with self._changed:
+                if self._changes == seen:
+                    self._changed.wait(step_s)
 
-    def watch(self, timeout_s: float) -> None:
-        """Wait for a message or the timeout. Raises if a process has died or has failed."""
-        processes = list(self.processes.values())
-        channels = [process.channel for process in processes if process.channel]
-        ready = wait([*channels, *(process.exit_fd for process in processes)], timeout_s)
-        try:
-            for process in processes:
-                if process.channel in ready:
-                    self._read(process)
-                elif process.exit_fd in ready:
-                    raise process.obituary()
-        except OrbitgateError:
-            # One death brings others about. A process that was killed is where it began.
-            time.sleep(0.1)
-            for process in processes:
-                if (process.popen.poll() or 0) < 0:
-                    raise process.obituary() from None
-            raise
+    def notify(self) -> None:
+        with self._changed:
+            self._changes += 1
+            self._changed.notify_all()
 
-    def _read(self, process: Process) -> None:
-        assert process.channel
-        try:
-            message = process.channel.recv()
-        except (EOFError, ConnectionError):
-            raise process.obituary() from None
-        if isinstance(message, OrbitgateError):
-            raise message
-        self._inbox[process].append(message)
+    def check(self) -> None:
+        if self._failure:
+            raise self._failure
+
+    def fail(self, error: OrbitgateError) -> None:
+        """One death brings others about. A process that was killed is where it began."""
+        time.sleep(0.1)
+        killed = [one for one in list(self.processes.values()) if (one.popen.returncode or 0) < 0]
+        if self._failure is None:
+            self._failure = killed[0].obituary() if killed else error
+            self.notify()
+            self.on_failure()
+
+    def _watch(self, process: Process) -> None:
+        with contextlib.suppress(EOFError, OSError):
+            while process.channel:
+                message = process.channel.recv()
+                if isinstance(message, OrbitgateError):
+                    raise message
+                process.inbox.append(message)
+                self.notify()
+        obituary = process.obituary()
+        time.sleep(0.1)  # its own last message says more
+        raise obituary
 
     def stop_all(self) -> None:
+        self._failure = self._failure or OrbitgateError("the run is over")
         for process in self.processes.values():
             process.popen.kill()
-        while self.processes:
-            _, process = self.processes.popitem()
+        for process in self.processes.values():
             process.popen.wait()
-            os.close(process.exit_fd)
+
+
+def python_command(module: str, *arguments: str) -> list[str]:
+    return [sys.executable, "-P", "-m", module, *arguments]
 
 
 def roomy_pipe() -> tuple[Connection, Connection]:

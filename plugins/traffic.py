@@ -6,9 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from orbitgate.controller.forwarding import Service
-from orbitgate.plugins.clock import HANDOVER_LEAD_NS
-from orbitgate.plugins.engine.wire import ETHERNET_BYTES, MAX_SEGMENTS, encapsulation_bytes
+from orbitgate.controller.admission import Admission
+from orbitgate.controller.clock import HANDOVER_LEAD_NS
+from orbitgate.controller.encapsulation import SRV6, Encapsulation, header_bytes
+from orbitgate.controller.services import Service
+from orbitgate.controller.workspace import last_hops_of
+from orbitgate.plugins.engine.wire import ETHERNET_BYTES, MAX_SEGMENTS
 from orbitgate.plugins.probe import HEADER, IPV6_AND_UDP_BYTES, payload_sizes
 from orbitgate.topologies.errors import InputError
 from orbitgate.topologies.jit import Array
@@ -23,6 +26,7 @@ class Traffic:
     """One accepted demand's packets. Arrays are by period."""
 
     service: Service
+    encapsulation: Encapsulation = SRV6
 
     @property
     def has_probes(self) -> bool:
@@ -33,37 +37,51 @@ class Traffic:
         return self.service.admission.demand.size_bits // 8
 
     @cached_property
-    def hop_counts(self) -> Array:
-        return np.diff(self.service.admission.first_hop)
-
-    @cached_property
     def overhead_bytes(self) -> Array:
-        return ETHERNET_BYTES + encapsulation_bytes(self.hop_counts + 1) + IPV6_AND_UDP_BYTES
+        added_bytes = header_bytes(self.encapsulation, self.service.hop_counts + 1)
+        return ETHERNET_BYTES + added_bytes + IPV6_AND_UDP_BYTES
 
     @cached_property
     def packet_counts(self) -> Array:
         overheads, kind = np.unique(self.overhead_bytes, return_inverse=True)
-        return np.array([len(payload_sizes(self.burst_bytes, int(o))) for o in overheads])[kind]
+        return np.array([len(payload_sizes(self.burst_bytes, int(o))) for o in overheads], int)[
+            kind
+        ]
 
     @cached_property
     def due_ns(self) -> Array:
-        return self.service.admission.demand.dues_ns()
+        return self.service.demand.dues_ns()[: self.service.periods]
 
-    def check(self) -> None:
-        place = f"demand {self.service.admission.demand.name!r}"
-        if self.hop_counts.max() >= MAX_SEGMENTS:
-            raise InputError(
-                place,
-                f"its route has {self.hop_counts.max()} hops, and a frame has room for the "
-                f"segments of {MAX_SEGMENTS - 1}",
-                "Choose nodes that are closer together. `plan` has no such limit.",
-            )
-        for overhead in np.unique(self.overhead_bytes).tolist():
-            sizes = payload_sizes(self.burst_bytes, overhead)
-            if sizes[-1] < HEADER.size:
-                least = spoken_mbit(8 * len(sizes) * (overhead + HEADER.size))
-                cause = "its burst is smaller than the headers that it needs on its route"
-                raise InputError(place, cause, f"Raise size_mbit to at least {least}.")
+    @property
+    def last_probe_ns(self) -> int:
+        """When it is planned to arrive, or to be sent if it has no route."""
+        service = self.service
+        planned_ns = service.admission.delivered_ns[: service.periods][service.hop_counts > 0]
+        return int(planned_ns.max(initial=service.ends_ns)) if self.has_probes else 0
+
+
+def check_on_wire(encapsulation: Encapsulation, admission: Admission) -> None:
+    """Raises InputError if an accepted demand's packets cannot exist."""
+    traffic = Traffic(Service(0, admission, 0), encapsulation)
+    place, most_hops = f"demand {admission.demand.name!r}", traffic.service.hop_counts.max()
+    if most_hops >= MAX_SEGMENTS:
+        raise InputError(
+            place,
+            f"its route has {most_hops} hops, and a frame has room for the "
+            f"segments of {MAX_SEGMENTS - 1}",
+            "Choose nodes that are closer together. `plan` has no such limit.",
+        )
+    held_ns = admission.release_ns - last_hops_of(admission.schedule)["arrive_ns"]
+    waits = max(admission.schedule["waits"].max(), held_ns.max() // admission.network.cycle_ns + 1)
+    if waits > encapsulation.longest_wait_cycles:
+        cause = f"it waits at one node for {waits} cycles, and an MPLS label here reaches only "
+        raise InputError(place, f"{cause}{encapsulation.longest_wait_cycles}", "Use --encap srv6.")
+    for overhead in np.unique(traffic.overhead_bytes).tolist():
+        sizes = payload_sizes(traffic.burst_bytes, overhead)
+        if sizes[-1] < HEADER.size:
+            least = spoken_mbit(8 * len(sizes) * (overhead + HEADER.size))
+            cause = "its burst is smaller than the headers that it needs on its route"
+            raise InputError(place, cause, f"Raise size_mbit to at least {least}.")
 
 
 def frames_to_hold(traffic: Sequence[Traffic]) -> int:
@@ -83,5 +101,5 @@ def peak_passes_per_s(traffic: Sequence[Traffic]) -> float:
         return 0.0
     windows = np.concatenate([one.due_ns // _LOAD_WINDOW_NS for one in traffic])
     # A packet passes its source switch twice, and each later switch once.
-    passes = np.concatenate([one.packet_counts * (one.hop_counts + 2) for one in traffic])
-    return float(np.bincount(windows, passes).max() * NS_PER_S / _LOAD_WINDOW_NS)
+    passes = np.concatenate([one.packet_counts * (one.service.hop_counts + 2) for one in traffic])
+    return float(np.bincount(windows, passes).max(initial=0) * NS_PER_S / _LOAD_WINDOW_NS)

@@ -7,6 +7,6 @@ READY = "ready"
 STOP = "stop"
 
 
-def channels() -> list[Connection]:
-    """The arguments are the descriptors of private channels. The first leads to the run."""
-    return [Connection(int(descriptor)) for descriptor in sys.argv[1:]]
+def channel() -> Connection:
+    """The one argument is the descriptor of a private channel to the run."""
+    return Connection(int(sys.argv[1]))

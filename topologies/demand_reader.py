@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from orbitgate.topologies.demands import Demand, listed_demand, poisson_demands
 from orbitgate.topologies.document import Document
-from orbitgate.topologies.errors import InputError, suggest
+from orbitgate.topologies.errors import InputError
 from orbitgate.topologies.network import Network
 from orbitgate.topologies.schema import DemandSpec, PoissonSpec
 from orbitgate.topologies.units import BITS_PER_MBIT, spoken_mbit, spoken_ms
@@ -16,20 +16,36 @@ Place = Callable[[str], str]
 """Where one key of a demand stands."""
 
 
-def read_listed(items: list[tuple[DemandSpec, Document]], network: Network) -> list[Demand]:
+def read_demand(
+    spec: DemandSpec, default_name: str, network: Network, horizon_ns: int, place: Place
+) -> Demand:
+    demand = listed_demand(spec, default_name, horizon_ns)
+    for key, node in (("source", demand.source), ("destination", demand.destination)):
+        network.find(node, place(key))
+    if demand.source == demand.destination:
+        cause = f"{demand.source!r} is also the source"
+        raise InputError(place("destination"), cause, "Name another node.")
+    if demand.protocol != "udp" and not demand.port:
+        raise InputError(place("protocol"), "probes are always UDP", "Add your program's port.")
+    _check_size(demand.size_bits, network, place)
+    _check_periods(demand.periods, place)
+    return demand
+
+
+def read_listed(
+    items: list[tuple[DemandSpec, Document]], network: Network, horizon_ns: int
+) -> list[Demand]:
     by_name: dict[str, Demand] = {}
-    claims: dict[tuple[str, str, int], str] = {}
+    claims: dict[tuple[object, ...], str] = {}
     for at, (spec, document) in enumerate(items):
         place = document.place
-        demand = listed_demand(spec, f"demand-{at + 1}", network.cycles * network.cycle_ns)
+        demand = read_demand(spec, f"demand-{at + 1}", network, horizon_ns, place)
         if demand.name in by_name:
             cause = f"another demand is named {demand.name!r}"
             raise InputError(place("name"), cause, "Give each its own name.")
-        _check_ends(demand, network, place)
-        _check_size(demand.size_bits, network, place)
-        _check_periods(demand.periods, place)
         if demand.port:
-            owner = claims.setdefault((demand.source, demand.destination, demand.port), demand.name)
+            claim = demand.source, demand.destination, demand.protocol, demand.port
+            owner = claims.setdefault(claim, demand.name)
             if owner != demand.name:
                 cause = f"{owner!r} claims the same port between the same nodes"
                 raise InputError(place("port"), cause, "Give each its own port.")
@@ -37,7 +53,9 @@ def read_listed(items: list[tuple[DemandSpec, Document]], network: Network) -> l
     return list(by_name.values())
 
 
-def read_poisson(spec: PoissonSpec, network: Network, place: Place) -> list[Demand]:
+def read_poisson(
+    spec: PoissonSpec, network: Network, horizon_ns: int, place: Place
+) -> list[Demand]:
     for key, (low, high) in (("size_mbit", spec.size_mbit), ("duration_s", spec.duration_s)):
         if low > high:
             raise InputError(place(key), "the range runs backwards", f"Write [{high}, {low}].")
@@ -45,18 +63,9 @@ def read_poisson(spec: PoissonSpec, network: Network, place: Place) -> list[Dema
         cause = f"this gives more than the limit of {MAX_DEMANDS:,} demands"
         raise InputError(place("rate_per_s"), cause, "Lower the rate, or arrivals_s.")
     _check_size(round(spec.size_mbit[1] * BITS_PER_MBIT), network, place)
-    demands = poisson_demands(spec, network.endpoints, network.cycles * network.cycle_ns)
+    demands = poisson_demands(spec, network.endpoints, horizon_ns)
     _check_periods(max((demand.periods for demand in demands), default=0), place)
     return demands
-
-
-def _check_ends(demand: Demand, network: Network, place: Place) -> None:
-    for key, node in (("source", demand.source), ("destination", demand.destination)):
-        if node not in network.index:
-            raise InputError(place(key), f"unknown node {node!r}", suggest(node, network.nodes))
-    if demand.source == demand.destination:
-        cause = f"{demand.source!r} is also the source"
-        raise InputError(place("destination"), cause, "Name another node.")
 
 
 def _check_size(size_bits: int, network: Network, place: Place) -> None:

@@ -23,13 +23,21 @@ class Demand:
     size_bits: int
     deadline_ns: int
     port: int | None = None
-    """The UDP port of the user's own program, whose packets then take the place of probes."""
+    """The port of the user's own program, whose packets then take the place of probes."""
     jitter_ns: int | None = None
     """The destination holds bursts, so that no delay is more than this below the longest."""
+    protocol: str = "udp"
+    """Of `port`: udp or tcp."""
 
     def due_ns(self, period: int) -> int:
         """When a period begins."""
         return self.start_ns + period * self.period_ns
+
+    def first_period_from(self, time_ns: int) -> int:
+        """The first period to begin at or after an instant, or `periods` if none does."""
+        if not self.period_ns:
+            return 0 if time_ns <= self.start_ns else self.periods
+        return max(0, min(self.periods, -((self.start_ns - time_ns) // self.period_ns)))
 
     def dues_ns(self) -> Array:
         """When each period begins."""
@@ -55,6 +63,7 @@ def listed_demand(spec: DemandSpec, default_name: str, horizon_ns: int) -> Deman
         size_bits=round(spec.size_mbit * BITS_PER_MBIT),
         deadline_ns=deadline_ns,
         port=spec.port,
+        protocol=spec.protocol,
         jitter_ns=_jitter_ns(spec),
     )
 

@@ -37,7 +37,8 @@ class Document:
         while known and known not in self.lines:
             known = known[:-1]
         path = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in keys)
-        return f"{self.name}:{self.lines.get(known, 1)}{': ' if keys else ''}{path.lstrip('.')}"
+        line = f":{self.lines.get(known, 1)}" if self.lines else ""
+        return f"{self.name}{line}{': ' if keys else ''}{path.lstrip('.')}"
 
 
 def parse_document(name: str, text: str) -> Document:

@@ -19,6 +19,14 @@ class InputError(OrbitgateError):
         return f"{self.place}: {self.cause}. {self.remedy}"
 
 
+class ConflictError(InputError):
+    """What was asked for belongs to another demand."""
+
+
+class NotFoundError(InputError):
+    """There is no such demand or period."""
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """The remedy for a misspelt word: the nearest known one, or else the first few."""
     choices = list(known)

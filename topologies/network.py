@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from orbitgate.topologies.errors import InputError, suggest
 from orbitgate.topologies.jit import Array, Record, inline, record_type, subroutine
 from orbitgate.topologies.units import NS_PER_S
 
@@ -171,6 +172,16 @@ class Network:
     def cycles(self) -> int:
         """How many cycles are modelled. Every link is down after the last."""
         return self.links.cycles
+
+    @property
+    def horizon_ns(self) -> int:
+        return self.cycles * self.cycle_ns
+
+    def find(self, node: str, place: str) -> int:
+        """The index of a node that a user has named at some place."""
+        if node not in self.index:
+            raise InputError(place, f"unknown node {node!r}", suggest(node, self.nodes))
+        return self.index[node]
 
     def link_state(self, source: str, target: str, cycle: int) -> LinkState | None:
         """The link from one node to another in a cycle, or None if it is down or absent."""

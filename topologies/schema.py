@@ -46,6 +46,10 @@ def _degrees(text: object, info: ValidationInfo) -> object:
     return text.strip().rstrip("°º") if isinstance(text, str) else text
 
 
+def _lower(text: object) -> object:
+    return text.strip().lower() if isinstance(text, str) else text
+
+
 def _shape(value: Any) -> str:
     if isinstance(value, str):
         return "<path>"
@@ -159,6 +163,14 @@ class DemandSpec(Spec):
     duration_s: Seconds | None = None
     jitter_ms: Instant | None = None
     port: int | None = Field(None, ge=1, le=65535)
+    protocol: Annotated[Literal["udp", "tcp"], BeforeValidator(_lower)] = "udp"
+
+
+class EventSpec(Spec):
+    at_s: Annotated[Decimal, Field(ge=0, le=10**8)]
+    link_down: tuple[Name, Name] | None = None
+    node_down: Name | None = None
+    for_s: Seconds | None = None
 
 
 class PoissonSpec(Spec):
@@ -202,3 +214,5 @@ class ScenarioSpec(Spec):
         | FilePath,
         Discriminator(_shape),
     ] = []
+    events: list[EventSpec] = []
+    control_delay_ms: Instant = Decimal(10)

@@ -27,7 +27,7 @@ _WANTED = {
     "bool": "true or false",
     "string": "text",
     "list": "a list, each item after a dash",
-    "tuple": "a range such as [1, 2]",
+    "tuple": "two values, as in [1, 2]",
     "dict": "keys with values",
     "model": "keys with values",
 }

@@ -76,7 +76,7 @@ def run_trial(pickled_setup: bytes, trial: Trial) -> Outcome:
     setup: Setup = pickle.loads(pickled_setup)
     network = setup.network
     poisson = setup.poisson.model_copy(update={"rate_per_s": trial.rate_per_s, "seed": trial.seed})
-    demands = poisson_demands(poisson, network.endpoints, network.cycles * network.cycle_ns)
+    demands = poisson_demands(poisson, network.endpoints, network.horizon_ns)
     if trial.strategy == "ilps" and setup.ilps_sample:
         return _sample_ilps(setup, trial, demands)
     _load_kernels(setup, trial.strategy, demands)

@@ -1,34 +1,72 @@
-"""The NOCC's process. Its arguments are the descriptors of its two channels."""
+"""The NOCC's process. Its arguments are a run's socket, and any applications to load beside it."""
 
+import logging
+import os
+import signal
 import socket
 import sys
-import time
-from multiprocessing.connection import Connection
+from collections.abc import Sequence
+from multiprocessing.connection import Client, Connection
+from multiprocessing.reduction import recv_handle
+from typing import Any
 
-from orbitgate.controller.nocc.app import Nocc
-from orbitgate.controller.nocc.framework import AppManager, OFPHandler, cfg, hub
-
-
-def main() -> None:
-    run, engine = (Connection(int(descriptor)) for descriptor in sys.argv[1:])
-    brief = run.recv()
-    address = ("127.0.0.1", brief.openflow_port)
-    options = [f"--ofp-listen-host={address[0]}", f"--ofp-tcp-listen-port={address[1]}"]
-    cfg.CONF(options, default_config_files=[])
-    manager = AppManager.get_instance()
-    handler = manager.instantiate(OFPHandler)
-    nocc = manager.instantiate(Nocc, brief=brief, run=run, engine=engine)
-    server = handler.start()
-    while server.is_alive() and not _accepts(address):
-        time.sleep(0.01)
-    nocc.start()
-    hub.joinall([server])
+from orbitgate.controller.nocc.messages import Brief, Channel
+from orbitgate.topologies.errors import InputError, OrbitgateError
 
 
-def _accepts(address: tuple[str, int]) -> bool:
-    with socket.socket() as probe:
-        return probe.connect_ex(address) == 0
+def main(path: str, applications: Sequence[str]) -> None:
+    connection = Client(path, "AF_UNIX")
+    if (refusal := connection.recv()) is not None:
+        raise refusal
+    listener, engine = recv_handle(connection), Connection(recv_handle(connection))
+    # Only now, as under Ryu this makes every new socket a non-blocking one.
+    from orbitgate.controller.nocc import framework
+    from orbitgate.controller.nocc.app import Nocc
+
+    scenario = connection.recv()
+    run = Channel(connection, scenario.network)
+    brief: Brief = run.recv()
+
+    def accept_switches() -> None:
+        server = socket.socket(socket.AF_INET, socket.SOCK_STREAM, 0, listener)
+        while True:
+            framework.hub.spawn(framework.serve_switch, *server.accept())
+
+    # The framework would open a socket of its own, on every address of the machine.
+    framework.ofp_handler.OpenFlowController = lambda: accept_switches
+    framework.cfg.CONF(["--wsapi-host=127.0.0.1"] * framework.IS_RYU, default_config_files=[])
+    manager = framework.AppManager.get_instance()
+    _load(manager, [framework.ofp_handler.__name__, *applications])
+    contexts = manager.create_contexts()
+    manager.instantiate(Nocc, scenario, brief, run, engine)
+    threads = manager.instantiate_apps(**contexts)
+    if framework.wsgi and (web := framework.wsgi.start_service(manager)):
+        framework.hub.spawn(web)
+    framework.hub.joinall(threads)
+
+
+def _load(manager: Any, applications: Sequence[str]) -> None:
+    for name in applications:
+        remedy = "Write it for the framework that --framework names: import ryu, or os_ken."
+        try:
+            found = manager.load_app(name)
+        except Exception as error:
+            raise InputError(
+                name, f"cannot load it ({error!r})", f"Check its name. {remedy}"
+            ) from None
+        if found is None:
+            raise InputError(name, "it holds no application", remedy)
+    manager.load_apps(applications)
 
 
 if __name__ == "__main__":
-    main()
+    logging.basicConfig(format="%(message)s", level=logging.INFO)
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # the run has all our state
+    try:
+        main(sys.argv[1], sys.argv[2:])
+    except (EOFError, ConnectionError):
+        print("error: the run is over.", file=sys.stderr)
+        os._exit(1)
+    except OrbitgateError as error:
+        print(f"error: {error}", file=sys.stderr)
+        os._exit(2 if isinstance(error, InputError) else 1)

@@ -1,49 +1,39 @@
-"""The Ryu application. It decides nothing: `Deployment` does, and this carries the messages.
-
-All state is touched from the application's own event loop only.
+"""The Ryu application. It decides nothing: `Control` and `Deployment` do, and this carries the
+messages. All state is touched from the application's own event loop only.
 """
 
+import contextlib
 import os
+import select
+import time
 import traceback
-from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import replace
+from decimal import Decimal
 from functools import wraps
-from multiprocessing.connection import Connection, wait
+from multiprocessing.connection import Connection
 from typing import Any, ClassVar
 
-from orbitgate.controller.deployment import Changes, Deployment, Progress, Update
-from orbitgate.controller.nocc import openflow
-from orbitgate.controller.nocc.framework import (
-    DEAD_DISPATCHER,
-    MAIN_DISPATCHER,
-    RyuApp,
-    event,
-    hub,
-    ofp_event,
-    ofproto_v1_3,
-    set_ev_cls,
-)
-from orbitgate.controller.nocc.messages import (
-    COUNT_DROPS,
-    Brief,
-    Connected,
-    Deployed,
-    Drops,
-    Listening,
-)
-from orbitgate.controller.planner import plan
-from orbitgate.controller.rules import DROP_CAUSES
-from orbitgate.controller.segments import switch_id
-from orbitgate.topologies.errors import OrbitgateError
+from orbitgate.controller.clock import HANDOVER_LEAD_NS, Clock
+from orbitgate.controller.control import Control, Decided, Moment
+from orbitgate.controller.deployment import Changes, Deployment, Progress
+from orbitgate.controller.nocc import messages, openflow
+from orbitgate.controller.nocc.framework import EventBase, RyuApp, handler, hub, ofp, ofp_event
+from orbitgate.controller.nocc.switches import XID, Switches
+from orbitgate.controller.services import Event
+from orbitgate.topologies.demand_reader import read_demand
+from orbitgate.topologies.errors import InputError, OrbitgateError
+from orbitgate.topologies.scenario import Scenario
+from orbitgate.topologies.units import NS_PER_MS, spoken_ms
+
+# Real times, by which a change must be ahead of the first period that it holds for.
+_REQUEST_LEAD_NS = 500_000_000
+_REPAIR_LEAD_NS = HANDOVER_LEAD_NS + 15_000_000
+_GATHER_S = 0.002
+"""A failure is reported by several ports. They are dealt with together."""
 
 
-class Start(event.EventBase):
-    """The framework is up."""
-
-
-class Message(event.EventBase):
-    """From the run or from the link engine."""
+class Message(EventBase):
+    """From the run, from the link engine, or a function of our own to call."""
 
     def __init__(self, content: object) -> None:
         super().__init__()
@@ -51,15 +41,19 @@ class Message(event.EventBase):
 
 
 def fatal(handler: Callable[..., None]) -> Callable[..., None]:
-    """Ryu logs an exception and carries on. A NOCC that has failed must end the run."""
+    """Ryu logs an exception and carries on. A NOCC that has failed must say so and end."""
 
     @wraps(handler)
     def guarded(self: "Nocc", *arguments: Any) -> None:
         try:
             handler(self, *arguments)
         except OrbitgateError as error:
-            self.run.send(error)
+            with contextlib.suppress(OSError):
+                self.run.send(error)
+            self.logger.error("error: %s", error)
             os._exit(1)
+        except ConnectionError:  # the run is over
+            os._exit(0)
         except BaseException:
             traceback.print_exc()
             os._exit(1)
@@ -68,129 +62,184 @@ def fatal(handler: Callable[..., None]) -> Callable[..., None]:
 
 
 class Nocc(RyuApp):
-    OFP_VERSIONS: ClassVar = [ofproto_v1_3.OFP_VERSION]
-    deployment: Deployment
+    OFP_VERSIONS: ClassVar = [ofp.OFP_VERSION]
 
-    def __init__(self, *args: Any, brief: Brief, run: Connection, engine: Connection) -> None:
-        super().__init__(*args)
-        self.brief, self.run, self.engine = brief, run, engine
-        self.names = {switch_id(n): name for n, name in enumerate(brief.scenario.network.nodes)}
-        self.switches: dict[int, Any] = {}
-        self.changes = 0
-        self.deploying = self.deployed = False
-        self.unconfirmed: set[int] = set()
-        self.pending_update: Update | None = None
-        self.uncounted: set[int] = set()
-        self.drops: dict[str, dict[str, int]] = defaultdict(dict)
+    def __init__(
+        self, scenario: Scenario, brief: messages.Brief, run: messages.Channel, engine: Connection
+    ) -> None:
+        super().__init__()
+        self.brief, self.run, self.engine, self.clock = brief, run, engine, brief.clock
+        self.network = network = scenario.network
+        self.deployment = Deployment(
+            network, brief.encapsulation, brief.lookahead_ns, brief.best_effort
+        )
+        self.control = Control(scenario, brief.strategy, self.deployment, brief.check)
+        self.switches = Switches(self.deployment, brief.generation)
+        self.progress = Progress(self._now_ns(), self._now_ns())
+        self.failed_ports: set[tuple[int, int]] = set()
+        self.is_gathering = self.is_deploying = False
 
     def start(self) -> None:
+        self._post(self._decide)
         super().start()
-        self.send_event(self.name, Start())
         hub.spawn(self._listen)
+
+    def _post(self, content: object) -> None:
+        self.send_event(self.name, Message(content))
 
     @fatal
     def _listen(self) -> None:
-        channels = [self.run, self.engine]
-        while self.run in channels:
-            ready = wait(channels)
-            for channel in [one for one in channels if one in ready]:
+        channels = [self.run.connection, self.engine]
+        while True:
+            for ready in select.select(channels, [], [])[0]:
                 try:
-                    self.send_event(self.name, Message(channel.recv()))
+                    self._post(self.engine.recv() if ready is self.engine else self.run.recv())
                 except (EOFError, ConnectionError):  # the run names whoever died
-                    channels.remove(channel)
-        os._exit(0)
+                    if ready is not self.engine:
+                        self.logger.info("The run is over.")
+                        os._exit(0)
+                    channels.remove(ready)
 
-    @set_ev_cls(Start)
-    @fatal
-    def _route(self, _event: Start) -> None:
-        """The paper's routing decision and routing evolution."""
-        self.run.send(Listening())
-        routes = plan(self.brief.scenario, self.brief.strategy)
-        self.deployment = Deployment(routes, self.brief.lookahead_ns)
-        self.run.send(routes)
-
-    @set_ev_cls(ofp_event.EventOFPStateChange, [MAIN_DISPATCHER, DEAD_DISPATCHER])
-    @fatal
-    def _switch_changed(self, change: Any) -> None:
-        datapath, dpid = change.datapath, change.datapath.id
-        if change.state == DEAD_DISPATCHER:
-            if self.switches.get(dpid) is datapath:
-                if self.deploying:
-                    name = self.names[dpid]
-                    raise OrbitgateError(f"the switch {name} died: its OpenFlow connection closed")
-                del self.switches[dpid]  # it will try again
-                self.changes += 1
-        elif dpid in self.names:
-            self.switches[dpid] = datapath
-            self.changes += 1
-            if len(self.switches) == len(self.names):
-                self.run.send(Connected(self.changes))
-
-    @set_ev_cls(Message)
+    @handler.set_ev_cls(Message)
     @fatal
     def _message(self, message: Message) -> None:
-        if message.content == COUNT_DROPS:
-            self.uncounted = set(self.switches)
-            for datapath in self.switches.values():
-                datapath.send_msg(openflow.drop_counters(datapath))
-        elif isinstance(message.content, Connected) and message.content.changes == self.changes:
-            self.deploying, first = True, self.deployment.advance(Progress(0, 0))
-            self._apply(replace(first, install=self.deployment.standing_rules() + first.install))
-        elif isinstance(message.content, Progress) and self.deployed and not self.unconfirmed:
-            self._apply(self.deployment.advance(message.content))
+        content = message.content
+        if callable(content):
+            content()
+        elif isinstance(content, Clock):
+            self.clock = content
+        elif isinstance(content, Progress):
+            self.progress = content
+            if self.is_deploying and not self.switches.are_busy:
+                self._deploy()
+        else:
+            self._deploy(self._answer(content))
 
-    def _apply(self, changes: Changes) -> None:
+    def _decide(self) -> None:
+        for node in self.brief.hosts:
+            self.deployment.add_host(node)
+        if self.brief.services is None:
+            self.control.admit_scenario()
+            self.run.send(self.control.news())
+        else:
+            self.control.resume(self.brief.services, self._now_ns())
+            self.logger.info("Resumed with %d demands.", len(self.brief.services))
+        # Before any switch connects, or it would lose the gates that an earlier NOCC gave it.
+        self.first_update = self.deployment.advance(self.progress).update
+
+    def _answer(self, request: object) -> messages.Reply:
+        moment = self._moment(_REQUEST_LEAD_NS)
+        try:
+            if isinstance(request, messages.Admit):
+                return messages.Reply(self._admit(request, moment))
+            if isinstance(request, messages.Withdraw):
+                return messages.Reply(self.control.withdraw(request.name, moment).id)
+        except InputError as error:
+            return messages.Reply(error=error)
+        assert isinstance(request, messages.AddHost)
+        self.deployment.add_host(request.node)
+        return messages.Reply()
+
+    def _admit(self, request: messages.Admit, moment: Moment) -> int:
+        spec, place, network = request.spec, request.document.place, self.network
+        if "start_ms" not in spec.model_fields_set:
+            # Just inside a cycle, where a burst has the most time before it would spill.
+            start_ns = -(-moment.effective_ns // network.cycle_ns) * network.cycle_ns + 1000
+            spec = spec.model_copy(update={"start_ms": Decimal(start_ns) / NS_PER_MS})
+        demand = read_demand(spec, request.default_name, network, network.horizon_ns, place)
+        if demand.start_ns < moment.effective_ns:
+            cause = f"the soonest that a demand can now begin is {spoken_ms(moment.effective_ns)}"
+            raise InputError(place("start_ms"), cause, "Give a later time, or leave it out.")
+        return self.control.request(demand, moment).id
+
+    def _deploy(self, *then: object) -> None:
         """The paper's routing deployment. Sources hear of a period once its gates are open."""
-        self.pending_update = changes.update
-        self.unconfirmed = {switch_id(one.node) for one in changes.install}
-        batches = defaultdict(list)
-        for node, port, forwards in changes.ports:
-            dpid = switch_id(node)
-            batches[dpid].append(openflow.port_state(self.switches[dpid], port, forwards))
-            self.unconfirmed.add(dpid)
-        for build, rules in ((openflow.delete, changes.remove), (openflow.add, changes.install)):
-            for rule in rules:
-                dpid = switch_id(rule.node)
-                batches[dpid].append(build(self.switches[dpid], rule))
-        for dpid in self.unconfirmed:
-            batches[dpid].append(openflow.barrier(self.switches[dpid]))
-        for dpid, messages in batches.items():
-            for message in messages:
-                self.switches[dpid].set_xid(message)
-                message.serialize()
-            self.switches[dpid].send(b"".join(message.buf for message in messages))
-        self._pass_on_update()
+        news = self.control.news()
+        now_ns = max(self.progress.now_ns, self._now_ns())
+        changes = self.deployment.advance(self.progress._replace(now_ns=now_ns))
 
-    @set_ev_cls(ofp_event.EventOFPBarrierReply, MAIN_DISPATCHER)
+        def pass_on() -> None:
+            if changes.update:
+                with contextlib.suppress(ConnectionError):
+                    self.engine.send(changes.update)
+            for message in [news] * any(news) + list(then):
+                self.run.send(message)
+            for event in news.events:
+                self.logger.info("%s", event)
+
+        self.switches.apply(changes, pass_on)
+
+    @handler.set_ev_cls(
+        ofp_event.EventOFPStateChange, [handler.MAIN_DISPATCHER, handler.DEAD_DISPATCHER]
+    )
+    @fatal
+    def _switch_changed(self, change: Any) -> None:
+        datapath = change.datapath
+        if change.state == handler.DEAD_DISPATCHER:
+            if (node := self._node_of(datapath)) is not None:
+                self.switches.disconnect(node)
+                self._note("switch_lost", node)
+        elif 1 <= datapath.id <= len(self.network.nodes):
+            node = datapath.id - 1
+            self.switches.connect(node, datapath)
+            self._note("switch_back", node)
+            for port in list(datapath.ports.values()):
+                self._see_port(node, port)
+            if len(self.switches.datapaths) == len(self.network.nodes):
+                self.run.send(messages.Connected())
+                if not self.is_deploying:
+                    self.is_deploying = True
+                    first = Changes([], [], self.first_update)
+                    self.switches.apply(first, lambda: self.engine.send(first.update))
+                    self._repair(messages.Deployed())
+                    self.logger.info("All %d switches are connected.", len(self.network.nodes))
+
+    def _note(self, kind: str, node: int) -> None:
+        if self.is_deploying and self.clock:
+            self.run.send(Decided([], [Event(self._now_ns(), kind, (self.network.nodes[node],))]))
+
+    @handler.set_ev_cls(ofp_event.EventOFPPortStatus, handler.MAIN_DISPATCHER)
+    @fatal
+    def _port_changed(self, status: Any) -> None:
+        """The paper's parameter maintenance."""
+        if (node := self._node_of(status.msg.datapath)) is not None:
+            self._see_port(node, status.msg.desc)
+
+    def _see_port(self, node: int, port: Any) -> None:
+        if bool(port.config & openflow.LINK_FAILED) != ((node, port.port_no) in self.failed_ports):
+            self.failed_ports ^= {(node, port.port_no)}
+            if self.is_deploying and not self.is_gathering:
+                self.is_gathering = True
+                hub.spawn_after(_GATHER_S, self._post, self._repair)
+
+    def _repair(self, *then: object) -> None:
+        self.is_gathering = False
+        failed = self.deployment.ports.links_at(self.failed_ports)
+        self.control.set_failed(failed, self._moment(_REPAIR_LEAD_NS))
+        self._deploy(*then)
+
+    @handler.set_ev_cls(ofp_event.EventOFPBarrierReply, handler.MAIN_DISPATCHER)
     @fatal
     def _confirmed(self, reply: Any) -> None:
-        self.unconfirmed.discard(reply.msg.datapath.id)
-        self._pass_on_update()
+        if reply.msg.xid == XID and (node := self._node_of(reply.msg.datapath)) is not None:
+            self.switches.confirmed(node)
 
-    def _pass_on_update(self) -> None:
-        if self.unconfirmed or self.pending_update is None:
-            return
-        self.engine.send(self.pending_update)
-        self.pending_update = None
-        if not self.deployed:
-            self.deployed = True
-            self.run.send(Deployed())
-
-    @set_ev_cls(ofp_event.EventOFPFlowStatsReply, MAIN_DISPATCHER)
-    @fatal
-    def _counted(self, reply: Any) -> None:
-        dpid = reply.msg.datapath.id
-        if dpid not in self.uncounted:
-            return
-        for flow in reply.msg.body:
-            if flow.packet_count and flow.priority in DROP_CAUSES:
-                self.drops[self.names[dpid]][DROP_CAUSES[flow.priority]] = flow.packet_count
-        self.uncounted.remove(dpid)
-        if not self.uncounted:
-            self.run.send(Drops(dict(sorted(self.drops.items()))))
-
-    @set_ev_cls(ofp_event.EventOFPErrorMsg, MAIN_DISPATCHER)
+    @handler.set_ev_cls(ofp_event.EventOFPErrorMsg, handler.MAIN_DISPATCHER)
     @fatal
     def _refused(self, error: Any) -> None:
-        name = self.names.get(error.msg.datapath.id)
-        raise OrbitgateError(f"the switch {name} refused {openflow.describe(error.msg)}")
+        if error.msg.xid == XID and (node := self._node_of(error.msg.datapath)) is not None:
+            name = self.network.nodes[node]
+            raise OrbitgateError(f"the switch {name} refused {openflow.describe(error.msg)}")
+
+    def _node_of(self, datapath: Any) -> int | None:
+        """Unless a newer connection has taken this one's place."""
+        node = (datapath.id or 0) - 1
+        return node if self.switches.datapaths.get(node) is datapath else None
+
+    def _now_ns(self, lead_ns: int = 0) -> int:
+        if self.clock is None:
+            return 0
+        return max(0, int(self.clock.modelled_ns(time.monotonic_ns() + lead_ns)))
+
+    def _moment(self, lead_ns: int) -> Moment:
+        return Moment(self._now_ns(), self._now_ns(lead_ns))

@@ -1,30 +1,35 @@
-"""The one module that imports the controller framework: os-ken, which has Ryu's API."""
+"""The one module that imports the controller framework: os-ken, or Ryu, which has the same API.
 
-from functools import partial
+Which of them is chosen by ORBITGATE_FRAMEWORK, as it must be known before anything imports this.
+"""
 
-from os_ken import cfg
-from os_ken.base.app_manager import AppManager
-from os_ken.base.app_manager import OSKenApp as RyuApp
-from os_ken.controller import event, ofp_event
-from os_ken.controller.handler import DEAD_DISPATCHER, MAIN_DISPATCHER, set_ev_cls
-from os_ken.controller.ofp_handler import OFPHandler
-from os_ken.lib import hub
-from os_ken.ofproto import ofproto_v1_3, ofproto_v1_3_parser
+import os
+from importlib import import_module
+from typing import Any
 
-# With its backlog of 50, most of a large network's switches would time out and come back later.
-hub.listen = partial(hub.listen, backlog=4096)
+from orbitgate.controller.nocc.messages import FRAMEWORK_VARIABLE
 
-__all__ = [
-    "DEAD_DISPATCHER",
-    "MAIN_DISPATCHER",
-    "AppManager",
-    "OFPHandler",
-    "RyuApp",
-    "cfg",
-    "event",
-    "hub",
-    "ofp_event",
-    "ofproto_v1_3",
-    "ofproto_v1_3_parser",
-    "set_ev_cls",
-]
+IS_RYU = os.environ.get(FRAMEWORK_VARIABLE) == "ryu"
+
+
+def _module(name: str) -> Any:
+    return import_module(f"{'ryu' if IS_RYU else 'os_ken'}.{name}")
+
+
+if IS_RYU:
+    import_module("eventlet.wsgi").ALREADY_HANDLED = object()  # type: ignore[attr-defined]
+hub = _module("lib.hub")
+if IS_RYU:
+    hub.patch(thread=False)
+
+cfg = _module("cfg")
+AppManager = _module("base.app_manager").AppManager
+RyuApp: Any = getattr(_module("base.app_manager"), "RyuApp" if IS_RYU else "OSKenApp")
+EventBase: Any = _module("controller.event").EventBase
+handler = _module("controller.handler")
+ofp_event = _module("controller.ofp_event")
+ofp_handler = _module("controller.ofp_handler")
+serve_switch = _module("controller.controller").datapath_connection_factory
+ofp = _module("ofproto.ofproto_v1_3")
+parser = _module("ofproto.ofproto_v1_3_parser")
+wsgi = _module("app.wsgi") if IS_RYU else None

@@ -35,7 +35,7 @@ from orbitgate.controller.strategies.snapshots import (
     snapshot_of,
 )
 from orbitgate.controller.workspace import Workspace
-from orbitgate.topologies.jit import inline, kernel, subroutine
+from orbitgate.topologies.jit import Array, inline, kernel, subroutine
 from orbitgate.topologies.network import DOWN, Links, contact_at, cycle_of, delay_in, next_contact
 
 SPR, STR, CGR = range(3)
@@ -174,6 +174,13 @@ class Baseline(Router):
         return outcome == BOOKED
 
     def keep(self, request: Request) -> None:
-        hops, snapshots = self.space.hops, self._known.snapshots
-        while len(hops := hops[add_volume(snapshots, hops, request.size_bits) :]):
+        self._count(self.space.hops, request.size_bits)
+
+    def charge(self, hops: Array, bits: int) -> None:
+        super().charge(hops, bits)
+        self._count(hops, bits)
+
+    def _count(self, hops: Array, bits: int) -> None:
+        snapshots = self._known.snapshots
+        while len(hops := hops[add_volume(snapshots, hops, bits) :]):
             add_pages(snapshots.volume)

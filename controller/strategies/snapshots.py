@@ -58,7 +58,7 @@ def has_bandwidth(
 @kernel
 def add_volume(snapshots: Snapshots, hops: Array, bits: int) -> int:
     """Count hops into the averages. Returns how many, which is fewer if pages ran out."""
-    snapshot = snapshot_of(snapshots, hops[0].cycle)
+    snapshot = snapshot_of(snapshots, hops[0].cycle) if len(hops) else 0
     for index in range(len(hops)):
         while hops[index].cycle >= snapshots.starts[snapshot + 1]:
             snapshot += 1

@@ -52,6 +52,7 @@ from orbitgate.controller.strategies.windows import (
     empty_windows,
     first_gap,
     occupy,
+    vacate,
 )
 from orbitgate.controller.workspace import Workspace
 from orbitgate.topologies.jit import Array, Record, inline, kernel
@@ -157,8 +158,18 @@ def _take(links: Links, table: _Timetable, hop: Record, index: int, bits: int) -
     cell = cell_to_write(table.windows.ledger, hop.link, hop.cycle)
     for at in range(2 * SPANS):
         table.before[index, at] = table.windows.ledger.cells[cell, at]
-    length_ns = sending_ns(links.contacts[contact_at(links, hop.link, hop.cycle)], bits)
-    occupy(table.windows, cell, hop.depart_ns - (hop.cycle - 1) * links.cycle_ns, length_ns)
+    _mark(links, table, hop, bits)
+
+
+@inline
+def _mark(links: Links, table: _Timetable, hop: Record, bits: int) -> None:
+    cell = cell_to_write(table.windows.ledger, hop.link, hop.cycle)
+    length_ns = sending_ns(links.contacts[contact_at(links, hop.link, hop.cycle)], abs(bits))
+    offset_ns = hop.depart_ns - (hop.cycle - 1) * links.cycle_ns
+    if bits > 0:
+        occupy(table.windows, cell, offset_ns, length_ns)
+    else:
+        vacate(table.windows, cell, offset_ns, length_ns)
     node = links.source[hop.link]
     reserve_storage(links, table.storage, node, hop.cycle - hop.waits, hop.cycle, bits)
 
@@ -194,6 +205,17 @@ def cancel(links: Links, booking: Booking, table: _Timetable, bits: int) -> None
 
 
 @kernel
+def charge(links: Links, table: _Timetable, hops: Array, bits: int) -> int:
+    """As `evolution.charge`."""
+    for index in range(len(hops)):
+        hop = hops[index]
+        if not (has_pages(table.storage, hop.waits) and has_pages(table.windows.ledger, 0)):
+            return index
+        _mark(links, table, hop, bits)
+    return len(hops)
+
+
+@kernel
 def first_bits(links: Links, hops: Array, times_ns: Array) -> None:
     for index in range(len(hops)):
         hop = hops[index]
@@ -216,6 +238,12 @@ class Windowed(Router):
 
     def cancel(self, request: Request) -> None:
         cancel(self.space.links, self.space.booking, self._table(), request.size_bits)
+
+    def charge(self, hops: Array, bits: int) -> None:
+        storage = self.space.booking.ledger
+        while len(hops := hops[charge(self.space.links, self._table(), hops, bits) :]):
+            if not has_pages(storage, hops[0].waits):
+                add_pages(storage)
 
     def best_route(self, request: Request, period: int) -> Array | None:
         space, start_ns = self.space, due_ns(request, period)

@@ -51,7 +51,7 @@ def first_gap(links: Links, windows: Windows, cell: int, offset_ns: int, length_
 def occupy(windows: Windows, cell: int, offset_ns: int, length_ns: int) -> None:
     """Mark a window that `first_gap` gave as busy."""
     cells, edges = windows.ledger.cells, windows.scratch
-    first, end = offset_ns // windows.tick_ns, -(-(offset_ns + length_ns) // windows.tick_ns)
+    first, end = _ticks(windows, offset_ns, length_ns)
     count, is_placed = 0, False
     for at in range(0, 2 * SPANS, 2):
         if cells[cell, at + 1] == 0:
@@ -61,6 +61,32 @@ def occupy(windows: Windows, cell: int, offset_ns: int, length_ns: int) -> None:
         count = _append(edges, count, cells[cell, at], cells[cell, at + 1])
     if not is_placed:
         count = _append(edges, count, first, end)
+    _store(windows, cell, count)
+
+
+@inline
+def vacate(windows: Windows, cell: int, offset_ns: int, length_ns: int) -> None:
+    """Free a window. A gap that was given up stays so."""
+    cells, edges = windows.ledger.cells, windows.scratch
+    first, end = _ticks(windows, offset_ns, length_ns)
+    count = 0
+    for at in range(0, 2 * SPANS, 2):
+        span_first, span_end = int(cells[cell, at]), int(cells[cell, at + 1])
+        if span_first < min(span_end, first):
+            count = _append(edges, count, span_first, min(span_end, first))
+        if max(span_first, end) < span_end:
+            count = _append(edges, count, max(span_first, end), span_end)
+    _store(windows, cell, count)
+
+
+@inline
+def _ticks(windows: Windows, offset_ns: int, length_ns: int) -> tuple[int, int]:
+    return offset_ns // windows.tick_ns, -(-(offset_ns + length_ns) // windows.tick_ns)
+
+
+@inline
+def _store(windows: Windows, cell: int, count: int) -> None:
+    cells, edges = windows.ledger.cells, windows.scratch
     if count > 2 * SPANS:
         count = _close_narrowest_gap(edges, count)
     for at in range(2 * SPANS):
@@ -69,8 +95,8 @@ def occupy(windows: Windows, cell: int, offset_ns: int, length_ns: int) -> None:
 
 @inline
 def _append(edges: Array, count: int, first: int, end: int) -> int:
-    if count and edges[count - 1] == first:
-        edges[count - 1] = end
+    if count and edges[count - 1] >= first:
+        edges[count - 1] = max(edges[count - 1], end)
         return count
     edges[count], edges[count + 1] = first, end
     return count + 2

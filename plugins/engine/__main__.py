@@ -1,5 +1,4 @@
-"""The link engine's process. Its arguments are the descriptors of its channels: to the run, and
-to the NOCC."""
+"""The link engine's process. Its argument is the descriptor of its channel to the run."""
 
 import contextlib
 import gc
@@ -7,27 +6,25 @@ import os
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from multiprocessing.connection import Connection, wait
+from multiprocessing.reduction import recv_handle
 
 import numpy as np
 
-from orbitgate.controller.deployment import GRACE_NS, Progress
+from orbitgate.controller.best_effort import merge_trees
+from orbitgate.controller.clock import HANDOVER_LEAD_NS, Clock
+from orbitgate.controller.deployment import GRACE_NS, Progress, Update
 from orbitgate.controller.forwarding import combine
-from orbitgate.plugins.clock import (
-    HANDOVER_LEAD_NS,
-    Clock,
-    cores_kept_awake,
-    polling_core,
-    run_promptly,
-)
+from orbitgate.plugins.engine import messages
 from orbitgate.plugins.engine.capture import file_header
-from orbitgate.plugins.engine.messages import Brief, Report, Stop
 from orbitgate.plugins.engine.pump import SPARE_SLOTS, load_pump, pump
 from orbitgate.plugins.engine.sockets import Sockets
-from orbitgate.plugins.engine.state import DELIVERY, DROP_CAUSES, new_engine
+from orbitgate.plugins.engine.state import DELIVERY, DROP_CAUSES, NONE, new_engine, with_outages
 from orbitgate.plugins.engine.trunk import frames_inside
-from orbitgate.plugins.worker import READY, channels
+from orbitgate.plugins.scheduling import cores_kept_awake, polling_core, run_promptly
+from orbitgate.plugins.worker import READY, channel
 from orbitgate.topologies.errors import OrbitgateError
 from orbitgate.topologies.jit import records
+from orbitgate.topologies.network import NEVER
 from orbitgate.topologies.units import NS_PER_S
 
 _REPORT_EVERY_NS = 100_000_000
@@ -36,64 +33,111 @@ _PRIORITY = 20
 
 
 class EngineProcess:
-    def __init__(self, brief: Brief, run: Connection, nocc: Connection) -> None:
-        self.run, self.nocc = run, nocc
-        self.slots = brief.frames + 2 * SPARE_SLOTS
-        self.engine = new_engine(brief.network, self.slots, brief.window, bool(brief.capture))
+    def __init__(self, brief: messages.Brief, run: Connection, nocc: Connection | None) -> None:
+        self.brief, self.run, self.nocc = brief, run, nocc
+        self.slots = 2 * (brief.frames + 2 * SPARE_SLOTS)  # best effort may take up to half
+        self.engine = new_engine(
+            brief.network, self.slots, brief.window, bool(brief.capture), brief.encapsulation
+        )
         self.status = self.engine.status[0]
-        self.sockets = Sockets(brief.trunk, brief.hosts)
-        self.io = self.sockets.layout(self.engine, [run.fileno(), nocc.fileno()])
+        self.sockets = Sockets(brief.trunk)
+        for node, interface in brief.hosts.items():
+            self.sockets.add_host(node, interface)
+        self._lay_out()
         self.deliveries = [records(0, DELIVERY)]
-        self.deployed_until_ns = 0
-        self.stop: Stop | None = None
+        self.deployed_until_ns = NEVER
+        self.clock: Clock | None = None
+        self.stop: messages.Stop | None = None
         self.capture = brief.capture.open("wb", buffering=0) if brief.capture else None
         self.writer = ThreadPoolExecutor(1)  # a slow disk must not hold up the links
         self.writes: list[Future[None]] = []
         if self.capture:
             self._write(file_header(brief.network))
 
-    def serve(self) -> Report:
+    def serve(self) -> messages.Report:
         load_pump(self.engine, self.io)
-        self._read_update()
         gc.freeze()
         self.run.send(READY)
-        clock: Clock = self.run.recv()
+        while self.clock is None:
+            self._read_messages(None)
         os.sched_setaffinity(0, os.sched_getaffinity(0) - {polling_core()} or {polling_core()})
         run_promptly(_PRIORITY)
         with cores_kept_awake():
-            self._forward(clock)
+            self._forward(self.clock)
         return self._report()
 
     def _forward(self, clock: Clock) -> None:
         report_at = 0
         while not self._may_stop():
-            self._read_messages()
+            self._read_messages(0)
             now_at = time.monotonic_ns()
-            if now_at >= report_at:
-                report_at = now_at + _REPORT_EVERY_NS
-                self.nocc.send(
-                    Progress(int(clock.modelled_ns(now_at)), int(self.status.settled_ns))
-                )
+            if now_at >= report_at and self.nocc:
+                with contextlib.suppress(ConnectionError):
+                    now_ns = int(clock.modelled_ns(now_at))
+                    self.nocc.send(Progress(now_ns, int(self.status.settled_ns)))
+            report_at = report_at if now_at < report_at else now_at + _REPORT_EVERY_NS
             # If the NOCC is behind, wait for it: that costs host lag, but no packet.
             deployed_at = int(clock.monotonic_ns(self.deployed_until_ns)) - 2 * HANDOVER_LEAD_NS
             if now_at >= deployed_at:
-                wait([self.run, self.nocc], _REPORT_EVERY_NS / NS_PER_S)
+                self._read_messages(_REPORT_EVERY_NS / NS_PER_S)
                 continue
             until_at = now_at + _STOPPING_STEP_NS if self.stop else report_at
             pump(self.engine, self.io, clock, min(until_at, deployed_at))
             self._empty_logs()
 
-    def _read_messages(self) -> None:
-        for channel in wait([self.run, self.nocc], 0):
-            if channel is self.run:
-                self.stop = self.run.recv()
-            else:
-                self._read_update()
+    def _lay_out(self) -> None:
+        control_fds = [self.run.fileno(), self.nocc.fileno() if self.nocc else -1]
+        pass_ns = NS_PER_S // self.brief.best_effort_passes_per_s
+        self.io = self.sockets.layout(self.engine, control_fds)._replace(
+            best_effort_pass_ns=pass_ns
+        )
 
-    def _read_update(self) -> None:
-        table, self.deployed_until_ns = self.nocc.recv()
-        table = combine([self.engine.table, table], self.status.settled_ns - GRACE_NS)
-        self.engine = self.engine._replace(table=table)
+    def _read_messages(self, timeout_s: float | None) -> None:
+        ready = wait([self.run, self.nocc] if self.nocc else [self.run], timeout_s)
+        if self.nocc and self.nocc in ready:
+            try:
+                self._take_update(self.nocc.recv())
+            except (EOFError, OSError):
+                self._attach(None)
+        if self.run in ready:
+            self._obey(self.run.recv())
+
+    def _attach(self, nocc: Connection | None) -> None:
+        """Without a NOCC there is nothing to wait for: the sources go on with what they have."""
+        self.nocc, self.deployed_until_ns = nocc, NEVER
+        self._lay_out()
+
+    def _take_update(self, update: Update) -> None:
+        engine, needed_from_ns = self.engine, self.status.settled_ns - GRACE_NS
+        if len(update.table.entries):
+            engine = engine._replace(table=combine([engine.table, update.table], needed_from_ns))
+        if len(update.trees.keys):
+            engine = engine._replace(trees=merge_trees(engine.trees, update.trees, needed_from_ns))
+        if not self.stop:
+            self.sockets.set_claims(update.claims)
+        self.engine, self.deployed_until_ns = engine, update.complete_until_ns
+
+    def _obey(self, message: object) -> None:
+        if message == messages.ATTACH:
+            return self._attach(Connection(recv_handle(self.run)))
+        if isinstance(message, Clock):
+            self.clock = message
+            return None
+        if isinstance(message, messages.Stop):
+            self.stop = message
+            return self.sockets.turn_programs_away()
+        if isinstance(message, messages.AddHost):
+            self.sockets.add_host(*message)
+            self._lay_out()
+        elif isinstance(message, messages.Outages):
+            self.engine = with_outages(self.engine, self.brief.network, message.outages)
+        elif isinstance(message, messages.Tap):
+            outlet, taps = len(self.brief.network.nodes) + message.number, self.engine.taps
+            self.sockets.add_outlet(outlet, message.interface)
+            self._lay_out()
+            taps[taps == outlet] = NONE
+            taps[list(message.links)] = outlet
+        return self.run.send(self._counts())
 
     def _may_stop(self) -> bool:
         if self.stop is None:
@@ -124,32 +168,39 @@ class EngineProcess:
         except OSError as error:
             raise OrbitgateError(f"cannot write {self.capture.name}: {error.strerror}") from None
 
-    def _report(self) -> Report:
-        for write in self.writes:
-            write.result()
-        overflowed, unread = self.sockets.close_hosts()
+    def _counts(self, unread: int = 0) -> messages.Counts:
+        overflowed, turned_away = self.sockets.overflowed()
         drops = {cause: int(self.engine.drops[0][cause]) for cause in DROP_CAUSES}
         drops["host_overload"] += overflowed
-        drops["in_flight_at_stop"] = self._frames_held() + unread
-        return Report(
-            drops=drops,
+        drops["best_effort_limit"] = turned_away
+        from_hosts = int(self.status.from_hosts) + overflowed + turned_away + unread
+        status = self.status
+        return messages.Counts(drops, from_hosts, int(status.to_hosts), int(status.next_ticket))
+
+    def _report(self) -> messages.Report:
+        for write in self.writes:
+            write.result()
+        unread = self.sockets.drain()
+        counts = self._counts(unread)
+        counts.drops["in_flight_at_stop"] = self._frames_held() + unread
+        return messages.Report(
+            counts=counts,
             swallowed=self.engine.unreturned - frames_inside(self.engine),
             undeliverable=int(self.status.undeliverable),
             out_of_order=int(self.status.out_of_order),
-            switch_passes=int(self.status.next_ticket),
             deliveries=np.concatenate(self.deliveries),
         )
 
 
 def main() -> None:
-    run, nocc = channels()
-    try:
-        run.send(EngineProcess(run.recv(), run, nocc).serve())
-    except OrbitgateError as error:
-        run.send(error)
-    except (EOFError, ConnectionError):
-        pass  # the run names whoever died
-    with contextlib.suppress(EOFError, ConnectionError):
+    run, nocc = channel(), None
+    with contextlib.suppress(EOFError, ConnectionError):  # the run names whoever died
+        while (brief := run.recv()) == messages.ATTACH:
+            nocc = Connection(recv_handle(run))
+        try:
+            run.send(EngineProcess(brief, run, nocc).serve())
+        except OrbitgateError as error:
+            run.send(error)
         while True:
             run.recv()
 

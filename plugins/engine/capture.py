@@ -48,7 +48,7 @@ def record_frame(engine: Engine, slot: int, time_ns: int) -> None:
     total = _PACKET_HEAD_BYTES + frame.length + padding + 4
     write(buffer, at, 8, _ENHANCED_PACKET << 32 | total)
     write(buffer, at + 8, 4, frame.link)
-    write(buffer, at + 12, 8, time_ns)
+    write(buffer, at + 12, 8, max(0, time_ns))
     write(buffer, at + 20, 8, frame.length << 32 | frame.length)  # captured, and original
     copy(buffer, at + _PACKET_HEAD_BYTES, engine.data[slot], 0, frame.length)
     write(buffer, at + total - 4 - padding, padding + 4, total)

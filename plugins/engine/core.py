@@ -8,17 +8,23 @@ from orbitgate.controller.segments import HOST_PORT, SERVICE_TAG
 from orbitgate.plugins.engine.capture import capture_has_room
 from orbitgate.plugins.engine.ingress import admit
 from orbitgate.plugins.engine.ports import deliver, leave_switch, work
-from orbitgate.plugins.engine.state import BATCH, Engine, free_slot, start_journey
+from orbitgate.plugins.engine.state import BATCH, Engine, free_slot, has_failed, start_journey
 from orbitgate.plugins.engine.trunk import enter_switch, has_room, redeem, settle
-from orbitgate.plugins.engine.wire import DST_MAC, ETHERNET_BYTES, FENCE_TAG, PORT_TAG, read
-from orbitgate.plugins.probe import HOST_MTU
+from orbitgate.plugins.engine.wire import (
+    DST_MAC,
+    FENCE_TAG,
+    PORT_TAG,
+    is_sound,
+    read,
+)
 from orbitgate.topologies.jit import inline, kernel
 
 
 @kernel
 def from_host(engine: Engine, slot: int, node: int, now_ns: int, now_at: int) -> None:
     """A node's host has sent the frame in `slot`."""
-    if ETHERNET_BYTES <= engine.frames[slot].length <= ETHERNET_BYTES + HOST_MTU:
+    engine.status[0].from_hosts += 1
+    if is_sound(engine.data[slot], engine.frames[slot].length):
         start_journey(engine, slot, node, now_ns)
         enter_switch(engine, slot, HOST_PORT, now_at)
     else:
@@ -71,7 +77,11 @@ def advance(engine: Engine, now_ns: int, now_at: int, early_ns: int) -> None:
             break
         slot = flights[0].index
         status.flights = pop(flights, status.flights)
-        enter_switch(engine, slot, engine.receiving_port[engine.frames[slot].link], now_at)
+        if has_failed(engine, engine.frames[slot]):  # one that came about during the flight
+            engine.drops[0].link_failed += 1
+            free_slot(engine, slot)
+        else:
+            enter_switch(engine, slot, engine.receiving_port[engine.frames[slot].link], now_at)
 
 
 @inline
@@ -86,7 +96,7 @@ def _work_ports(engine: Engine, until_ns: int) -> None:
     while True:
         event_ns = first_key(events, status.port_events)
         safe_ns = min(until_ns, first_key(engine.flights, status.flights) - 1)
-        if event_ns > safe_ns or not logs_have_room(engine):
+        if event_ns > safe_ns or not _may_send(engine, 2 * BATCH):
             status.settled_ns = max(status.settled_ns, min(safe_ns, event_ns))
             return
         slot = events[0].index

@@ -1,24 +1,40 @@
 """The source satellite: finds a packet's period, polices it, and pushes the segment list."""
 
+from orbitgate.controller.best_effort import NO_WAY
 from orbitgate.controller.deployment import GRACE_NS
-from orbitgate.controller.segments import ENCAP_PORT, switch_id
+from orbitgate.controller.encapsulation import header_bytes
+from orbitgate.controller.segments import (
+    ANY_CYCLE,
+    ENCAP_PORT,
+    HOST_PORT,
+    NO_SERVICE,
+    SID_BLOCK,
+    switch_id,
+)
+from orbitgate.plugins.engine import mpls, srv6
 from orbitgate.plugins.engine.state import NONE, Engine, free_slot
 from orbitgate.plugins.engine.trunk import enter_switch
 from orbitgate.plugins.engine.wire import (
     DST_MAC,
     ETHERNET_BYTES,
+    ETHERTYPE,
+    ETHERTYPE_IPV6,
+    MAX_SEGMENTS,
     NEXT_HEADER,
     PROTOCOL_UDP,
+    SID_CYCLE,
+    SID_PORT,
     TRUNK_MTU,
     UDP_PAYLOAD,
-    encapsulate,
-    encapsulation_bytes,
+    destination_node,
     read,
+    write,
 )
 from orbitgate.plugins.probe import FLAGS_AT, HEADER, MAGIC, PERIOD_AT, SCHEDULED, SEQ_AT
 from orbitgate.topologies.jit import Array, inline, subroutine
 
-_PROBE_END = UDP_PAYLOAD + HEADER.size
+PROBE_END = UDP_PAYLOAD + HEADER.size
+_LAST_IN_ORDER = 1 << 22
 
 
 @subroutine
@@ -26,7 +42,8 @@ def admit(engine: Engine, slot: int, now_at: int) -> None:
     """Take a packet that its source switch has classified.
 
     A scheduled probe names its period, and keeps to it though the machine delivers it late,
-    until its gates may have closed. Any other packet joins the next period to begin.
+    until its gates may have closed. Any other packet joins the next period to begin. If there is
+    none, or that has no route, it goes as best effort. A probe never does.
     """
     frame, data, drops = engine.frames[slot], engine.data[slot], engine.drops[0]
     service = read(data, DST_MAC + 1, 5)
@@ -34,16 +51,22 @@ def admit(engine: Engine, slot: int, now_at: int) -> None:
     period = read(data, UDP_PAYLOAD + PERIOD_AT, 4) if is_probe else NONE
     entries = engine.table.entries
     index = _entry_from(entries, service, period, frame.time_ns)
-    if not _serves(entries, index, service) or (is_probe and entries[index].period != period):
-        is_forgotten = is_probe and not _serves(entries, index - 1, service)
+    is_served = _serves(entries, index, service)
+    if not is_probe and not (is_served and entries[index].segment_count):
+        return _admit_best_effort(engine, slot, now_at)
+    if not is_served or (is_probe and entries[index].period != period):
+        is_forgotten = service != NO_SERVICE and not _serves(entries, index - 1, service)
         drops.host_overload += is_forgotten
         drops.no_reservation += not is_forgotten
         return free_slot(engine, slot)
     entry = entries[index]
+    if entry.segment_count == 0:
+        drops.no_route += 1
+        return free_slot(engine, slot)
     if entry.due_ns < engine.status[0].settled_ns - GRACE_NS:
         drops.host_overload += 1
         return free_slot(engine, slot)
-    length = frame.length + encapsulation_bytes(entry.segment_count)
+    length = frame.length + header_bytes(engine.encapsulation, entry.segment_count)
     if length > ETHERNET_BYTES + TRUNK_MTU:
         drops.malformed += 1
         return free_slot(engine, slot)
@@ -55,18 +78,73 @@ def admit(engine: Engine, slot: int, now_at: int) -> None:
     if is_probe:
         frame.service, frame.period = service, period
         frame.seq = read(data, UDP_PAYLOAD + SEQ_AT, 4)
-    engine.status[0].admitted += 1
-    frame.time_ns, frame.order = entry.due_ns, service << 40 | engine.status[0].admitted
-    first = entry.first_segment
+    frame.time_ns, first = entry.due_ns, entry.first_segment
     segments = engine.table.segments[first : first + entry.segment_count]
-    frame.length = encapsulate(data, frame.length, segments, switch_id(frame.node))
-    return enter_switch(engine, slot, ENCAP_PORT, now_at)
+    return _set_out(engine, slot, segments, service, now_at)
+
+
+@inline
+def _admit_best_effort(engine: Engine, slot: int, now_at: int) -> None:
+    frame = engine.frames[slot]
+    count = _follow_tree(engine, frame.node, destination_node(engine.data[slot]), frame.time_ns)
+    if count == 0:
+        engine.drops[0].no_route += 1
+        return free_slot(engine, slot)
+    engine.status[0].best_effort_passes += count
+    return _set_out(engine, slot, engine.path[:count], NO_SERVICE, now_at)
+
+
+@subroutine
+def _set_out(engine: Engine, slot: int, segments: Array, service: int, now_at: int) -> None:
+    frame, data, status = engine.frames[slot], engine.data[slot], engine.status[0]
+    status.admitted += 1
+    frame.order = min(service, _LAST_IN_ORDER) << 40 | status.admitted
+    sequence = 0
+    if service != NO_SERVICE:
+        sequence = engine.sequences[service % len(engine.sequences)]
+        engine.sequences[service % len(engine.sequences)] += 1
+    if engine.encapsulation.is_mpls:
+        frame.length = mpls.push(
+            engine.encapsulation, data, frame.length, segments, service, sequence
+        )
+    else:
+        frame.length = srv6.push(data, frame.length, segments, service, sequence)
+    enter_switch(engine, slot, ENCAP_PORT, now_at)
+
+
+@inline
+def _follow_tree(engine: Engine, node: int, destination: int, time_ns: int) -> int:
+    """Write the NOCC's best-effort path as segments. Returns how many, or 0 if there is none."""
+    keys, low, high = engine.trees.keys, 0, len(engine.trees.keys)
+    while low < high:
+        middle = (low + high) >> 1
+        key = keys[middle]
+        has_begun = key.destination == destination and key.from_ns <= max(0, time_ns)
+        if key.destination < destination or has_begun:
+            low = middle + 1
+        else:
+            high = middle
+    if low == 0 or keys[low - 1].destination != destination or node == destination:
+        return 0
+    for count in range(MAX_SEGMENTS):
+        segment, link = engine.path[count], engine.trees.onward[low - 1, node]
+        write(segment, 0, SID_PORT, SID_BLOCK << 16 | switch_id(node))
+        write(segment, SID_CYCLE, 4, ANY_CYCLE)
+        if node == destination:
+            write(segment, SID_PORT, 2, HOST_PORT)
+            return count + 1
+        if link == NO_WAY:
+            break
+        write(segment, SID_PORT, 2, engine.sending_port[link])
+        node = engine.links.target[link]
+    return 0
 
 
 @inline
 def _is_scheduled_probe(data: Array, length: int) -> bool:
     return (
-        length >= _PROBE_END
+        length >= PROBE_END
+        and read(data, ETHERTYPE, 2) == ETHERTYPE_IPV6
         and read(data, NEXT_HEADER, 1) == PROTOCOL_UDP
         and read(data, UDP_PAYLOAD, 4) == MAGIC
         and read(data, UDP_PAYLOAD + FLAGS_AT, 4) & SCHEDULED != 0

@@ -1,54 +1,33 @@
-"""What happens to a frame once a switch has put it out of a port: caching, the cycle gate,
-the transmitter, and the link.
+"""What happens to a frame once a switch has put it out of a port: caching and the cycle gate.
 
 Events are worked in modelled order, so each frame's times are the same in every run.
 """
 
+from orbitgate.controller.encapsulation import label_cycle, label_offset_ns
 from orbitgate.controller.heap import push
-from orbitgate.controller.segments import FIRST_LINK_PORT, HOST_PORT, switch_id
-from orbitgate.plugins.engine.capture import record_frame
-from orbitgate.plugins.engine.state import NONE, Engine, free_slot, send
-from orbitgate.plugins.engine.wire import (
-    DST_MAC,
-    HOP_LIMIT,
-    PROTOCOL_IPV6,
-    SEGMENT_CYCLE,
-    SEGMENT_OFFSET,
-    SEGMENTS_LEFT,
-    SRC_MAC,
-    SRH_NEXT_HEADER,
-    advance_segment,
-    decapsulate,
-    is_segment_routed,
-    port_mac,
-    read,
-    write,
+from orbitgate.controller.segments import ANY_CYCLE, FIRST_LINK_PORT, HOST_PORT
+from orbitgate.plugins.engine import mpls, srv6
+from orbitgate.plugins.engine.state import (
+    BE_SEEN,
+    ENTER_STORAGE,
+    LEAVE,
+    LEAVE_STORAGE,
+    NONE,
+    TAKE_SPARE_TIME,
+    Engine,
+    free_slot,
+    send,
+    wait,
 )
-from orbitgate.topologies.jit import Record, inline, subroutine
-from orbitgate.topologies.network import DOWN, contact_at, cycle_of, delay_in
-from orbitgate.topologies.units import NS_PER_S
-
-# What a frame in `port_events` is waiting to do.
-ENTER_STORAGE, LEAVE_STORAGE, LEAVE, BE_CAPTURED = range(4)
-
-
-@inline
-def _named_cycle(engine: Engine, slot: int) -> int:
-    return read(engine.data[slot], SEGMENT_CYCLE, 4)
-
-
-@inline
-def _gate_ns(engine: Engine, slot: int) -> int:
-    start_ns = (_named_cycle(engine, slot) - 1) * engine.links.cycle_ns
-    return start_ns + read(engine.data[slot], SEGMENT_OFFSET, 4)
-
-
-@inline
-def _wait(engine: Engine, slot: int, stage: int, time_ns: int) -> None:
-    status, frame = engine.status[0], engine.frames[slot]
-    frame.stage = stage
-    order = -1 if stage == LEAVE_STORAGE else frame.order  # room is freed before it is asked for
-    status.port_events = push(engine.port_events, status.port_events, time_ns, order, slot)
+from orbitgate.plugins.engine.transmitter import (
+    finish_best_effort,
+    queue_best_effort,
+    show,
+    transmit,
+)
+from orbitgate.plugins.engine.wire import DESTINATION, SID_CYCLE, SID_OFFSET, read, unwrap
+from orbitgate.topologies.jit import inline, subroutine
+from orbitgate.topologies.network import DOWN, contact_at, cycle_of
 
 
 @inline
@@ -59,32 +38,44 @@ def _link_of(engine: Engine, node: int, port: int) -> int:
 
 
 @inline
-def _may_leave(engine: Engine, slot: int, port: int) -> bool:
-    data = engine.data[slot]
-    if not is_segment_routed(data, engine.frames[slot].length):
-        return False
-    if read(data, SEGMENT_OFFSET, 4) > engine.links.cycle_ns:
-        return False
-    if port == HOST_PORT:
-        return bool(data[SEGMENTS_LEFT] == 0 and data[SRH_NEXT_HEADER] == PROTOCOL_IPV6)
-    return bool(data[SEGMENTS_LEFT] > 0 and data[HOP_LIMIT] > 1)
+def _read_segment(engine: Engine, slot: int, is_last: bool) -> bool:
+    """Note the cycle and the instant that a frame's header names, if the header is sound."""
+    data, frame, encapsulation = engine.data[slot], engine.frames[slot], engine.encapsulation
+    if encapsulation.is_mpls:
+        if not mpls.may_leave(data, frame.length, is_last):
+            return False
+        label = mpls.top_label(data)
+        cycle = label_cycle(encapsulation, label, cycle_of(engine.links, frame.time_ns))
+        frame.cycle = cycle if mpls.is_reserved(data) else ANY_CYCLE
+        offset_ns = label_offset_ns(encapsulation, label)
+    else:
+        if not srv6.may_leave(data, frame.length, is_last):
+            return False
+        frame.cycle = read(data, DESTINATION + SID_CYCLE, 4)
+        offset_ns = read(data, DESTINATION + SID_OFFSET, 4)
+    frame.gate_ns = (frame.cycle - 1) * engine.links.cycle_ns + offset_ns
+    return bool(offset_ns <= engine.links.cycle_ns)
 
 
 @subroutine
 def leave_switch(engine: Engine, slot: int, port: int) -> None:
     """Queue a frame at the port that its switch chose."""
     frame, links = engine.frames[slot], engine.links
-    if not _may_leave(engine, slot, port):
+    if not _read_segment(engine, slot, port == HOST_PORT):
         engine.drops[0].malformed += 1
         return free_slot(engine, slot)
-    frame.link, cycle = _link_of(engine, frame.node, port), _named_cycle(engine, slot)
+    frame.link, frame.arrived_ns = _link_of(engine, frame.node, port), frame.time_ns
+    cycle = cycle_of(links, frame.time_ns) if frame.cycle == ANY_CYCLE else frame.cycle
     if port != HOST_PORT and (frame.link == NONE or contact_at(links, frame.link, cycle) == DOWN):
         engine.drops[0].link_down += 1
         return free_slot(engine, slot)
-    gate_ns = _gate_ns(engine, slot)
-    if gate_ns > frame.time_ns and cycle > cycle_of(links, frame.time_ns):
-        return _wait(engine, slot, ENTER_STORAGE, frame.time_ns)
-    frame.time_ns = max(frame.time_ns, gate_ns)
+    if frame.cycle == ANY_CYCLE:
+        return _queue(engine, slot)
+    # A rounded label lets a frame come up to a slot before its plan. That takes no storage.
+    planned_ns = frame.time_ns + engine.encapsulation.slot_ns - 1
+    if frame.gate_ns > frame.time_ns and cycle > cycle_of(links, planned_ns):
+        return wait(engine, slot, ENTER_STORAGE, frame.time_ns)
+    frame.time_ns = max(frame.time_ns, frame.gate_ns)
     return _queue(engine, slot)
 
 
@@ -97,7 +88,7 @@ def _queue(engine: Engine, slot: int) -> None:
             engine.handovers, status.handovers, frame.time_ns, frame.order, slot
         )
     else:
-        _wait(engine, slot, LEAVE, frame.time_ns)
+        wait(engine, slot, LEAVE, frame.time_ns)
 
 
 @subroutine
@@ -109,11 +100,14 @@ def work(engine: Engine, slot: int, time_ns: int) -> None:
     elif frame.stage == LEAVE_STORAGE:
         engine.stored_bits[frame.node] -= 8 * frame.length
         _queue(engine, slot)
-    elif frame.stage == BE_CAPTURED:
-        record_frame(engine, slot, time_ns)
-        _fly(engine, slot)
+    elif frame.stage == BE_SEEN:
+        show(engine, slot)
+    elif frame.stage == TAKE_SPARE_TIME:
+        finish_best_effort(engine, slot, time_ns)
+    elif frame.cycle == ANY_CYCLE:
+        queue_best_effort(engine, slot)
     else:
-        _transmit(engine, slot)
+        transmit(engine, slot)
 
 
 @inline
@@ -126,67 +120,18 @@ def _enter_storage(engine: Engine, slot: int) -> None:
         engine.drops[0].storage_full += 1
         return free_slot(engine, slot)
     engine.stored_bits[frame.node] += 8 * frame.length
-    frame.time_ns = _gate_ns(engine, slot)
-    cycle_begins_ns = (_named_cycle(engine, slot) - 1) * links.cycle_ns + 1
-    return _wait(engine, slot, LEAVE_STORAGE, min(frame.time_ns, cycle_begins_ns))
-
-
-@inline
-def _lane_for(engine: Engine, frame: Record) -> Record:
-    """A frame that the machine held up past its turn neither waits for later ones nor delays
-    them. Either would pass host lag off as network delay."""
-    lane = engine.lanes[frame.link, 0]
-    if frame.time_ns < lane.last_ready_ns:
-        engine.status[0].out_of_order += not frame.disturbed
-        frame.disturbed = 1
-        lane = engine.lanes[frame.link, 1]
-        if frame.time_ns < lane.last_ready_ns:
-            lane.free_ns, lane.carry = frame.time_ns, 0
-    lane.last_ready_ns = frame.time_ns
-    return lane
-
-
-@inline
-def _transmit(engine: Engine, slot: int) -> None:
-    frame, links = engine.frames[slot], engine.links
-    lane = _lane_for(engine, frame)
-    start_ns = max(frame.time_ns, lane.free_ns)
-    cycle = start_ns // links.cycle_ns + 1
-    serving = contact_at(links, frame.link, cycle)
-    if serving == DOWN:
-        engine.drops[0].spilled_past_contact += 1
-        return free_slot(engine, slot)
-    contact = links.contacts[serving]
-    carried = min(lane.carry, contact.rate_bps) if start_ns == lane.free_ns else 0
-    whole_ns, carry = divmod(8 * frame.length * NS_PER_S + carried, contact.rate_bps)
-    end_ns = start_ns + whole_ns + (carry > 0)
-    if contact_at(links, frame.link, cycle_of(links, end_ns)) == DOWN:
-        engine.drops[0].spilled_past_contact += 1
-        return free_slot(engine, slot)
-
-    lane.free_ns, lane.carry = start_ns + whole_ns, carry
-    frame.spilled |= cycle_of(links, end_ns) > _named_cycle(engine, slot)
-    frame.time_ns = end_ns + delay_in(links, contact, cycle)
-    data, target = engine.data[slot], links.target[frame.link]
-    advance_segment(data)
-    write(data, SRC_MAC, 6, read(data, DST_MAC, 6))
-    write(data, DST_MAC, 6, port_mac(switch_id(target), engine.receiving_port[frame.link]))
-    frame.node = target
-    if len(engine.capture):
-        return _wait(engine, slot, BE_CAPTURED, start_ns)
-    return _fly(engine, slot)
-
-
-@inline
-def _fly(engine: Engine, slot: int) -> None:
-    status, frame = engine.status[0], engine.frames[slot]
-    status.flights = push(engine.flights, status.flights, frame.time_ns, frame.order, slot)
+    frame.time_ns = frame.gate_ns
+    cycle_begins_ns = (frame.cycle - 1) * links.cycle_ns + 1
+    return wait(engine, slot, LEAVE_STORAGE, min(frame.time_ns, cycle_begins_ns))
 
 
 @inline
 def deliver(engine: Engine, slot: int) -> None:
-    frame = engine.frames[slot]
-    frame.length = decapsulate(engine.data[slot], frame.length)
+    frame, data = engine.frames[slot], engine.data[slot]
+    is_mpls = engine.encapsulation.is_mpls
+    inner_at = mpls.inner_packet_at(data) if is_mpls else srv6.inner_packet_at(data)
+    frame.length = unwrap(data, frame.length, inner_at)
+    engine.status[0].to_hosts += 1
     if frame.service != NONE:
         entry = engine.deliveries[engine.status[0].deliveries]
         entry.service, entry.period, entry.seq = frame.service, frame.period, frame.seq

@@ -1,6 +1,6 @@
 """Compiles the link engine ahead of its first run. Needs no root."""
 
-from orbitgate.plugins.engine.pump import load_pump
+from orbitgate.plugins.engine.pump import CONTROL, load_pump
 from orbitgate.plugins.engine.sockets import unconnected_io
 from orbitgate.plugins.engine.state import new_engine
 from orbitgate.topologies.scenario import load_scenario
@@ -8,7 +8,7 @@ from orbitgate.topologies.scenario import load_scenario
 
 def main() -> None:
     engine = new_engine(load_scenario("relay").network, slots=1)
-    load_pump(engine, unconnected_io(engine, [-1, -1]))
+    load_pump(engine, unconnected_io(engine, [-1] * CONTROL))
 
 
 if __name__ == "__main__":

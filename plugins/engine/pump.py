@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
+from orbitgate.controller.clock import Clock
 from orbitgate.controller.heap import first_key
-from orbitgate.plugins.clock import Clock
 from orbitgate.plugins.engine.core import advance, from_host, from_switch, logs_have_room
 from orbitgate.plugins.engine.state import (
     BATCH,
@@ -28,7 +28,7 @@ from orbitgate.topologies.jit import Array, inline, kernel, subroutine
 from orbitgate.topologies.network import NEVER
 from orbitgate.topologies.units import NS_PER_S
 
-TRUNK, HOSTS, CONTROL = range(3)
+TRUNK, HOSTS, BEST_EFFORT, CONTROL = range(4)
 """Positions in `Io.polled`. All from CONTROL on are the caller's."""
 
 SPARE_SLOTS = 2 * WINDOW
@@ -42,16 +42,22 @@ EARLY_NS = 6_000_000
 _TURN_NS = 400_000
 _SHORTEST_TURN_NS = 50_000
 """While a burst is being delivered."""
+_MOST_BEHIND_NS = 3_000_000
+"""Best effort is left unread while the ports are further behind than this."""
+_SAVED_UP_NS = 4_000_000
 
 
 class Io(NamedTuple):
     sending_fd: int
     hosts_epoll_fd: int
+    best_effort_epoll_fd: int
+    best_effort_pass_ns: int
+    """Best effort may take a frame through a switch once in this much real time."""
     polled: Array
     ready_hosts: Array
     node_of_fd: Array
     addresses: Array
-    """Where to send: by node, and last the trunk."""
+    """Where to send: by node, then the taps, and last the trunk."""
     incoming: Array
     incoming_vectors: Array
     incoming_slots: Array
@@ -76,7 +82,12 @@ def pump(engine: Engine, io: Io, clock: Clock, until_at: int) -> None:
         if io.polled[TRUNK].revents:
             from_trunk = _receive(engine, io, clock, io.polled[TRUNK].fd, NONE, BATCH)
         if io.polled[HOSTS].revents and _hosts_welcome(engine):
-            hosts_have_more = _read_hosts(engine, io, clock)
+            room = room_for_hosts(engine)
+            hosts_have_more = _read_hosts(engine, io, clock, io.hosts_epoll_fd, room)
+        if io.polled[BEST_EFFORT].revents and _hosts_welcome(engine):
+            before = status.from_hosts
+            _read_hosts(engine, io, clock, io.best_effort_epoll_fd, room_for_hosts(engine))
+            status.best_effort_passes += status.from_hosts - before
         now_at = monotonic_ns(io.timespec)
         advance(engine, _modelled_ns(clock, now_at), now_at, early_ns)
         is_behind = from_trunk == BATCH or hosts_have_more or status.outgoing >= BATCH
@@ -86,11 +97,13 @@ def pump(engine: Engine, io: Io, clock: Clock, until_at: int) -> None:
         if now_at >= until_at or _control_waits(io) or not logs_have_room(engine):
             return
         io.polled[HOSTS].fd = io.hosts_epoll_fd if _hosts_welcome(engine) else -1
+        has_spare = _has_time_to_spare(engine, io, clock, now_at)
+        io.polled[BEST_EFFORT].fd = io.best_effort_epoll_fd if has_spare else -1
         wait_ns = min(until_at, _next_work_at(engine, clock, now_at)) - now_at
         is_idle = status.oldest_ticket == status.next_ticket == first_ticket and not from_trunk
         if is_behind:
             _poll(io, len(io.polled), 0)
-        elif is_idle and wait_ns > _TURN_NS:
+        elif is_idle and has_spare and wait_ns > _TURN_NS:
             _poll(io, len(io.polled), wait_ns)
         else:
             _poll(io, 0, max(_SHORTEST_TURN_NS, min(wait_ns, _TURN_NS)))
@@ -132,6 +145,21 @@ def _hosts_welcome(engine: Engine) -> bool:
 
 
 @inline
+def _has_time_to_spare(engine: Engine, io: Io, clock: Clock, now_at: int) -> bool:
+    """Best effort gets only what the reserved traffic leaves of the machine, and not all that."""
+    status = engine.status[0]
+    spent_ns, status.best_effort_passes = status.best_effort_passes * io.best_effort_pass_ns, 0
+    status.best_effort_at = max(status.best_effort_at, now_at - _SAVED_UP_NS) + spent_ns
+    return bool(
+        status.best_effort_at <= now_at
+        and _monotonic_ns(clock, status.settled_ns) > now_at - _MOST_BEHIND_NS
+        and status.from_hosts_out <= engine.window // 8
+        and status.free_slots > len(engine.free) // 2
+        and _hosts_welcome(engine)
+    )
+
+
+@inline
 def _control_waits(io: Io) -> bool:
     waiting = 0
     for index in range(CONTROL, len(io.polled)):
@@ -139,11 +167,11 @@ def _control_waits(io: Io) -> bool:
     return waiting != 0
 
 
-@inline
-def _read_hosts(engine: Engine, io: Io, clock: Clock) -> bool:
+@subroutine
+def _read_hosts(engine: Engine, io: Io, clock: Clock, epoll_fd: int, room: int) -> bool:
     """Give each host that has frames an equal share, and say whether more may be waiting."""
-    count = epoll_wait(io.hosts_epoll_fd, io.ready_hosts.ctypes.data, len(io.ready_hosts), 0)
-    share = room_for_hosts(engine) // max(1, count)
+    count = epoll_wait(epoll_fd, io.ready_hosts.ctypes.data, len(io.ready_hosts), 0)
+    share = room // max(1, count)
     more = count == len(io.ready_hosts)
     for index in range(count):
         fd = io.ready_hosts[index].fd
@@ -186,7 +214,7 @@ def _flush(engine: Engine, io: Io) -> None:
         rest = io.outgoing[done:].ctypes.data
         sent = sendmmsg(io.sending_fd, rest, status.outgoing - done, MSG_DONTWAIT)
         if sent <= 0:  # one for the trunk shows up later, as a ticket that never came back
-            status.undeliverable += engine.outgoing[done].host != NONE
+            status.undeliverable += 0 <= engine.outgoing[done].host < len(engine.unreturned)
         done += max(sent, 1)
     for index in range(status.outgoing):
         free_slot(engine, engine.outgoing[index].slot)

@@ -2,20 +2,17 @@
 
 from numba import types
 
-from orbitgate.controller.segments import SID_BLOCK
+from orbitgate.controller.encapsulation import SRV6, header_bytes
 from orbitgate.plugins.probe import HOST_MTU, IPV6_AND_UDP_BYTES
 from orbitgate.topologies.jit import Array, inline
 
 DST_MAC, SRC_MAC, ETHERTYPE, ETHERNET_BYTES = 0, 6, 12, 14
-ETHERTYPE_IPV6 = 0x86DD
+ETHERTYPE_IPV4, ETHERTYPE_IPV6, ETHERTYPE_MPLS = 0x0800, 0x86DD, 0x8847
 
-# The outer IPv6 header (RFC 8200) and the segment routing header (RFC 8754).
-IP_VERSION, PAYLOAD_LENGTH, NEXT_HEADER, HOP_LIMIT, SOURCE, DESTINATION = 14, 18, 20, 21, 22, 38
-SRH = 54
-SRH_NEXT_HEADER, SRH_LENGTH, SRH_TYPE, SEGMENTS_LEFT, LAST_ENTRY = 54, 55, 56, 57, 58
-SEGMENT_LIST, SEGMENT_BYTES = 62, 16
-SEGMENT_CYCLE, SEGMENT_OFFSET = DESTINATION + 8, DESTINATION + 12
-PROTOCOL_UDP, PROTOCOL_IPV6, PROTOCOL_ROUTING, ROUTING_TYPE_SRH = 17, 41, 43, 4
+IP_VERSION = ETHERNET_BYTES
+PAYLOAD_LENGTH, NEXT_HEADER, HOP_LIMIT, SOURCE, DESTINATION, IPV6_END = 18, 20, 21, 22, 38, 54
+IPV4_LENGTH, IPV4_PROTOCOL, IPV4_DESTINATION, IPV4_END = 16, 23, 30, 34
+PROTOCOL_UDP = 17
 UDP_PAYLOAD = ETHERNET_BYTES + IPV6_AND_UDP_BYTES
 
 # On the trunk, the first byte of each MAC says what its other five bytes hold.
@@ -30,14 +27,10 @@ HOST_MAC = 0x0200_0000_0000
 
 TRUNK_MTU = 3400
 """XDP on a veth needs a frame and its bookkeeping to fit in one page."""
-MAX_SEGMENTS = (TRUNK_MTU - HOST_MTU - (SEGMENT_LIST - ETHERNET_BYTES)) // SEGMENT_BYTES
+SID_BYTES, SID_NODE, SID_PORT, SID_CYCLE, SID_OFFSET = 16, 4, 6, 8, 12
+MAX_SEGMENTS = (TRUNK_MTU - HOST_MTU - header_bytes(SRV6, 0)) // SID_BYTES
 
 _memmove = types.ExternalFunction("memmove", types.intp(types.intp, types.intp, types.intp))
-
-
-@inline
-def encapsulation_bytes(segment_count: int) -> int:
-    return SEGMENT_LIST - ETHERNET_BYTES + SEGMENT_BYTES * segment_count
 
 
 @inline
@@ -67,58 +60,51 @@ def copy(target: Array, target_at: int, source: Array, source_at: int, length: i
 
 
 @inline
-def is_segment_routed(data: Array, length: int) -> bool:
-    """Whether the frame is IPv6 to one of our segments, with a header that stays within it."""
-    if length < SEGMENT_LIST + SEGMENT_BYTES:
+def ethertype_of(data: Array, ip_at: int) -> int:
+    return ETHERTYPE_IPV4 if data[ip_at] >> 4 == 4 else ETHERTYPE_IPV6
+
+
+@inline
+def is_sound(data: Array, length: int) -> bool:
+    """Whether a host's frame fits, and holds all of the IP packet that it says it holds."""
+    if not ETHERNET_BYTES < length <= ETHERNET_BYTES + HOST_MTU:
         return False
-    listed_bytes = SEGMENT_BYTES * (read(data, LAST_ENTRY, 1) + 1)
-    return (
-        read(data, ETHERTYPE, 2) == ETHERTYPE_IPV6
-        and read(data, NEXT_HEADER, 1) == PROTOCOL_ROUTING
-        and read(data, DESTINATION, 4) == SID_BLOCK
-        and read(data, SRH_TYPE, 1) == ROUTING_TYPE_SRH
-        and read(data, SEGMENTS_LEFT, 1) <= read(data, LAST_ENTRY, 1)
-        and SEGMENT_LIST + listed_bytes <= inner_packet_at(data) <= length
-    )
+    ethertype, version = read(data, ETHERTYPE, 2), data[IP_VERSION] >> 4
+    if ethertype == ETHERTYPE_IPV6:
+        return bool(version == 6 and IPV6_END + read(data, PAYLOAD_LENGTH, 2) <= length)
+    if ethertype == ETHERTYPE_IPV4:
+        header_end = ETHERNET_BYTES + 4 * (data[IP_VERSION] & 0xF)
+        packet_end = ETHERNET_BYTES + read(data, IPV4_LENGTH, 2)
+        return bool(version == 4 and IPV4_END <= header_end <= packet_end <= length)
+    return True
 
 
 @inline
-def inner_packet_at(data: Array) -> int:
-    return SEGMENT_LIST + 8 * read(data, SRH_LENGTH, 1)
+def destination_node(data: Array) -> int:
+    """Of a host's packet to another host."""
+    is_ipv4 = read(data, ETHERTYPE, 2) == ETHERTYPE_IPV4
+    return read(data, (IPV4_END if is_ipv4 else IPV6_END) - 2, 2) - 1
 
 
 @inline
-def encapsulate(data: Array, length: int, segments: Array, switch: int) -> int:
-    """RFC 8986's H.Encaps, with the segments in path order. Returns the new length."""
-    count, added = len(segments), encapsulation_bytes(len(segments))
+def make_room(data: Array, length: int, added: int) -> None:
+    """Put zeroes between the Ethernet header and the packet."""
     copy(data, ETHERNET_BYTES + added, data, ETHERNET_BYTES, length - ETHERNET_BYTES)
-    for index in range(ETHERNET_BYTES, SEGMENT_LIST):
+    for index in range(ETHERNET_BYTES, ETHERNET_BYTES + added):
         data[index] = 0
-    data[IP_VERSION], data[NEXT_HEADER], data[HOP_LIMIT] = 6 << 4, PROTOCOL_ROUTING, 255
-    write(data, PAYLOAD_LENGTH, 2, length + added - SRH)
-    write(data, SOURCE, 6, SID_BLOCK << 16 | switch)
-    data[SRH_NEXT_HEADER], data[SRH_TYPE] = PROTOCOL_IPV6, ROUTING_TYPE_SRH
-    data[SRH_LENGTH], data[SEGMENTS_LEFT], data[LAST_ENTRY] = 2 * count, count - 1, count - 1
-    for index in range(count):  # the header lists the last segment first
-        at = SEGMENT_LIST + SEGMENT_BYTES * (count - 1 - index)
-        copy(data, at, segments[index], 0, SEGMENT_BYTES)
-    copy(data, DESTINATION, segments[0], 0, SEGMENT_BYTES)
-    return length + added
 
 
 @inline
-def advance_segment(data: Array) -> None:
-    data[SEGMENTS_LEFT] -= 1
-    data[HOP_LIMIT] -= 1
-    at = SEGMENT_LIST + SEGMENT_BYTES * read(data, SEGMENTS_LEFT, 1)
-    copy(data, DESTINATION, data, at, SEGMENT_BYTES)
-
-
-@inline
-def decapsulate(data: Array, length: int) -> int:
+def unwrap(data: Array, length: int, inner_at: int) -> int:
     """Leave the inner packet, addressed to a host. Returns the new length."""
-    inner = inner_packet_at(data)
-    copy(data, ETHERNET_BYTES, data, inner, length - inner)
-    write(data, DST_MAC, 6, HOST_MAC)
-    write(data, SRC_MAC, 6, HOST_MAC + 1)
-    return ETHERNET_BYTES + length - inner
+    copy(data, ETHERNET_BYTES, data, inner_at, length - inner_at)
+    address_to_host(data, 0)
+    return ETHERNET_BYTES + length - inner_at
+
+
+@inline
+def address_to_host(data: Array, at: int) -> None:
+    """Write the Ethernet header of the IP packet that follows it."""
+    write(data, at + DST_MAC, 6, HOST_MAC)
+    write(data, at + SRC_MAC, 6, HOST_MAC + 1)
+    write(data, at + ETHERTYPE, 2, ethertype_of(data, at + ETHERNET_BYTES))

@@ -13,17 +13,18 @@ from pathlib import Path
 from typing import NamedTuple
 
 from orbitgate.controller.segments import ENCAP_PORT
-from orbitgate.plugins.clock import polling_core
 from orbitgate.plugins.engine.state import WINDOW
 from orbitgate.plugins.engine.wire import FENCE_TAG, TRUNK_MTU, port_mac
 from orbitgate.plugins.isolation import RUN_DIR
 from orbitgate.plugins.mininet import ovsdb
+from orbitgate.plugins.scheduling import polling_core
 from orbitgate.plugins.supervisor import Supervisor, run_tool
 from orbitgate.topologies.errors import InputError, OrbitgateError
 
 # The dot keeps these apart from every satellite's name.
 FABRIC, TRUNK, ENGINE_TRUNK = "og.fabric", "og.trunk", "og.engine"
 DATABASE = RUN_DIR / "db.sock"
+DATAPATHS = ("kernel", "afxdp", "userspace")
 MAX_PORTS = 65_000
 _TRUNK_PORT = 1
 _POLLING_NICENESS, _POLLING_SLACK_NS = -20, 200_000
@@ -63,6 +64,14 @@ class Fabric:
         """How many frames may be on their way in. A plain trunk has only a socket's buffer."""
         return 40 if self.datapath == "userspace" else WINDOW
 
+    def round_ms(self, switches: int) -> float:
+        """On a plain trunk, one thread takes a batch from it on each round of all bridges."""
+        return 0.1 + switches / 50
+
+    def best_effort_passes_per_s(self, switches: int) -> int:
+        """About half of what two cores can take through the switches."""
+        return round(4000 / self.round_ms(switches)) if self.datapath == "userspace" else 80_000
+
     def start(self, datapath: str | None = None) -> None:
         """Start the daemons and the trunk on a datapath, or on the best one that works."""
         self._start_daemons()
@@ -71,7 +80,7 @@ class Fabric:
             stdin=f"link add {TRUNK} mtu {TRUNK_MTU} up type veth peer {ENGINE_TRUNK} "
             f"mtu {TRUNK_MTU}\nlink set {ENGINE_TRUNK} up\n",
         )
-        best_first = ["kernel"] * has_kernel_datapath() + ["afxdp", "userspace"]
+        best_first = DATAPATHS[not has_kernel_datapath() :]
         for self.datapath in [datapath] if datapath else best_first:
             fault = self._add_trunk()
             if fault is None:

@@ -1,17 +1,24 @@
 """Mininet itself, set up for a satellite network."""
 
 import re
-from collections.abc import Sequence
+import shlex
+import subprocess
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
-from mininet.log import setLogLevel
+import numpy as np
+from mininet.log import output
 from mininet.net import Mininet
 
-from orbitgate.controller.segments import host_address
+from orbitgate.controller.rules import GUARD
+from orbitgate.controller.segments import HOST_PORT, MAX_CYCLE_NS, host_addresses
 from orbitgate.plugins import linux
+from orbitgate.plugins.engine.wire import TRUNK_MTU
 from orbitgate.plugins.isolation import RUN_DIR
-from orbitgate.plugins.mininet.fabric import Fabric
+from orbitgate.plugins.mininet.fabric import MAX_PORTS, Fabric
 from orbitgate.plugins.mininet.nodes import (
     NoccController,
     SatelliteHost,
@@ -19,28 +26,70 @@ from orbitgate.plugins.mininet.nodes import (
     SatelliteSwitch,
 )
 from orbitgate.plugins.mininet.topo import SatelliteTopo, host_name, switch_name
+from orbitgate.plugins.supervisor import run_tool
+from orbitgate.topologies.errors import InputError
+from orbitgate.topologies.jit import Array
 from orbitgate.topologies.network import Network
+from orbitgate.topologies.scenario import Scenario
+from orbitgate.topologies.units import spoken_ms
 
 _HOSTS_FILE = Path("/etc/hosts")
+_DROP_RULE = re.compile(r"n_packets=(\d+),.* priority=(\d+).* actions=drop")
+_IPERF_PORT = 5001
+
+
+def check_limits(scenario: Scenario) -> None:
+    network, place = scenario.network, scenario.document.place
+    if network.cycle_ns > MAX_CYCLE_NS:
+        cause = f"a segment's offset reaches only {spoken_ms(MAX_CYCLE_NS)} into a cycle"
+        raise InputError(place("cycle_ms"), cause, "Use a shorter cycle, or only `plan`.")
+    pairs = {frozenset(pair) for pair in network.link_index}
+    if 2 * (len(pairs) + len(network.nodes)) > MAX_PORTS:
+        cause = f"its switches need more than {MAX_PORTS:,} ports in all"
+        raise InputError(place("network"), cause, "Use a smaller network, or only `plan`.")
+
+
+def names_of(network: Network, node: int) -> list[str]:
+    """What resolves to a node's host."""
+    return [re.sub(r"[\s#]", "-", network.nodes[node]), host_name(network, node)]
+
+
+def nodes_named_in(network: Network, command: str) -> list[str]:
+    """Those that a command may want to reach, by a name or an address."""
+    words = {word for pattern in (r"[\w.:-]+", r"[\w.-]+") for word in re.findall(pattern, command)}
+    words |= set(command.split())
+    return [
+        name
+        for node, name in enumerate(network.nodes)
+        if not words.isdisjoint([*names_of(network, node), *map(str, host_addresses(node))])
+    ]
+
+
+def split_off_node(text: str, names: Iterable[str]) -> tuple[str, str]:
+    """`NODE COMMAND` in two. A known name may have spaces, with or without quotes."""
+    text = f"{text.strip()} "
+    for name in sorted(names, key=len, reverse=True):
+        for spelling in (name, shlex.quote(name), f'"{name}"'):
+            if text.startswith(f"{spelling} "):
+                return name, text[len(spelling) :].strip()
+    word, _, rest = text.partition(" ")
+    return word, rest.strip()
 
 
 class SatelliteNet(Mininet):
-    def __init__(self, network: Network, hosts: Sequence[int], fabric: Fabric) -> None:
+    def __init__(
+        self, network: Network, hosts: Sequence[int], fabric: Fabric, switch: Any = SatelliteSwitch
+    ) -> None:
         Mininet.inited = True  # or it would raise the machine's sysctls for good
-        setLogLevel("error")
-        self.network, self.host_nodes = network, hosts
+        self.network, self.host_nodes = network, list(hosts)
+        self._name_hosts()  # first, as each host gets a copy of the mounts
         super().__init__(
             topo=SatelliteTopo(network, hosts),
-            switch=partial(SatelliteSwitch, fabric=fabric),
+            switch=partial(switch, fabric=fabric),
             host=SatelliteHost,
             link=SatelliteLink,
             controller=[NoccController()],
-            build=False,
         )
-
-    def build(self) -> None:
-        self._name_hosts()  # first, as each host gets a copy of the mounts
-        super().build()
 
     def switch_of(self, node: int) -> SatelliteSwitch:
         switch: SatelliteSwitch = self[switch_name(self.network, node)]
@@ -53,12 +102,65 @@ class SatelliteNet(Mininet):
     def engine_interfaces(self) -> dict[int, str]:
         return {node: self.host_of(node).intf().link.engine_interface for node in self.host_nodes}
 
+    def add_host(self, node: int) -> str:
+        """Returns the link engine's interface to it."""
+        host = self.addHost(host_name(self.network, node), addresses=host_addresses(node), ip=None)
+        link = self.addLink(host, self.switch_of(node), 0, HOST_PORT)
+        host.configDefault()
+        self.host_nodes.append(node)
+        return str(link.engine_interface)
+
+    def add_tap(self, number: int) -> tuple[str, str]:
+        """An interface for the link engine to send to, and one at which that can be seen."""
+        inlet, outlet = f"og.copy{number}", f"og.tap{number}"
+        commands = f"link add {inlet} mtu {TRUNK_MTU} up type veth peer {outlet} mtu {TRUNK_MTU}"
+        run_tool("ip", "-batch", "-", stdin=f"{commands}\nlink set {outlet} up\n")
+        return inlet, outlet
+
+    def has_bridge(self, node: int) -> bool:
+        return self.switch_of(node).name in run_tool("ovs-vsctl", "list-br").split()
+
+    def drop_counters(self, swallowed: Array) -> dict[str, Counter[str]]:
+        """By node and cause, for the switches that frames have not come out of."""
+        counters: dict[str, Counter[str]] = {}
+        for node in np.flatnonzero(swallowed).tolist():
+            switch = self.switch_of(node)
+            if not counters:
+                switch.fabric.flush_counters()
+            causes = counters[self.network.nodes[node]] = Counter()
+            for packets, priority in _DROP_RULE.findall(switch.dpctl("dump-flows")):
+                causes["no_reservation" if int(priority) == GUARD else "no_rule"] += int(packets)
+        return counters
+
+    def waitConnected(self, *_args: object, **_kwargs: object) -> bool:
+        """The NOCC has seen to that."""
+        return True
+
+    def iperf(
+        self, hosts: Sequence[Any] = (), l4Type: str = "TCP", udpBw: str = "10M", seconds: int = 5
+    ) -> str:
+        """With iperf3. Mininet's own ends its server by killing every process of that name."""
+        client, server = hosts or (self.hosts[0], self.hosts[-1])
+        port, udp = f"--port={_IPERF_PORT}", ["--udp", f"--bitrate={udpBw}"] * (l4Type == "UDP")
+        with server.popen(["iperf3", "--server", "--one-off", "--forceflush", port]) as serving:
+            serving.stdout.readline()
+            command = ["iperf3", "--client", server.IP(), port, f"--time={seconds}", *udp]
+            asking = client.popen([*command, "--connect-timeout=20000"], stderr=subprocess.STDOUT)
+            try:
+                printed = str(asking.communicate()[0].decode())
+            finally:
+                asking.kill()
+                serving.kill()
+        output(printed)
+        return printed
+
     def _name_hosts(self) -> None:
         """Within the run, a node's name resolves to its host."""
-        lines = []
-        for node in self.host_nodes:
-            names = [re.sub(r"[\s#]", "-", self.network.nodes[node]), host_name(self.network, node)]
-            lines.append(f"{host_address(node)} {' '.join(names)}\n")
+        lines = [
+            f"{address} {' '.join(names_of(self.network, node))}\n"
+            for node in range(len(self.network.nodes))
+            for address in host_addresses(node)
+        ]
         if _HOSTS_FILE.exists():
             private = RUN_DIR / "hosts"
             private.write_bytes("".join(lines).encode() + _HOSTS_FILE.read_bytes())

@@ -1,13 +1,14 @@
 """The switch, host, link and controller that Mininet builds a satellite network from."""
 
+import subprocess
 from collections.abc import Sequence
-from ipaddress import IPv6Address
+from ipaddress import IPv4Address, IPv6Address
 from typing import Any
 
 from mininet.link import Intf, Link, OVSIntf
 from mininet.node import Host, OVSSwitch, RemoteController
 
-from orbitgate.controller.segments import ENCAP_PORT
+from orbitgate.controller.segments import ENCAP_PORT, HOST_NETWORKS, HOST_PORT
 from orbitgate.plugins.engine.wire import HOST_MAC
 from orbitgate.plugins.mininet.fabric import Fabric, PatchPort
 from orbitgate.plugins.mininet.ovsdb import Transaction
@@ -64,7 +65,16 @@ class SatelliteSwitch(_ShellOnDemand, OVSSwitch):
         self.controllers = controllers
 
     def dpctl(self, *args: str) -> str:
-        return str(self.cmd("ovs-ofctl -O OpenFlow13", args[0], self, *args[1:]))
+        """As in Mininet, the arguments are shell text."""
+        command = " ".join(["ovs-ofctl -O OpenFlow13", args[0], self.name, *args[1:]])
+        return subprocess.run(
+            command,
+            shell=True,
+            text=True,
+            errors="replace",
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+        ).stdout
 
     @classmethod
     def batchStartup(cls, switches: Sequence["SatelliteSwitch"]) -> Sequence["SatelliteSwitch"]:
@@ -79,9 +89,12 @@ class SatelliteSwitch(_ShellOnDemand, OVSSwitch):
         return switches
 
     def _describe(self, transaction: Transaction) -> list[PatchPort]:
+        names = {
+            port: self.port_name(port) for port in {*self.intfs, HOST_PORT}
+        }  # for a later host
         patches = [
-            PatchPort(f"{interface.name}.fabric", interface.name, int(self.dpid, 16), port)
-            for port, interface in self.intfs.items()
+            PatchPort(f"{name}.fabric", name, int(self.dpid, 16), port)
+            for port, name in names.items()
         ]
         controllers = [
             transaction.insert(
@@ -111,22 +124,21 @@ class SatelliteSwitch(_ShellOnDemand, OVSSwitch):
 class SatelliteHost(Host):
     """A network namespace whose `eth0` leads, through the link engine, to its node's switch."""
 
-    def config(self, address: IPv6Address, **_params: Any) -> None:
-        self.address = address
+    def config(self, addresses: tuple[IPv6Address, IPv4Address], **_params: Any) -> None:
+        ipv6, ipv4 = addresses
+        self.intf().ip, self.intf().prefixLen = str(ipv4), HOST_NETWORKS[1].prefixlen
         inside = ("mnexec", "-a", str(self.pid))
         # With ARP off there is no neighbour discovery either: the host sends only when asked to.
         commands = [
             "link set lo up",
             f"link set eth0 address {HOST_MAC.to_bytes(6).hex(':')} arp off addrgenmode none",
-            f"address add {address}/64 dev eth0 nodad",
+            f"address add {ipv6}/{HOST_NETWORKS[0].prefixlen} dev eth0 nodad",
+            f"address add {ipv4}/{HOST_NETWORKS[1].prefixlen} dev eth0",
             "link set eth0 up",
         ]
         run_tool(*inside, "ip", "-batch", "-", stdin="\n".join(commands))
         # A veth leaves checksums and segmentation to a card that does not exist.
         run_tool(*inside, "ethtool", "--features", "eth0", "tx", "off")
-
-    def IP(self, intf: object = None) -> str:
-        return str(self.address)
 
 
 class SatelliteLink(Link):

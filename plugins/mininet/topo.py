@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from mininet.topo import Topo
 
-from orbitgate.controller.segments import HOST_PORT, Ports, host_address, switch_id
+from orbitgate.controller.segments import HOST_PORT, Ports, host_addresses, switch_id
 from orbitgate.topologies.network import Network
 
 _FIT_FOR_AN_INTERFACE = re.compile(r"(?!h-|ovs-)[A-Za-z0-9][A-Za-z0-9_-]{0,14}")
@@ -35,5 +35,5 @@ class SatelliteTopo(Topo):
                 if node < other:
                     self.addLink(switches[node], switches[other], port, towards[other][node])
         for node in hosts:
-            host = self.addHost(host_name(network, node), address=host_address(node), ip=None)
+            host = self.addHost(host_name(network, node), addresses=host_addresses(node), ip=None)
             self.addLink(host, switches[node], 0, HOST_PORT)

@@ -14,7 +14,8 @@ from typing import NamedTuple
 from orbitgate.plugins.linux import SO_RCVBUFFORCE, SO_TIMESTAMPNS, network_of
 from orbitgate.plugins.probe import HEADER, MAGIC, filling
 from orbitgate.plugins.streams import Listener, Received
-from orbitgate.plugins.worker import READY, channels
+from orbitgate.plugins.worker import READY, STOP, channel
+from orbitgate.topologies.errors import OrbitgateError
 
 _BUFFER_BYTES = 32 << 20
 _TIMESPEC = struct.Struct("qq")
@@ -33,10 +34,14 @@ class Arrival(NamedTuple):
 class Receiver:
     def __init__(self, listeners: Sequence[Listener]) -> None:
         self.corrupted = 0
-        self._sockets = [_open(listener) for listener in listeners]
+        self._sockets: list[socket.socket] = []
         self._selector = selectors.DefaultSelector()
-        for index, sock in enumerate(self._sockets):
-            self._selector.register(sock, selectors.EVENT_READ, index)
+        self.listen(listeners)
+
+    def listen(self, listeners: Sequence[Listener]) -> None:
+        for sock in map(_open, listeners):
+            self._selector.register(sock, selectors.EVENT_READ, len(self._sockets))
+            self._sockets.append(sock)
 
     def read(self, timeout_s: float | None) -> Iterator[Arrival]:
         """The intact probes that are waiting. Whatever else came counts as corrupted."""
@@ -81,16 +86,24 @@ def _date_offset_ns() -> int:
     return date - (before + after) // 2
 
 
+def _listen(receiver: Receiver, listeners: Sequence[Listener]) -> object:
+    try:
+        receiver.listen(listeners)
+    except OSError as error:
+        ports = ", ".join(str(listener.port) for listener in listeners)
+        return OrbitgateError(f"the receiver cannot have UDP port {ports}: {error.strerror}")
+    return READY
+
+
 def main() -> None:
-    """A run's receiver. run: the listeners. READY. run: STOP. `Received`."""
-    (run,) = channels()
+    """A run's receiver. It answers a list of listeners with READY, and STOP with `Received`."""
+    run, receiver = channel(), Receiver([])
     with contextlib.suppress(EOFError):
-        receiver = Receiver(run.recv())
-        run.send(READY)
-        os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
+        os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))  # it never has to hurry
         arrivals, offset_ns, step_ns, stopping = array("q"), _date_offset_ns(), 0, False
         while not stopping:
-            stopping = run.poll(_READ_EVERY_S)
+            if run.poll(_READ_EVERY_S) and not (stopping := (message := run.recv()) == STOP):
+                run.send(_listen(receiver, message))
             previous_ns, offset_ns = offset_ns, _date_offset_ns()
             step_ns = max(step_ns, abs(offset_ns - previous_ns))
             for demand, period, seq, _, received_ns in receiver.read(0):

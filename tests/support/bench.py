@@ -25,7 +25,7 @@ class Bench:
     def __init__(self, routes, switch_time_ns=lambda: 0):
         network = routes.network
         self.routes, self.switch_time_ns = routes, switch_time_ns
-        self.horizon_ns = network.cycles * network.cycle_ns
+        self.horizon_ns = network.horizon_ns
         deployment = Deployment(routes, self.horizon_ns)
         changes = deployment.advance(Progress(0, 0))
         self.services = deployment.services

@@ -46,11 +46,12 @@ _DEMAND_COLUMNS = {
     "duration_s": "",
     "jitter_ms": "",
     "port": "udp_port",
+    "protocol": "proto",
 }
 DEMANDS = Layout(
     columns=_DEMAND_COLUMNS,
     required=["source", "destination", "size_mbit", "deadline_ms"],
-    text=["name", "source", "destination"],
+    text=["name", "source", "destination", "protocol"],
     without_header=lambda lines: (
         list(_DEMAND_COLUMNS) if max(len(line.cells) for line in lines) >= 7 else None
     ),

@@ -1,0 +1,1 @@
+"""`orbitgate inspect`: a capture, packet by packet, against its run's plan."""

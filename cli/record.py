@@ -1,0 +1,117 @@
+"""Reads the files in a run's folder."""
+
+import contextlib
+import csv
+import json
+from collections.abc import Callable, Iterator
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from orbitgate.cli.files import FORMAT, as_text
+from orbitgate.controller.encapsulation import SRV6, labels_of
+from orbitgate.topologies.errors import InputError
+from orbitgate.topologies.jit import Array, record_type
+from orbitgate.topologies.units import NS_PER_MS
+
+RESULTS, PACKETS, SCHEDULE = "results.json", "packets.csv", "schedule.csv"
+NETWORK, CAPTURE = "network.json", "capture.pcapng"
+
+PLANNED_HOP = record_type(
+    "service", "period", "source", "target", "cycle", "depart_ns", "arrive_ns"
+)
+_REMEDY = "Give the folder of a finished run, with its files as `run` wrote them."
+
+
+class Record:
+    """A demand is known by its position in `results.json`, and a node by that in `network.json`."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        with self.reading(RESULTS) as path:
+            self.results = _document(path)
+            self.names: list[str] = [demand["name"] for demand in self.results["demands"]]
+        with self.reading(NETWORK) as path:
+            self.network = network = _document(path)
+            self.nodes: list[str] = list(network["nodes"])
+            self.cycle_ns = round(network["cycle_ms"] * NS_PER_MS)
+            self.ports = {(link["from"], link["to"]): link["port"] for link in network["links"]}
+            label = network["label"]
+            self.labels = labels_of(self.cycle_ns, **label) if label else SRV6
+        self.hops_on = cache(self._hops_on)
+
+    @contextlib.contextmanager
+    def reading(self, name: str) -> Iterator[Path]:
+        path = self.folder / name
+        try:
+            yield path
+        except OSError as error:
+            raise InputError(str(path), f"cannot read it ({error.strerror})", _REMEDY) from None
+        except (ValueError, LookupError, TypeError, ArithmeticError, csv.Error) as error:
+            cause = f"it has been changed, or is another run's ({type(error).__name__}: {error})"
+            raise InputError(str(path), cause[:300], _REMEDY) from None
+
+    def name_of(self, service: int | None) -> str | None:
+        if service is None:
+            return None
+        return self.names[service] if 0 <= service < len(self.names) else f"demand number {service}"
+
+    @cached_property
+    def schedule(self) -> Array:
+        """PLANNED_HOP records by demand and period, in path order."""
+        demand, node = lookup(self.names), lookup(self.nodes)
+        with self.reading(SCHEDULE) as path:
+            rows = (
+                (demand(name), int(period), node(a), node(b), int(cycle), ns(depart), ns(arrive))
+                for name, period, a, b, cycle, depart, arrive in csv_rows(path)
+            )
+            hops = np.fromiter(rows, PLANNED_HOP)
+        return hops.take(np.lexsort((hops["depart_ns"], hops["period"], hops["service"])))
+
+    def hops_of(self, service: int | None, period: int | None = None) -> Array:
+        """One period's, or all of a demand's."""
+        if service is None:
+            return self.schedule[:0]
+        first = service << 32 | (period or 0)
+        end = first + (1 << 32 if period is None else 1)
+        return self.schedule[slice(*np.searchsorted(self._keys, [first, end]))]
+
+    def _hops_on(self, service: int | None, source: int, target: int) -> tuple[Array, Array]:
+        """When a demand is to leave on a link, in order, and for which period."""
+        hops = self.hops_of(service)
+        hops = np.sort(
+            hops[(hops["source"] == source) & (hops["target"] == target)], order="depart_ns"
+        )
+        return hops["depart_ns"].copy(), hops["period"]
+
+    @cached_property
+    def _keys(self) -> Array:
+        return self.schedule["service"] << 32 | self.schedule["period"]
+
+
+def _document(path: Path) -> dict[str, Any]:
+    document: dict[str, Any] = json.loads(path.read_bytes())
+    if document["format"] > FORMAT:
+        raise InputError(str(path), "a later Orbitgate wrote it", "Upgrade Orbitgate.")
+    return document
+
+
+def csv_rows(path: Path) -> Iterator[list[str]]:
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        rows = filter(None, csv.reader(file))
+        next(rows, None)
+        yield from rows
+
+
+def lookup(names: list[str]) -> Callable[[str], int]:
+    """From a CSV's cell to its name's position."""
+    positions = {as_text(name): position for position, name in enumerate(names)}
+    return (
+        positions | {name: at for at, name in enumerate(names) if name not in positions}
+    ).__getitem__
+
+
+def ns(milliseconds: str) -> int:
+    return round(float(milliseconds) * NS_PER_MS)

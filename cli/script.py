@@ -1,0 +1,54 @@
+"""A run from Python."""
+
+from collections.abc import Callable
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from orbitgate.cli.run import RunRequest, perform
+
+
+class Outcome(NamedTuple):
+    value: Any
+    """What the script returned."""
+    results: dict[str, Any]
+    """As in results.json."""
+
+
+def emulate(
+    scenario: str | PathLike[str],
+    script: Callable[[Any], object],
+    *,
+    out: str | PathLike[str] | None = None,
+    strategy: str | None = None,
+    slowdown: float | None = None,
+    encap: str = "srv6",
+    capture: bool = False,
+    api: str | None = None,
+    nocc: str = "os-ken",
+    duration_s: float | None = None,
+    datapath: str | None = None,
+    overwrite: bool = False,
+) -> Outcome:
+    """Bring a scenario's network up, call `script` with it, and end the run when that returns.
+
+    The script runs in a forked process, inside the run's namespaces. So what it changes in memory
+    stays there, and what it returns must be fit to pickle. The options are those of `run`.
+    """
+    request = RunRequest(
+        scenario=str(scenario),
+        out=None if out is None else Path(out),
+        strategy=strategy,
+        slowdown=slowdown,
+        encap=encap,
+        capture=capture,
+        api=api,
+        nocc=nocc,
+        duration_s=duration_s,
+        datapath=datapath,
+        overwrite=overwrite,
+    )
+    finished = perform(request, script)
+    if finished.run.interrupted:
+        raise KeyboardInterrupt
+    return Outcome(finished.value, finished.results)

@@ -1,0 +1,52 @@
+"""A running network, for Prometheus."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+
+from prometheus_client import CollectorRegistry, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from orbitgate.plugins.engine.messages import COUNT
+from orbitgate.plugins.live import LiveNetwork
+from orbitgate.topologies.units import NS_PER_S
+
+
+def exposition(live: LiveNetwork) -> bytes:
+    registry = CollectorRegistry()
+    registry.register(_Collector(live))
+    return generate_latest(registry)
+
+
+class _Collector(Collector):
+    def __init__(self, live: LiveNetwork) -> None:
+        self._live = live
+
+    def collect(self) -> Iterator[Metric]:
+        live, gauge, counter = self._live, GaugeMetricFamily, CounterMetricFamily
+        state, counts = live.state(), live.emulation.ask_engine(COUNT)
+        kinds = Counter(event.kind for event in live.emulation.events())
+        yield gauge("orbitgate_time_seconds", "Modelled time.", live.now_ns / NS_PER_S)
+        yield gauge("orbitgate_nocc_up", "Whether a NOCC is in charge.", state["nocc_running"])
+        yield gauge("orbitgate_failures", "Links and nodes now failed.", len(state["failed"]))
+        yield _by(gauge, "demands", "Demands.", "state", state["demands"])
+        yield _by(counter, "events", "Failures, and the NOCC's decisions.", "kind", kinds)
+        yield counter("orbitgate_frames_sent", "Frames from hosts.", counts.from_hosts)
+        yield counter("orbitgate_frames_delivered", "Frames to hosts.", counts.to_hosts)
+        yield counter("orbitgate_switch_passes", "Frames into a switch.", counts.switch_passes)
+        yield _by(
+            counter, "drops", "Frames dropped, but for those in switches.", "cause", counts.drops
+        )
+
+
+def _by(
+    family: type[GaugeMetricFamily] | type[CounterMetricFamily],
+    name: str,
+    meaning: str,
+    label: str,
+    values: Mapping[str, int],
+) -> Metric:
+    metric = family(f"orbitgate_{name}", meaning, labels=[label])
+    for key, value in values.items():
+        metric.add_metric([key], value)
+    return metric

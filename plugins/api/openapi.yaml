@@ -1,0 +1,164 @@
+openapi: 3.1.0
+info:
+  title: Orbitgate NOCC
+  version: "1"
+  description: Times are milliseconds of modelled time. Every JSON answer has "format" 1.
+paths:
+  /:
+    get:
+      summary: The network's state
+      responses:
+        "200":
+          description: The state
+          content: {application/json: {schema: {$ref: "#/components/schemas/State"}}}
+  /demands:
+    get:
+      summary: Every demand
+      responses:
+        "200":
+          description: The demands, in the order of their listing or request
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  demands: {type: array, items: {$ref: "#/components/schemas/Demand"}}
+    post:
+      summary: Request a demand
+      description: Answers once its rules are in force. The body may have 16,384 bytes.
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/Request"}}}
+      responses:
+        "201": {$ref: "#/components/responses/Demand"}
+        "409":
+          description: Refused, or its name or port is taken
+          content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+        4XX: {$ref: "#/components/responses/Error"}
+        "503": {$ref: "#/components/responses/Error"}
+  /demands/{name}:
+    parameters:
+      - {name: name, in: path, required: true, schema: {type: string}}
+    get:
+      summary: One demand, with a period's route hop by hop
+      parameters:
+        - name: period
+          in: query
+          description: By default, the next
+          schema: {type: integer, minimum: 0}
+      responses:
+        "200": {$ref: "#/components/responses/Demand"}
+        4XX: {$ref: "#/components/responses/Error"}
+    delete:
+      summary: Withdraw a demand
+      description: Its periods from half a second on are freed. Asking again changes nothing.
+      responses:
+        "200": {$ref: "#/components/responses/Demand"}
+        "404": {$ref: "#/components/responses/Error"}
+        "503": {$ref: "#/components/responses/Error"}
+  /events:
+    get:
+      summary: Failures, and what the NOCC has seen and decided
+      responses:
+        "200":
+          description: In order of time
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  events: {type: array, items: {$ref: "#/components/schemas/Event"}}
+  /metrics:
+    get:
+      summary: Metrics for Prometheus
+      responses:
+        "200": {description: The text format, content: {text/plain: {}}}
+  /openapi.json:
+    get:
+      summary: This description
+      responses:
+        "200": {description: OpenAPI 3.1, content: {application/json: {}}}
+components:
+  responses:
+    Demand:
+      description: The demand as it now stands
+      content: {application/json: {schema: {$ref: "#/components/schemas/Demand"}}}
+    Error:
+      description: The request is at fault or, with 503, no NOCC is running
+      content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+  schemas:
+    Request:
+      type: object
+      required: [source, destination, size_mbit, deadline_ms]
+      additionalProperties: false
+      properties:
+        name: {type: string, maxLength: 200}
+        source: {type: string}
+        destination: {type: string}
+        start_ms: {type: number, description: "By default, half a second from now"}
+        period_ms: {type: number, description: "Without it, the demand is one burst"}
+        size_mbit: {type: number, description: "What a burst takes on a link, headers included"}
+        deadline_ms: {type: number}
+        duration_s: {type: number, description: "By default, as long as the network is modelled"}
+        jitter_ms: {type: number}
+        port: {type: integer, minimum: 1, maximum: 65535, description: "A program's, in place of probes"}
+        protocol: {enum: [udp, tcp], default: udp}
+    Demand:
+      type: object
+      properties:
+        name: {type: string}
+        state: {enum: [refused, waiting, active, stranded, withdrawn, ended]}
+        accepted: {type: boolean}
+        reason: {type: [string, "null"], description: Why it was refused}
+        source: {type: string}
+        destination: {type: string}
+        start_ms: {type: number}
+        period_ms: {type: [number, "null"]}
+        size_mbit: {type: number}
+        deadline_ms: {type: number}
+        protocol: {enum: [udp, tcp]}
+        port: {type: [integer, "null"]}
+        periods: {type: integer, description: In how many it sends}
+        stranded_periods: {type: integer, description: Those that a failure has left without a route}
+        next_period: {type: integer, description: "Or the last, if none is left"}
+        planned_delay_ms: {type: [number, "null"], description: Of that period}
+        path: {type: array, items: {type: string}, description: Of that period}
+        period: {type: integer, description: "Only when one demand is read: that of the hops"}
+        hops:
+          type: array
+          items:
+            type: object
+            properties:
+              from: {type: string}
+              to: {type: string}
+              cycle: {type: integer}
+              depart_ms: {type: number}
+              arrive_ms: {type: number}
+    State:
+      type: object
+      properties:
+        time_ms: {type: number}
+        duration_ms: {type: number}
+        slowdown: {type: number}
+        strategy: {type: string}
+        encap: {enum: [srv6, mpls]}
+        switches: {type: integer}
+        hosts: {type: array, items: {type: string}, description: The nodes that have one}
+        nocc_running: {type: boolean}
+        failed:
+          type: array
+          description: Each is a node, or the two ends of a link
+          items: {type: array, items: {type: string}}
+        demands: {type: object, description: How many are in each state, additionalProperties: {type: integer}}
+    Event:
+      type: object
+      properties:
+        time_ms: {type: number}
+        kind: {type: string}
+        names: {type: array, items: {type: string}}
+        detail: {type: string}
+    Error:
+      type: object
+      required: [error]
+      properties:
+        error: {type: string}

@@ -1,0 +1,125 @@
+"""The routes. `openapi.yaml` describes them."""
+
+import logging
+import socket
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+import yaml
+from flask import Flask, Response, request
+from prometheus_client import CONTENT_TYPE_LATEST
+from werkzeug.exceptions import BadRequest, Forbidden, HTTPException, RequestEntityTooLarge
+from werkzeug.serving import WSGIRequestHandler, make_server
+
+from orbitgate.plugins import views
+from orbitgate.plugins.api.address import is_loopback
+from orbitgate.plugins.api.metrics import exposition
+from orbitgate.plugins.live import LiveNetwork
+from orbitgate.plugins.nocc_link import NoccAwayError
+from orbitgate.topologies.errors import ConflictError, InputError, NotFoundError
+
+MOST_BODY_BYTES = 16_384
+FORMAT = {"format": 1}
+_STATUSES = {NotFoundError: 404, ConflictError: 409}
+
+
+class _Handler(WSGIRequestHandler):
+    timeout = 30
+
+
+def serve(live: LiveNetwork, listener: socket.socket) -> None:
+    """Until the run ends."""
+    logging.getLogger("werkzeug").disabled = True
+    is_local = listener.family == socket.AF_UNIX
+    host = f"unix://{listener.getsockname()}" if is_local else listener.getsockname()[0]
+    app = application(live, check_host=not is_local)
+    server = make_server(host, 0, app, True, request_handler=_Handler, fd=listener.fileno())
+    server.serve_forever()
+
+
+def application(live: LiveNetwork, check_host: bool) -> Flask:
+    app = Flask(__name__, static_folder=None)
+    app.config["MAX_CONTENT_LENGTH"] = MOST_BODY_BYTES + 1
+    app.json.sort_keys = False  # type: ignore[attr-defined]
+    app.url_map.merge_slashes = False
+    _explain_errors(app)
+
+    @app.before_request
+    def refuse_web_pages() -> None:
+        """A page can reach loopback under a name of its own, but not under ours."""
+        if check_host and not is_loopback(urlsplit(f"//{request.host}").hostname or ""):
+            raise Forbidden("The Host header must be localhost or a loopback address.")
+
+    @app.get("/")
+    def state() -> Any:
+        return FORMAT | live.state()
+
+    @app.get("/demands")
+    def demands() -> Any:
+        return FORMAT | {"demands": live.demands()}
+
+    @app.post("/demands")
+    def admit() -> Any:
+        demand = FORMAT | live.request(**_body())
+        if demand["accepted"]:
+            return demand, 201
+        return demand | {"error": f"refused: {demand['reason']}"}, 409
+
+    @app.get("/demands/<path:name>")
+    def demand(name: str) -> Any:
+        asked = request.args.get("period")
+        if asked is not None and not (asked.isascii() and asked.isdigit() and len(asked) < 18):
+            raise BadRequest("period: give a whole number, from 0.")
+        period = live.period_of(name, None if asked is None else int(asked))
+        hops = [views.hop_view(hop) for hop in live.route(name, period)]
+        return FORMAT | live.demand(name) | {"period": period, "hops": hops}
+
+    @app.delete("/demands/<path:name>")
+    def withdraw(name: str) -> Any:
+        return FORMAT | live.withdraw(name)
+
+    @app.get("/events")
+    def events() -> Any:
+        return FORMAT | {"events": live.events()}
+
+    @app.get("/metrics")
+    def metrics() -> Response:
+        return Response(exposition(live), content_type=CONTENT_TYPE_LATEST)
+
+    @app.get("/openapi.json")
+    def description() -> Any:
+        return yaml.safe_load(Path(__file__).with_name("openapi.yaml").read_bytes())
+
+    return app
+
+
+def _body() -> dict[str, object]:
+    if len(request.get_data()) > MOST_BODY_BYTES:
+        raise RequestEntityTooLarge
+    try:
+        body = request.get_json()
+    except (BadRequest, RecursionError):
+        raise BadRequest("The body is not valid JSON.") from None
+    if not isinstance(body, dict):
+        raise BadRequest("The body must be one JSON object, with a demand's keys.")
+    return body
+
+
+def _explain_errors(app: Flask) -> None:
+    @app.errorhandler(InputError)
+    def bad_input(error: InputError) -> Any:
+        return FORMAT | {"error": str(error)}, _STATUSES.get(type(error), 422)
+
+    @app.errorhandler(NoccAwayError)
+    def no_nocc(error: NoccAwayError) -> Any:
+        return FORMAT | {"error": str(error)}, 503
+
+    @app.errorhandler(HTTPException)
+    def bad_request(error: HTTPException) -> Any:
+        reasons = {
+            404: "There is no such path. /openapi.json lists them.",
+            413: f"The body is over {MOST_BODY_BYTES:,} bytes. Send one demand at a time.",
+            415: "Send the header Content-Type: application/json.",
+        }
+        return FORMAT | {"error": reasons.get(error.code or 0, error.description)}, error.code
