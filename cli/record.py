@@ -107,10 +107,7 @@ def csv_rows(path: Path) -> Iterator[list[str]]:
 
 def lookup(names: list[str]) -> Callable[[str], int]:
     """From a CSV's cell to its name's position."""
-    positions = {as_text(name): position for position, name in enumerate(names)}
-    return (
-        positions | {name: at for at, name in enumerate(names) if name not in positions}
-    ).__getitem__
+    return {as_text(name): position for position, name in enumerate(names)}.__getitem__
 
 
 def ns(milliseconds: str) -> int:

@@ -29,6 +29,7 @@ def results_document(run: Measurements) -> dict[str, Any]:
         "suggested_slowdown": run.suggested_slowdown,
         "host_lag_ms": _spread(run.lags_ns, "p50", "p99", "max"),
         "out_of_order": run.out_of_order,
+        "best_effort_limited": run.best_effort_limited,
         "clock_stepped": run.clock_stepped,
         "switch_passes": run.counts.switch_passes,
         "frames": {"sent": run.counts.from_hosts, "delivered": run.counts.to_hosts},

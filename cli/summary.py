@@ -57,10 +57,10 @@ def _warn_of_doubts(run: Measurements) -> None:
             f"this machine did not keep up: {sign}. These delays and losses are the machine's, "
             f"not the network's. Run again with --slowdown {run.suggested_slowdown}."
         )
-    if run.drops["best_effort_limit"]:
+    if run.best_effort_limited:
         warn(
-            "programs sent more best effort than this machine carries, so their rates are the "
-            "machine's and not the network's. Reserved traffic comes first, and is not affected."
+            "programs sent more best effort than this machine carries, so their rates and delays "
+            "are the machine's, not the network's. Lower rate_mbps, or use --slowdown."
         )
     if run.clock_stepped:
         warn("the machine's date was set during the run, so a few timestamps may be off.")

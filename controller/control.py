@@ -9,18 +9,37 @@ import numpy as np
 from orbitgate.controller.admission import Plan
 from orbitgate.controller.deployment import GRACE_NS, Deployment
 from orbitgate.controller.planner import Planner, in_order
-from orbitgate.controller.rerouting import Check, admit_checked, give_up, route_again
+from orbitgate.controller.rerouting import (
+    Check,
+    admit_checked,
+    excerpt,
+    give_up,
+    route_again,
+    with_excerpt,
+)
 from orbitgate.controller.services import Event, Service, free_ports, services_of
 from orbitgate.topologies.demands import Demand
 from orbitgate.topologies.errors import ConflictError
+from orbitgate.topologies.jit import Array
+from orbitgate.topologies.network import NEVER
 from orbitgate.topologies.scenario import Scenario
 from orbitgate.topologies.units import spoken_ms
 
+_URGENT_NS = 3_000_000_000
+
+
+class Preview(NamedTuple):
+    """For a demand's sender, ahead of the whole new schedule: headers count towards a burst."""
+
+    service: int
+    first_period: int
+    hop_counts: Array
+
 
 class Decided(NamedTuple):
-    """All that a NOCC needs to carry on where another left off."""
-
     services: list[Service]
+    """All that a NOCC needs to carry on where another left off."""
+    previews: list[Preview]
     events: list[Event]
 
 
@@ -39,11 +58,15 @@ class Control:
         self._planner = Planner(self._network, strategy, scenario.time_limit_s)
         self._services: dict[str, Service] = {}
         self._failed: frozenset[int] = frozenset()
-        self._news = Decided([], [])
+        self._excerpts: dict[int, tuple[range, Service]] = {}
+        """By service: the periods that have been re-routed ahead of its others."""
+        self._reported: set[tuple[int, str]] = set()
+        self._is_unfinished = False
+        self._news = Decided([], [], [])
 
     def news(self) -> Decided:
         """What has been decided since the last call."""
-        news, self._news = self._news, Decided([], [])
+        news, self._news = self._news, Decided([], [], [])
         return news
 
     def admit_scenario(self) -> None:
@@ -70,6 +93,7 @@ class Control:
 
     def request(self, demand: Demand, moment: Moment) -> Service:
         """A refused demand's name may be used again."""
+        self.finish_repairs(moment)
         earlier = self._services.get(demand.name)
         if earlier and earlier.admission.accepted:
             cause = f"another demand is named {demand.name!r}"
@@ -85,6 +109,7 @@ class Control:
         return service
 
     def withdraw(self, name: str, moment: Moment) -> Service:
+        self.finish_repairs(moment)
         service = self._services[name]
         first = service.demand.first_period_from(moment.effective_ns)
         if first < service.periods:
@@ -99,6 +124,7 @@ class Control:
         """Re-route the periods that cross a failed link, and try again those without a route.
 
         No one knows how long a failure will last, so its links are avoided in all later cycles.
+        This sees only to the next seconds, so that it is quick however long the demands last.
         """
         before, self._failed = self._failed, frozenset(links)
         for kind, changed in (
@@ -109,11 +135,46 @@ class Control:
                 self._news.events.append(Event(moment.now_ns, kind, ends))
         self._planner.avoid(self._failed)
         self._deployment.avoid(self._failed)
-        running = [one for one in self._services.values() if one.ends_ns >= moment.effective_ns]
-        for service in running:
-            self._repair(service, moment)
+        for service in self._services.values():
+            times_ns = moment.effective_ns, moment.effective_ns + _URGENT_NS
+            first, end = (
+                min(service.periods, service.demand.first_period_from(t)) for t in times_ns
+            )
+            periods, part = self._excerpts.get(service.id, (range(first, end), None))
+            if not periods:
+                continue
+            part = part or replace(
+                service,
+                admission=excerpt(service.admission, periods),
+                withdrawn_from=service.withdrawn_from and periods.stop,
+            )
+            if repaired := self._repair(part, moment):
+                self._excerpts[service.id] = periods, repaired
+                self._deployment.put(repaired, max(first, periods.start))
+                self._news.previews.append(
+                    Preview(service.id, periods.start, repaired.hop_counts[periods.start :])
+                )
+        self._is_unfinished = True
 
-    def _repair(self, service: Service, moment: Moment) -> None:
+    def finish_repairs(self, moment: Moment) -> None:
+        """Do for all later periods what `set_failed` has done for those of the next seconds."""
+        if not self._is_unfinished:
+            return
+        for service in list(self._services.values()):
+            first = service.demand.first_period_from(moment.effective_ns)
+            if service.id in self._excerpts:
+                periods, part = self._excerpts[service.id]
+                service = replace(
+                    service, admission=with_excerpt(service.admission, part.admission, periods)
+                )
+                first = min(first, periods.stop)
+            repaired = self._repair(service, moment) if first < service.periods else None
+            if repaired or service.id in self._excerpts:
+                self._put(repaired or service, first)
+        self._excerpts, self._reported, self._is_unfinished = {}, set(), False
+
+    def _repair(self, service: Service, moment: Moment) -> Service | None:
+        """None if nothing changes."""
         demand, schedule = service.demand, service.admission.schedule
         to_come = np.zeros(demand.periods, bool)
         to_come[demand.first_period_from(moment.effective_ns) : service.periods] = True
@@ -123,24 +184,18 @@ class Control:
         hit &= to_come
         wanting = hit | (to_come & ~routed)
         if not wanting.any():
-            return
+            return None
         admission = give_up(self._planner, service.admission, hit)
         admission = route_again(self._planner, admission, wanting, self._check)
-        found = wanting & (np.diff(admission.first_hop) > 0)
-        if not (hit | found).any():
-            return
-        self._put(replace(service, admission=admission), int(np.argmax(hit | found)))
-        lost = f"no route meets the deadline of {spoken_ms(demand.deadline_ns)}"
-        for kind, periods, why in (
-            ("rerouted", found, "new route"),
-            ("stranded", hit & ~found, lost),
-        ):
-            if periods.any():
+        found = wanting & (admission.delivered_ns < NEVER)
+        why = f": no route meets the deadline of {spoken_ms(demand.deadline_ns)}"
+        for kind, periods, reason in (("rerouted", found, ""), ("stranded", hit & ~found, why)):
+            if periods.any() and (service.id, kind) not in self._reported:
+                self._reported.add((service.id, kind))
                 first = int(np.argmax(periods))
-                which = (
-                    f"{periods.sum()} periods from {first} (at {spoken_ms(demand.due_ns(first))})"
-                )
-                self._log(moment, kind, service, f"{which}: {why}")
+                when = f"from period {first} (at {spoken_ms(demand.due_ns(first))})"
+                self._log(moment, kind, service, when + reason)
+        return replace(service, admission=admission) if (hit | found).any() else None
 
     def _port_for(self, demand: Demand, moment: Moment) -> int:
         """The port of probes that may still be under way is taken, from whatever source."""

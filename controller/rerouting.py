@@ -1,6 +1,7 @@
 """Changes some of an accepted demand's periods, and leaves the others as they are booked."""
 
-from collections.abc import Callable, Iterator
+from bisect import bisect_left
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -45,6 +46,37 @@ def _only(admission: Admission, chosen: Array) -> Admission:
     )
 
 
+def excerpt(admission: Admission, periods: range) -> Admission:
+    """One that ends with these periods and has hops for no others. The rest is not copied."""
+    keys = admission.schedule["period"]
+    return replace(
+        admission,
+        demand=replace(admission.demand, periods=periods.stop),
+        schedule=admission.schedule[
+            bisect_left(keys, periods.start) : bisect_left(keys, periods.stop)
+        ],
+        delivered_ns=admission.delivered_ns[: periods.stop],
+        release_ns=admission.release_ns[: periods.stop],
+    )
+
+
+def with_excerpt(admission: Admission, part: Admission, periods: range) -> Admission:
+    before, after = (
+        bisect_left(admission.schedule["period"], k) for k in (periods.start, periods.stop)
+    )
+    return replace(
+        admission,
+        schedule=_joined([admission.schedule[:before], part.schedule, admission.schedule[after:]]),
+        delivered_ns=np.append(part.delivered_ns, admission.delivered_ns[periods.stop :]),
+        release_ns=np.append(part.release_ns, admission.release_ns[periods.stop :]),
+    )
+
+
+def _joined(schedules: Iterable[Array]) -> Array:
+    """NumPy copies records field by field, and plain integers many times faster."""
+    return np.concatenate([schedule.view(np.int64) for schedule in schedules]).view(HOP)
+
+
 def route_again(planner: Planner, admission: Admission, chosen: Array, check: Check) -> Admission:
     """Route as many as can be of the periods that a mask chooses. They have no route now."""
     schedules = [admission.schedule]
@@ -56,7 +88,7 @@ def route_again(planner: Planner, admission: Admission, chosen: Array, check: Ch
             schedules.append(part.schedule)
             delivered_ns[first : first + part.demand.periods] = part.delivered_ns
             release_ns[first : first + part.demand.periods] = part.release_ns
-    schedule = np.concatenate(schedules, dtype=HOP)
+    schedule = _joined(schedules)
     schedule = schedule.take(np.argsort(schedule["period"], kind="stable"))
     return replace(admission, schedule=schedule, delivered_ns=delivered_ns, release_ns=release_ns)
 

@@ -80,7 +80,8 @@ class Workspace:
         if need == NEEDS_PAGES:
             add_pages(self.booking.ledger)
         elif need == NEEDS_HOPS:
-            hops = np.resize(self.booking.hops, 2 * len(self.booking.hops))
+            hops = records(2 * len(self.booking.hops), HOP)
+            hops[: len(self.booking.hops)].view(np.int64)[:] = self.booking.hops.view(np.int64)
             self.booking = self.booking._replace(hops=hops)
         elif need == NEEDS_SEARCH_SPACE:
             if len(self.search.labels) >= self.max_labels:

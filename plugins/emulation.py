@@ -207,6 +207,7 @@ class Emulation:
             startup_s=self.startup_s,
             ended_ns=ended_ns,
             out_of_order=report.out_of_order,
+            best_effort_held_ns=report.best_effort_held_ns,
             clock_step_ns=received.clock_step_ns,
             interrupted=self.interrupted,
         )
@@ -238,8 +239,12 @@ class Emulation:
         self.services |= {service.id: service for service in decided.services}
         accepted = (one for one in decided.services if one.admission.accepted)
         changed = [Traffic(service, self.encapsulation) for service in accepted]
-        if self._is_probing and changed:
-            self._probing.put(changed)
+        if self._is_probing:
+            early = (
+                Traffic(self.services[one.service], self.encapsulation, one)
+                for one in decided.previews
+            )
+            self._probing.put([*early, *changed])
         self._last_probe_ns |= {one.service.id: one.last_probe_ns for one in changed}
         self._is_planned = True
         for event in decided.events:
@@ -273,6 +278,7 @@ class Emulation:
             self.supervisor.send(self._engine, brief)
             self._probing.put(self.traffic)
             self._is_probing = True
+            self._probing.await_ready()
             self.supervisor.receive(self._engine)
         self.ask_engine(engine_messages.Outages(self.failures.outages))
         patience_s = PATIENCE_S if self.options.framework else None

@@ -48,7 +48,7 @@ MOST_LAG_NS = 2_500_000
 """Timing is trusted while the 99th percentile of host lag is within this, and half a cycle."""
 _USUAL_STALLS_FACTOR = 20
 """A slowdown that hides the stalls that any shared machine has all the time."""
-_CLOCK_STEP_NS = 200_000
+_CLOCK_STEP_NS, _MOST_HELD_NS = 200_000, 100_000_000
 
 
 @dataclass(frozen=True)
@@ -69,6 +69,7 @@ class Measurements:
     startup_s: float
     ended_ns: int
     out_of_order: int
+    best_effort_held_ns: int
     clock_step_ns: int
     interrupted: bool
 
@@ -83,6 +84,11 @@ class Measurements:
     @property
     def kept_up(self) -> bool:
         return self._lag_ns(99) <= self.lag_limit_ns and not self.drops["host_overload"]
+
+    @property
+    def best_effort_limited(self) -> bool:
+        """Whether the machine, and not the network, set the pace of programs' traffic."""
+        return self.best_effort_held_ns > _MOST_HELD_NS or self.drops["best_effort_limit"] > 0
 
     @property
     def clock_stepped(self) -> bool:

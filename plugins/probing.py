@@ -21,7 +21,8 @@ class Probing:
 
     def put(self, traffic: Iterable[Traffic]) -> None:
         """Demands that are new, or have changed."""
-        probed = [one for one in traffic if one.has_probes]
+        if not (probed := [one for one in traffic if one.has_probes]):
+            return
         claims = [one.service.claim for one in probed]
         with self._sender.turn:
             if self._is_over:
@@ -31,6 +32,10 @@ class Probing:
                 self._supervisor.ask(self._receiver, list(wanted - self._listeners))
                 self._listeners |= wanted
             self._supervisor.ask(self._sender, [self._stream(one) for one in probed])
+
+    def await_ready(self) -> None:
+        for worker in (self._sender, self._receiver):
+            self._supervisor.ask(worker, [])
 
     def start(self, clock: Clock) -> None:
         self._supervisor.send(self._sender, clock)

@@ -8,6 +8,7 @@ import numpy as np
 
 from orbitgate.controller.admission import Admission
 from orbitgate.controller.clock import HANDOVER_LEAD_NS
+from orbitgate.controller.control import Preview
 from orbitgate.controller.encapsulation import SRV6, Encapsulation, header_bytes
 from orbitgate.controller.services import Service
 from orbitgate.controller.workspace import last_hops_of
@@ -27,6 +28,7 @@ class Traffic:
 
     service: Service
     encapsulation: Encapsulation = SRV6
+    preview: Preview | None = None
 
     @property
     def has_probes(self) -> bool:
@@ -38,7 +40,11 @@ class Traffic:
 
     @cached_property
     def overhead_bytes(self) -> Array:
-        added_bytes = header_bytes(self.encapsulation, self.service.hop_counts + 1)
+        hop_counts = self.service.hop_counts.copy()
+        if self.preview:
+            _, first, changed = self.preview
+            hop_counts[first : first + len(changed)] = changed
+        added_bytes = header_bytes(self.encapsulation, hop_counts + 1)
         return ETHERNET_BYTES + added_bytes + IPV6_AND_UDP_BYTES
 
     @cached_property

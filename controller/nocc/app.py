@@ -27,9 +27,10 @@ from orbitgate.topologies.units import NS_PER_MS, spoken_ms
 
 # Real times, by which a change must be ahead of the first period that it holds for.
 _REQUEST_LEAD_NS = 500_000_000
-_REPAIR_LEAD_NS = HANDOVER_LEAD_NS + 15_000_000
-_GATHER_S = 0.002
-"""A failure is reported by several ports. They are dealt with together."""
+_REPAIR_LEAD_NS = HANDOVER_LEAD_NS + 25_000_000
+_LEAD_A_PERIOD_NS = 10_000
+_GATHER_S, _FINISH_AFTER_S = 0.002, 0.3
+"""A failure is reported by several ports. They are dealt with together, urgent periods first."""
 
 
 class Message(EventBase):
@@ -142,13 +143,15 @@ class Nocc(RyuApp):
 
     def _admit(self, request: messages.Admit, moment: Moment) -> int:
         spec, place, network = request.spec, request.document.place, self.network
+        demand = read_demand(spec, request.default_name, network, network.horizon_ns, place)
+        soonest_ns = self._now_ns(_REQUEST_LEAD_NS + _LEAD_A_PERIOD_NS * demand.periods)
         if "start_ms" not in spec.model_fields_set:
             # Just inside a cycle, where a burst has the most time before it would spill.
-            start_ns = -(-moment.effective_ns // network.cycle_ns) * network.cycle_ns + 1000
+            start_ns = -(-soonest_ns // network.cycle_ns) * network.cycle_ns + 1000
             spec = spec.model_copy(update={"start_ms": Decimal(start_ns) / NS_PER_MS})
-        demand = read_demand(spec, request.default_name, network, network.horizon_ns, place)
-        if demand.start_ns < moment.effective_ns:
-            cause = f"the soonest that a demand can now begin is {spoken_ms(moment.effective_ns)}"
+            demand = read_demand(spec, request.default_name, network, network.horizon_ns, place)
+        if demand.start_ns < soonest_ns:
+            cause = f"the soonest that this demand can now begin is {spoken_ms(soonest_ns)}"
             raise InputError(place("start_ms"), cause, "Give a later time, or leave it out.")
         return self.control.request(demand, moment).id
 
@@ -180,7 +183,8 @@ class Nocc(RyuApp):
                 self.switches.disconnect(node)
                 self._note("switch_lost", node)
         elif 1 <= datapath.id <= len(self.network.nodes):
-            node = datapath.id - 1
+            if (node := datapath.id - 1) in self.switches.datapaths:
+                self._note("switch_lost", node)
             self.switches.connect(node, datapath)
             self._note("switch_back", node)
             for port in list(datapath.ports.values()):
@@ -196,7 +200,9 @@ class Nocc(RyuApp):
 
     def _note(self, kind: str, node: int) -> None:
         if self.is_deploying and self.clock:
-            self.run.send(Decided([], [Event(self._now_ns(), kind, (self.network.nodes[node],))]))
+            self.run.send(
+                Decided([], [], [Event(self._now_ns(), kind, (self.network.nodes[node],))])
+            )
 
     @handler.set_ev_cls(ofp_event.EventOFPPortStatus, handler.MAIN_DISPATCHER)
     @fatal
@@ -217,6 +223,11 @@ class Nocc(RyuApp):
         failed = self.deployment.ports.links_at(self.failed_ports)
         self.control.set_failed(failed, self._moment(_REPAIR_LEAD_NS))
         self._deploy(*then)
+        hub.spawn_after(_FINISH_AFTER_S, self._post, self._finish_repairs)
+
+    def _finish_repairs(self) -> None:
+        self.control.finish_repairs(self._moment(_REPAIR_LEAD_NS))
+        self._deploy()
 
     @handler.set_ev_cls(ofp_event.EventOFPBarrierReply, handler.MAIN_DISPATCHER)
     @fatal

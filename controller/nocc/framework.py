@@ -29,7 +29,23 @@ EventBase: Any = _module("controller.event").EventBase
 handler = _module("controller.handler")
 ofp_event = _module("controller.ofp_event")
 ofp_handler = _module("controller.ofp_handler")
-serve_switch = _module("controller.controller").datapath_connection_factory
+_controller = _module("controller.controller")
+serve_switch = _controller.datapath_connection_factory
 ofp = _module("ofproto.ofproto_v1_3")
 parser = _module("ofproto.ofproto_v1_3_parser")
 wsgi = _module("app.wsgi") if IS_RYU else None
+
+
+class _Datapath(_controller.Datapath):  # type: ignore[name-defined]
+    """os-ken 5 would not notice that a switch has hung up until something is sent to it."""
+
+    def _recv_loop(self) -> None:
+        try:
+            super()._recv_loop()
+        finally:
+            self.close()
+            self.send(b"")  # wakes its sending thread, which then ends
+
+
+if not IS_RYU:
+    _controller.Datapath = _Datapath

@@ -188,6 +188,7 @@ class EngineProcess:
             swallowed=self.engine.unreturned - frames_inside(self.engine),
             undeliverable=int(self.status.undeliverable),
             out_of_order=int(self.status.out_of_order),
+            best_effort_held_ns=int(self.status.best_effort_held_ns),
             deliveries=np.concatenate(self.deliveries),
         )
 

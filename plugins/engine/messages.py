@@ -69,4 +69,5 @@ class Report(NamedTuple):
     undeliverable: int
     """Frames for hosts that the kernel would not take."""
     out_of_order: int
+    best_effort_held_ns: int
     deliveries: Array

@@ -44,7 +44,7 @@ _SHORTEST_TURN_NS = 50_000
 """While a burst is being delivered."""
 _MOST_BEHIND_NS = 3_000_000
 """Best effort is left unread while the ports are further behind than this."""
-_SAVED_UP_NS = 4_000_000
+_SAVED_UP_NS, _STILL_SENDING_NS = 4_000_000, 20_000_000
 
 
 class Io(NamedTuple):
@@ -88,6 +88,7 @@ def pump(engine: Engine, io: Io, clock: Clock, until_at: int) -> None:
             before = status.from_hosts
             _read_hosts(engine, io, clock, io.best_effort_epoll_fd, room_for_hosts(engine))
             status.best_effort_passes += status.from_hosts - before
+            status.best_effort_read_at = monotonic_ns(io.timespec)
         now_at = monotonic_ns(io.timespec)
         advance(engine, _modelled_ns(clock, now_at), now_at, early_ns)
         is_behind = from_trunk == BATCH or hosts_have_more or status.outgoing >= BATCH
@@ -108,6 +109,8 @@ def pump(engine: Engine, io: Io, clock: Clock, until_at: int) -> None:
         else:
             _poll(io, 0, max(_SHORTEST_TURN_NS, min(wait_ns, _TURN_NS)))
             _poll(io, len(io.polled), 0)
+        if not has_spare and now_at < status.best_effort_read_at + _STILL_SENDING_NS:
+            status.best_effort_held_ns += monotonic_ns(io.timespec) - now_at
 
 
 @inline

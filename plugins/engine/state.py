@@ -83,6 +83,8 @@ STATUS = record_type(
     "to_hosts",
     "best_effort_passes",
     "best_effort_at",  # real: the machine's share for best effort is used up until then
+    "best_effort_read_at",
+    "best_effort_held_ns",  # real: for how long programs have had to wait for that share
     # The trunk's; see `trunk`.
     "next_ticket",
     "oldest_ticket",

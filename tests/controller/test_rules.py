@@ -5,9 +5,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from orbitgate.controller import plan
-from orbitgate.controller.deployment import Deployment, Progress
+from orbitgate.controller.deployment import Progress
+from orbitgate.controller.encapsulation import SRV6
 from orbitgate.controller.rules import GATE, gate_rules
-from orbitgate.controller.segments import ENCAP_PORT, HOST_PORT, Segment, host_address
+from orbitgate.controller.segments import ENCAP_PORT, HOST_PORT, Segment, host_addresses
+from tests.support.bench import deployment_of
 from tests.support.flow_table import FlowTables
 from tests.support.scenarios import FIGURE_3, MS, contact, demand, load, random_scenario, scenario
 
@@ -15,16 +17,15 @@ SECOND = 1000 * MS
 
 
 def deploy(data):
-    deployment, tables = Deployment(plan(load(data)), 2 * SECOND), FlowTables()
-    changes = deployment.advance(Progress(0, 0))
-    tables.apply(deployment.standing_rules() + changes.install)
-    return deployment, tables, changes.update.table
+    deployment, services = deployment_of(plan(load(data)), 2 * SECOND)
+    deployment.services, table = services, deployment.advance(Progress(0, 0)).update.table
+    return deployment, FlowTables(deployment), table
 
 
 def walk(deployment, tables, table, entry):
     """The nodes that a packet visits under an entry's segments, if it is delivered."""
     (service,) = [one for one in deployment.services if one.id == entry.service]
-    node, in_port, visited = service.source, ENCAP_PORT, []
+    node, in_port, visited = service.claim.source, ENCAP_PORT, []
     for segment in table.segments[entry.first_segment :][: entry.segment_count]:
         port = tables.output(node, in_port, IPv6Address(segment.tobytes()))
         if port in (None, HOST_PORT):
@@ -41,10 +42,10 @@ def test_a_segment_on_the_wire():
 
 @given(st.integers(1, 70_000), st.integers(0, 300))
 def test_gates_match_exactly_their_cycles(first, extra):
-    rules = list(gate_rules(0, 3, first, first + extra))
+    rules = list(gate_rules(SRV6, 0, 3, first, first + extra))
     assert len(rules) <= 2 * (extra + 1).bit_length()
     for cycle in range(max(0, first - 9), first + extra + 9):
-        matches = sum(Segment(1, 3, cycle, 77).address in rule.ipv6_dst for rule in rules)
+        matches = sum(Segment(1, 3, cycle, 77).address in rule.ip_dst for rule in rules)
         assert matches == (first <= cycle <= first + extra)
 
 
@@ -72,13 +73,14 @@ def test_no_gate_is_open_while_its_link_is_down():
 def test_a_host_gets_in_only_with_its_own_demands_packets():
     deployment, tables, table = deploy(FIGURE_3)
     (service,) = deployment.services
-    source, destination = host_address(service.source), host_address(service.destination)
+    source, destination = (host_addresses(node)[0] for node in service.claim[:2])
 
-    def output(*packet):
-        return tables.lookup(service.source, HOST_PORT, *packet).output
+    def output(*ends, **fields):
+        return tables.lookup(service.claim.source, HOST_PORT, *ends, **fields).output
 
-    assert output(destination, source, service.udp_port) == ENCAP_PORT
-    assert output(destination, source, service.udp_port + 1) is None
+    assert output(destination, source, transport=("udp", service.port)) == ENCAP_PORT
+    assert output(destination, source, transport=("udp", service.port + 1)) is None
+    assert output(destination, source, transport=("tcp", service.port)) is None
     assert output(IPv6Address(table.segments[0].tobytes()), source) is None
 
 

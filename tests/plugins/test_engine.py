@@ -1,12 +1,10 @@
 """The link engine's model, to the nanosecond."""
 
-import random
-
 import pytest
 
 from orbitgate.controller import plan
 from orbitgate.controller.rules import GUARD, Rule
-from orbitgate.controller.segments import HOST_PORT
+from orbitgate.topologies.outages import Outage
 from tests.support.bench import Bench
 from tests.support.scenarios import FIGURE_3, MS, contact, demand, load, random_scenario, scenario
 
@@ -83,7 +81,7 @@ def test_a_programs_packet_joins_the_next_period():
     assert not bench.run(27 * MS).received
     assert len(bench.run(28 * MS).received) == 1
     bench.send(0, frames)
-    assert bench.drops == {"no_reservation": 1}
+    assert bench.drops == {"no_route": 1}  # as best effort, which this network lacks
 
 
 def test_a_probe_that_the_machine_held_up_keeps_its_time_or_is_blamed_on_the_machine():
@@ -111,21 +109,45 @@ def test_time_spent_in_the_switches_never_enters_the_model(seed):
     assert quick.sent == len(quick.received) + sum(quick.drops.values())
 
 
-def test_mangled_frames_are_dropped_and_counted():
-    draw = random.Random(1)
-    bench = bench_for(FIGURE_3 | {"demands": [demand("f", "s", "d", size_mbit=ONE_PACKET)]})
-    captured, switch = [], bench._switch
-    bench._switch = lambda frame: captured.append(frame) or switch(frame)
-    bench.send_all_probes()
-    bench.tables.apply([Rule(0, GUARD + 1, in_port=HOST_PORT, output=4)])
-    for _ in range(1500):
-        frame = bytearray(captured[1][: draw.choice([draw.randrange(200), 1000])])
-        for _ in range(draw.randrange(4) if frame else 0):
-            frame[draw.randrange(min(len(frame), 110))] = draw.randrange(256)
-        bench.send(0, [bytes(frame)])
-    status = bench.run(10**9).engine.status[0]
-    waiting = status.handovers + status.port_events
-    assert bench.drops["malformed"] > 300
-    accounted = len(bench.received) + sum(bench.drops.values()) + bench.switch_drops.total()
-    assert accounted + waiting == bench.sent
-    assert status.free_slots + waiting == len(bench.engine.frames)
+@pytest.mark.parametrize("seed", range(12))
+def test_mpls_delivers_the_same_packets_no_more_than_a_slot_early(seed):
+    routes = plan(load(random_scenario(seed, demands=1)), "windowed" if seed % 3 else "detr")
+    bench = Bench(routes, encap="mpls").send_all_probes().run()
+    assert set(bench.drops) <= ({"spilled_past_contact"} if seed % 3 == 0 else set())
+    assert not bench.switch_drops
+    for service in bench.services:
+        sent = [frame[14:] for k in range(service.periods) for frame in bench.probes(service, k)]
+        assert {frame[14:] for _, frame in bench.received} <= set(sent)
+        assert len(bench.received) + sum(bench.drops.values()) == len(sent)
+        for period, release_ns in enumerate(service.admission.release_ns):
+            times = bench.deliveries["time_ns"][bench.deliveries["period"] == period]
+            assert all(times > release_ns - bench.engine.encapsulation.slot_ns)
+
+
+def test_a_label_finds_its_cycle_after_its_low_bits_have_wrapped():
+    contacts = [contact("a", "b", 6), contact("b", "c", 7, start_ms=10_300)]
+    one = demand("f", "a", "c", start_ms=10_201, size_mbit=ONE_PACKET, deadline_ms=200)
+    bench = bench_for(scenario(contacts, [one], 10.5), encap="mpls")
+    assert bench.engine.encapsulation[1:3] == (11, 6)
+    bench.now_ns = 10_190 * MS
+    # Its plan is 4 ms into a cycle. That is in slot 51, of 64.
+    assert times_ns(bench.send_all_probes().run()) == [10_305 * MS + 51 * 78_125]
+
+
+@pytest.mark.parametrize(
+    ("nodes", "from_ms", "until_ms", "is_lost"),
+    [
+        ("sv", 6.9, 7.5, True),  # in flight
+        ("vs", 0.5, 1.001, True),
+        ("sv", 0, 1, False),
+        ("sv", 7.009, 30, False),
+        ("vd", 7, 12, False),  # while it is cached before that link
+        ("v", 8, 9, True),  # but not if the node that caches it fails
+        ("u", 0, 30, False),
+    ],
+)
+def test_a_failure_takes_exactly_the_frames_that_it_meets(nodes, from_ms, until_ms, is_lost):
+    data = FIGURE_3 | {"demands": [demand("f", "s", "d", size_mbit=ONE_PACKET)]}
+    outage = Outage(tuple(nodes), round(from_ms * MS), round(until_ms * MS))
+    bench = bench_for(data, outages=[outage]).send_all_probes().run()
+    assert (bench.drops, len(bench.received)) == (({"link_failed": 1}, 0) if is_lost else ({}, 1))

@@ -3,6 +3,8 @@ from collections import Counter
 import pytest
 
 from orbitgate.controller import plan
+from orbitgate.controller.encapsulation import SRV6
+from orbitgate.plugins.engine.messages import Counts
 from orbitgate.plugins.measurements import PACKET, Measurements
 from orbitgate.topologies.jit import records
 from tests.support.scenarios import FIGURE_3, MS, load
@@ -17,7 +19,13 @@ def test_the_slowdown_advised_for_so_many_lagging_packets_in_1000(lagging, lag_m
     packets["received_ns"][:lagging] = lag_ms * MS
     measured = Measurements(
         plan=plan(load(FIGURE_3)),
-        traffic=[],
+        services=[],
+        encapsulation=SRV6,
+        counts=Counts({}, 0, 0, 0),
+        events=[],
+        outages=[],
+        ended_ns=0,
+        best_effort_held_ns=0,
         packets={0: packets},
         drops=Counter(),
         drops_by_switch={},
@@ -25,7 +33,6 @@ def test_the_slowdown_advised_for_so_many_lagging_packets_in_1000(lagging, lag_m
         slowdown=1,
         startup_s=1,
         out_of_order=0,
-        switch_passes=0,
         clock_step_ns=0,
         interrupted=False,
     )

@@ -2,36 +2,58 @@
 
 import heapq
 from collections import Counter
-from ipaddress import IPv6Address
 from itertools import count
 
 import numpy as np
-from scapy.layers.inet import UDP
+from scapy.layers.inet import IP, UDP
 from scapy.layers.inet6 import IPv6
 from scapy.layers.l2 import Ether
 
+from orbitgate.controller.best_effort import merge_trees
 from orbitgate.controller.deployment import Deployment, Progress
-from orbitgate.controller.segments import host_address
+from orbitgate.controller.encapsulation import encapsulation_for
+from orbitgate.controller.segments import host_addresses
+from orbitgate.controller.services import services_of
 from orbitgate.plugins.engine import core, state, wire
 from orbitgate.plugins.probe import payload_sizes
 from orbitgate.plugins.scapy import Probe
 from orbitgate.plugins.traffic import Traffic
-from tests.support.flow_table import FlowTables, output_of
+from tests.support.flow_table import FlowTables, fields_of, output_of
 
 _STEP_NS = 1_000_000
 
 
+def host_frame(source, destination, payload, version=6):
+    src, dst = (str(host_addresses(node)[version == 4]) for node in (source, destination))
+    ethernet = Ether(src="02:00:00:00:00:00", dst="02:00:00:00:00:00")
+    return bytes(ethernet / (IP if version == 4 else IPv6)(src=src, dst=dst) / payload)
+
+
+def deployment_of(routes, lookahead_ns, encap="srv6", best_effort=False):
+    demands = [admission.demand for admission in routes.admissions]
+    encapsulation = encapsulation_for(encap, routes.network, demands)
+    deployment = Deployment(routes.network, encapsulation, lookahead_ns, best_effort)
+    services = [service for service in services_of(routes) if service.periods]
+    for service in services:
+        deployment.put(service)
+    for node in range(len(routes.network.nodes) * best_effort):
+        deployment.add_host(node)
+    return deployment, services
+
+
 class Bench:
-    def __init__(self, routes, switch_time_ns=lambda: 0):
+    def __init__(self, routes, switch_time_ns=lambda: 0, outages=(), **options):
         network = routes.network
         self.routes, self.switch_time_ns = routes, switch_time_ns
         self.horizon_ns = network.horizon_ns
-        deployment = Deployment(routes, self.horizon_ns)
-        changes = deployment.advance(Progress(0, 0))
-        self.services = deployment.services
-        self.tables = FlowTables()
-        self.tables.apply(deployment.standing_rules() + changes.install)
-        self.engine = state.new_engine(network, 1 << 15)._replace(table=changes.update.table)
+        deployment, self.services = deployment_of(routes, self.horizon_ns, **options)
+        update = deployment.advance(Progress(0, 0)).update
+        self.tables = FlowTables(deployment)
+        engine = state.new_engine(network, 1 << 15, encapsulation=deployment.encapsulation)
+        engine = engine._replace(
+            table=update.table, trees=merge_trees(engine.trees, update.trees, 0)
+        )
+        self.engine = state.with_outages(engine, network, outages)
         self.now_ns = -20 * _STEP_NS
         self.sent, self.received, self.switch_drops = 0, [], Counter()
         self._log, self._in_switches, self._numbers = [], [], count()
@@ -46,12 +68,9 @@ class Bench:
         return np.sort(np.concatenate(self._log), order=["service", "period", "seq"])
 
     def probes(self, service, period, scheduled=True):
-        traffic = Traffic(service)
+        traffic, claim = Traffic(service, self.engine.encapsulation), service.claim
         sizes = payload_sizes(traffic.burst_bytes, int(traffic.overhead_bytes[period]))
-        ends = {"src": host_address(service.source), "dst": host_address(service.destination)}
-        below = Ether(src="02:00:00:00:00:00", dst="02:00:00:00:00:00")
-        below /= IPv6(**{key: str(address) for key, address in ends.items()})
-        below = bytes(below / UDP(sport=9, dport=service.udp_port))
+        below = host_frame(claim.source, claim.destination, UDP(sport=9, dport=claim.port))
         for seq, size in enumerate(sizes):
             probe = Probe(flags=int(scheduled), demand=service.id, period=period, seq=seq)
             yield below + bytes(probe).ljust(size, bytes([seq % 256]))
@@ -59,7 +78,7 @@ class Bench:
     def send_all_probes(self):
         for service in self.services:
             for period in range(service.admission.demand.periods):
-                self.send(service.source, self.probes(service, period))
+                self.send(service.claim.source, self.probes(service, period))
         return self
 
     def send(self, node, frames):
@@ -110,11 +129,7 @@ class Bench:
         if frame[0] == wire.FENCE_TAG:
             return frame
         switch, in_port = int.from_bytes(frame[1:4]), int.from_bytes(frame[4:6])
-        src = dst = udp_dst = None
-        if frame[12:14] == b"\x86\xdd" and len(frame) >= 54:
-            src, dst = IPv6Address(frame[22:38]), IPv6Address(frame[38:54])
-            udp_dst = int.from_bytes(frame[56:58]) if frame[20] == 17 else None
-        rule = self.tables.lookup(switch - 1, in_port, dst, src, udp_dst)
+        rule = self.tables.lookup(switch - 1, in_port, **fields_of(frame))
         port = output_of(rule, in_port)
         if port is None:
             self.switch_drops[self.routes.network.nodes[switch - 1]] += 1

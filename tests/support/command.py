@@ -48,7 +48,7 @@ class Run:
         return read_csv(self.out / "packets.csv")
 
 
-def run(scenario, folder, *arguments, status=0):
+def run(scenario, folder, *arguments, status=0, **options):
     source = scenario if isinstance(scenario, str) else save(scenario, folder)
-    done = orbitgate("run", source, "--out", folder / "out", *arguments, status=status)
+    done = orbitgate("run", source, "--out", folder / "out", *arguments, status=status, **options)
     return Run(folder / "out", done.stdout, done.stderr)

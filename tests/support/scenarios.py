@@ -3,6 +3,7 @@
 import json
 import random
 import tempfile
+from itertools import pairwise
 from pathlib import Path
 
 from orbitgate.topologies import load_scenario
@@ -28,6 +29,10 @@ def scenario(contacts, demands=(), duration_s=0.1, cycle_ms=5, **network):
         "network": {"contacts": contacts, **network},
         "demands": list(demands),
     }
+
+
+def chain(nodes, delay_ms=6, **more):
+    return [contact(a, b, delay_ms, both_ways=True, **more) for a, b in pairwise(nodes)]
 
 
 def constellation(demands=(), duration_s=1, **walker):

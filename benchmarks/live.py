@@ -1,0 +1,101 @@
+"""Programs and failures in a live network: `sudo .venv/bin/python -m benchmarks.live`."""
+
+import argparse
+import csv
+import json
+import re
+import statistics
+import subprocess
+import tempfile
+from itertools import pairwise
+from pathlib import Path
+
+from benchmarks.common import PAPER_WALKER, print_machine, report
+from orbitgate.cli.script import emulate
+from orbitgate.controller.latency import shortest_paths
+
+VIDEO = {"size_mbit": 0.3, "period_ms": 33.33, "deadline_ms": 100, "start_ms": 100}
+
+
+def run(data: dict, script, **options) -> tuple:
+    """What the script returned, the results, and the packets."""
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "scenario.json")).write_text(json.dumps(data))
+        value, results = emulate(path, script, out=folder, **options)
+        with Path(folder, "packets.csv").open() as file:
+            return value, results, list(csv.DictReader(file))
+
+
+def ping() -> None:
+    """Each round trip against `latency` at the instant of its sending."""
+
+    def script(live) -> list[float]:
+        start_ns = live.now_ns
+        printed = live.run("Ankara", "ping -c 100 -i 0.1 Sydney").stdout
+        shortest = list(shortest_paths(live.network, "Ankara", "Sydney", 10**8))
+        return [
+            float(rtt) - 2e-6 * shortest[max(0, start_ns) // 10**8 + int(seq) - 1].delay_ns
+            for seq, rtt in re.findall(r"icmp_seq=(\d+) .* time=([\d.]+)", printed)
+        ]
+
+    for encap in ("srv6", "mpls"):
+        excess_ms = emulate("iridium", script, encap=encap).value
+        median = statistics.median(excess_ms)
+        figure = f"{median:.2f} ms, {len(excess_ms)} of 100 answered"
+        report(f"{encap}: ping above `latency`, median", figure, "within 2", abs(median) <= 2)
+
+
+def beside_programs() -> None:
+    """Five hops of 8 ms at 1 Gbit/s. The reserved demands leave from the programs' own host."""
+    contacts = [
+        {"from": a, "to": b, "delay_ms": 8, "both_ways": True} for a, b in pairwise("abcdef")
+    ]
+    demands = [VIDEO | {"source": "a", "destination": end, "duration_s": 10} for end in "def"]
+    data = {"duration_s": 15, "network": {"contacts": contacts}, "demands": demands}
+    for what, flags in (("no program", None), ("TCP", ""), ("a UDP flood", "--udp --bitrate 0")):
+
+        def script(live, flags=flags) -> float:
+            if flags is None:
+                return live.wait_for_probes() or 0
+            live.popen("f", "iperf3 -s -1 --forceflush", stdout=subprocess.PIPE).stdout.readline()
+            printed = json.loads(live.run("a", f"iperf3 -c f -t 10 --json {flags}").stdout)
+            return printed["end"]["sum_received"]["bits_per_second"] / 1e6
+
+        mbps, results, packets = run(data, script)
+        if flags is not None:
+            report(f"{what} across five hops", f"{mbps:.0f} Mbit/s", "at least 20", mbps >= 20)
+        lost = sum(not packet["received_ms"] for packet in packets)
+        figure = f"{lost} of {len(packets):,}, lag p99 {results['host_lag_ms']['p99']:.2f} ms"
+        report(f"reserved packets lost beside {what}", figure, "none", not lost)
+
+
+def failure() -> None:
+    """On the paper's 168 satellites, with demands that are booked for 10 s or for half an hour."""
+    ends = [("sat-0-0", "sat-0-4"), ("sat-6-6", "sat-7-8")]
+    demands = [VIDEO | {"source": a, "destination": b, "deadline_ms": 150} for a, b in ends]
+    link, node = {"link_down": ["sat-0-2", "sat-0-3"]}, {"node_down": "sat-0-2"}
+    for what, event, duration_s in (("link", link, 10), ("node", node, 10), ("link", link, 1800)):
+        data = {"duration_s": duration_s, "network": {"walker": PAPER_WALKER}, "demands": demands}
+        _, results, packets = run(
+            data | {"events": [event | {"at_s": 2}]}, lambda live: live.sleep(7)
+        )
+        lost = [packet for packet in packets if not packet["received_ms"]]
+        due_ms = [float(packet["due_ms"]) - 2000 for packet in lost]
+        others = sum(packet["demand"] != "demand-1" for packet in lost)
+        seen_ms = next(one["time_ms"] for one in results["events"] if one["kind"] == "seen_down")
+        report(
+            f"a {what} fails, {duration_s} s booked: bursts lost, due at",
+            f"{min(due_ms):+.0f} to {max(due_ms):+.0f} ms; seen at {seen_ms - 2000:+.0f}; "
+            f"{others} lost elsewhere",
+            "-100 to +150",
+            min(due_ms) >= -100 and max(due_ms) <= 150 and not others,
+        )
+
+
+if __name__ == "__main__":
+    parts = {"ping": ping, "programs": beside_programs, "failure": failure}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=list(parts))
+    print_machine()
+    for name in parser.parse_args().parts:
+        parts[name]()

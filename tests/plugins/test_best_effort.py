@@ -1,0 +1,79 @@
+"""Best effort in the link engine's model, to the nanosecond."""
+
+import pytest
+from scapy.layers.inet import TCP, UDP
+
+from orbitgate.controller import plan
+from tests.support.bench import Bench, host_frame
+from tests.support.scenarios import MS, chain, contact, demand, load, scenario
+
+ENCAPS = ["srv6", "mpls"]
+
+
+def bench_for(data, **options):
+    return Bench(plan(load(data)), best_effort=True, **options).run(MS)
+
+
+def datagram(source, destination, size=100, version=6):
+    return host_frame(source, destination, UDP(sport=1, dport=7) / bytes(size), version)
+
+
+def arrival_times_ns(bench, until_ns):
+    """Of the frames that wait for their hosts, as the engine comes to know them."""
+    seen, engine = {}, bench.engine
+    while bench.now_ns < until_ns:
+        bench.run(bench.now_ns + MS)
+        for entry in engine.flights[: engine.status[0].flights]:
+            if engine.frames[entry["index"]].cycle == 0:
+                seen[entry["tie"]] = int(entry["key"])
+    return [seen[order] for order in sorted(seen)]
+
+
+@pytest.mark.parametrize("encap", ENCAPS)
+@pytest.mark.parametrize("version", [4, 6])
+def test_it_takes_the_path_of_least_delay_and_arrives_unchanged(encap, version):
+    bench = bench_for(scenario([*chain("abc", 3), contact("a", "c", 9)], duration_s=1), encap=encap)
+    bench.send(0, [frame := datagram(0, 2, version=version)])
+    assert not bench.run(7 * MS).received
+    ((host, delivered),) = bench.run(8 * MS).received
+    assert (host, delivered[12:]) == (2, frame[12:])
+
+
+def test_it_leaves_a_link_before_that_goes_down_and_loses_nothing():
+    contacts = [contact("a", "b", 20), contact("b", "c", 1, end_ms=500), contact("a", "c", 60)]
+    bench = bench_for(scenario(contacts, duration_s=1))
+    for now_ms in range(10, 700, 10):
+        bench.run(now_ms * MS).send(0, [datagram(0, 2)])
+    assert (len(bench.run().received), bench.drops) == (69, {})
+
+
+def test_it_gets_just_the_time_that_reserved_frames_leave_and_delays_none():
+    """At 8 Mbit/s a byte takes 1 µs. The reserved burst has the link from 2 to 5 ms."""
+    one = demand("f", "a", "b", start_ms=2, size_mbit=0.024)
+    data = scenario(chain("ab", 30), [one], 1, rate_mbps=8)
+    alone, beside = (bench_for(data).send_all_probes() for _ in range(2))
+    beside.send(0, [datagram(0, 1, size=800 - 142)] * 3)
+    assert arrival_times_ns(beside, 20 * MS) == [31_800_000, 35_600_000, 36_400_000]
+    assert beside.run().deliveries.tolist() == alone.run().deliveries.tolist()
+
+
+def test_its_queue_holds_50_ms():
+    bench = bench_for(scenario(chain("ab"), duration_s=1, rate_mbps=8))
+    bench.send(0, [datagram(0, 1, size=1000 - 142)] * 80)
+    assert (len(bench.run().received), bench.drops) == (51, {"queue_full": 29})
+
+
+def test_what_has_no_way_is_counted():
+    bench = bench_for(scenario([contact("a", "b", 6)], duration_s=1))
+    bench.send(1, [datagram(1, 0), datagram(1, 1), datagram(1, 999), datagram(0, 1)])
+    assert (bench.run().drops, bench.switch_drops) == ({"no_route": 3}, {"b": 1})
+
+
+@pytest.mark.parametrize("version", [4, 6])
+def test_a_demand_claims_its_protocol_and_port_alone(version):
+    one = demand("f", "a", "b", start_ms=21, port=80, protocol="TCP")
+    bench = bench_for(scenario(chain("ab"), [one], duration_s=1))
+    others, claimed = [UDP(dport=80), TCP(dport=81)], TCP(dport=80)
+    bench.send(0, [host_frame(0, 1, payload, version) for payload in (claimed, *others)])
+    assert len(bench.run(27 * MS).received) == 2
+    assert bench.run(28 * MS).received[2][1][14:] == host_frame(0, 1, claimed, version)[14:]
