@@ -55,11 +55,14 @@ def plan(
     schedule: Annotated[
         Path | None, typer.Option(metavar="FILE.csv", help="Write every hop of every period.")
     ] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE.html", help="Write a page that shows the plan.")
+    ] = None,
 ) -> None:
     """Admit the demands and show their routes. Needs no root."""
     from orbitgate.cli.plan import plan_command
 
-    plan_command(scenario, strategy, time_limit_s, json, schedule)
+    plan_command(scenario, strategy, time_limit_s, json, schedule, report)
 
 
 @app.command()
@@ -126,6 +129,14 @@ def nocc(
     from orbitgate.cli.nocc import nocc_command
 
     nocc_command(applications or [], framework, run)
+
+
+@app.command()
+def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run's.")]) -> None:
+    """Write a run's report.html again. Needs no root."""
+    from orbitgate.cli.report.builder import write_run_report
+
+    print(write_run_report(folder))
 
 
 @app.command()

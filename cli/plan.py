@@ -5,17 +5,23 @@ import json
 import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from orbitgate.cli.console import load_and_warn, print_table, warn
 from orbitgate.cli.files import FORMAT, csv_text, make_folder, writing
+from orbitgate.cli.network_file import network_document
 from orbitgate.controller.admission import Admission
+from orbitgate.controller.encapsulation import SRV6
 from orbitgate.controller.planner import admit_in_order, chosen_strategy
-from orbitgate.plugins.views import hop_view
+from orbitgate.plugins.views import demand_keys, hop_view
 from orbitgate.topologies.network import Network
+from orbitgate.topologies.scenario import Scenario
 from orbitgate.topologies.units import BITS_PER_MBIT, exact_ms, ms, spoken_mbit
 
-SCHEDULE_HEADER = "demand,period,from,to,cycle,depart_ms,arrive_ms\n"
+if TYPE_CHECKING:
+    from orbitgate.cli.report.builder import Report
+
+SCHEDULE_HEADER = "demand,period,from,to,cycle,depart_ms,arrive_ms"
 
 Listing = Sequence[dict[str, Any]]
 """The `demands` of a plan's or a run's JSON."""
@@ -27,30 +33,45 @@ def plan_command(
     time_limit_s: float | None,
     as_json: bool,
     schedule: Path | None,
+    page: Path | None,
 ) -> None:
     scenario = load_and_warn(source, time_limit_s)
     strategy, by_position, accepted_bits = chosen_strategy(scenario, strategy), {}, 0
     ends = link_cells(scenario.network) if schedule else []
+    report = _new_report(scenario, page) if page else None
     with contextlib.ExitStack() as stack:
         if schedule:
             make_folder(schedule.parent, "--schedule")
             file = stack.enter_context(writing(schedule))
-            file.write(SCHEDULE_HEADER)
+            file.write(f"{SCHEDULE_HEADER}\n")
         stack.enter_context(contextlib.redirect_stdout(sys.stderr))  # a strategy's prints
         for position, admission in admit_in_order(scenario, strategy):
             by_position[position] = _demand_document(admission)
             accepted_bits += admission.demand.size_bits * admission.accepted
             if schedule:
-                file.writelines(schedule_lines(admission, ends, admission.demand.periods))
+                rows = schedule_rows(admission, ends, admission.demand.periods)
+                file.writelines(f"{row}\n" for row in rows)
+            if report:
+                report.add_planned(position, by_position[position], admission)
     demands = [by_position[position] for position in range(len(by_position))]
     print_warnings(demands)
+    head = {"format": FORMAT, "scenario": Path(source).name, "strategy": strategy}
+    document = head | {"accepted_mbit": accepted_bits / BITS_PER_MBIT, "demands": demands}
+    if report and page:
+        report.write(page, document)
     if as_json:
-        head = {"format": FORMAT, "strategy": strategy}
-        head |= {"accepted_mbit": accepted_bits / BITS_PER_MBIT}
-        print(json.dumps({**head, "demands": demands}, indent=2))
+        print(json.dumps(document, indent=2))
     else:
         _print_routes(demands)
         print_admissions(strategy, accepted_bits, demands)
+
+
+def _new_report(scenario: Scenario, page: Path) -> "Report":
+    from orbitgate.cli.report.builder import Report
+
+    make_folder(page.parent, "--report")
+    network = network_document(scenario.network, SRV6, scenario.network.horizon_ns)
+    return Report(network, len(scenario.demands))
 
 
 def _demand_document(admission: Admission) -> dict[str, Any]:
@@ -60,6 +81,7 @@ def _demand_document(admission: Admission) -> dict[str, Any]:
         "accepted": admission.accepted,
         "reason": admission.reason,
         "warnings": admission.warnings,
+        **demand_keys(admission.demand),
         "periods": admission.demand.periods,
         "delay_ms": ms(delays_ns[0]) if admission.accepted else None,
         "max_delay_ms": ms(delays_ns.max()) if admission.accepted else None,
@@ -71,11 +93,11 @@ def link_cells(network: Network) -> list[str]:
     return [",".join(map(csv_text, network.ends(link))) for link in range(len(network.link_index))]
 
 
-def schedule_lines(admission: Admission, ends: Sequence[str], periods: int) -> Iterator[str]:
+def schedule_rows(admission: Admission, ends: Sequence[str], periods: int) -> Iterator[str]:
     name = csv_text(admission.demand.name)
     hops = admission.period_hops(0, periods)[["period", "link", "cycle", "depart_ns", "arrive_ns"]]
     for period, link, cycle, depart_ns, arrive_ns in hops.tolist():
-        yield f"{name},{period},{ends[link]},{cycle},{exact_ms(depart_ns)},{exact_ms(arrive_ns)}\n"
+        yield f"{name},{period},{ends[link]},{cycle},{exact_ms(depart_ns)},{exact_ms(arrive_ns)}"
 
 
 def _print_routes(demands: Listing) -> None:

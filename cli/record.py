@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from jinja2 import UndefinedError
 
 from orbitgate.cli.files import FORMAT, as_text
 from orbitgate.controller.encapsulation import SRV6, labels_of
@@ -17,11 +18,14 @@ from orbitgate.topologies.jit import Array, record_type
 from orbitgate.topologies.units import NS_PER_MS
 
 RESULTS, PACKETS, SCHEDULE = "results.json", "packets.csv", "schedule.csv"
-NETWORK, CAPTURE = "network.json", "capture.pcapng"
+NETWORK, CAPTURE, REPORT = "network.json", "capture.pcapng", "report.html"
 
 PLANNED_HOP = record_type(
-    "service", "period", "source", "target", "cycle", "depart_ns", "arrive_ns"
+    "service", "period", "source", "target", "cycle", "depart_ns", "arrive_ns", "release_ns"
 )
+"""Only a period's last hop has a `release_ns`: when the destination may hand its packets over."""
+SENT_PACKET = record_type("service", "period", "due_ns", "received_ns")
+NO_TIME = -(1 << 62)
 _REMEDY = "Give the folder of a finished run, with its files as `run` wrote them."
 
 
@@ -40,7 +44,7 @@ class Record:
             self.ports = {(link["from"], link["to"]): link["port"] for link in network["links"]}
             label = network["label"]
             self.labels = labels_of(self.cycle_ns, **label) if label else SRV6
-        self.hops_on = cache(self._hops_on)
+        self._departures = cache(self._find_departures)
 
     @contextlib.contextmanager
     def reading(self, name: str) -> Iterator[Path]:
@@ -49,7 +53,14 @@ class Record:
             yield path
         except OSError as error:
             raise InputError(str(path), f"cannot read it ({error.strerror})", _REMEDY) from None
-        except (ValueError, LookupError, TypeError, ArithmeticError, csv.Error) as error:
+        except (
+            ValueError,
+            LookupError,
+            TypeError,
+            ArithmeticError,
+            csv.Error,
+            UndefinedError,
+        ) as error:
             cause = f"it has been changed, or is another run's ({type(error).__name__}: {error})"
             raise InputError(str(path), cause[:300], _REMEDY) from None
 
@@ -64,11 +75,42 @@ class Record:
         demand, node = lookup(self.names), lookup(self.nodes)
         with self.reading(SCHEDULE) as path:
             rows = (
-                (demand(name), int(period), node(a), node(b), int(cycle), ns(depart), ns(arrive))
-                for name, period, a, b, cycle, depart, arrive in csv_rows(path)
+                (
+                    demand(name),
+                    int(period),
+                    node(a),
+                    node(b),
+                    int(cycle),
+                    ns(leave),
+                    ns(come),
+                    ns(release),
+                )
+                for name, period, a, b, cycle, leave, come, release in csv_rows(path)
             )
             hops = np.fromiter(rows, PLANNED_HOP)
         return hops.take(np.lexsort((hops["depart_ns"], hops["period"], hops["service"])))
+
+    @cached_property
+    def packets(self) -> Array:
+        """SENT_PACKET records by demand and period."""
+        demand = lookup(self.names)
+        with self.reading(PACKETS) as path:
+            rows = (
+                (demand(name), int(period), ns(due), ns(received))
+                for name, period, _, due, _, received, _ in csv_rows(path)
+            )
+            packets = np.fromiter(rows, SENT_PACKET)
+            counts = np.bincount(packets["service"], minlength=len(self.names)).tolist()
+            if counts != [one["sent"] for one in self.results["demands"]]:
+                raise ValueError(f"it does not have the packets that {RESULTS} counts")
+        return packets.take(np.lexsort((packets["period"], packets["service"])))
+
+    def periods_leaving(
+        self, service: int | None, source: int, target: int, times_ns: Array
+    ) -> Array:
+        """At each time, the last period that a demand was due to send on a link. Or -1."""
+        departures_ns, periods = self._departures(service, source, target)
+        return periods[np.searchsorted(departures_ns, times_ns + self.labels.slot_ns)]
 
     def hops_of(self, service: int | None, period: int | None = None) -> Array:
         """One period's, or all of a demand's."""
@@ -78,13 +120,15 @@ class Record:
         end = first + (1 << 32 if period is None else 1)
         return self.schedule[slice(*np.searchsorted(self._keys, [first, end]))]
 
-    def _hops_on(self, service: int | None, source: int, target: int) -> tuple[Array, Array]:
-        """When a demand is to leave on a link, in order, and for which period."""
+    def _find_departures(
+        self, service: int | None, source: int, target: int
+    ) -> tuple[Array, Array]:
+        """When a demand is to leave on a link, in order, and -1 and then for which periods."""
         hops = self.hops_of(service)
         hops = np.sort(
             hops[(hops["source"] == source) & (hops["target"] == target)], order="depart_ns"
         )
-        return hops["depart_ns"].copy(), hops["period"]
+        return hops["depart_ns"].copy(), np.append(-1, hops["period"])
 
     @cached_property
     def _keys(self) -> Array:
@@ -111,4 +155,4 @@ def lookup(names: list[str]) -> Callable[[str], int]:
 
 
 def ns(milliseconds: str) -> int:
-    return round(float(milliseconds) * NS_PER_MS)
+    return round(float(milliseconds) * NS_PER_MS) if milliseconds else NO_TIME

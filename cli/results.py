@@ -1,23 +1,26 @@
 """A run's `results.json`, `packets.csv` and `schedule.csv`."""
 
+from itertools import islice
 from typing import Any, TextIO
 
 import numpy as np
 
 from orbitgate.cli.files import FORMAT, csv_text
-from orbitgate.cli.plan import SCHEDULE_HEADER, link_cells, schedule_lines
+from orbitgate.cli.plan import SCHEDULE_HEADER, link_cells, schedule_rows
 from orbitgate.controller.services import Service
 from orbitgate.plugins.measurements import LOST, PACKET, Measurements, lags_ns
 from orbitgate.plugins.views import demand_keys, event_view
 from orbitgate.topologies.jit import Array, records
+from orbitgate.topologies.network import NEVER
 from orbitgate.topologies.units import exact_ms, ms
 
 _PERCENTILES = {"min": 0, "p50": 50, "p99": 99, "max": 100}
 
 
-def results_document(run: Measurements) -> dict[str, Any]:
+def results_document(run: Measurements, scenario: str) -> dict[str, Any]:
     return {
         "format": FORMAT,
+        "scenario": scenario,
         "strategy": run.plan.strategy,
         "encap": run.encapsulation.name,
         "startup_s": round(run.startup_s, 3),
@@ -78,12 +81,20 @@ def _spread(values_ns: Array, *names: str) -> dict[str, float | None]:
 
 def write_schedule(run: Measurements, file: TextIO) -> None:
     """As it stood at the end, for the periods that had begun or been sent."""
-    file.write(SCHEDULE_HEADER)
+    file.write(f"{SCHEDULE_HEADER},release_ms\n")
     ends = link_cells(run.plan.network)
-    for service in run.services:
+    for service in (one for one in run.services if one.admission.accepted):
         sent = run.packets[service.id][-1]["period"] + 1 if service.id in run.packets else 0
         periods = max(sent, service.demand.first_period_from(run.ended_ns))
-        file.writelines(schedule_lines(service.admission, ends, periods))
+        admission = service.admission
+        releases_ns = zip(
+            admission.first_hop[1:].tolist(), admission.release_ns.tolist(), strict=True
+        )
+        last_hops = {
+            end - 1: exact_ms(ns) for end, ns in islice(releases_ns, periods) if ns < NEVER
+        }
+        for hop, row in enumerate(schedule_rows(admission, ends, periods)):
+            file.write(f"{row},{last_hops.get(hop, '')}\n")
 
 
 def write_packets(run: Measurements, file: TextIO) -> None:

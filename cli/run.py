@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from orbitgate.cli import files
 from orbitgate.cli.console import CHECK_FAILED, INTERRUPTED, adjusted, notes
 from orbitgate.cli.network_file import network_document
-from orbitgate.cli.record import CAPTURE, NETWORK, PACKETS, RESULTS, SCHEDULE
+from orbitgate.cli.record import CAPTURE, NETWORK, PACKETS, REPORT, RESULTS, SCHEDULE
 from orbitgate.controller.planner import chosen_strategy
 from orbitgate.plugins.api.address import listening, spoken_address
 from orbitgate.plugins.machine import require_machine
@@ -70,6 +70,7 @@ def perform(
     require_machine(framework)
     # These need Linux and Mininet, so they wait until we know that the machine has them.
     from orbitgate.cli.programs import hosts_for, parse_program
+    from orbitgate.cli.report.builder import write_run_report
     from orbitgate.cli.results import results_document
     from orbitgate.cli.session import Session, prompt
     from orbitgate.cli.summary import print_summary
@@ -98,12 +99,12 @@ def perform(
         if options.capture:
             stack.callback(options.capture.unlink, missing_ok=True)
         run, value = isolated(Session(scenario, options, programs, script, api, began_at).run)
-        results = results_document(run)
+        results = results_document(run, Path(request.scenario).name)
         if summarise:
             print_summary(run, results)
         if out:
             _write(run, results, out, request.capture)
-            notes.print(f"The results are in {out}")
+            notes.print(f"The results are in {out}. To see them, open {write_run_report(out)}")
     return Finished(run, results, value)
 
 
@@ -113,7 +114,7 @@ def _write(run: "Measurements", results: dict[str, Any], out: Path, capture: boo
 
     with files.writing(out / PACKETS) as file:
         write_packets(run, file)
-        for name in (RESULTS, CAPTURE):
+        for name in (RESULTS, CAPTURE, REPORT):
             (out / name).unlink(missing_ok=True)
     with files.writing(out / SCHEDULE) as file:
         write_schedule(run, file)
@@ -130,7 +131,7 @@ def _check_folder(request: RunRequest) -> None:
         if request.capture:
             raise InputError("--capture", "there is no folder to write it to", "Add --out DIR.")
         return
-    names = (RESULTS, PACKETS, CAPTURE, SCHEDULE, NETWORK)
+    names = (RESULTS, PACKETS, CAPTURE, SCHEDULE, NETWORK, REPORT)
     if (
         earlier := [name for name in names if (request.out / name).exists()]
     ) and not request.overwrite:

@@ -36,6 +36,14 @@ class Stations:
         angle = np.radians(self.lon_deg[stations]) + self.greenwich_rad + _TURN_RAD_PER_S * time_s
         return np.stack(np.broadcast_arrays(across * np.cos(angle), across * np.sin(angle), z), -1)
 
+    def points_below(self, positions: Array, time_s: Array) -> tuple[Array, Array]:
+        """Latitudes and longitudes for a map: exact on the ground, within 0.03° in low orbit."""
+        x, y, z = np.moveaxis(positions, -1, 0)
+        lon_deg = np.degrees(np.arctan2(y, x) - self.greenwich_rad - _TURN_RAD_PER_S * time_s)
+        return np.degrees(np.arctan2(z, _POLAR_RATIO**2 * np.hypot(x, y))), (
+            lon_deg + 180
+        ) % 360 - 180
+
 
 @dataclass(frozen=True)
 class InView:

@@ -4,8 +4,6 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-import numpy as np
-
 from orbitgate.cli.inspect.frames import Frame
 from orbitgate.cli.record import Record
 from orbitgate.topologies.jit import Array
@@ -57,11 +55,9 @@ def planned_hops(journey: Journey, record: Record) -> tuple[int | None, Array]:
     period = journey.period
     if period is None:
         time_ns, _, frame = journey.crossings[0]
-        departures_ns, periods = record.hops_on(journey.service, frame.source, frame.target)
-        due = np.searchsorted(departures_ns, time_ns + record.labels.slot_ns)
-        if not due:
+        period = int(record.periods_leaving(journey.service, frame.source, frame.target, time_ns))
+        if period < 0:
             return None, record.hops_of(None)
-        period = int(periods[due - 1])
     return period, record.hops_of(journey.service, period)
 
 

@@ -34,18 +34,17 @@ serve_switch = _controller.datapath_connection_factory
 ofp = _module("ofproto.ofproto_v1_3")
 parser = _module("ofproto.ofproto_v1_3_parser")
 wsgi = _module("app.wsgi") if IS_RYU else None
+_receive = _controller.Datapath._recv_loop
 
 
-class _Datapath(_controller.Datapath):  # type: ignore[name-defined]
+def _receive_and_close(datapath: Any) -> None:
     """os-ken 5 would not notice that a switch has hung up until something is sent to it."""
-
-    def _recv_loop(self) -> None:
-        try:
-            super()._recv_loop()
-        finally:
-            self.close()
-            self.send(b"")  # wakes its sending thread, which then ends
+    try:
+        _receive(datapath)
+    finally:
+        datapath.close()
+        datapath.send(b"")  # wakes its sending thread, which then ends
 
 
 if not IS_RYU:
-    _controller.Datapath = _Datapath
+    _controller.Datapath._recv_loop = _receive_and_close

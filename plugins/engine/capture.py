@@ -7,10 +7,10 @@ from orbitgate.plugins.engine.wire import copy, write
 from orbitgate.topologies.jit import inline
 from orbitgate.topologies.network import Network
 
-_SECTION_HEADER, _INTERFACE, _ENHANCED_PACKET = 0x0A0D0D0A, 1, 6
+_SECTION_HEADER, _INTERFACE, ENHANCED_PACKET = 0x0A0D0D0A, 1, 6
 _BYTE_ORDER_MAGIC, _LINKTYPE_ETHERNET = 0x1A2B3C4D, 1
 _END, _COMMENT, _IF_NAME, _IF_TSRESOL = 0, 1, 2, 9
-_PACKET_HEAD_BYTES = 28
+PACKET_HEAD_BYTES = 28
 
 
 def file_header(network: Network) -> bytes:
@@ -45,11 +45,11 @@ def capture_has_room(engine: Engine) -> bool:
 def record_frame(engine: Engine, slot: int, time_ns: int) -> None:
     frame, at, buffer = engine.frames[slot], engine.status[0].capture_bytes, engine.capture
     padding = -frame.length % 4
-    total = _PACKET_HEAD_BYTES + frame.length + padding + 4
-    write(buffer, at, 8, _ENHANCED_PACKET << 32 | total)
+    total = PACKET_HEAD_BYTES + frame.length + padding + 4
+    write(buffer, at, 8, ENHANCED_PACKET << 32 | total)
     write(buffer, at + 8, 4, frame.link)
     write(buffer, at + 12, 8, max(0, time_ns))
     write(buffer, at + 20, 8, frame.length << 32 | frame.length)  # captured, and original
-    copy(buffer, at + _PACKET_HEAD_BYTES, engine.data[slot], 0, frame.length)
+    copy(buffer, at + PACKET_HEAD_BYTES, engine.data[slot], 0, frame.length)
     write(buffer, at + total - 4 - padding, padding + 4, total)
     engine.status[0].capture_bytes += total

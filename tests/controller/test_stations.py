@@ -2,6 +2,7 @@ import pytest
 
 from orbitgate.controller import Planner, Step, plan
 from orbitgate.controller.deployment import Deployment, Progress
+from orbitgate.controller.encapsulation import SRV6
 from orbitgate.topologies import OrbitgateError, load_scenario
 from tests.support.bench import Bench
 from tests.support.command import orbitgate
@@ -73,7 +74,7 @@ def test_random_demands_run_between_stations():
 
 def test_a_port_forwards_only_around_its_links_contacts():
     contacts = [contact("a", "b", 1, 0, 1000), contact("a", "b", 1, 20_000, 21_000)]
-    deployment = Deployment(plan(load(scenario(contacts, duration_s=30))), 2000 * MS)
+    deployment = Deployment(load(scenario(contacts, duration_s=30)).network, SRV6, 2000 * MS, False)
     changes = [
         (time_s, state)
         for time_s in range(30)

@@ -1,0 +1,1 @@
+"""`report.html`: one page that opens offline. Its template, style and scripts are in `page/`."""

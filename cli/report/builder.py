@@ -1,0 +1,118 @@
+"""Gathers a run or a plan, demand by demand, and writes the page."""
+
+import base64
+import gzip
+import json
+from importlib.metadata import distribution, version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from orbitgate.cli import files
+from orbitgate.cli.console import warn
+from orbitgate.cli.record import (
+    CAPTURE,
+    PLANNED_HOP,
+    REPORT,
+    RESULTS,
+    SCHEDULE,
+    SENT_PACKET,
+    Record,
+)
+from orbitgate.cli.report import ground
+from orbitgate.cli.report.load import Load
+from orbitgate.cli.report.observed import SEEN, crossings
+from orbitgate.cli.report.series import Budget, demand_series
+from orbitgate.controller.admission import Admission
+from orbitgate.topologies.jit import Array, records
+from orbitgate.topologies.units import BITS_PER_MBIT
+
+_PAGE = Path(__file__).with_name("page")
+_SCRIPTS = ("model.js", "map.js", "charts.js", "period.js", "main.js")
+
+
+class Report:
+    def __init__(self, network: dict[str, Any], demands: int) -> None:
+        self._network, self._budget, self._load = network, Budget.among(demands), Load(network)
+        self._series: dict[int, dict[str, Any]] = {}
+
+    def add(
+        self, position: int, demand: dict[str, Any], hops: Array, packets: Array, seen: Array
+    ) -> None:
+        if demand["accepted"]:
+            self._load.add(hops, round(demand["size_mbit"] * BITS_PER_MBIT))
+            series = demand_series(demand, hops, packets, seen, self._budget)
+            self._series[position] = series | {"deadlineMs": demand["deadline_ms"]}
+
+    def add_planned(self, position: int, demand: dict[str, Any], admission: Admission) -> None:
+        schedule, links = admission.schedule, admission.network.links
+        hops = records(len(schedule), PLANNED_HOP)
+        for key in ("period", "cycle", "depart_ns", "arrive_ns"):
+            hops[key] = schedule[key]
+        hops["source"], hops["target"] = (
+            links.source[schedule["link"]],
+            links.target[schedule["link"]],
+        )
+        hops["release_ns"] = admission.release_ns[schedule["period"]]
+        self.add(position, demand, hops, records(0, SENT_PACKET), records(0, SEEN))
+
+    def write(self, path: Path, results: dict[str, Any], has_capture: bool = False) -> None:
+        """`results` is a run's document, or a plan's."""
+        network = self._network
+        data = {
+            "network": network,
+            "coastlines": ground.coastlines() if network["tracks"] else None,
+            "layout": None if network["tracks"] else ground.layout(network),
+            "demands": self._series,
+            "events": results.get("events", []),
+            "load": self._load.document(),
+            "isRun": "drops" in results,
+            "hasCapture": has_capture,
+        }
+        packed = gzip.compress(json.dumps(data, separators=(",", ":")).encode(), 6, mtime=0)
+        plotly = distribution("plotly").locate_file("plotly/package_data/plotly.min.js")
+        scripts = [Path(str(plotly)), *(_PAGE / name for name in _SCRIPTS)]
+        environment = Environment(
+            loader=FileSystemLoader(_PAGE),
+            autoescape=True,
+            undefined=StrictUndefined,
+            trim_blocks=True,
+            lstrip_blocks=True,
+        )
+        page = environment.get_template("report.html").render(
+            results=results,
+            network=network,
+            whole_demands=sum(0 < d.get("sent", 0) == d["received"] for d in results["demands"]),
+            is_run=data["isRun"],
+            data=base64.b64encode(packed).decode(),
+            scripts=[script.read_text(encoding="utf-8") for script in scripts],
+            map_notice=ground.notice(),
+            version=version("orbitgate"),
+        )
+        with files.writing(path) as file:
+            file.write(page)
+
+
+def write_run_report(folder: Path) -> Path:
+    record, seen = Record(folder), None
+    if (folder / CAPTURE).exists():
+        with record.reading(CAPTURE) as path:
+            if (seen := crossings(path, record)) is None:
+                warn(f"{path} is not as the run wrote it, so the report leaves it out.")
+    observed = records(0, SEEN) if seen is None else seen
+    parts = [
+        _by_demand(rows, len(record.names)) for rows in (record.schedule, record.packets, observed)
+    ]
+    with record.reading(SCHEDULE):  # it may not fit the other files
+        report = Report(record.network, sum(one["accepted"] for one in record.results["demands"]))
+        for position, demand in enumerate(record.results["demands"]):
+            report.add(position, demand, *(part[position] for part in parts))
+    with record.reading(RESULTS):
+        report.write(folder / REPORT, record.results, seen is not None)
+    return folder / REPORT
+
+
+def _by_demand(rows: Array, demands: int) -> list[Array]:
+    return list(np.split(rows, np.searchsorted(rows["service"], np.arange(1, demands + 1))))

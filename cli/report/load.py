@@ -1,0 +1,48 @@
+"""How much of each link is reserved, over time. No I/O."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from orbitgate.topologies.jit import Array
+
+_PAGE_SHIFT, _MOST_BINS = 14, 120
+
+
+class Load:
+    def __init__(self, network: dict[str, Any]) -> None:
+        self._cycles, self._nodes = network["cycles"], len(network["nodes"])
+        self._links = {(link["from"], link["to"]): link for link in network["links"]}
+        self._pages = self._cycles // (1 << _PAGE_SHIFT) + 1
+        self._bits = defaultdict[int, Array](lambda: np.zeros(1 << _PAGE_SHIFT, np.float32))
+        """By link and page of cycles."""
+
+    def add(self, hops: Array, bits: int) -> None:
+        within = hops["cycle"] <= self._cycles
+        pairs = (hops["source"] * self._nodes + hops["target"])[within]
+        pages, cells = np.divmod(hops["cycle"][within] - 1, 1 << _PAGE_SHIFT)
+        keys = pairs * self._pages + pages
+        order = np.argsort(keys, kind="stable")
+        unique, firsts = np.unique(keys[order], return_index=True)
+        for key, part in zip(unique.tolist(), np.split(cells[order], firsts[1:]), strict=False):
+            np.add.at(self._bits[key], part, np.float32(bits))
+
+    def document(self) -> dict[str, Any]:
+        """For each link with a reservation, fullest first: its fullest cycle in each bin."""
+        width = -(-self._cycles // _MOST_BINS)
+        peaks = defaultdict[tuple[int, int], Array](lambda: np.zeros(-(-self._cycles // width)))
+        for key, bits in self._bits.items():
+            pair, page = divmod(key, self._pages)
+            ends, cells = divmod(pair, self._nodes), np.flatnonzero(bits)
+            before = (page << _PAGE_SHIFT) + cells
+            firsts, _, capacities = np.array(self._links[ends]["contacts"]).T
+            shares = bits[cells] / capacities[np.searchsorted(firsts, before + 1, "right") - 1]
+            np.maximum.at(peaks[ends], before // width, shares)
+        fullest = sorted(peaks, key=lambda ends: (-peaks[ends].max(), ends))
+        return {
+            "binCycles": width,
+            "links": fullest,
+            # Rounded up, so that the least reservation shows.
+            "perMille": [np.ceil(1000 * peaks[e] - 1e-3).astype(int).tolist() for e in fullest],
+        }

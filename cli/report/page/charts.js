@@ -1,0 +1,130 @@
+// A demand's delays, and the links' reservations.
+"use strict";
+
+const LINKS_A_PAGE = 20;
+const inMs = (times) => times.map((time) => time / NS_PER_MS);
+const counted = (number) => number.toLocaleString("en-US");
+
+// Plotly reads tags in its labels. A user's name must stay text.
+const plain = (text) => text.replace(/[&<>]/g, (letter) => `&#${letter.charCodeAt(0)};`);
+
+function plot(id, traces, { xaxis, yaxis, ...layout }) {
+  const axis = { automargin: true, gridcolor: "#edf0f4", zeroline: false };
+  const titled = ({ title, ...rest }) => ({ ...axis, title: { text: title, standoff: 6 }, ...rest });
+  const usual = {
+    height: 320,
+    margin: { l: 10, r: 10, t: 10, b: 10 },
+    font: { family: "system-ui, sans-serif", size: 12, color: colour("ink") },
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
+    hovermode: "closest",
+    dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
+  };
+  const whole = { ...usual, ...layout, xaxis: titled(xaxis), yaxis: titled(yaxis) };
+  return Plotly.react(byId(id), traces, whole, { responsive: true, displayModeBar: false });
+}
+
+// One trace of separate strokes, each a list of points.
+function strokes(lines, style) {
+  const points = lines.flatMap((line) => [...line, [null, null]]);
+  return { x: points.map(([x]) => x), y: points.map(([, y]) => y), mode: "lines", hoverinfo: "skip", ...style };
+}
+
+function drawDelay(model, demand) {
+  const seconds = (period) => dueMs(demand, period) / 1000;
+  const { planned, measured, losses, deadlineMs } = demand;
+  const hovertemplate = "period %{customdata}, at %{x:.3f} s: %{y:.3f} ms";
+  const series = (periods, times) => ({ x: periods.map(seconds), y: inMs(times), customdata: periods, hovertemplate });
+  const points = planned.period.map((period, at) => [period, planned.ns[at]]);
+  const stretches = demand.routed.map(([first, last]) => points.filter(([period]) => first <= period && period <= last));
+  const topMs = Math.max(deadlineMs, ...inMs(measured.slowestNs));
+  const reroutes = demand.routes.slice(1).map(([period]) => period);
+  const traces = [
+    { ...series(measured.period, measured.slowestNs), name: "measured", mode: "markers", marker: { color: colour("measured"), size: 5 } },
+    strokes(stretches.map((part) => part.map(([period, time]) => [seconds(period), time / NS_PER_MS])), {
+      name: "planned",
+      mode: points.length > 1 ? "lines" : "markers",
+      hoverinfo: "x+y+name",
+      line: { color: colour("path"), width: 1.5, shape: "hv" },
+    }),
+    strokes([[[0, deadlineMs], [model.durationMs / 1000, deadlineMs]]], { name: "deadline", line: { color: colour("ink"), dash: "dash", width: 1 } }),
+    {
+      ...series(reroutes, reroutes.map((period) => lastUpTo(points, period, (one) => one[0])[1])),
+      name: "new route",
+      mode: "markers",
+      marker: { symbol: "diamond-open", size: reroutes.length > 50 ? 6 : 12, color: colour("ink") },
+    },
+    {
+      x: losses.map(([first, last]) => (seconds(first) + seconds(last)) / 2),
+      y: losses.map(() => 1.04 * topMs),
+      error_x: { array: losses.map(([first, last]) => (seconds(last) - seconds(first)) / 2), width: 0, visible: losses.some(([a, b]) => a < b) },
+      customdata: losses.map(([first]) => first),
+      text: losses.map(([first, last, lost]) => `${counted(lost)} lost in period ${first}${first < last ? ` to ${last}` : ""}`),
+      hoverinfo: "text",
+      name: "lost",
+      mode: "markers",
+      marker: { symbol: "x", size: 8, color: colour("bad") },
+    },
+  ];
+  const thinned = measured.period.length < measured.bursts;
+  byId("delay-note").textContent = [
+    measured.bursts ? "A dot is the slowest packet of a burst." : "Nothing was measured.",
+    thinned ? `Of ${counted(measured.bursts)} bursts, the slowest and quickest of each stretch are shown.` : "",
+    demand.routeCount > demand.routes.length ? `Only some of ${counted(demand.routeCount - 1)} new routes are marked.` : "",
+    "Drag to zoom; click to go there.",
+  ].join(" ");
+  return plot("delay", traces.filter((trace) => trace.x.length), { xaxis: { title: "time, s" }, yaxis: { title: "delay, ms" } });
+}
+
+function drawSpread(demand) {
+  const isMeasured = demand.measured.bursts > 0 || demand.losses.length > 0;
+  byId("spread-note").textContent = isMeasured ? "Measured, over all packets that arrived." : "Planned, over all periods.";
+  const trace = {
+    x: inMs(demand.quantiles.ns),
+    y: demand.quantiles.percent,
+    mode: "lines",
+    line: { color: colour(isMeasured ? "measured" : "path") },
+    hovertemplate: "%{y}% within %{x:.3f} ms<extra></extra>",
+  };
+  return plot("spread", [trace], { xaxis: { title: "delay, ms" }, yaxis: { title: "share within it", ticksuffix: "%" } });
+}
+
+function offerLinks(model) {
+  const count = model.load.links.length;
+  byId("links").add(new Option("The demand's links", "own"));
+  for (let first = 0; first < count; first += LINKS_A_PAGE) {
+    const last = Math.min(count, first + LINKS_A_PAGE);
+    byId("links").add(new Option(`All, fullest first: ${first + 1} to ${last} of ${count}`, first));
+  }
+  if (count) byId("links").value = "0";
+}
+
+function drawLoad(model, demand) {
+  const { links, perMille, binCycles } = model.load;
+  const choice = byId("links").value;
+  const rowOf = new Map(links.map((ends, row) => [ends.join(" "), row]));
+  const own = demand.routes.flatMap(([, path]) => path.slice(1).map((node, hop) => rowOf.get(`${path[hop]} ${node}`)));
+  const rows = choice === "own"
+    ? [...new Set(own)].filter((row) => row !== undefined)
+    : [...links.keys()].slice(Number(choice), Number(choice) + LINKS_A_PAGE);
+  const names = rows.map((row) => links[row].map((node) => plain(model.nodes[node])).join(" → "));
+  const binS = (binCycles * model.cycleMs) / 1000;
+  const trace = {
+    type: "heatmap",
+    z: rows.map((row) => perMille[row].map((share) => share / 10 || null)),
+    text: rows.map((row, at) => perMille[row].map(() => names[at])),
+    x0: binS / 2,
+    dx: binS,
+    ygap: 2,
+    zmin: 0,
+    zmax: Math.max(...(perMille[0] ?? [1000])) / 10,
+    colorscale: [[0, "#fde3c8"], [0.5, "#f08c33"], [1, "#7f2704"]],
+    colorbar: { ticksuffix: "%", thickness: 10, outlinewidth: 0 },
+    hoverongaps: false,
+    hovertemplate: "%{text}<br>%{z}% at about %{x:.2f} s<extra></extra>",
+  };
+  byId("load-note").textContent = binCycles > 1
+    ? `A cell is the fullest of ${counted(binCycles)} cycles. Links with no reservation are left out.`
+    : "A cell is one cycle. Links with no reservation are left out.";
+  const yaxis = { tickvals: [...rows.keys()], ticktext: names, autorange: "reversed", showgrid: false, ticks: "", tickfont: { size: 11 } };
+  return plot("load", rows.length ? [trace] : [], { height: 90 + 20 * rows.length, xaxis: { title: "time, s" }, yaxis });
+}

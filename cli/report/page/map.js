@@ -1,0 +1,164 @@
+// The network at one instant, on a canvas: thousands of links must move while the clock plays.
+"use strict";
+
+const MOST_NAMED_NODES = 40;
+
+class NetworkMap {
+  constructor(model, canvas) {
+    Object.assign(this, { model, canvas, pen: canvas.getContext("2d"), isWorld: !model.layout });
+    const names = ["ink", "path", "link", "ground", "fresh", "bad", "land", "coast", "sea"];
+    this.colours = Object.fromEntries(names.map((name) => [name, colour(name)]));
+    canvas.addEventListener("pointermove", (event) => this.nameNearest(event));
+  }
+
+  // The view is fitted to the nodes in `focus`, if there are any.
+  draw(timeMs, path, focus) {
+    const { model, colours } = this;
+    this.places = model.placesAt(timeMs);
+    this.setView(focus.map((node) => this.places[node]));
+    if (this.isWorld) this.drawLand();
+
+    const freshMs = model.durationMs / 40;
+    const groups = { link: [], ground: [], fresh: [] };
+    const drawn = new Set();
+    for (const link of model.links) {
+      const contact = model.contactAt(link, timeMs);
+      const key = Math.min(link.from, link.to) * model.nodes.length + Math.max(link.from, link.to);
+      if (!contact || drawn.has(key)) continue;
+      drawn.add(key);
+      const isFresh = contact[0] > 1 && timeMs - (contact[0] - 1) * model.cycleMs < freshMs;
+      const isGround = model.stations.has(link.from) || model.stations.has(link.to);
+      groups[isFresh ? "fresh" : isGround ? "ground" : "link"].push([link.from, link.to]);
+    }
+    const size = Math.max(0.35, Math.min(2, Math.sqrt((this.area ?? 1) / model.nodes.length) / 70));
+    this.strokeLinks(groups.link, colours.link, Math.min(1.5, size));
+    this.strokeLinks(groups.ground, colours.ground, Math.min(1.5, 1.3 * size));
+    this.strokeLinks(groups.fresh, colours.fresh, 1 + size);
+    this.strokeLinks(path.slice(1).map((node, hop) => [path[hop], node]), colours.path, 3.5);
+    const failed = model.failedAt(timeMs);
+    this.strokeLinks(failed.filter((nodes) => nodes.length === 2), colours.bad, 3.5, [6, 4]);
+
+    const all = model.nodes.map((_, node) => node);
+    this.fillNodes(all.filter((node) => !model.stations.has(node)), "#52667a", 2.4 * size);
+    this.fillNodes([...model.stations], colours.ground, 4);
+    this.fillNodes(path, colours.path, 4.5);
+    this.fillNodes(failed.filter((nodes) => nodes.length === 1).flat(), colours.bad, 7);
+    const others = all.length <= MOST_NAMED_NODES ? all : [...model.stations].slice(0, MOST_NAMED_NODES);
+    const ends = path.length ? [path[0], path.at(-1)] : [];
+    this.label([...ends, ...failed.flat(), ...(focus.length || this.width > 700 ? path : []), ...others]);
+  }
+
+  setView(places) {
+    const { canvas, pen } = this;
+    const [width, height, density] = [canvas.clientWidth, canvas.clientHeight, devicePixelRatio];
+    [canvas.width, canvas.height] = [width * density, height * density];
+    pen.scale(density, density);
+    Object.assign(this, { width, height, middle: [0, 0] });
+    if (!this.isWorld) {
+      this.scale = [(width - 110) / 2, (height - 70) / 2];
+    } else if (!places.length) {
+      this.scale = [width / 360, height / 180];
+    } else {
+      const lats = places.map(([, lat]) => lat);
+      const lons = unwrapped(places).map(([lon]) => lon);
+      const [across, up] = [lons, lats].map((all) => Math.max(...all) - Math.min(...all) + 24);
+      this.middle = [lons, lats].map((all) => (Math.max(...all) + Math.min(...all)) / 2);
+      this.scale = Array(2).fill(Math.max(width / 360, Math.min(width / across, height / up)));
+    }
+    this.area = this.isWorld ? 360 * 180 * this.scale[0] * this.scale[1] : width * height;
+  }
+
+  pixel([x, y]) {
+    const [across, up] = [x - this.middle[0], y - this.middle[1]];
+    return [this.width / 2 + across * this.scale[0], this.height / 2 - up * this.scale[1]];
+  }
+
+  pixelOf(node) {
+    const place = this.places[node];
+    return this.pixel(this.isWorld ? unwrapped([this.middle, place])[1] : place);
+  }
+
+  // The world repeats every 360°, so a line may show in up to three places.
+  trace(points) {
+    for (const turn of this.isWorld ? [-360, 0, 360] : [0]) {
+      const pixels = points.map(([x, y]) => this.pixel([x + turn, y]));
+      if (pixels.every(([x]) => x < 0) || pixels.every(([x]) => x > this.width)) continue;
+      pixels.forEach((pixel, at) => this.pen[at ? "lineTo" : "moveTo"](...pixel));
+    }
+  }
+
+  drawLand() {
+    const { pen } = this;
+    pen.beginPath();
+    for (const ring of this.model.coastlines) this.trace(ring);
+    Object.assign(pen, { fillStyle: this.colours.land, strokeStyle: this.colours.coast, lineWidth: 0.7 });
+    pen.fill("evenodd");
+    pen.stroke();
+  }
+
+  strokeLinks(pairs, strokeStyle, lineWidth, dashes = []) {
+    const { pen } = this;
+    pen.beginPath();
+    for (const ends of pairs.map((pair) => pair.map((node) => this.places[node]))) {
+      if (!this.isWorld) {
+        this.trace(ends);
+        continue;
+      }
+      const [[lonA], [lonB]] = unwrapped(ends);
+      const steps = Math.ceil(Math.abs(lonB - lonA) / 8) || 1;
+      const inner = Array.from({ length: steps - 1 }, (_, step) => between(...ends, (step + 1) / steps));
+      this.trace(unwrapped([ends[0], ...inner, ends[1]]));
+    }
+    Object.assign(pen, { strokeStyle, lineWidth, lineJoin: "round" });
+    pen.setLineDash(dashes);
+    pen.stroke();
+    pen.setLineDash([]);
+  }
+
+  fillNodes(nodes, fillStyle, radius) {
+    const { pen } = this;
+    pen.beginPath();
+    for (const [x, y] of nodes.map((node) => this.pixelOf(node))) {
+      pen.moveTo(x + radius, y);
+      pen.arc(x, y, radius, 0, 2 * Math.PI);
+    }
+    pen.fillStyle = fillStyle;
+    pen.fill();
+  }
+
+  // In order of importance. A name that has no room above or below its node is left out.
+  label(nodes) {
+    const { pen } = this;
+    const taken = [];
+    Object.assign(pen, { font: "12px system-ui, sans-serif", textAlign: "center", lineWidth: 3 });
+    Object.assign(pen, { fillStyle: this.colours.ink, strokeStyle: this.colours.sea });
+    for (const node of new Set(nodes)) {
+      const name = this.model.nodes[node];
+      const [atX, atY] = this.pixelOf(node);
+      if (atX < 0 || atX > this.width) continue;
+      const half = Math.min(pen.measureText(name).width, 200) / 2 + 2;
+      const x = Math.max(half, Math.min(this.width - half, atX));
+      const isFree = (y) => y > 10 && taken.every((box) => Math.abs(box.x - x) > box.half + half || Math.abs(box.y - y) > 13);
+      const y = [atY - 9, atY + 18].find(isFree);
+      if (y === undefined) continue;
+      taken.push({ x, y, half });
+      pen.strokeText(name, x, y, 200);
+      pen.fillText(name, x, y, 200);
+    }
+  }
+
+  nameNearest({ offsetX, offsetY }) {
+    const distances = this.model.nodes.map((_, node) => {
+      const [x, y] = this.pixelOf(node);
+      return Math.hypot(x - offsetX, y - offsetY);
+    });
+    const least = distances.reduce((a, b) => Math.min(a, b));
+    this.canvas.title = least < 10 ? this.model.nodes[distances.indexOf(least)] : "";
+  }
+}
+
+// With each longitude within 180° of the one before.
+function unwrapped(places) {
+  let before = places[0][0];
+  return places.map(([lon, lat]) => [(before = lon - 360 * Math.round((lon - before) / 360)), lat]);
+}

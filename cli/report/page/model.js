@@ -1,0 +1,96 @@
+// The report's data, and what follows from it at any instant. Times here are in milliseconds.
+"use strict";
+
+const NS_PER_MS = 1e6;
+const byId = (id) => document.getElementById(id);
+const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+
+async function unpack() {
+  const bytes = Uint8Array.from(atob(byId("data").textContent), (letter) => letter.charCodeAt(0));
+  const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"));
+  return new Model(await new Response(stream).json());
+}
+
+// The last item whose key is at most `value`, or else the first.
+function lastUpTo(items, value, key) {
+  let [low, high] = [0, items.length];
+  while (high - low > 1) {
+    const middle = (low + high) >> 1;
+    if (key(items[middle]) <= value) low = middle;
+    else high = middle;
+  }
+  return items[low];
+}
+
+class Model {
+  constructor(data) {
+    Object.assign(this, data);
+    const { nodes, links, stations, cycles, cycle_ms: cycleMs } = data.network;
+    Object.assign(this, { nodes, links, cycleMs, durationMs: cycles * cycleMs });
+    this.cycleNs = Math.round(cycleMs * NS_PER_MS);
+    this.stations = new Set(stations);
+    this.ports = new Map(links.map((link) => [`${link.from} ${link.to}`, link.port]));
+    const index = new Map(nodes.map((name, node) => [name, node]));
+    this.failures = data.events
+      .filter((event) => /^(link|node)_/.test(event.kind))
+      .map((event) => ({ ...event, nodes: event.names.map((name) => index.get(name)).sort() }));
+  }
+
+  // By node: longitude and latitude, or a place in the layout.
+  placesAt(timeMs) {
+    const tracks = this.network.tracks;
+    if (!tracks) return this.layout;
+    const steps = tracks.lat_deg[0].length - 1;
+    const step = Math.min(steps - 1, Math.floor((timeMs / this.durationMs) * steps));
+    const part = (timeMs / this.durationMs) * steps - step;
+    return tracks.lat_deg.map((lats, node) => {
+      const lons = tracks.lon_deg[node];
+      return between([lons[step], lats[step]], [lons[step + 1], lats[step + 1]], part);
+    });
+  }
+
+  contactAt(link, timeMs) {
+    const cycle = Math.min(this.network.cycles, Math.floor(timeMs / this.cycleMs) + 1);
+    const contact = lastUpTo(link.contacts, cycle, (one) => one[0]);
+    return contact && contact[0] <= cycle && cycle <= contact[1] ? contact : null;
+  }
+
+  // Each is one node, or a link's two.
+  failedAt(timeMs) {
+    const depths = new Map();
+    for (const { time_ms: at, kind, nodes } of this.failures) {
+      const key = nodes.join(" ");
+      if (at <= timeMs) depths.set(key, (depths.get(key) ?? 0) + (kind.endsWith("down") ? 1 : -1));
+    }
+    return [...depths].filter(([, depth]) => depth > 0).map(([key]) => key.split(" ").map(Number));
+  }
+}
+
+const dueNs = (demand, period) => demand.startNs + period * demand.periodNs;
+const dueMs = (demand, period) => dueNs(demand, period) / NS_PER_MS;
+
+// The latest to have begun, within those that the report has.
+function periodAt(demand, timeMs) {
+  const begun = demand.periodNs ? Math.floor((timeMs * NS_PER_MS + 0.5 - demand.startNs) / demand.periodNs) : 0;
+  const last = Math.max(demand.routed.at(-1)?.[1] ?? 0, demand.losses.at(-1)?.[1] ?? 0);
+  return Math.max(0, Math.min(last, begun));
+}
+
+function pathOf(demand, period) {
+  const run = lastUpTo(demand.routed, period, (one) => one[0]);
+  if (!run || period < run[0] || period > run[1]) return [];
+  const detail = lastUpTo(demand.details, period, (one) => one.period);
+  if (detail.period === period) return [detail.hops[0][0], ...detail.hops.map((hop) => hop[1])];
+  return lastUpTo(demand.routes, period, (one) => one[0])[1];
+}
+
+// Along the great circle from one point to another.
+function between(from, to, part) {
+  const radians = Math.PI / 180;
+  const [a, b] = [from, to].map(([lon, lat]) => {
+    const across = Math.cos(lat * radians);
+    return [across * Math.cos(lon * radians), across * Math.sin(lon * radians), Math.sin(lat * radians)];
+  });
+  const [x, y, z] = a.map((value, axis) => value + (b[axis] - value) * part);
+  return [Math.atan2(y, x) / radians, Math.atan2(z, Math.hypot(x, y)) / radians];
+}
