@@ -22,8 +22,9 @@ FENCE_TAG = 0x0E
 """Destination: no switch. The fabric sends the frame straight back."""
 TICKET_TAG = 0x0A
 """Source: the number under which the engine remembers the frame."""
-HOST_MAC = 0x0200_0000_0000
-"""Every host has this address. Each is alone on its link."""
+HOST_MAC = 0x0200_7E7E_0000
+"""Every host has this address. Each is alone on its link. If a maker's prefix stood in its middle,
+Wireshark would take an MPLS control word for the start of an Ethernet header."""
 
 TRUNK_MTU = 3400
 """XDP on a veth needs a frame and its bookkeeping to fit in one page."""

@@ -118,7 +118,8 @@ class SatelliteNet(Mininet):
         return inlet, outlet
 
     def has_bridge(self, node: int) -> bool:
-        return self.switch_of(node).name in run_tool("ovs-vsctl", "list-br").split()
+        """Raises if it is the daemon that has gone."""
+        return self.switch_of(node).name in run_tool("ovs-appctl", "ofproto/list").split()
 
     def drop_counters(self, swallowed: Array) -> dict[str, Counter[str]]:
         """By node and cause, for the switches that frames have not come out of."""

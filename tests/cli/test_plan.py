@@ -41,7 +41,8 @@ def test_names_stay_text(tmp_path):
 
 def test_planning_loads_nothing_of_the_stack():
     code = (
-        "import sys, orbitgate.cli.plan as p; p.plan_command('relay', None, None, True, None);"
+        "import sys; from orbitgate.cli.main import app;"
+        "app(['plan', 'relay'], standalone_mode=False);"
         "sys.exit(any(name in sys.modules for name in ('mininet', 'os_ken', 'scapy')))"
     )
     assert subprocess.run([sys.executable, "-P", "-c", code], capture_output=True).returncode == 0

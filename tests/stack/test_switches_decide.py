@@ -62,7 +62,7 @@ def forge(cycles, open_rules):
             raw = socket.socket(socket.AF_PACKET, socket.SOCK_RAW)
         for cycle in cycles:
             segments = [Segment(node=2, port=1, cycle=cycle), Segment(node=1, port=3, cycle=cycle)]
-            frame = Ether(src="02:00:00:00:00:00", dst="02:00:00:00:00:00")
+            frame = Ether(src="02:00:7e:7e:00:00", dst="02:00:7e:7e:00:00")
             frame /= IPv6(src="5f00:0:1::", dst=socket.inet_ntop(10, bytes(segments[1])))
             frame /= SegmentRouting(segments=segments, segleft=1)
             frame /= IPv6(src="fd00::1", dst="fd00::2") / UDP(sport=9, dport=9)

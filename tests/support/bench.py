@@ -25,7 +25,7 @@ _STEP_NS = 1_000_000
 
 def host_frame(source, destination, payload, version=6):
     src, dst = (str(host_addresses(node)[version == 4]) for node in (source, destination))
-    ethernet = Ether(src="02:00:00:00:00:00", dst="02:00:00:00:00:00")
+    ethernet = Ether(src="02:00:7e:7e:00:00", dst="02:00:7e:7e:00:00")
     return bytes(ethernet / (IP if version == 4 else IPv6)(src=src, dst=dst) / payload)
 
 
