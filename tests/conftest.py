@@ -1,11 +1,20 @@
+import os
 import shutil
 import tomllib
 from pathlib import Path
 
 import pytest
-from hypothesis import settings
+from hypothesis import HealthCheck, settings
 
-settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60)
+from tests.support.browser import chromium, find_chromium
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=60,
+    suppress_health_check=[HealthCheck.too_slow],
+)
 settings.load_profile("seeded")
 
 
@@ -23,3 +32,17 @@ def example_installed(tmp_path_factory, monkeypatch):
     shutil.copy(example / "queueing.py", site)
     monkeypatch.setenv("PYTHONPATH", str(site))
     return site
+
+
+@pytest.fixture(scope="session")
+def browser():
+    if not find_chromium():
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not installed")
+    with chromium() as tab:
+        yield tab
+
+
+@pytest.fixture
+def tab(browser):
+    yield browser
+    browser.browser.get("about:blank")  # a page that plays would take the stack's cores

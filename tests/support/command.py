@@ -10,6 +10,8 @@ from pathlib import Path
 from tests.support.scenarios import save
 
 COMMAND = [sys.executable, "-P", "-m", "orbitgate.cli"]
+STORED_RUN = Path(__file__).parents[1] / "data" / "run-format-1"
+"""As a user has it. Every later release must open it, so it is never made anew."""
 
 
 def orbitgate(*arguments, status=0, **options):

@@ -36,17 +36,18 @@ function drawDelay(model, demand) {
   const series = (periods, times) => ({ x: periods.map(seconds), y: inMs(times), customdata: periods, hovertemplate });
   const points = planned.period.map((period, at) => [period, planned.ns[at]]);
   const stretches = demand.routed.map(([first, last]) => points.filter(([period]) => first <= period && period <= last));
-  const topMs = Math.max(deadlineMs, ...inMs(measured.slowestNs));
+  const hasDeadline = !byId("closely").checked;
+  const topMs = Math.max(hasDeadline ? deadlineMs : 0, ...inMs(planned.ns), ...inMs(measured.slowestNs));
   const reroutes = demand.routes.slice(1).map(([period]) => period);
   const traces = [
-    { ...series(measured.period, measured.slowestNs), name: "measured", mode: "markers", marker: { color: colour("measured"), size: 5 } },
+    { ...series(measured.period, measured.slowestNs), name: "measured", mode: "markers", marker: { color: colour("measured"), size: measured.period.length > 100 ? 3.5 : 6 } },
     strokes(stretches.map((part) => part.map(([period, time]) => [seconds(period), time / NS_PER_MS])), {
       name: "planned",
       mode: points.length > 1 ? "lines" : "markers",
       hoverinfo: "x+y+name",
       line: { color: colour("path"), width: 1.5, shape: "hv" },
     }),
-    strokes([[[0, deadlineMs], [model.durationMs / 1000, deadlineMs]]], { name: "deadline", line: { color: colour("ink"), dash: "dash", width: 1 } }),
+    strokes(hasDeadline ? [[[0, deadlineMs], [model.durationMs / 1000, deadlineMs]]] : [], { name: "deadline", line: { color: colour("ink"), dash: "dash", width: 1 } }),
     {
       ...series(reroutes, reroutes.map((period) => lastUpTo(points, period, (one) => one[0])[1])),
       name: "new route",
@@ -55,7 +56,7 @@ function drawDelay(model, demand) {
     },
     {
       x: losses.map(([first, last]) => (seconds(first) + seconds(last)) / 2),
-      y: losses.map(() => 1.04 * topMs),
+      y: losses.map(() => (hasDeadline ? 1.04 : 1.002) * topMs),
       error_x: { array: losses.map(([first, last]) => (seconds(last) - seconds(first)) / 2), width: 0, visible: losses.some(([a, b]) => a < b) },
       customdata: losses.map(([first]) => first),
       text: losses.map(([first, last, lost]) => `${counted(lost)} lost in period ${first}${first < last ? ` to ${last}` : ""}`),
@@ -108,6 +109,7 @@ function drawLoad(model, demand) {
     : [...links.keys()].slice(Number(choice), Number(choice) + LINKS_A_PAGE);
   const names = rows.map((row) => links[row].map((node) => plain(model.nodes[node])).join(" → "));
   const binS = (binCycles * model.cycleMs) / 1000;
+  const fullest = Math.max(...(perMille[0] ?? [1000])) / 10;
   const trace = {
     type: "heatmap",
     z: rows.map((row) => perMille[row].map((share) => share / 10 || null)),
@@ -116,15 +118,17 @@ function drawLoad(model, demand) {
     dx: binS,
     ygap: 2,
     zmin: 0,
-    zmax: Math.max(...(perMille[0] ?? [1000])) / 10,
+    zmax: fullest,
     colorscale: [[0, "#fde3c8"], [0.5, "#f08c33"], [1, "#7f2704"]],
     colorbar: { ticksuffix: "%", thickness: 10, outlinewidth: 0 },
     hoverongaps: false,
     hovertemplate: "%{text}<br>%{z}% at about %{x:.2f} s<extra></extra>",
   };
-  byId("load-note").textContent = binCycles > 1
-    ? `A cell is the fullest of ${counted(binCycles)} cycles. Links with no reservation are left out.`
-    : "A cell is one cycle. Links with no reservation are left out.";
-  const yaxis = { tickvals: [...rows.keys()], ticktext: names, autorange: "reversed", showgrid: false, ticks: "", tickfont: { size: 11 } };
+  byId("load-note").textContent = [
+    `The darkest colour is ${fullest}%, the most of any link.`,
+    binCycles > 1 ? `A cell is the fullest of ${counted(binCycles)} cycles.` : "A cell is one cycle.",
+    "Links with no reservation are left out.",
+  ].join(" ");
+  const yaxis = { tickvals: [...rows.keys()], ticktext: names, autorange: "reversed", showgrid: false, ticks: "outside", tickcolor: "#fff", tickfont: { size: 11 } };
   return plot("load", rows.length ? [trace] : [], { height: 90 + 20 * rows.length, xaxis: { title: "time, s" }, yaxis });
 }

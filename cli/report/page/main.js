@@ -24,6 +24,7 @@ class Page {
     await this.choose();
     byId("demand").addEventListener("change", () => this.choose());
     byId("links").addEventListener("change", () => drawLoad(model, this.demand));
+    byId("closely").addEventListener("change", () => drawDelay(model, this.demand));
     byId("period").addEventListener("change", (event) => this.goToPeriod(Math.round(event.target.valueAsNumber) || 0));
     byId("delay").on("plotly_click", ({ points: [point] }) => this.goTo(1000 * point.x));
     byId("demands").addEventListener("click", ({ target }) => {
