@@ -1,12 +1,13 @@
-"""Writes users' files whole or not at all, and leaves them to the user who called sudo."""
+"""Writes users' files whole or not at all."""
 
 import contextlib
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from io import TextIOWrapper
 from pathlib import Path
 
-from orbitgate.topologies.errors import InputError, OrbitgateError
+from orbitgate.cli.sudo import give_to_caller
+from orbitgate.topologies.errors import InputError, cannot_write
 
 FORMAT = 1
 """Of every JSON document that we write."""
@@ -40,29 +41,55 @@ def unfinished(path: Path) -> Path:
     return path.with_name(f"{path.name}.part")
 
 
-def finish(path: Path) -> None:
-    give_to_caller(unfinished(path))
-    unfinished(path).replace(path)
+@contextlib.contextmanager
+def writing(path: Path) -> Iterator[TextIOWrapper]:
+    if path.is_symlink() or (path.exists() and not path.is_file()):  # such as a pipe
+        with _explained(path), path.open("w", encoding="utf-8", newline="") as file:
+            yield file
+    else:
+        with together([path]), drafting(path) as file:
+            yield file
 
 
 @contextlib.contextmanager
-def writing(path: Path) -> Iterator[TextIOWrapper]:
-    is_plain = not path.is_symlink() and (path.is_file() or not path.exists())  # unlike a pipe
+def drafting(path: Path) -> Iterator[TextIOWrapper]:
+    with _explained(path), unfinished(path).open("w", encoding="utf-8", newline="") as file:
+        yield file
+
+
+@contextlib.contextmanager
+def together(paths: Sequence[Path]) -> Iterator[None]:
+    """If all goes well, the drafts made in here replace these files. One with no draft is removed.
+
+    The last file vouches for the others: it goes first and comes last.
+    """
+    _remove_drafts(paths)  # a killed command's
     try:
-        with (unfinished(path) if is_plain else path).open(
-            "w", encoding="utf-8", newline=""
-        ) as file:
-            yield file
-        if is_plain:
-            finish(path)
-    except OSError as error:
-        raise OrbitgateError(f"cannot write {path}: {error.strerror}") from None
+        yield
+        drafted = [path for path in paths if unfinished(path).exists()]
+        for path in drafted:
+            with _explained(path), unfinished(path).open("ab") as file:
+                os.fsync(file.fileno())  # a shared folder may only now find that it is full
+            give_to_caller(unfinished(path))
+        for path in reversed(paths) if len(paths) > 1 else ():
+            with _explained(path):
+                path.unlink(missing_ok=True)
+        for path in drafted:
+            with _explained(path):
+                unfinished(path).replace(path)
     finally:
+        _remove_drafts(paths)
+
+
+def _remove_drafts(paths: Sequence[Path]) -> None:
+    for path in paths:
         with contextlib.suppress(OSError):
             unfinished(path).unlink()
 
 
-def give_to_caller(path: Path) -> None:
-    if "SUDO_UID" in os.environ:
-        with contextlib.suppress(OSError, ValueError):  # shared folders may have no owners
-            os.chown(path, int(os.environ["SUDO_UID"]), int(os.environ.get("SUDO_GID", -1)))
+@contextlib.contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise cannot_write(path, error) from None

@@ -1,13 +1,17 @@
 """The command line. Each command imports its work only when it runs, so `--help` is quick."""
 
+import errno
 import io
 import os
+import signal
 import sys
 from importlib.metadata import version
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
+
+from orbitgate.cli.sudo import on_callers_behalf
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -262,11 +266,15 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # no linear algebra here, and we fork
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the locale cannot spell
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it tidies up as Ctrl-C does
     try:
-        app(prog_name="orbitgate")
+        with on_callers_behalf():
+            app(prog_name="orbitgate")
     except Exception as error:
-        from orbitgate.topologies.errors import InputError, OrbitgateError
+        from orbitgate.topologies.errors import InputError, OrbitgateError, cannot_write
 
+        if isinstance(error, OSError) and error.errno == errno.ENOSPC:
+            error = cannot_write(error.filename or "the output", error)
         if not isinstance(error, OrbitgateError):
             raise
         print(f"error: {error}", file=sys.stderr)

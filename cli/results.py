@@ -1,12 +1,16 @@
 """A run's `results.json`, `packets.csv` and `schedule.csv`."""
 
+import json
 from itertools import islice
+from pathlib import Path
 from typing import Any, TextIO
 
 import numpy as np
 
-from orbitgate.cli.files import FORMAT, csv_text
+from orbitgate.cli.files import FORMAT, csv_text, drafting
+from orbitgate.cli.network_file import network_document
 from orbitgate.cli.plan import SCHEDULE_HEADER, link_cells, schedule_rows
+from orbitgate.cli.record import NETWORK, PACKETS, RESULTS, SCHEDULE
 from orbitgate.controller.services import Service
 from orbitgate.plugins.measurements import LOST, PACKET, Measurements, lags_ns
 from orbitgate.plugins.views import demand_keys, event_view
@@ -15,6 +19,17 @@ from orbitgate.topologies.network import NEVER
 from orbitgate.topologies.units import exact_ms, ms
 
 _PERCENTILES = {"min": 0, "p50": 50, "p99": 99, "max": 100}
+
+
+def draft_files(run: Measurements, results: dict[str, Any], folder: Path) -> None:
+    with drafting(folder / PACKETS) as file:
+        _write_packets(run, file)
+    with drafting(folder / SCHEDULE) as file:
+        _write_schedule(run, file)
+    with drafting(folder / NETWORK) as file:
+        file.write(json.dumps(network_document(run.plan.network, run.encapsulation, run.ended_ns)))
+    with drafting(folder / RESULTS) as file:
+        file.write(json.dumps(results, indent=2) + "\n")
 
 
 def results_document(run: Measurements, scenario: str) -> dict[str, Any]:
@@ -79,7 +94,7 @@ def _spread(values_ns: Array, *names: str) -> dict[str, float | None]:
     return {name: ms(np.percentile(values_ns, _PERCENTILES[name])) for name in names}
 
 
-def write_schedule(run: Measurements, file: TextIO) -> None:
+def _write_schedule(run: Measurements, file: TextIO) -> None:
     """As it stood at the end, for the periods that had begun or been sent."""
     file.write(f"{SCHEDULE_HEADER},release_ms\n")
     ends = link_cells(run.plan.network)
@@ -97,7 +112,7 @@ def write_schedule(run: Measurements, file: TextIO) -> None:
             file.write(f"{row},{last_hops.get(hop, '')}\n")
 
 
-def write_packets(run: Measurements, file: TextIO) -> None:
+def _write_packets(run: Measurements, file: TextIO) -> None:
     file.write("demand,period,seq,due_ms,sent_ms,received_ms,planned_ms\n")
     for position, packets in run.packets.items():
         name = csv_text(run.plan.admissions[position].demand.name)

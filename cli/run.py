@@ -1,17 +1,17 @@
 """`orbitgate run`."""
 
 import contextlib
-import json
+import os
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from orbitgate.cli import files
 from orbitgate.cli.console import CHECK_FAILED, INTERRUPTED, adjusted, notes
-from orbitgate.cli.network_file import network_document
 from orbitgate.cli.record import CAPTURE, NETWORK, PACKETS, REPORT, RESULTS, SCHEDULE
+from orbitgate.cli.sudo import give_to_caller
 from orbitgate.controller.planner import chosen_strategy
 from orbitgate.plugins.api.address import listening, spoken_address
 from orbitgate.plugins.machine import require_machine
@@ -20,6 +20,8 @@ from orbitgate.topologies.scenario import load_for_prompt, load_lasting
 
 if TYPE_CHECKING:
     from orbitgate.plugins.measurements import Measurements
+
+_FILES = (REPORT, NETWORK, SCHEDULE, CAPTURE, PACKETS, RESULTS)
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,7 @@ def perform(
     # These need Linux and Mininet, so they wait until we know that the machine has them.
     from orbitgate.cli.programs import hosts_for, parse_program
     from orbitgate.cli.report.builder import write_run_report
-    from orbitgate.cli.results import results_document
+    from orbitgate.cli.results import draft_files, results_document
     from orbitgate.cli.session import Session, prompt
     from orbitgate.cli.summary import print_summary
     from orbitgate.plugins.emulation import Options
@@ -92,38 +94,40 @@ def perform(
     with contextlib.ExitStack() as stack:
         api = stack.enter_context(listening(request.api)) if request.api else None
         if api:
-            files.give_to_caller(Path(str(request.api)))
+            give_to_caller(Path(str(request.api)))
             notes.print(f"The API is at {spoken_address(api)}")
         if out:
             files.make_folder(out, "--out")
-        if options.capture:
-            stack.callback(options.capture.unlink, missing_ok=True)
+            stack.enter_context(_reserved(out))
+            stack.enter_context(files.together([out / name for name in _FILES]))
         run, value = isolated(Session(scenario, options, programs, script, api, began_at).run)
         results = results_document(run, Path(request.scenario).name)
         if summarise:
             print_summary(run, results)
         if out:
-            _write(run, results, out, request.capture)
-            notes.print(f"The results are in {out}. To see them, open {write_run_report(out)}")
+            draft_files(run, results, out)
+    if out:
+        notes.print(f"The results are in {out}")
+        notes.print(f"To see them, open {write_run_report(out)}")
     return Finished(run, results, value)
 
 
-def _write(run: "Measurements", results: dict[str, Any], out: Path, capture: bool) -> None:
-    """results.json goes first and comes last: where it is, the other files are its own."""
-    from orbitgate.cli.results import write_packets, write_schedule
+@contextlib.contextmanager
+def _reserved(folder: Path) -> Iterator[None]:
+    """Two runs in one folder would mix their files."""
+    import fcntl
 
-    with files.writing(out / PACKETS) as file:
-        write_packets(run, file)
-        for name in (RESULTS, CAPTURE, REPORT):
-            (out / name).unlink(missing_ok=True)
-    with files.writing(out / SCHEDULE) as file:
-        write_schedule(run, file)
-    with files.writing(out / NETWORK) as file:
-        json.dump(network_document(run.plan.network, run.encapsulation, run.ended_ns), file)
-    if capture:
-        files.finish(out / CAPTURE)
-    with files.writing(out / RESULTS) as file:
-        file.write(json.dumps(results, indent=2) + "\n")
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        with contextlib.suppress(OSError):  # a shared folder may have no locks
+            try:
+                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                cause = f"another run is writing to {folder}"
+                raise InputError("--out", cause, "Choose another folder.") from None
+        yield
+    finally:
+        os.close(descriptor)
 
 
 def _check_folder(request: RunRequest) -> None:
@@ -131,9 +135,7 @@ def _check_folder(request: RunRequest) -> None:
         if request.capture:
             raise InputError("--capture", "there is no folder to write it to", "Add --out DIR.")
         return
-    names = (RESULTS, PACKETS, CAPTURE, SCHEDULE, NETWORK, REPORT)
-    if (
-        earlier := [name for name in names if (request.out / name).exists()]
-    ) and not request.overwrite:
-        cause = f"{request.out} holds an earlier run ({earlier[0]})"
+    earlier = [name for name in _FILES if (request.out / name).exists()]
+    if earlier and not request.overwrite:
+        cause = f"{request.out} holds an earlier run ({earlier[-1]})"
         raise InputError("--out", cause, "Choose another folder, or add --overwrite.")

@@ -71,11 +71,10 @@ def _fork() -> int:
     sys.stderr.flush()
     with _refusal_explained(), linux.namespace_restored("pid"):
         linux.unshare(linux.CLONE_NEWPID)
-        return os.fork()
+        return linux.fork_mortal()
 
 
 def _move_in() -> None:
-    linux.die_with_parent()
     for number in _STOP_SIGNALS:
         signal.signal(number, _interrupt_once)
     with _refusal_explained():

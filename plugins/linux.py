@@ -5,6 +5,7 @@ import os
 import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
+from multiprocessing.connection import wait
 from pathlib import Path
 
 CLONE_NEWNS, CLONE_NEWPID, CLONE_NEWNET = 0x0002_0000, 0x2000_0000, 0x4000_0000
@@ -27,8 +28,17 @@ def mount(source: str | Path, target: str | Path, kind: str = "", flags: int = 0
     _call("mount", *names, ctypes.c_ulong(flags), None)
 
 
-def die_with_parent() -> None:
-    _call("prctl", _PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
+def fork_mortal() -> int:
+    """The child dies with its parent, even if that is killed before the child has begun."""
+    parent = os.pidfd_open(os.getpid())
+    try:
+        if (child := os.fork()) == 0:
+            _call("prctl", _PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
+            if wait([parent], 0):
+                os._exit(1)
+        return child
+    finally:
+        os.close(parent)
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """Errors, split by who can put them right."""
 
+import errno
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -35,3 +36,9 @@ def suggest(word: str, known: Iterable[str]) -> str:
     if nearest:
         return f"Did you mean {by_lower[nearest[0]]!r}?"
     return f"Use one of: {', '.join(choices[:12])}{', ...' if len(choices) > 12 else '.'}"
+
+
+def cannot_write(what: object, error: OSError) -> OrbitgateError:
+    is_full = error.errno in (errno.ENOSPC, errno.EDQUOT)
+    remedy = "Free some space, or write elsewhere." if is_full else "Choose another place."
+    return OrbitgateError(f"cannot write {what}: {error.strerror}. {remedy}")

@@ -4,11 +4,12 @@ Kernels allocate nothing: they work on arrays that Python made. That lets Numba 
 reference counting, which would otherwise cost more than the work on a named tuple of arrays.
 """
 
+import contextlib
 import hashlib
 import os
 import re
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
@@ -33,10 +34,17 @@ def kernel(function: _Function) -> _Function:
     users_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder)
     try:
-        compile_ = numba.njit(cache=folder is not None, nogil=True, **_OPTIONS)
-        return cast(_Function, compile_(function))
+        compiled = numba.njit(cache=folder is not None, nogil=True, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = users_folder
+    compiled._cache.save_overload = partial(_save_if_possible, compiled._cache.save_overload)
+    return cast(_Function, compiled)
+
+
+def _save_if_possible(save: Callable[..., None], *arguments: object) -> None:
+    """On a full disk, Numba would give up the code that it has just compiled."""
+    with contextlib.suppress(OSError):
+        save(*arguments)
 
 
 def inline(function: _Function) -> _Function:
@@ -59,6 +67,13 @@ def records(count: int, dtype: np.dtype[Any]) -> Array:
     return np.zeros(count, dtype)
 
 
+def _cache_home() -> Path:
+    """`sudo -E` keeps the caller's home, but root's files must not land there."""
+    if "SUDO_UID" in os.environ and os.geteuid() == 0:
+        return Path("~root/.cache").expanduser()
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+
+
 @cache
 def _cache_folder(module: str) -> Path | None:
     """A folder named after the source of the module and of all it imports from Orbitgate.
@@ -74,8 +89,7 @@ def _cache_folder(module: str) -> Path | None:
         imported = dict.fromkeys(found.decode() for found in _OUR_IMPORT.findall(source))
         modules += [other for other in imported if other not in modules]
     try:
-        home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-        folder = home / "orbitgate" / digest.hexdigest()[:16]
+        folder = _cache_home() / "orbitgate" / digest.hexdigest()[:16]
         folder.mkdir(parents=True, exist_ok=True)
     except (OSError, RuntimeError):
         return None

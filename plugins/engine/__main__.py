@@ -22,7 +22,7 @@ from orbitgate.plugins.engine.state import DELIVERY, DROP_CAUSES, NONE, new_engi
 from orbitgate.plugins.engine.trunk import frames_inside
 from orbitgate.plugins.scheduling import cores_kept_awake, polling_core, run_promptly
 from orbitgate.plugins.worker import READY, channel
-from orbitgate.topologies.errors import OrbitgateError
+from orbitgate.topologies.errors import OrbitgateError, cannot_write
 from orbitgate.topologies.jit import records
 from orbitgate.topologies.network import NEVER
 from orbitgate.topologies.units import NS_PER_S
@@ -166,7 +166,7 @@ class EngineProcess:
             while blocks:
                 blocks = blocks[self.capture.write(blocks) :]
         except OSError as error:
-            raise OrbitgateError(f"cannot write {self.capture.name}: {error.strerror}") from None
+            raise cannot_write(self.capture.name.removesuffix(".part"), error) from None
 
     def _counts(self, unread: int = 0) -> messages.Counts:
         overflowed, turned_away = self.sockets.overflowed()

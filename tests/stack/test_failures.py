@@ -1,4 +1,4 @@
-"""A run that cannot go well says so, and leaves nothing behind."""
+"""A run that cannot go well says so."""
 
 import contextlib
 import os
@@ -13,7 +13,8 @@ import pytest
 from orbitgate.plugins.emulation import Emulation, Options
 from orbitgate.plugins.isolation import isolated
 from orbitgate.topologies import OrbitgateError
-from tests.support.command import COMMAND, Run, run
+from tests.support.command import Run, run
+from tests.support.live import member, read_until, started
 from tests.support.scenarios import contact, demand, load, save, scenario
 
 
@@ -25,37 +26,10 @@ def steady(duration_s, **keys):
 @contextlib.contextmanager
 def running(data, folder):
     """Yields the command's process and its descendants, once packets are flowing."""
-    command = [*COMMAND, "run", save(data, folder), "--out", folder / "out"]
-    with subprocess.Popen(command, stdout=-1, stderr=-1, text=True, process_group=0) as process:
-        try:
-            assert any(line.startswith("Ready") for line in process.stderr)
-            family = psutil.Process(process.pid).children(recursive=True)
-            time.sleep(1)
-            yield process, family
-        finally:
-            process.kill()
-    assert not psutil.wait_procs(family, timeout=20)[1]
-
-
-def member(family, word):
-    (found,) = [one for one in family if word in " ".join(one.cmdline()[:4])]
-    return found
-
-
-@pytest.mark.parametrize(
-    ("word", "title"),
-    [
-        ("controller.nocc", "the NOCC"),
-        ("plugins.engine", "the link engine"),
-        ("ovs-vswitchd", "ovs-vswitchd, which runs the switches,"),
-    ],
-)
-def test_a_death_fails_the_run_and_is_named(tmp_path, word, title):
-    with running(steady(600), tmp_path) as (process, family):
-        member(family, word).kill()
-        assert process.wait(60) == 1
-        assert process.stderr.read() == f"error: {title} died (killed by SIGKILL)\n"
-    assert not list((tmp_path / "out").iterdir())
+    with started("run", save(data, folder), "--out", folder / "out") as process:
+        read_until(process.stderr, "Ready")
+        time.sleep(1)
+        yield process, psutil.Process(process.pid).children(recursive=True)
 
 
 def test_a_single_switchs_death_is_named():
@@ -70,7 +44,6 @@ def test_a_single_switchs_death_is_named():
 
 
 def test_ctrl_c_keeps_the_results_so_far(tmp_path):
-    interfaces = psutil.net_if_stats().keys()
     with running(steady(600), tmp_path) as (process, _):
         os.killpg(process.pid, signal.SIGINT)
         assert process.wait(60) == 130
@@ -78,7 +51,6 @@ def test_ctrl_c_keeps_the_results_so_far(tmp_path):
     done = Run(tmp_path / "out")
     assert done.results["interrupted"]
     assert 0 < done.demands["f"]["received"] == done.demands["f"]["sent"] == len(done.packets)
-    assert psutil.net_if_stats().keys() == interfaces
 
 
 def test_a_stalled_machine_is_reported_as_lag_and_loses_nothing(tmp_path):

@@ -66,6 +66,10 @@ def started(*arguments, **options):
     assert_gone(family)
 
 
+def member(family, word):
+    return next(one for one in family if word in " ".join(one.cmdline()[:7]))
+
+
 def assert_gone(family):
     def is_alive(process):
         with contextlib.suppress(psutil.NoSuchProcess):
