@@ -57,6 +57,8 @@ class Control:
         self._network, self._strategy = scenario.network, strategy
         self._planner = Planner(self._network, strategy, scenario.time_limit_s)
         self._services: dict[str, Service] = {}
+        self._retired: dict[str, int] = {}
+        """The ids of accepted demands that are over. The run alone keeps their schedules."""
         self._failed: frozenset[int] = frozenset()
         self._excerpts: dict[int, tuple[range, Service]] = {}
         """By service: the periods that have been re-routed ahead of its others."""
@@ -94,13 +96,17 @@ class Control:
     def request(self, demand: Demand, moment: Moment) -> Service:
         """A refused demand's name may be used again."""
         self.finish_repairs(moment)
+        self._forget_the_past(moment.now_ns - GRACE_NS)
         earlier = self._services.get(demand.name)
-        if earlier and earlier.admission.accepted:
+        if demand.name in self._retired or (earlier and earlier.admission.accepted):
             cause = f"another demand is named {demand.name!r}"
             raise ConflictError("name", cause, "Give each its own name.")
         port = self._port_for(demand, moment)
         admission = admit_checked(self._planner, demand, self._check, explain=True)
-        service = Service(earlier.id if earlier else len(self._services), admission, port)
+        if self._failed and not admission.accepted:
+            admission = replace(admission, reason=f"{admission.reason}, while links have failed")
+        position = earlier.id if earlier else len(self._services) + len(self._retired)
+        service = Service(position, admission, port)
         self._put(service)
         if admission.accepted:
             self._log(moment, "accepted", service, f"it begins at {spoken_ms(demand.start_ns)}")
@@ -108,8 +114,11 @@ class Control:
             self._log(moment, "refused", service, str(admission.reason))
         return service
 
-    def withdraw(self, name: str, moment: Moment) -> Service:
+    def withdraw(self, name: str, moment: Moment) -> int:
+        """Returns the demand's id."""
         self.finish_repairs(moment)
+        if name in self._retired:
+            return self._retired[name]
         service = self._services[name]
         first = service.demand.first_period_from(moment.effective_ns)
         if first < service.periods:
@@ -118,7 +127,7 @@ class Control:
             service = replace(service, admission=admission, withdrawn_from=first)
             self._put(service, first)
             self._log(moment, "withdrawn", service, f"it ends before period {first}")
-        return service
+        return service.id
 
     def set_failed(self, links: Collection[int], moment: Moment) -> None:
         """Re-route the periods that cross a failed link, and try again those without a route.
@@ -172,6 +181,13 @@ class Control:
             if repaired or service.id in self._excerpts:
                 self._put(repaired or service, first)
         self._excerpts, self._reported, self._is_unfinished = {}, set(), False
+
+    def _forget_the_past(self, before_ns: int) -> None:
+        self._planner.forget_before(before_ns)
+        for name, service in list(self._services.items()):
+            last_ns = max(service.ends_ns, service.demand.start_ns) + service.demand.deadline_ns
+            if service.admission.accepted and last_ns < before_ns:
+                self._retired[name] = self._services.pop(name).id
 
     def _repair(self, service: Service, moment: Moment) -> Service | None:
         """None if nothing changes."""

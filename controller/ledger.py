@@ -41,6 +41,18 @@ def add_pages(ledger: Ledger) -> None:
     ledger.cells.resize(shape, refcheck=False)
 
 
+def forget_before(ledger: Ledger, cycle: int) -> None:
+    """Free the pages of earlier cycles for new use, once they are half of all."""
+    past, rest = np.split(ledger.page_of, [max(0, cycle) >> PAGE_SHIFT])
+    used, freed = int(ledger.pages_used[0]), np.count_nonzero(past)
+    if 2 * freed < used:
+        return
+    pages, is_kept = ledger.cells.reshape(-1, PAGE_CYCLES, *ledger.cells.shape[1:]), rest > 0
+    pages[1 : used - freed], pages[used - freed : used] = pages[rest[is_kept]], 0
+    past[past > 0], rest[is_kept] = 0, np.arange(1, used - freed)
+    ledger.pages_used[0] = used - freed
+
+
 @inline
 def storage_of(links: Links, node: int) -> int:
     return len(links.source) + node

@@ -104,6 +104,10 @@ class Planner:
         has_room = np.repeat(~is_failed, np.diff(links.first_contact))
         self._space.links.contacts["capacity_bits"] = links.contacts["capacity_bits"] * has_room
 
+    def forget_before(self, time_ns: int) -> None:
+        """Nothing earlier will be booked or given back, so its memory can be used again."""
+        self._router.forget_before(time_ns // self.network.cycle_ns)
+
     def warm_up(self) -> None:
         """Load the machine code now that the first failure or request would wait for."""
         none = np.empty(0, np.int64)

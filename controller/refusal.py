@@ -47,6 +47,8 @@ class Explainer:
             route = self._idle_route(unhurried)
         except SearchTooLargeError:
             return f"no path from {ends} within {deadline}"
+        finally:
+            self._idle.space.shrink()
         if route is not None:
             self._idle.book_route(unhurried, route)
             self._idle.cancel(unhurried)

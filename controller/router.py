@@ -15,7 +15,7 @@ from orbitgate.controller.evolution import (
     charge,
     due_ns,
 )
-from orbitgate.controller.ledger import add_pages, reserved
+from orbitgate.controller.ledger import add_pages, forget_before, reserved
 from orbitgate.controller.workspace import Workspace
 from orbitgate.topologies.jit import Array
 from orbitgate.topologies.units import spoken_ms
@@ -49,6 +49,9 @@ class Router(ABC):
         links, booking = self.space.links, self.space.booking
         while len(hops := hops[charge(links, booking._replace(hops=hops), bits) :]):
             add_pages(booking.ledger)
+
+    def forget_before(self, cycle: int) -> None:
+        forget_before(self.space.booking.ledger, cycle)
 
     def best_route(self, request: Request, period: int) -> Array | None:
         """The yardstick for a refusal's reason: Algorithm 1's route."""

@@ -6,7 +6,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from multiprocessing.connection import Connection
 from multiprocessing.reduction import send_handle
@@ -28,6 +28,7 @@ from orbitgate.plugins.mininet.net import SatelliteNet, check_limits
 from orbitgate.plugins.mininet.nodes import SatelliteHost, SatelliteSwitch
 from orbitgate.plugins.nocc_link import NoccAwayError, NoccLink
 from orbitgate.plugins.probing import Probing
+from orbitgate.plugins.shelf import Shelf
 from orbitgate.plugins.supervisor import PATIENCE_S, Supervisor
 from orbitgate.plugins.traffic import Traffic, check_on_wire, frames_to_hold, peak_passes_per_s
 from orbitgate.topologies.errors import InputError, OrbitgateError, suggest
@@ -97,6 +98,7 @@ class Emulation:
         self._events: list[Event] = []
         self._is_planned = self._is_probing = self._is_started = False
         self._last_probe_ns: dict[int, int] = {}
+        self._shelf, self._unshelved = Shelf(), set[int]()
         self._adding_host = threading.Lock()
 
     def __enter__(self) -> Self:
@@ -249,6 +251,19 @@ class Emulation:
         self._is_planned = True
         for event in decided.events:
             self._log(event)
+        self._unshelved |= {service.id for service in decided.services}
+        if self._is_started:
+            self._shelve_what_is_over()
+
+    def _shelve_what_is_over(self) -> None:
+        now_ns = self.now_ns
+        for service in [self.services[position] for position in self._unshelved]:
+            if service.ends_ns < now_ns:
+                self._unshelved.remove(service.id)
+                keys = ("schedule", "delivered_ns", "release_ns")
+                arrays = {key: self._shelf.put(getattr(service.admission, key)) for key in keys}
+                admission = replace(service.admission, **arrays)
+                self.services[service.id] = replace(service, admission=admission)
 
     def note(self, kind: str) -> None:
         if self._is_started:

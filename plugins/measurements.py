@@ -134,7 +134,7 @@ def packet_tables(
     received: Received,
     deliveries: Array,
 ) -> dict[int, Array]:
-    arrivals = np.array(received.arrivals, np.int64).reshape(-1, 4)
+    arrivals = received.arrivals.reshape(-1, 4)
     arrivals = arrivals[np.argsort(arrivals[:, 0], kind="stable")]
     deliveries = deliveries.take(np.argsort(deliveries["service"], kind="stable"))
 

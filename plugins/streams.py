@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from orbitgate.topologies.jit import Array
+
 
 @dataclass(frozen=True)
 class Stream:
@@ -41,7 +43,7 @@ class Listener(NamedTuple):
 class Received(NamedTuple):
     """A run's receiver reports this."""
 
-    arrivals: "array[int]"
+    arrivals: Array
     """Demand, period, seq and monotonic time, one packet after another."""
     corrupted: int
     clock_step_ns: int

@@ -134,7 +134,7 @@ class Nocc(RyuApp):
             if isinstance(request, messages.Admit):
                 return messages.Reply(self._admit(request, moment))
             if isinstance(request, messages.Withdraw):
-                return messages.Reply(self.control.withdraw(request.name, moment).id)
+                return messages.Reply(self.control.withdraw(request.name, moment))
         except InputError as error:
             return messages.Reply(error=error)
         assert isinstance(request, messages.AddHost)

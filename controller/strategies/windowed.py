@@ -31,6 +31,7 @@ from orbitgate.controller.ledger import (
     can_cache,
     cell_to_read,
     cell_to_write,
+    forget_before,
     has_pages,
     reserve_storage,
 )
@@ -244,6 +245,10 @@ class Windowed(Router):
         while len(hops := hops[charge(self.space.links, self._table(), hops, bits) :]):
             if not has_pages(storage, hops[0].waits):
                 add_pages(storage)
+
+    def forget_before(self, cycle: int) -> None:
+        super().forget_before(cycle)
+        forget_before(self._windows.ledger, cycle)
 
     def best_route(self, request: Request, period: int) -> Array | None:
         space, start_ns = self.space, due_ns(request, period)

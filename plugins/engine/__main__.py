@@ -4,11 +4,10 @@ import contextlib
 import gc
 import os
 import time
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from multiprocessing.connection import Connection, wait
 from multiprocessing.reduction import recv_handle
-
-import numpy as np
 
 from orbitgate.controller.best_effort import merge_trees
 from orbitgate.controller.clock import HANDOVER_LEAD_NS, Clock
@@ -21,9 +20,9 @@ from orbitgate.plugins.engine.sockets import Sockets
 from orbitgate.plugins.engine.state import DELIVERY, DROP_CAUSES, NONE, new_engine, with_outages
 from orbitgate.plugins.engine.trunk import frames_inside
 from orbitgate.plugins.scheduling import cores_kept_awake, polling_core, run_promptly
+from orbitgate.plugins.shelf import Log
 from orbitgate.plugins.worker import READY, channel
 from orbitgate.topologies.errors import OrbitgateError, cannot_write
-from orbitgate.topologies.jit import records
 from orbitgate.topologies.network import NEVER
 from orbitgate.topologies.units import NS_PER_S
 
@@ -44,7 +43,7 @@ class EngineProcess:
         for node, interface in brief.hosts.items():
             self.sockets.add_host(node, interface)
         self._lay_out()
-        self.deliveries = [records(0, DELIVERY)]
+        self.deliveries = Log(DELIVERY)
         self.deployed_until_ns = NEVER
         self.clock: Clock | None = None
         self.stop: messages.Stop | None = None
@@ -52,7 +51,7 @@ class EngineProcess:
         self.writer = ThreadPoolExecutor(1)  # a slow disk must not hold up the links
         self.writes: list[Future[None]] = []
         if self.capture:
-            self._write(file_header(brief.network))
+            self._write(self._record, file_header(brief.network))
 
     def serve(self) -> messages.Report:
         load_pump(self.engine, self.io)
@@ -150,17 +149,18 @@ class EngineProcess:
 
     def _empty_logs(self) -> None:
         if self.status.deliveries:
-            self.deliveries.append(self.engine.deliveries[: self.status.deliveries].copy())
+            rows = self.engine.deliveries[: self.status.deliveries].tobytes()
+            self._write(self.deliveries.add, rows)
         if self.status.capture_bytes:
-            self._write(self.engine.capture[: self.status.capture_bytes].tobytes())
+            self._write(self._record, self.engine.capture[: self.status.capture_bytes].tobytes())
         self.status.deliveries = self.status.capture_bytes = 0
 
-    def _write(self, blocks: bytes) -> None:
+    def _write(self, to: Callable[[bytes], None], data: bytes) -> None:
         while self.writes and (self.writes[0].done() or len(self.writes) > 256):
             self.writes.pop(0).result()
-        self.writes.append(self.writer.submit(self._write_all, blocks))
+        self.writes.append(self.writer.submit(to, data))
 
-    def _write_all(self, blocks: bytes) -> None:
+    def _record(self, blocks: bytes) -> None:
         assert self.capture
         try:
             while blocks:
@@ -189,7 +189,7 @@ class EngineProcess:
             undeliverable=int(self.status.undeliverable),
             out_of_order=int(self.status.out_of_order),
             best_effort_held_ns=int(self.status.best_effort_held_ns),
-            deliveries=np.concatenate(self.deliveries),
+            deliveries=self.deliveries.whole(),
         )
 
 

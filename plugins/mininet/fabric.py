@@ -157,14 +157,15 @@ class Fabric:
         return ovsdb.interface_errors(DATABASE)
 
     def _hurry_polling(self) -> None:
-        """Put the polling thread first in line, but not in a real-time class.
+        """Put the threads that forward first in line, but not in a real-time class.
 
-        It lengthens its sleeps a microsecond at a time. Real-time threads get no timer slack, so
-        there each of those sleeps would be taken, at the cost of a third of a core.
+        On the kernel's datapath, handlers forward what it has not cached. On AF_XDP, a polling
+        thread forwards everything. It lengthens its sleeps a microsecond at a time. Real-time
+        threads get no timer slack, so each of those would be taken, at a third of a core.
         """
         pid = self._supervisor.processes["ovs-vswitchd"].popen.pid
         for thread in Path(f"/proc/{pid}/task").iterdir():
-            if (thread / "comm").read_text().startswith("pmd"):
+            if (thread / "comm").read_text().startswith(("pmd", "handler")):
                 with contextlib.suppress(OSError):  # host lag will show the lack
                     os.setpriority(os.PRIO_PROCESS, int(thread.name), _POLLING_NICENESS)
                     Path(f"/proc/{thread.name}/timerslack_ns").write_text(str(_POLLING_SLACK_NS))

@@ -7,18 +7,20 @@ import selectors
 import socket
 import struct
 import time
-from array import array
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from orbitgate.plugins.linux import SO_RCVBUFFORCE, SO_TIMESTAMPNS, network_of
 from orbitgate.plugins.probe import HEADER, MAGIC, filling
+from orbitgate.plugins.shelf import Log
 from orbitgate.plugins.streams import Listener, Received
 from orbitgate.plugins.worker import READY, STOP, channel
 from orbitgate.topologies.errors import OrbitgateError
 
 _BUFFER_BYTES = 32 << 20
-_TIMESPEC = struct.Struct("qq")
+_TIMESPEC, _ARRIVAL = struct.Struct("qq"), struct.Struct("4q")
 _READ_EVERY_S = 0.02
 
 
@@ -100,15 +102,16 @@ def main() -> None:
     run, receiver = channel(), Receiver([])
     with contextlib.suppress(EOFError):
         os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))  # it never has to hurry
-        arrivals, offset_ns, step_ns, stopping = array("q"), _date_offset_ns(), 0, False
+        arrivals = Log(np.dtype(np.int64))
+        offset_ns, step_ns, stopping = _date_offset_ns(), 0, False
         while not stopping:
             if run.poll(_READ_EVERY_S) and not (stopping := (message := run.recv()) == STOP):
                 run.send(_listen(receiver, message))
             previous_ns, offset_ns = offset_ns, _date_offset_ns()
             step_ns = max(step_ns, abs(offset_ns - previous_ns))
             for demand, period, seq, _, received_ns in receiver.read(0):
-                arrivals.extend((demand, period, seq, received_ns - offset_ns))
-        run.send(Received(arrivals, receiver.corrupted, step_ns))
+                arrivals.add(_ARRIVAL.pack(demand, period, seq, received_ns - offset_ns))
+        run.send(Received(arrivals.whole(), receiver.corrupted, step_ns))
         while True:
             run.recv()
 

@@ -191,3 +191,24 @@ def test_names_and_ports_belong_to_one_demand():
     heir = nocc.request(burst("heir", 0.1, port=80, protocol="tcp"))
     claiming = [rule for rule in nocc.deployment.rules_of(0) if rule.transport == ("tcp", 80)]
     assert [int(rule.set_eth_dst[-2:], 16) for rule in claiming] == [heir.id] * 2
+
+
+@pytest.mark.parametrize("strategy", ["detr", "windowed"])
+def test_what_is_over_is_forgotten_and_what_is_not_still_counts(strategy):
+    def burst(name, start_ms):
+        return Demand(name, "a", "b", start_ms * MS, 0, 1, 3_000_000, 9 * MS)
+
+    early = steady("early", "a", "b", duration_s=20, size_mbit=0.1)
+    full = demand("full", "a", "b", start_ms=50_001, size_mbit=3, deadline_ms=9)
+    nocc = Nocc(scenario(chain("ab"), [early, full], 60), strategy)
+    ledger = nocc.control._planner._router
+    ledger = (ledger._windows if strategy == "windowed" else ledger.space.booking).ledger
+    pages = int(ledger.pages_used[0])
+
+    rival = nocc.request(burst("rival", 50_001), at_ms=30_000)
+    assert (rival.id, rival.admission.accepted) == (2, False)
+    assert ledger.pages_used[0] == 2 < pages
+    assert nocc.request(burst("later", 40_001), at_ms=30_000).admission.accepted
+    assert nocc.control.withdraw("early", at(30_000)) == 0
+    with pytest.raises(InputError, match="another demand is named"):
+        nocc.request(burst("early", 45_001), at_ms=30_000)
