@@ -1,10 +1,12 @@
 """The command line. Each command imports its work only when it runs, so `--help` is quick."""
 
+import contextlib
 import errno
 import io
 import os
 import signal
 import sys
+from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -262,13 +264,27 @@ def doctor() -> None:
     raise typer.Exit(doctor_command())
 
 
+@contextlib.contextmanager
+def _output_flushed() -> Iterator[None]:
+    """While a failure can still be explained. What cannot be written is not tried again."""
+    try:
+        yield
+    finally:
+        try:
+            sys.stdout.flush()
+        except OSError as error:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            if not isinstance(error, BrokenPipeError):
+                raise
+
+
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # no linear algebra here, and we fork
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the locale cannot spell
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it tidies up as Ctrl-C does
     try:
-        with on_callers_behalf():
+        with on_callers_behalf(), _output_flushed():
             app(prog_name="orbitgate")
     except Exception as error:
         from orbitgate.topologies.errors import InputError, OrbitgateError, cannot_write

@@ -44,7 +44,8 @@ def test_the_page_equals_the_results_and_the_wire(tab, tmp_path, encap):
         packet = next(one for one in map(json.loads, lines) if one["period"] == period)
         tab.slide_to(1 + 20 * period)
         assert tab.text("#path").endswith(path)
-        assert [(row[0], float(row[5])) for row in tab.rows("segments")] == [
+        carried = tab.rows("segments")[encap == "mpls" :]  # the source takes its own label off
+        assert [(row[0], float(row[5])) for row in carried] == [
             (one["segment"], one["offset_ms"]) for one in packet["segments"]
         ]
         firsts = tab.traces("eteg")["first and last frame, captured"]["x"][::2]

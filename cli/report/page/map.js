@@ -31,6 +31,7 @@ class NetworkMap {
       groups[isFresh ? "fresh" : isGround ? "ground" : "link"].push([link.from, link.to]);
     }
     const size = Math.max(0.35, Math.min(2, Math.sqrt((this.area ?? 1) / model.nodes.length) / 70));
+    if (!this.isWorld) this.strokeLinks(model.links.map((link) => [link.from, link.to]), colours.link, 1, [2, 5]);
     this.strokeLinks(groups.link, colours.link, Math.min(1.5, size));
     this.strokeLinks(groups.ground, colours.ground, Math.min(1.5, 1.3 * size));
     this.strokeLinks(groups.fresh, colours.fresh, 1 + size);
