@@ -5,6 +5,7 @@ import itertools
 import os
 import signal
 import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -178,5 +179,31 @@ def test_two_runs_disturb_neither_each_other_nor_the_machines_own_switch(tmp_pat
         for done in (Run(tmp_path / "first"), second):
             assert done.drops == {}
             assert done.demands["f"]["received"] == done.results["frames"]["sent"] > 0
+
+    isolated(inside)
+
+
+def test_under_sudo_the_files_are_the_callers_and_their_home_stays_clean(tmp_path):
+    home = tmp_path / "home"
+    home.mkdir()
+    caller = {"SUDO_UID": "54321", "SUDO_GID": "54322", "HOME": str(home)}
+    source = save(line(0.2), tmp_path)
+    orbitgate("run", source, "--out", home / "runs/one", "--capture", env=os.environ | caller)
+    assert [path.name for path in home.iterdir()] == ["runs"]
+    owners = [(path.stat().st_uid, path.stat().st_gid) for path in home.rglob("*")]
+    assert owners == [(54321, 54322)] * 8
+
+
+def test_a_full_disk_only_keeps_compiled_code_from_being_saved(tmp_path):
+    code = "from orbitgate.topologies.jit import kernel\nprint(kernel(lambda x: x + 1)(1))"
+    (tmp_path / "small.py").write_text(code)
+    (cache := tmp_path / "cache").mkdir()
+
+    def inside():
+        run_tool("mount", "-t", "tmpfs", "-o", "size=4k", "tmpfs", str(cache))
+        (cache / "filling").write_bytes(bytes(4096))
+        setting = "env", "--unset=SUDO_UID", f"XDG_CACHE_HOME={cache}"
+        assert run_tool(*setting, sys.executable, str(tmp_path / "small.py")) == "2\n"
+        assert (cache / "orbitgate").exists()
 
     isolated(inside)
