@@ -80,7 +80,7 @@ class Control:
         admissions = tuple(admitted[position] for position in sorted(admitted))
         for service in services_of(Plan(self._network, self._strategy, admissions)):
             self._put(service)
-        self._planner.warm_up()
+        self._planner.go_live()
 
     def resume(self, services: Iterable[Service], now_ns: int) -> None:
         """Take over what an earlier NOCC had decided."""
@@ -91,7 +91,7 @@ class Control:
             if first < service.periods:
                 self._planner.restore(service.admission)
                 self._deployment.put(service, first)
-        self._planner.warm_up()
+        self._planner.go_live()
 
     def request(self, demand: Demand, moment: Moment) -> Service:
         """A refused demand's name may be used again."""

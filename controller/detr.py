@@ -6,7 +6,6 @@ bound is consistent, so each label that is settled has the value that Algorithm 
 the work differs.
 """
 
-from mmap import ACCESS_COPY, mmap
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +25,7 @@ from orbitgate.controller.evolution import (
 )
 from orbitgate.controller.heap import ENTRY, pop, push
 from orbitgate.controller.ledger import Ledger, can_cache, reserved
-from orbitgate.topologies.jit import Array, inline, kernel, record_type
+from orbitgate.topologies.jit import Array, inline, kernel, record_type, records
 from orbitgate.topologies.network import DOWN, Links, contact_at, cycle_of, delay_in, may_enter
 
 CACHED = -1
@@ -50,12 +49,7 @@ class Search(NamedTuple):
 
 def search_space(links: Links, labels: int, bounds: Bounds | None = None) -> Search:
     bounds = bounds or empty_bounds(links)
-    # Mapped, as the allocator would keep what a large search has given back.
-    arrays = [
-        np.frombuffer(mmap(-1, labels * kind.itemsize, access=ACCESS_COPY), kind)
-        for kind in (LABEL, ENTRY)
-    ]
-    return Search(arrays[0], arrays[1], bounds, np.zeros(1, np.int64))
+    return Search(records(labels, LABEL), records(labels, ENTRY), bounds, np.zeros(1, np.int64))
 
 
 @inline

@@ -108,8 +108,10 @@ class Planner:
         """Nothing earlier will be booked or given back, so its memory can be used again."""
         self._router.forget_before(time_ns // self.network.cycle_ns)
 
-    def warm_up(self) -> None:
-        """Load the machine code now that the first failure or request would wait for."""
+    def go_live(self) -> None:
+        """From now on a network waits for each answer. So load the machine code that the first
+        would need, and explain refusals without looking minutes ahead."""
+        self._explainer = Explainer(self._router, is_hurried=True)
         none = np.empty(0, np.int64)
         nodes = self.network.nodes
         idle = Demand("", nodes[0], nodes[-1], 0, 0, 1, 1, 0, jitter_ns=0)

@@ -7,15 +7,17 @@ from orbitgate.topologies.jit import Array
 from orbitgate.topologies.network import NEVER
 from orbitgate.topologies.units import spoken_ms
 
-_MAX_LABELS = 1 << 22
+_MAX_LABELS, _HURRIED_LABELS = 1 << 22, 1 << 16
+"""How far ahead to look for a path, in nodes times cycles. Each takes about a microsecond."""
 
 
 class Explainer:
     """Compares with what a burst could do on the same network with nothing reserved."""
 
-    def __init__(self, router: Router) -> None:
+    def __init__(self, router: Router, is_hurried: bool = False) -> None:
         self._router, self._network = router, router.space.network
-        self._idle = router.yardstick(Workspace(self._network, _MAX_LABELS))
+        labels = _HURRIED_LABELS if is_hurried else _MAX_LABELS
+        self._idle = router.yardstick(Workspace(self._network, labels))
 
     def why_not(self, request: Request) -> str:
         """Why `book` just failed. Ask before `cancel`, as a demand may be in its own way."""
@@ -47,8 +49,6 @@ class Explainer:
             route = self._idle_route(unhurried)
         except SearchTooLargeError:
             return f"no path from {ends} within {deadline}"
-        finally:
-            self._idle.space.shrink()
         if route is not None:
             self._idle.book_route(unhurried, route)
             self._idle.cancel(unhurried)

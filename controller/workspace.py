@@ -17,7 +17,7 @@ from orbitgate.controller.ledger import add_pages, empty_ledger
 from orbitgate.topologies.jit import Array, Record, records
 from orbitgate.topologies.network import Network
 
-MAX_LABELS, _KEPT_LABELS = 1 << 25, 1 << 16
+MAX_LABELS = 1 << 25
 
 
 class SearchTooLargeError(Exception):
@@ -75,11 +75,6 @@ class Workspace:
         while (length := search()) <= -NEEDS_PAGES:
             self.enlarge(-length)
         return self.spare_hops[:length].copy() if length > 0 else None
-
-    def shrink(self) -> None:
-        """Give back the memory of a search that looked far ahead."""
-        if len(self.search.labels) > _KEPT_LABELS:
-            self.search = search_space(self.links, _KEPT_LABELS, self.search.bounds)
 
     def enlarge(self, need: int) -> None:
         if need == NEEDS_PAGES:

@@ -212,3 +212,11 @@ def test_what_is_over_is_forgotten_and_what_is_not_still_counts(strategy):
     assert nocc.control.withdraw("early", at(30_000)) == 0
     with pytest.raises(InputError, match="another demand is named"):
         nocc.request(burst("early", 45_001), at_ms=30_000)
+
+
+def test_a_running_network_does_not_wait_while_a_refusal_is_explained():
+    data = scenario([contact("a", "b", 6, start_ms=400_000)], [demand("known", "a", "b")], 401)
+    nocc = Nocc(data)
+    assert "the best delay possible is 400006 ms" in nocc.services["known"].admission.reason
+    asked = nocc.request(Demand("asked", "a", "b", MS, 0, 1, 1000, 40 * MS))
+    assert asked.admission.reason == "no path from a to b within the deadline of 40 ms"

@@ -96,7 +96,7 @@ function offerLinks(model) {
     const last = Math.min(count, first + LINKS_A_PAGE);
     byId("links").add(new Option(`All, fullest first: ${first + 1} to ${last} of ${count}`, first));
   }
-  if (count) byId("links").value = "0";
+  if (0 < count && count <= LINKS_A_PAGE) byId("links").value = "0";
 }
 
 function drawLoad(model, demand) {

@@ -50,7 +50,7 @@ function describe(model, demand, period, detail) {
     detail.period === period ? "" : `To keep this file small, period ${period} is left out.`,
     `Period ${detail.period} begins at ${exact(dueNs(demand, detail.period))}.`,
     `Its planned delay is ${exact(Math.max(detail.hops.at(-1)[4], detail.releaseNs))}.`,
-    detail.measuredNs ? `Its last packet was measured at ${exact(detail.measuredNs[1])}.` : "",
+    detail.measuredNs ? `The measured delay of its last packet is ${exact(detail.measuredNs[1])}.` : "",
     detail.lost ? `It lost ${counted(detail.lost)} of its packets.` : "",
     model.isRun && !model.hasCapture ? "Run with --capture to see each hop observed." : "",
   ].join(" ").trim();
