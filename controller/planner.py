@@ -112,6 +112,7 @@ class Planner:
         """From now on a network waits for each answer. So load the machine code that the first
         would need, and explain refusals without looking minutes ahead."""
         self._explainer = Explainer(self._router, is_hurried=True)
+        self._space.keep_few_bounds()
         none = np.empty(0, np.int64)
         nodes = self.network.nodes
         idle = Demand("", nodes[0], nodes[-1], 0, 0, 1, 1, 0, jitter_ns=0)

@@ -18,6 +18,8 @@ class Explainer:
         self._router, self._network = router, router.space.network
         labels = _HURRIED_LABELS if is_hurried else _MAX_LABELS
         self._idle = router.yardstick(Workspace(self._network, labels))
+        if is_hurried:
+            self._idle.space.keep_few_bounds()
 
     def why_not(self, request: Request) -> str:
         """Why `book` just failed. Ask before `cancel`, as a demand may be in its own way."""

@@ -18,6 +18,7 @@ from orbitgate.topologies.jit import Array, Record, records
 from orbitgate.topologies.network import Network
 
 MAX_LABELS = 1 << 25
+_FEW_BOUNDS = 1023
 
 
 class SearchTooLargeError(Exception):
@@ -75,6 +76,12 @@ class Workspace:
         while (length := search()) <= -NEEDS_PAGES:
             self.enlarge(-length)
         return self.spare_hops[:length].copy() if length > 0 else None
+
+    def keep_few_bounds(self) -> None:
+        """A running network never returns to earlier times, so it would fill the cache in vain."""
+        bounds = self.search.bounds
+        few = bounds._replace(keys=bounds.keys[:_FEW_BOUNDS])
+        self.search = self.search._replace(bounds=few)
 
     def enlarge(self, need: int) -> None:
         if need == NEEDS_PAGES:
