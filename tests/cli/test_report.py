@@ -74,6 +74,21 @@ def test_the_papers_example_is_drawn_as_in_the_paper(tab, tmp_path):
     assert tab.traces("load")[None]["z"][0][0] == 20  # 1 Mbit of a cycle's 5
 
 
+def test_on_a_phone_every_chart_keeps_to_its_place(tab, tmp_path):
+    tab.open(planned("relay", tmp_path)[1])
+    tab.choose(0)
+    phone = {"width": 390, "height": 800, "deviceScaleFactor": 1, "mobile": False}
+    tab.browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
+    try:
+        tab.script("await Promise.all([eteg, delay, spread, load].map((c) => Plotly.Plots.resize(c)))")
+        for chart in ("#eteg", "#delay", "#spread", "#load"):
+            room, drawn = (tab.find(one).rect for one in (chart, f"{chart} svg"))
+            assert 60 < drawn["height"] <= room["height"] and drawn["width"] < 390
+        assert tab.script("return document.documentElement.scrollWidth") <= 390
+    finally:
+        tab.browser.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
+
+
 def test_names_stay_text(tab, tmp_path):
     place, name = "<img src=x onerror=alert(1)>", "</script><b>&amp;{{ 1 }}"
     demands = [

@@ -20,6 +20,7 @@ function plot(id, traces, { xaxis, yaxis, ...layout }) {
     dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
   };
   const whole = { ...usual, ...layout, xaxis: titled(xaxis), yaxis: titled(yaxis) };
+  byId(id).style.height = `${whole.height}px`; // or a resized chart would lie over what follows
   return Plotly.react(byId(id), traces, whole, { responsive: true, displayModeBar: false });
 }
 
