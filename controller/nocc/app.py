@@ -109,6 +109,9 @@ class Nocc(RyuApp):
             content()
         elif isinstance(content, Clock):
             self.clock = content
+            for node in range(len(self.network.nodes)):
+                if node not in self.switches.datapaths:  # it left before there was a time to note
+                    self._note("switch_lost", node)
         elif isinstance(content, Progress):
             self.progress = content
             if self.is_deploying and not self.switches.are_busy:

@@ -119,7 +119,9 @@ class SatelliteNet(Mininet):
 
     def has_bridge(self, node: int) -> bool:
         """Raises if it is the daemon that has gone."""
-        return self.switch_of(node).name in run_tool("ovs-appctl", "ofproto/list").split()
+        run_tool("ovs-appctl", "version")
+        # The daemon's own list still holds a bridge for a moment after it has hung up.
+        return self.switch_of(node).name in run_tool("ovs-vsctl", "list-br").split()
 
     def drop_counters(self, swallowed: Array) -> dict[str, Counter[str]]:
         """By node and cause, for the switches that frames have not come out of."""

@@ -32,11 +32,16 @@ def running(data, folder):
         yield process, psutil.Process(process.pid).children(recursive=True)
 
 
-def test_a_single_switchs_death_is_named():
+@pytest.mark.parametrize("is_early", [True, False], ids=["before the clock starts", "after"])
+def test_a_single_switchs_death_is_named(is_early):
+    def remove_switch():
+        subprocess.run(["ovs-vsctl", "del-br", "b"], check=True)
+
     def inside():
         with Emulation(load(steady(20)), Options()) as emulation:
-            emulation.start()
-            subprocess.run(["ovs-vsctl", "del-br", "b"], check=True)
+            for step in (remove_switch, emulation.start)[:: 1 if is_early else -1]:
+                step()
+                time.sleep(0.3)
             emulation.wait(emulation.probes_are_through)
 
     with pytest.raises(OrbitgateError, match="the switch b died"):
