@@ -80,7 +80,7 @@ def test_on_a_phone_every_chart_keeps_to_its_place(tab, tmp_path):
     phone = {"width": 390, "height": 800, "deviceScaleFactor": 1, "mobile": False}
     tab.browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
     try:
-        tab.script("await Promise.all([eteg, delay, spread, load].map((c) => Plotly.Plots.resize(c)))")
+        tab.script("await Promise.all([eteg, delay, spread, load].map(Plotly.Plots.resize))")
         for chart in ("#eteg", "#delay", "#spread", "#load"):
             room, drawn = (tab.find(one).rect for one in (chart, f"{chart} svg"))
             assert 60 < drawn["height"] <= room["height"] and drawn["width"] < 390
