@@ -170,7 +170,6 @@ def book_periods(links: Links, booking: Booking, search: Search, request: Reques
         outcome = evolve(links, booking, request, request.periods)
         if outcome == BOOKED or outcome >= NEEDS_PAGES:
             return outcome
-        progress.searches += 1
         start_ns, route = due_ns(request, progress.period), booking.hops[progress.hop_count :]
         length = find_route(links, booking.ledger, search, request, start_ns, route)
         outcome = -length if length < 0 else book_new_route(links, booking, request, length)

@@ -21,7 +21,7 @@ from orbitgate.topologies.network import DOWN, Links, contact_at, cycle_of, dela
 HOP = record_type("period", "link", "cycle", "waits", "depart_ns", "arrive_ns")
 """One transmission. The link's source stores the burst for the `waits` cycles before `cycle`."""
 
-PROGRESS = record_type("period", "route_start", "hop_count", "searches", "blocker", "blocked_cycle")
+PROGRESS = record_type("period", "route_start", "hop_count", "blocker", "blocked_cycle")
 """`period` is the next to book. The latest route is the hops from `route_start` to `hop_count`.
 After a failure, `blocker` is the link or node at fault."""
 

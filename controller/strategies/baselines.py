@@ -110,7 +110,6 @@ def _choose(
 ) -> int:
     """Book the current period on a new path."""
     progress, frontier, snapshots = booking.progress[0], known.frontier, known.snapshots
-    progress.searches += 1
     start_ns, route = due_ns(request, progress.period), booking.hops[progress.hop_count :]
     cycle = cycle_of(links, start_ns)
     if known.kind == CGR:

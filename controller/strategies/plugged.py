@@ -33,7 +33,6 @@ class Plugged(Router):
     def book(self, request: Request) -> bool:
         space = self.space
         while space.run(lambda: evolve(space.links, space.booking, request, request.periods)):
-            space.progress.searches += 1
             steps = self._ask(Eteg(self, request, int(space.progress.period)))
             if steps is None:
                 return False

@@ -183,7 +183,6 @@ def book_periods(links: Links, booking: Booking, table: _Timetable, request: Req
         if length:
             outcome = follow(links, booking, table, request, progress.route_start, length)
         if outcome != BOOKED and outcome < NEEDS_PAGES:
-            progress.searches += 1
             start_ns, route = due_ns(request, progress.period), booking.hops[progress.hop_count :]
             length = find_route(links, table, request, start_ns, route)
             if length < 0:

@@ -11,7 +11,7 @@ ETHERTYPE_IPV4, ETHERTYPE_IPV6, ETHERTYPE_MPLS = 0x0800, 0x86DD, 0x8847
 
 IP_VERSION = ETHERNET_BYTES
 PAYLOAD_LENGTH, NEXT_HEADER, HOP_LIMIT, SOURCE, DESTINATION, IPV6_END = 18, 20, 21, 22, 38, 54
-IPV4_LENGTH, IPV4_PROTOCOL, IPV4_DESTINATION, IPV4_END = 16, 23, 30, 34
+IPV4_LENGTH, IPV4_PROTOCOL, IPV4_END = 16, 23, 34
 PROTOCOL_UDP = 17
 UDP_PAYLOAD = ETHERNET_BYTES + IPV6_AND_UDP_BYTES
 
@@ -28,7 +28,7 @@ Wireshark would take an MPLS control word for the start of an Ethernet header.""
 
 TRUNK_MTU = 3400
 """XDP on a veth needs a frame and its bookkeeping to fit in one page."""
-SID_BYTES, SID_NODE, SID_PORT, SID_CYCLE, SID_OFFSET = 16, 4, 6, 8, 12
+SID_BYTES, SID_PORT, SID_CYCLE, SID_OFFSET = 16, 6, 8, 12
 MAX_SEGMENTS = (TRUNK_MTU - HOST_MTU - header_bytes(SRV6, 0)) // SID_BYTES
 
 _memmove = types.ExternalFunction("memmove", types.intp(types.intp, types.intp, types.intp))
