@@ -5,6 +5,7 @@ import csv
 import json
 from collections.abc import Callable, Iterator
 from functools import cache, cached_property
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -73,6 +74,7 @@ class Record:
     def schedule(self) -> Array:
         """PLANNED_HOP records by demand and period, in path order."""
         demand, node = lookup(self.names), lookup(self.nodes)
+        columns = "demand period from to cycle depart_ms arrive_ms release_ms"
         with self.reading(SCHEDULE) as path:
             rows = (
                 (
@@ -83,9 +85,9 @@ class Record:
                     int(cycle),
                     ns(leave),
                     ns(come),
-                    ns(release),
+                    ns(release) if release else NO_TIME,
                 )
-                for name, period, a, b, cycle, leave, come, release in csv_rows(path)
+                for name, period, a, b, cycle, leave, come, release in csv_rows(path, columns)
             )
             hops = np.fromiter(rows, PLANNED_HOP)
         return hops.take(np.lexsort((hops["depart_ns"], hops["period"], hops["service"])))
@@ -96,8 +98,10 @@ class Record:
         demand = lookup(self.names)
         with self.reading(PACKETS) as path:
             rows = (
-                (demand(name), int(period), ns(due), ns(received))
-                for name, period, _, due, _, received, _ in csv_rows(path)
+                (demand(name), int(period), ns(due), ns(received) if received else NO_TIME)
+                for name, period, due, received in csv_rows(
+                    path, "demand period due_ms received_ms"
+                )
             )
             packets = np.fromiter(rows, SENT_PACKET)
             counts = np.bincount(packets["service"], minlength=len(self.names)).tolist()
@@ -142,11 +146,17 @@ def _document(path: Path) -> dict[str, Any]:
     return document
 
 
-def csv_rows(path: Path) -> Iterator[list[str]]:
+def csv_rows(path: Path, columns: str) -> Iterator[tuple[str, ...]]:
+    """By heading, since a spreadsheet may have moved or added columns."""
     with path.open(encoding="utf-8-sig", newline="") as file:
-        rows = filter(None, csv.reader(file))
-        next(rows, None)
-        yield from rows
+        header = next((line for line in file if line.strip()), "")
+        delimiter = max(",;\t", key=header.count)
+        headings = [heading.strip() for heading in next(csv.reader([header], delimiter=delimiter))]
+        for column in columns.split():
+            if headings.count(column) != 1:
+                raise ValueError(f"its header must have {column} once")
+        rows = (row for row in csv.reader(file, delimiter=delimiter) if "".join(row).strip())
+        yield from map(itemgetter(*map(headings.index, columns.split())), rows)
 
 
 def lookup(names: list[str]) -> Callable[[str], int]:
@@ -155,4 +165,4 @@ def lookup(names: list[str]) -> Callable[[str], int]:
 
 
 def ns(milliseconds: str) -> int:
-    return round(float(milliseconds) * NS_PER_MS) if milliseconds else NO_TIME
+    return round(float(milliseconds) * NS_PER_MS)

@@ -1,5 +1,6 @@
 """The page of a plan, and of a stored run. Neither needs root."""
 
+import csv
 import json
 import shutil
 
@@ -7,11 +8,11 @@ import numpy as np
 import pytest
 from selenium.webdriver import Keys
 
-from orbitgate.cli.record import NO_TIME, PLANNED_HOP, SENT_PACKET
+from orbitgate.cli.record import NO_TIME, PLANNED_HOP, SENT_PACKET, Record
 from orbitgate.cli.report.observed import SEEN
 from orbitgate.cli.report.series import Budget, demand_series
 from orbitgate.topologies.jit import records
-from tests.support.command import STORED_RUN, orbitgate
+from tests.support.command import STORED_RUN, orbitgate, read_csv
 from tests.support.scenarios import (
     FIGURE_3,
     MS,
@@ -150,6 +151,22 @@ def test_a_stored_run_opens(tab, tmp_path):
     assert "first and last frame, captured" in tab.traces("eteg")
 
 
+@pytest.mark.parametrize("delimiter", ",;\t")
+def test_a_run_is_read_alike_after_a_spreadsheet_moved_its_columns(tmp_path, delimiter):
+    folder = shutil.copytree(STORED_RUN, tmp_path / "run")
+    for path in folder.glob("*.csv"):
+        rows = read_csv(path)
+        times = [key for key in rows[0] if key.endswith("_ms")]
+        order = [key for key in rows[0] if key not in times] + times[::-1] + ["my notes"]
+        with path.open("w", encoding="utf-8-sig", newline="") as file:
+            writer = csv.DictWriter(file, order, delimiter=delimiter)
+            writer.writeheader()
+            writer.writerows([*rows, {}])
+    saved, original = Record(folder), Record(STORED_RUN)
+    assert saved.packets.tolist() == original.packets.tolist()
+    assert saved.schedule.tolist() == original.schedule.tolist()
+
+
 @pytest.mark.parametrize(
     ("name", "change", "cause"),
     [
@@ -157,6 +174,7 @@ def test_a_stored_run_opens(tab, tmp_path):
         ("results.json", lambda text: text.replace('"format": 1', '"format": 2'), "a later"),
         ("network.json", lambda text: text[:100], "it has been changed"),
         ("packets.csv", lambda text: text[: text.rindex("\n", 0, -1)], "does not have the packets"),
+        ("packets.csv", lambda text: text.replace("due_ms", "due_s"), "must have due_ms"),
         ("schedule.csv", lambda text: text.replace(",a,", ",z,"), "it has been changed"),
     ],
 )
