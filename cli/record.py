@@ -37,7 +37,7 @@ class Record:
         self.folder = folder
         with self.reading(RESULTS) as path:
             self.results = _document(path)
-            self.names: list[str] = [demand["name"] for demand in self.results["demands"]]
+            self.names = [str(demand["name"]) for demand in self.results["demands"]]
         with self.reading(NETWORK) as path:
             self.network = network = _document(path)
             self.nodes: list[str] = list(network["nodes"])
