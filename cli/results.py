@@ -53,16 +53,15 @@ def results_document(run: Measurements, scenario: str) -> dict[str, Any]:
         "frames": {"sent": run.counts.from_hosts, "delivered": run.counts.to_hosts},
         "drops": run.drops,
         "drops_by_switch": run.drops_by_switch,
-        "demands": [
-            _demand_document(service, run.packets.get(service.id, records(0, PACKET)))
-            for service in run.services
-        ],
+        "demands": [_demand_document(run, service) for service in run.services],
         "events": [event_view(event) for event in run.events],
     }
 
 
-def _demand_document(service: Service, packets: Array) -> dict[str, Any]:
+def _demand_document(run: Measurements, service: Service) -> dict[str, Any]:
     admission = service.admission
+    packets: Array = run.packets.get(service.id, records(0, PACKET))
+    planned_ns = service.planned_delays_ns(run.periods_run(service))
     arrived = packets[packets["received_ns"] != LOST]
     delays_ns = arrived["received_ns"] - arrived["due_ns"]
     late = arrived[delays_ns > admission.demand.deadline_ns]
@@ -81,7 +80,7 @@ def _demand_document(service: Service, packets: Array) -> dict[str, Any]:
         "missed_deadline": len(late),
         "missed_by_host_lag": int(modelled_on_time.sum()),
         "spilled": int(packets["spilled"].sum()),
-        "planned_delay_ms": _spread(service.planned_delays_ns, *_PERCENTILES),
+        "planned_delay_ms": _spread(planned_ns, *_PERCENTILES),
         "delay_ms": _spread(delays_ns, *_PERCENTILES),
         "jitter_ms": ms(np.percentile(delays_ns, 99) - delays_ns.min()) if len(arrived) else None,
         "host_lag_ms": _spread(lags_ns(packets), "p50", "p99", "max"),
@@ -99,9 +98,7 @@ def _write_schedule(run: Measurements, file: TextIO) -> None:
     file.write(f"{SCHEDULE_HEADER},release_ms\n")
     ends = link_cells(run.plan.network)
     for service in (one for one in run.services if one.admission.accepted):
-        sent = run.packets[service.id][-1]["period"] + 1 if service.id in run.packets else 0
-        periods = max(sent, service.demand.first_period_from(run.ended_ns))
-        admission = service.admission
+        admission, periods = service.admission, run.periods_run(service)
         releases_ns = zip(
             admission.first_hop[1:].tolist(), admission.release_ns.tolist(), strict=True
         )

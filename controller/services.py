@@ -66,10 +66,9 @@ class Service:
         """How many a failure has left without a route."""
         return int(np.sum(self.hop_counts == 0))
 
-    @property
-    def planned_delays_ns(self) -> Array:
-        """Of the periods that have a route."""
-        return self.admission.delays_ns[: self.periods][self.hop_counts > 0]
+    def planned_delays_ns(self, periods: int) -> Array:
+        """Of those of its first periods that have a route."""
+        return self.admission.delays_ns[np.flatnonzero(self.hop_counts[:periods])]
 
 
 class Event(NamedTuple):

@@ -111,6 +111,11 @@ class Measurements:
             enough = by_rate if self.drops["host_overload"] else min(enough, by_rate)
         return math.ceil(max(enough, 2 * self.slowdown))
 
+    def periods_run(self, service: Service) -> int:
+        """How many had begun or been sent when the run ended."""
+        sent = self.packets[service.id][-1]["period"] + 1 if service.id in self.packets else 0
+        return max(int(sent), service.demand.first_period_from(self.ended_ns))
+
     def _lag_ns(self, percentile: float) -> float:
         return float(np.percentile(self.lags_ns, percentile)) if len(self.lags_ns) else 0.0
 

@@ -13,7 +13,7 @@ import psutil
 
 from tests.support.command import COMMAND, orbitgate, run
 from tests.support.live import assert_gone, eventually, read_until, square, started, steady
-from tests.support.scenarios import chain, save, scenario
+from tests.support.scenarios import chain, contact, demand, save, scenario
 
 TYPED = """\
 nodes
@@ -67,6 +67,14 @@ def test_a_session_at_the_prompt(tmp_path):
     ]
     assert done.demands["new"]["withdrawn"]
     assert done.demands["listed"]["received"] == done.demands["listed"]["sent"] == 3 * 98
+
+
+def test_a_run_that_is_left_early_gives_the_plan_of_the_periods_that_ran(tmp_path):
+    links = [contact("a", "b", 6, end_ms=100_000), contact("a", "b", 20, start_ms=100_000)]
+    flow = demand("f", "a", "b", size_mbit=0.01, period_ms=100)
+    done = run(scenario(links, [flow], 300), tmp_path, "--cli", input="sh sleep 1\n")
+    assert 0 < done.demands["f"]["sent"] < 1000 < done.demands["f"]["periods"]
+    assert done.demands["f"]["planned_delay_ms"] == {"min": 6, "p50": 6, "p99": 6, "max": 6}
 
 
 def test_ctrl_c_at_a_terminal_stops_the_program_and_not_the_network(tmp_path):
