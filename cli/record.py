@@ -37,7 +37,8 @@ class Record:
         self.folder = folder
         with self.reading(RESULTS) as path:
             self.results = _document(path)
-            self.names = [str(demand["name"]) for demand in self.results["demands"]]
+            self.names: list[str] = [demand["name"] for demand in self.results["demands"]]
+            self._demand_at = lookup(self.names)
         with self.reading(NETWORK) as path:
             self.network = network = _document(path)
             self.nodes: list[str] = list(network["nodes"])
@@ -58,6 +59,7 @@ class Record:
             ValueError,
             LookupError,
             TypeError,
+            AttributeError,
             ArithmeticError,
             csv.Error,
             UndefinedError,
@@ -73,7 +75,7 @@ class Record:
     @cached_property
     def schedule(self) -> Array:
         """PLANNED_HOP records by demand and period, in path order."""
-        demand, node = lookup(self.names), lookup(self.nodes)
+        demand, node = self._demand_at, lookup(self.nodes)
         columns = "demand period from to cycle depart_ms arrive_ms release_ms"
         with self.reading(SCHEDULE) as path:
             rows = (
@@ -95,13 +97,11 @@ class Record:
     @cached_property
     def packets(self) -> Array:
         """SENT_PACKET records by demand and period."""
-        demand = lookup(self.names)
+        demand, columns = self._demand_at, "demand period due_ms received_ms"
         with self.reading(PACKETS) as path:
             rows = (
                 (demand(name), int(period), ns(due), ns(received) if received else NO_TIME)
-                for name, period, due, received in csv_rows(
-                    path, "demand period due_ms received_ms"
-                )
+                for name, period, due, received in csv_rows(path, columns)
             )
             packets = np.fromiter(rows, SENT_PACKET)
             counts = np.bincount(packets["service"], minlength=len(self.names)).tolist()
@@ -155,8 +155,13 @@ def csv_rows(path: Path, columns: str) -> Iterator[tuple[str, ...]]:
         for column in columns.split():
             if headings.count(column) != 1:
                 raise ValueError(f"its header must have {column} once")
-        rows = (row for row in csv.reader(file, delimiter=delimiter) if "".join(row).strip())
-        yield from map(itemgetter(*map(headings.index, columns.split())), rows)
+        pick = itemgetter(*map(headings.index, columns.split()))
+        for row in csv.reader(file, delimiter=delimiter):
+            if not "".join(row).strip():
+                continue
+            if len(row) != len(headings):
+                raise ValueError(f"a row has {len(row)} cells, and the header {len(headings)}")
+            yield pick(row)
 
 
 def lookup(names: list[str]) -> Callable[[str], int]:

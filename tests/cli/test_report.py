@@ -172,9 +172,11 @@ def test_a_run_is_read_alike_after_a_spreadsheet_moved_its_columns(tmp_path, del
     [
         ("results.json", None, "cannot read it"),
         ("results.json", lambda text: text.replace('"format": 1', '"format": 2'), "a later"),
+        ("results.json", lambda text: text.replace('"back"', "null"), "it has been changed"),
         ("network.json", lambda text: text[:100], "it has been changed"),
         ("packets.csv", lambda text: text[: text.rindex("\n", 0, -1)], "does not have the packets"),
         ("packets.csv", lambda text: text.replace("due_ms", "due_s"), "must have due_ms"),
+        ("packets.csv", lambda text: text.replace(".", ",", 1), "has 8 cells"),
         ("schedule.csv", lambda text: text.replace(",a,", ",z,"), "it has been changed"),
     ],
 )
