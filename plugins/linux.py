@@ -12,11 +12,14 @@ CLONE_NEWNS, CLONE_NEWPID, CLONE_NEWNET = 0x0002_0000, 0x2000_0000, 0x4000_0000
 MS_BIND, MS_REC, MS_PRIVATE = 0x1000, 0x4000, 0x40000
 SO_SNDBUFFORCE, SO_RCVBUFFORCE, SO_TIMESTAMPNS = 32, 33, 35
 _PR_SET_PDEATHSIG = 1
+_SYS_PIDFD_OPEN = 434  # on x86-64 and Arm alike. Conda's Python has no `os.pidfd_open`.
 
 
-def _call(name: str, *arguments: object) -> None:
-    if getattr(ctypes.CDLL(None, use_errno=True), name)(*arguments) != 0:
+def _call(name: str, *arguments: object) -> int:
+    result: int = getattr(ctypes.CDLL(None, use_errno=True), name)(*arguments)
+    if result < 0:
         raise OSError(ctypes.get_errno(), f"{name}: {os.strerror(ctypes.get_errno())}")
+    return result
 
 
 def unshare(flags: int) -> None:
@@ -30,7 +33,7 @@ def mount(source: str | Path, target: str | Path, kind: str = "", flags: int = 0
 
 def fork_mortal() -> int:
     """The child dies with its parent, even if that is killed before the child has begun."""
-    parent = os.pidfd_open(os.getpid())
+    parent = _call("syscall", *map(ctypes.c_long, (_SYS_PIDFD_OPEN, os.getpid(), 0)))
     try:
         if (child := os.fork()) == 0:
             _call("prctl", _PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
