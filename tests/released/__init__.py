@@ -1,0 +1,1 @@
+"""What programs written against a release rely on. Add to these tests, but never change them."""
