@@ -2,21 +2,20 @@
 
 Kernels allocate nothing: they work on arrays that Python made. That lets Numba leave out its
 reference counting, which would otherwise cost more than the work on a named tuple of arrays.
+With NUMBA_DISABLE_JIT=1 they run as plain Python, for debuggers and coverage.
 """
 
 import contextlib
-import hashlib
-import os
-import re
+import ctypes
 from collections.abc import Callable
-from functools import cache, partial
-from importlib.util import find_spec
-from pathlib import Path
+from functools import partial
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.extending import register_jitable
+from numba.extending import overload, register_jitable
+
+from orbitgate.topologies.code_cache import cache_folder
 
 Array: TypeAlias = Any
 """A NumPy array as a kernel sees it. Its dtype is stated where it is made."""
@@ -25,12 +24,14 @@ Record: TypeAlias = Any
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
-_OUR_IMPORT = re.compile(rb"^from (orbitgate[\w.]+) import", re.MULTILINE)
+_C_TYPES = {ctypes.c_int32: numba.int32, ctypes.c_ssize_t: numba.intp}
 
 
 def kernel(function: _Function) -> _Function:
     """Compile a function on its first call, and keep the machine code on disk."""
-    folder = _cache_folder(function.__module__)
+    if numba.config.DISABLE_JIT:
+        return function
+    folder = cache_folder(function.__module__)
     users_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder)
     try:
@@ -57,6 +58,25 @@ def subroutine(function: _Function) -> _Function:
     return cast(_Function, register_jitable(**_OPTIONS)(function))
 
 
+def compiled_as(in_kernels: Callable[..., Any]) -> Callable[[_Function], _Function]:
+    """Give a Python helper another body for kernels, where each is quick in a way of its own."""
+
+    def register(function: _Function) -> _Function:
+        options = _OPTIONS | {"forceinline": True}
+        overload(function, jit_options=options, strict=False)(lambda *_: in_kernels)
+        return function
+
+    return register
+
+
+def c_function(name: str, result: Any, *arguments: Any) -> Callable[..., int]:
+    """A function of the C library, for kernels. Its types are `c_int32` and `c_ssize_t`."""
+    if numba.config.DISABLE_JIT:
+        return ctypes.CFUNCTYPE(result, *arguments)((name, ctypes.CDLL(None)))
+    signature = _C_TYPES[result](*(_C_TYPES[argument] for argument in arguments))
+    return cast(Callable[..., int], numba.types.ExternalFunction(name, signature))
+
+
 def record_type(*fields: str) -> np.dtype[Any]:
     """A record of named 64-bit integers, read as `record.field` in kernels and in Python."""
     return np.dtype((np.record, [(field, np.int64) for field in fields]), align=True)
@@ -65,38 +85,3 @@ def record_type(*fields: str) -> np.dtype[Any]:
 def records(count: int, dtype: np.dtype[Any]) -> Array:
     """Zeroed records. The system commits their memory only when it is written."""
     return np.zeros(count, dtype)
-
-
-def _cache_home() -> Path:
-    """`sudo -E` keeps the caller's home, but root's files must not land there."""
-    if "SUDO_UID" in os.environ and os.geteuid() == 0:
-        return Path("~root/.cache").expanduser()
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-
-
-@cache
-def _cache_folder(module: str) -> Path | None:
-    """A folder named after the source of the module and of all it imports from Orbitgate.
-
-    Numba notices a change only in a kernel's own file. After an upgrade that changed a helper
-    elsewhere, it would go on running the old helper.
-    """
-    digest = hashlib.sha256()
-    modules = [module]
-    for name in modules:
-        source = _source(name)
-        digest.update(source)
-        imported = dict.fromkeys(found.decode() for found in _OUR_IMPORT.findall(source))
-        modules += [other for other in imported if other not in modules]
-    try:
-        folder = _cache_home() / "orbitgate" / digest.hexdigest()[:16]
-        folder.mkdir(parents=True, exist_ok=True)
-    except (OSError, RuntimeError):
-        return None
-    return folder if os.access(folder, os.W_OK) else None
-
-
-@cache
-def _source(module: str) -> bytes:
-    spec = find_spec(module) if module != "__main__" else None
-    return Path(spec.origin).read_bytes() if spec and spec.origin else b""

@@ -69,7 +69,8 @@ class Io(NamedTuple):
 def load_pump(engine: Engine, io: Io) -> None:
     """Load or compile the machine code, by a turn long before time 0."""
     pump(engine, io, Clock(NEVER, 1.0), 0)
-    pump.disable_compile()  # type: ignore[attr-defined]
+    if hasattr(pump, "disable_compile"):  # it is plain Python under NUMBA_DISABLE_JIT
+        pump.disable_compile()
 
 
 @kernel

@@ -2,22 +2,22 @@
 
 import platform
 import time
+from ctypes import c_int32, c_ssize_t
 
 import numpy as np
-from numba import types
 
-from orbitgate.topologies.jit import Array, inline, record_type
+from orbitgate.topologies.jit import Array, c_function, inline, record_type
 from orbitgate.topologies.units import NS_PER_S
 
-_INT, _POINTER = types.int32, types.intp
+_INT, _POINTER = c_int32, c_ssize_t
 MSG_DONTWAIT, MSG_TRUNC, POLLIN = 0x40, 0x20, 1
 _MONOTONIC = time.CLOCK_MONOTONIC
 
-recvmmsg = types.ExternalFunction("recvmmsg", _INT(_INT, _POINTER, _INT, _INT, _POINTER))
-sendmmsg = types.ExternalFunction("sendmmsg", _INT(_INT, _POINTER, _INT, _INT))
-ppoll = types.ExternalFunction("ppoll", _INT(_POINTER, types.intp, _POINTER, _POINTER))
-epoll_wait = types.ExternalFunction("epoll_wait", _INT(_INT, _POINTER, _INT, _INT))
-_clock_gettime = types.ExternalFunction("clock_gettime", _INT(_INT, _POINTER))
+recvmmsg = c_function("recvmmsg", _INT, _INT, _POINTER, _INT, _INT, _POINTER)
+sendmmsg = c_function("sendmmsg", _INT, _INT, _POINTER, _INT, _INT)
+ppoll = c_function("ppoll", _INT, _POINTER, c_ssize_t, _POINTER, _POINTER)
+epoll_wait = c_function("epoll_wait", _INT, _INT, _POINTER, _INT, _INT)
+_clock_gettime = c_function("clock_gettime", _INT, _INT, _POINTER)
 
 
 def _struct(*fields: tuple[str, str]) -> np.dtype[np.void]:

@@ -1,10 +1,10 @@
 """Where things are in a frame, and how kernels read and write them."""
 
-from numba import types
+from ctypes import c_ssize_t
 
 from orbitgate.controller.encapsulation import SRV6, header_bytes
 from orbitgate.plugins.probe import HOST_MTU, IPV6_AND_UDP_BYTES
-from orbitgate.topologies.jit import Array, inline
+from orbitgate.topologies.jit import Array, c_function, compiled_as, inline
 
 DST_MAC, SRC_MAC, ETHERTYPE, ETHERNET_BYTES = 0, 6, 12, 14
 ETHERTYPE_IPV4, ETHERTYPE_IPV6, ETHERTYPE_MPLS = 0x0800, 0x86DD, 0x8847
@@ -31,7 +31,7 @@ TRUNK_MTU = 3400
 SID_BYTES, SID_PORT, SID_CYCLE, SID_OFFSET = 16, 6, 8, 12
 MAX_SEGMENTS = (TRUNK_MTU - HOST_MTU - header_bytes(SRV6, 0)) // SID_BYTES
 
-_memmove = types.ExternalFunction("memmove", types.intp(types.intp, types.intp, types.intp))
+_memmove = c_function("memmove", c_ssize_t, c_ssize_t, c_ssize_t, c_ssize_t)
 
 
 @inline
@@ -39,13 +39,17 @@ def port_mac(switch: int, port: int) -> int:
     return PORT_TAG << 40 | switch << 16 | port
 
 
-@inline
-def read(data: Array, at: int, length: int) -> int:
-    """A big-endian number."""
+def _read_in_kernels(data: Array, at: int, length: int) -> int:
     value = 0
     for index in range(at, at + length):
         value = value << 8 | data[index]
     return value
+
+
+@compiled_as(_read_in_kernels)
+def read(data: Array, at: int, length: int) -> int:
+    """The big-endian number in `length` bytes of a frame."""
+    return int.from_bytes(data[at : at + length])
 
 
 @inline
