@@ -1,26 +1,27 @@
 """Installs the top-level folders as `orbitgate.<folder>`, so no bare `controller` is importable."""
 
+import runpy
 from pathlib import Path
 
 from setuptools import find_packages, setup
 
-FOLDERS = ["topologies", "controller", "plugins", "cli"]
+FRONT_DOOR = "front/orbitgate"
+FOLDERS = ["base", "topologies", "controller", "plugins", "cli"]
 PACKAGES = find_packages(include=[*FOLDERS, *(f"{folder}.*" for folder in FOLDERS)])
 DASK = ["distributed>=2024.1"]
 
 setup(
     name="orbitgate",
-    version="0.1.0",
+    version=runpy.run_path(f"{FRONT_DOOR}/__init__.py")["__version__"],
     description="Deterministic routing on an emulated satellite network: Mininet, Ryu and Scapy",
     long_description=Path(__file__).with_name("README.md").read_text(encoding="utf-8"),
     long_description_content_type="text/markdown",
     license="MIT",
     python_requires=">=3.11",
-    packages=[f"orbitgate.{package}" for package in PACKAGES],
-    package_dir={f"orbitgate.{folder}": folder for folder in FOLDERS},
-    package_data={"": ["py.typed", "builtin/*.yaml", "openapi.yaml", "page/*"]},
+    packages=["orbitgate", *(f"orbitgate.{package}" for package in PACKAGES)],
+    package_dir={"orbitgate": FRONT_DOOR} | {f"orbitgate.{folder}": folder for folder in FOLDERS},
+    package_data={"": ["py.typed", "builtin/*.yaml", "openapi.yaml", "page/*", "coastlines.json"]},
     install_requires=[
-        "bqplot>=0.12",  # for the coastlines that it ships; it is never imported
         "flask>=3.1",
         "highspy>=1.8",
         "jinja2>=3.1",
@@ -46,6 +47,7 @@ setup(
         "dev": [
             *DASK,
             "hypothesis",
+            "import-linter",
             "mypy",
             "openapi-spec-validator",
             "psutil",

@@ -1,21 +1,10 @@
 """What the benchmarks share."""
 
-import json
 import os
 import platform
-import tempfile
 from pathlib import Path
 
-from orbitgate.topologies import Scenario, load_scenario
-
 PAPER_WALKER = {"planes": 12, "per_plane": 14, "altitude_km": 550, "inclination_deg": 53}
-
-
-def load(data: dict[str, object]) -> Scenario:
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "scenario.json")
-        path.write_text(json.dumps(data))
-        return load_scenario(path)
 
 
 def print_machine() -> None:

@@ -15,11 +15,11 @@ from pathlib import Path
 import psutil
 
 from benchmarks import hop
-from benchmarks.common import PAPER_WALKER, load, print_machine, report
+from benchmarks.common import PAPER_WALKER, print_machine, report
 from orbitgate.controller import plan
-from orbitgate.plugins.isolation import isolated
+from orbitgate.plugins.system.isolation import isolated
 from orbitgate.topologies import load_scenario
-from orbitgate.topologies.scenario import BUILTIN
+from orbitgate.topologies.reading.scenario import BUILTIN
 
 SECONDS = 10
 
@@ -108,7 +108,7 @@ def random_demands(count: int) -> dict[str, object]:
     """The first of the paper's random demands that are accepted, all starting within a period."""
     poisson = {"rate_per_s": 2 * count / 0.033, "arrivals_s": 0.033, "duration_s": SECONDS}
     data = {"duration_s": SECONDS + 0.2, "network": {"walker": PAPER_WALKER}}
-    admissions = plan(load(data | {"demands": {"poisson": poisson}})).admissions
+    admissions = plan(load_scenario(data | {"demands": {"poisson": poisson}})).admissions
     data["demands"] = [
         {
             "source": demand.source,

@@ -15,14 +15,14 @@ from mininet.net import Mininet
 from mininet.node import OVSSwitch
 from mininet.topo import Topo
 
-from orbitgate.controller.segments import HOST_PORT, Segment, switch_id
-from orbitgate.plugins.engine.wire import port_mac
-from orbitgate.plugins.linux import SO_TIMESTAMPNS
+from orbitgate.controller.wire.numbering import HOST_PORT, Segment, switch_id
+from orbitgate.plugins.engine.logic.tags import port_mac
 from orbitgate.plugins.mininet.fabric import ENGINE_TRUNK, FABRIC, Fabric
 from orbitgate.plugins.mininet.net import SatelliteNet
 from orbitgate.plugins.mininet.topo import SatelliteTopo
-from orbitgate.plugins.scheduling import cores_kept_awake
-from orbitgate.plugins.supervisor import Supervisor, run_tool
+from orbitgate.plugins.system.linux import SO_TIMESTAMPNS
+from orbitgate.plugins.system.scheduling import cores_kept_awake
+from orbitgate.plugins.system.supervisor import Supervisor, run_tool
 from orbitgate.topologies import Network
 
 _IN, _OUT = 3, 4

@@ -14,8 +14,8 @@ import networkx
 import numpy as np
 
 from benchmarks.common import print_machine, report
+from orbitgate.base.units import NEVER
 from orbitgate.topologies import load_scenario
-from orbitgate.topologies.network import NEVER
 
 _BASELINE_INSTANTS = 50
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitgate.controller.heap import ENTRY, pop, push
-from orbitgate.topologies.jit import Array, kernel, records
-from orbitgate.topologies.network import NEVER
+from orbitgate.base.heap import ENTRY, pop, push
+from orbitgate.base.jit import Array, kernel, records
+from orbitgate.base.units import NEVER
 
 
 class ArrayEteg(NamedTuple):

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from benchmarks.common import PAPER_WALKER, print_machine, report
 from orbitgate.cli.script import emulate
-from orbitgate.controller.latency import shortest_paths
+from orbitgate.controller.routing.latency import shortest_paths
 
 VIDEO = {"size_mbit": 0.3, "period_ms": 33.33, "deadline_ms": 100, "start_ms": 100}
 

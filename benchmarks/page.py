@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 from benchmarks.common import print_machine, report
-from orbitgate.topologies.scenario import BUILTIN
+from orbitgate.topologies.reading.scenario import BUILTIN
 from tests.support.browser import chromium
 
 SECONDS = 310

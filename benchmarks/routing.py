@@ -11,19 +11,20 @@ from itertools import islice
 import numpy as np
 
 from benchmarks import literal
-from benchmarks.common import PAPER_WALKER, load, print_machine, report
+from benchmarks.common import PAPER_WALKER, print_machine, report
+from orbitgate.base.jit import kernel
 from orbitgate.controller import Planner
-from orbitgate.controller.detr import find_route
-from orbitgate.controller.evolution import Request
-from orbitgate.controller.ledger import PAGE_CYCLES
-from orbitgate.topologies.jit import kernel
+from orbitgate.controller.routing.algorithm1 import find_route
+from orbitgate.controller.routing.evolution import Request
+from orbitgate.controller.routing.ledger import PAGE_CYCLES
+from orbitgate.topologies.reading.scenario import load_scenario
 
 _QUERIES, _REPEATS = 100, 20
 
 
 def evaluation(rate_per_s: float, duration_s: int = 300, **walker):
     network, demands = {"walker": PAPER_WALKER | walker}, {"poisson": {"rate_per_s": rate_per_s}}
-    return load({"duration_s": duration_s, "network": network, "demands": demands})
+    return load_scenario({"duration_s": duration_s, "network": network, "demands": demands})
 
 
 @kernel

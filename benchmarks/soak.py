@@ -14,10 +14,10 @@ from typing import NamedTuple
 import psutil
 
 from benchmarks.common import print_machine, report
+from orbitgate.base.units import NS_PER_S
 from orbitgate.cli.script import emulate
-from orbitgate.plugins.live import LiveNetwork
-from orbitgate.plugins.supervisor import run_tool
-from orbitgate.topologies.units import NS_PER_S
+from orbitgate.plugins.run.live import LiveNetwork
+from orbitgate.plugins.system.supervisor import run_tool
 
 STEP_S, SAMPLES = 0.5, 60
 DEMANDS_AT_ONCE, FAILURE_CHANCE = 12, 0.1

@@ -8,8 +8,9 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from orbitgate.topologies.errors import InputError
-from orbitgate.topologies.scenario import Scenario, load_scenario
+from orbitgate.base.errors import InputError
+from orbitgate.topologies.reading.scenario import load_scenario
+from orbitgate.topologies.scenario import Scenario
 
 CHECK_FAILED, INTERRUPTED = 3, 130
 """Exit statuses."""

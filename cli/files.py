@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 from io import TextIOWrapper
 from pathlib import Path
 
+from orbitgate.base.errors import InputError, cannot_write
 from orbitgate.cli.sudo import give_to_caller
-from orbitgate.topologies.errors import InputError, cannot_write
 
 FORMAT = 1
 """Of every JSON document that we write."""

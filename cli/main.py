@@ -7,12 +7,12 @@ import os
 import signal
 import sys
 from collections.abc import Iterator
-from importlib.metadata import version
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
 
+from orbitgate import __version__
 from orbitgate.cli.sudo import on_callers_behalf
 
 app = typer.Typer(
@@ -39,7 +39,7 @@ OutOption = Annotated[Path, typer.Option(metavar="DIR", help="Where to write the
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        print(f"orbitgate {version('orbitgate')}")
+        print(f"orbitgate {__version__}")
         raise typer.Exit
 
 
@@ -66,7 +66,7 @@ def plan(
     ] = None,
 ) -> None:
     """Admit the demands and show their routes. Needs no root."""
-    from orbitgate.cli.plan import plan_command
+    from orbitgate.cli.commands.plan import plan_command
 
     plan_command(scenario, strategy, time_limit_s, json, schedule, report)
 
@@ -116,7 +116,8 @@ def run(
 ) -> None:
     """Emulate the network, send the demands' packets and measure them. Needs root."""
     options: dict[str, Any] = locals() | {"programs": programs or []}
-    from orbitgate.cli.run import RunRequest, run_command
+    from orbitgate.cli.commands.run import run_command
+    from orbitgate.cli.session.perform import RunRequest
 
     raise typer.Exit(run_command(RunRequest(**options)))
 
@@ -132,7 +133,7 @@ def nocc(
     ] = None,
 ) -> None:
     """Be the NOCC of a run that was started with --nocc by-hand. Needs root."""
-    from orbitgate.cli.nocc import nocc_command
+    from orbitgate.cli.commands.nocc import nocc_command
 
     nocc_command(applications or [], framework, run)
 
@@ -159,7 +160,7 @@ def inspect(
     ] = False,
 ) -> None:
     """Show each packet's segments and the cycles in which it crossed, against the plan."""
-    from orbitgate.cli.inspect.command import inspect_command
+    from orbitgate.cli.commands.inspect import inspect_command
 
     raise typer.Exit(inspect_command(capture, run, demand, summary, json, check))
 
@@ -167,7 +168,7 @@ def inspect(
 @app.command()
 def mn_custom() -> None:
     """Print the path of the file for `mn --custom`."""
-    print(Path(__file__).parents[1] / "plugins" / "mininet" / "custom.py")
+    print(Path(__file__).parents[1] / "plugins" / "prompt" / "custom.py")
 
 
 @app.command()
@@ -178,7 +179,7 @@ def latency(
     step_s: Annotated[float, typer.Option(help="Seconds between instants.")] = 1,
 ) -> None:
     """Print twice the shortest propagation delay from A to B over time, as CSV."""
-    from orbitgate.cli.latency import latency_command
+    from orbitgate.cli.commands.latency import latency_command
 
     latency_command(scenario, a, b, step_s)
 
@@ -193,7 +194,7 @@ def network(
     step_s: Annotated[float, typer.Option(help="There, how long a delay holds.")] = 1,
 ) -> None:
     """Show the nodes, shells and planes, and name every satellite that was left out."""
-    from orbitgate.cli.network import network_command
+    from orbitgate.cli.commands.network import network_command
 
     network_command(scenario, json, contacts, step_s)
 
@@ -225,7 +226,7 @@ def experiment(
 ) -> None:
     """Sweep the rate of random demands, and draw the paper's figures. Needs no root."""
     options = dict(locals())
-    from orbitgate.cli.experiment.command import ExperimentRequest, experiment_command
+    from orbitgate.cli.commands.experiment import ExperimentRequest, experiment_command
 
     raise typer.Exit(experiment_command(ExperimentRequest(**options)))
 
@@ -239,7 +240,7 @@ def send(
     count: Annotated[int, typer.Option(min=1, max=10**7, help="How many bursts.")] = 30,
 ) -> None:
     """Send bursts of probes from this host."""
-    from orbitgate.cli.probes import send_command
+    from orbitgate.cli.commands.probes import send_command
 
     send_command(destination, port, size_mbit, period_ms, count)
 
@@ -251,7 +252,7 @@ def receive(
     count: Annotated[int | None, typer.Option(min=1, help="Stop after this many.")] = None,
 ) -> None:
     """Receive probes on this host, and print their kernel timestamps as CSV."""
-    from orbitgate.cli.probes import receive_command
+    from orbitgate.cli.commands.probes import receive_command
 
     receive_command(port, duration_s, count)
 
@@ -259,7 +260,7 @@ def receive(
 @app.command()
 def doctor() -> None:
     """Say what this machine has and lacks, and the remedy."""
-    from orbitgate.cli.doctor import doctor_command
+    from orbitgate.cli.commands.doctor import doctor_command
 
     raise typer.Exit(doctor_command())
 
@@ -287,7 +288,7 @@ def main() -> None:
         with on_callers_behalf(), _output_flushed():
             app(prog_name="orbitgate")
     except Exception as error:
-        from orbitgate.topologies.errors import InputError, OrbitgateError, cannot_write
+        from orbitgate.base.errors import InputError, OrbitgateError, cannot_write
 
         if isinstance(error, OSError) and error.errno == errno.ENOSPC:
             error = cannot_write(error.filename or "the output", error)

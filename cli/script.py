@@ -5,7 +5,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from orbitgate.cli.run import RunRequest, perform
+from orbitgate.cli.session.perform import RunRequest, perform
+from orbitgate.topologies.reading.scenario import ScenarioSource
 
 
 class Outcome(NamedTuple):
@@ -16,7 +17,7 @@ class Outcome(NamedTuple):
 
 
 def emulate(
-    scenario: str | PathLike[str],
+    scenario: ScenarioSource,
     script: Callable[[Any], object],
     *,
     out: str | PathLike[str] | None = None,
@@ -36,7 +37,7 @@ def emulate(
     stays there, and what it returns must be fit to pickle. The options are those of `run`.
     """
     request = RunRequest(
-        scenario=str(scenario),
+        scenario=scenario,
         out=None if out is None else Path(out),
         strategy=strategy,
         slowdown=slowdown,

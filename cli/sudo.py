@@ -32,7 +32,7 @@ def _give_bytecode_to_caller() -> None:
     root = Path(__file__).parents[1]
     if str(root.stat().st_uid) != os.environ["SUDO_UID"]:
         return
-    for folder in ("topologies", "controller", "plugins", "cli"):
+    for folder in ("front", "base", "topologies", "controller", "plugins", "cli"):
         for cache in (root / folder).rglob("__pycache__"):
             for path in (cache, *cache.iterdir()):
                 give_to_caller(path)

@@ -1,8 +1,8 @@
 """The NOCC: routing, reservations and flow rules. Planning needs neither root nor Mininet."""
 
-from orbitgate.controller.admission import Admission, Hop, Plan
-from orbitgate.controller.eteg import Eteg
-from orbitgate.controller.planner import Planner, plan
+from orbitgate.controller.planning.admission import Admission, Hop, Plan
+from orbitgate.controller.planning.planner import Planner, plan
+from orbitgate.controller.routing.eteg import Eteg
 from orbitgate.controller.strategies.plugged import Step
 
 __all__ = ["Admission", "Eteg", "Hop", "Plan", "Planner", "Step", "plan"]

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from orbitgate.topologies.jit import Array
-from orbitgate.topologies.schema import DemandSpec, PoissonSpec
-from orbitgate.topologies.units import BITS_PER_MBIT, NS_PER_MS, NS_PER_S
+from orbitgate.base.jit import Array
+from orbitgate.base.units import BITS_PER_MBIT, NS_PER_MS, NS_PER_S
+from orbitgate.topologies.schema.keys import DemandSpec, PoissonSpec
 
 
 @dataclass(frozen=True)

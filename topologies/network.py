@@ -1,65 +1,26 @@
-"""The network in time: every link's state, delay and capacity in every cycle.
-
-Cycle h is ((h-1)τ, hτ], counted from 1. A link is directed, and is up in the cycles of its
-contacts. Nothing is stored per cycle: a contact keeps evenly spaced samples of its delay, and
-the cycles between them are interpolated.
-"""
+"""The network in time: named nodes, and the links between them in each cycle."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from orbitgate.topologies.errors import InputError, suggest
-from orbitgate.topologies.jit import Array, Record, inline, record_type, subroutine
-from orbitgate.topologies.units import NS_PER_S
-
-DOWN = -1
-"""In place of a contact's index: the link is down."""
-NEVER = 1 << 60
-"""A time or delay beyond any other, which can still be added to without overflow."""
-CONSTANT_DELAY = 40
-"""A `sample_shift` so large that two equal samples span any contact."""
-
-CONTACT = record_type(
-    "first_cycle", "last_cycle", "rate_bps", "capacity_bits", "first_sample", "sample_shift"
+from orbitgate.base.errors import InputError, suggest
+from orbitgate.base.jit import Array
+from orbitgate.base.units import NS_PER_S
+from orbitgate.topologies.links import (
+    CONTACT,
+    DOWN,
+    Contact,
+    Links,
+    contact_at,
+    delay_in,
+    next_contact,
 )
-
-
-class Contact(NamedTuple):
-    """A run of cycles in which one link is up."""
-
-    source: int
-    target: int
-    first_cycle: int
-    last_cycle: int
-    rate_bps: int
-    delay_samples_ns: Array
-    """The delay at every 2**sample_shift-th cycle boundary, from the last such boundary at or
-    before the contact's start to the first one after the start of its last cycle."""
-    sample_shift: int
-
-
-class Links(NamedTuple):
-    """The network as kernels read it. Links are sorted by source, contacts by link and time."""
-
-    cycle_ns: int
-    cycles: int
-    source: Array
-    target: Array
-    first_out: Array
-    """Node n sends on links `first_out[n]` up to `first_out[n + 1]`."""
-    inbound: Array
-    first_in: Array
-    """Node n receives on links `inbound[first_in[n]:first_in[n + 1]]`."""
-    first_contact: Array
-    contacts: Array
-    delay_samples_ns: Array
-    storage_bits: Array
-    relays: Array
-    """By node: whether it passes on what it receives. A station does not."""
+from orbitgate.topologies.space.shells import ShellSummary
+from orbitgate.topologies.space.sky import Sky
 
 
 class LinkState(NamedTuple):
@@ -70,85 +31,14 @@ class LinkState(NamedTuple):
     capacity_bits: int
 
 
-class ShellSummary(NamedTuple):
-    inclination_deg: float
-    altitude_km: float
-    planes: list[list[str]]
-
-
-@inline
-def may_enter(links: Links, node: int, destination: int) -> bool:
-    return bool(links.relays[node] or node == destination)
-
-
-@inline
-def cycle_of(links: Links, time_ns: int) -> int:
-    """The cycle that holds an instant. Time 0 is the first instant of cycle 1."""
-    return max(1, (time_ns + links.cycle_ns - 1) // links.cycle_ns)
-
-
-@inline
-def next_contact(links: Links, link: int, cycle: int) -> int:
-    """The link's first contact that is not over before `cycle`, or one past its last contact."""
-    low: int = links.first_contact[link]
-    high = links.first_contact[link + 1]
-    while low < high:
-        middle = (low + high) >> 1
-        if links.contacts[middle].last_cycle < cycle:
-            low = middle + 1
-        else:
-            high = middle
-    return low
-
-
-@inline
-def contact_at(links: Links, link: int, cycle: int) -> int:
-    """The contact that serves a cycle, or DOWN."""
-    index = next_contact(links, link, cycle)
-    if index < links.first_contact[link + 1] and links.contacts[index].first_cycle <= cycle:
-        return index
-    return DOWN
-
-
-@inline
-def _sample_before(contact: Record, cycle: int) -> int:
-    shift = contact.sample_shift
-    index: int = contact.first_sample + ((cycle - 1) >> shift)
-    return index - int((contact.first_cycle - 1) >> shift)
-
-
-@inline
-def delay_in(links: Links, contact: Record, cycle: int) -> int:
-    """A contact's propagation delay in one of its cycles: that at the cycle's start."""
-    index = _sample_before(contact, cycle)
-    before, after = links.delay_samples_ns[index], links.delay_samples_ns[index + 1]
-    spacing = 1 << contact.sample_shift
-    return int(before + (after - before) * (((cycle - 1) & (spacing - 1)) / spacing) + 0.5)
-
-
-@subroutine
-def least_delay(links: Links, link: int, first_cycle: int, last_cycle: int) -> int:
-    """A lower bound on a link's delay over a range of cycles, or NEVER if it is down in all."""
-    least = NEVER
-    for index in range(next_contact(links, link, first_cycle), links.first_contact[link + 1]):
-        contact = links.contacts[index]
-        if contact.first_cycle > last_cycle:
-            break
-        first = _sample_before(contact, max(first_cycle, contact.first_cycle))
-        last = _sample_before(contact, min(last_cycle, contact.last_cycle))
-        for sample in range(first, last + 2):
-            least = min(least, int(links.delay_samples_ns[sample]))
-    return least
-
-
 @dataclass(frozen=True, eq=False)
 class Network:
     """Named nodes and the links between them, cycle by cycle."""
 
     nodes: tuple[str, ...]
     links: Links
-    sky: Any = None
-    """The `sky.Sky` that the links come from, unless they come from a contact plan."""
+    sky: Sky | None = None
+    """The satellites and stations that the links come from. A contact plan has none."""
     shells: tuple[ShellSummary, ...] = ()
     left_out: Mapping[str, Sequence[str]] = field(default_factory=dict)
     """By reason, the objects in the file of elements that are not in the network."""

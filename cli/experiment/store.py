@@ -7,9 +7,9 @@ from urllib.parse import quote
 
 import numpy as np
 
+from orbitgate.base.errors import InputError
 from orbitgate.cli.experiment.trial import Comparison, Outcome, Row, Setup, Trial
 from orbitgate.cli.files import FORMAT, make_folder, writing
-from orbitgate.topologies.errors import InputError
 
 
 class TrialStore:

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitgate.controller.planner import Planner
+from orbitgate.base.units import BITS_PER_MBIT, NS_PER_MS
+from orbitgate.controller.planning.planner import Planner
 from orbitgate.controller.strategies.ilps import solve
 from orbitgate.topologies.demands import Demand, poisson_demands
 from orbitgate.topologies.network import Network
-from orbitgate.topologies.schema import PoissonSpec
-from orbitgate.topologies.units import BITS_PER_MBIT, NS_PER_MS
+from orbitgate.topologies.schema.keys import PoissonSpec
 
 ILPS_SAMPLE, DETR_SAMPLE = "ilps-sample", "detr-sample"
 

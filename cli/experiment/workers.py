@@ -12,8 +12,8 @@ from concurrent.futures.process import BrokenProcessPool
 from functools import partial
 from importlib.metadata import version
 
+from orbitgate.base.errors import InputError, OrbitgateError
 from orbitgate.cli.experiment.trial import Outcome, Setup, Trial, run_trial
-from orbitgate.topologies.errors import InputError, OrbitgateError
 
 Submit = Callable[[Trial], Future[Outcome]]
 

@@ -3,16 +3,23 @@
 import base64
 import gzip
 import json
-from importlib.metadata import distribution, version
+from importlib.metadata import distribution
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+from orbitgate import __version__
+from orbitgate.base.jit import Array, records
+from orbitgate.base.units import BITS_PER_MBIT
 from orbitgate.cli import files
 from orbitgate.cli.console import warn
-from orbitgate.cli.record import (
+from orbitgate.cli.report import ground
+from orbitgate.cli.report.load import Load
+from orbitgate.cli.report.observed import SEEN, crossings
+from orbitgate.cli.report.series import Budget, demand_series
+from orbitgate.cli.results.reading import (
     CAPTURE,
     PLANNED_HOP,
     REPORT,
@@ -21,13 +28,7 @@ from orbitgate.cli.record import (
     SENT_PACKET,
     Record,
 )
-from orbitgate.cli.report import ground
-from orbitgate.cli.report.load import Load
-from orbitgate.cli.report.observed import SEEN, crossings
-from orbitgate.cli.report.series import Budget, demand_series
-from orbitgate.controller.admission import Admission
-from orbitgate.topologies.jit import Array, records
-from orbitgate.topologies.units import BITS_PER_MBIT
+from orbitgate.controller.planning.admission import Admission
 
 _PAGE = Path(__file__).with_name("page")
 _SCRIPTS = ("model.js", "map.js", "charts.js", "period.js", "main.js")
@@ -88,8 +89,7 @@ class Report:
             is_run=data["isRun"],
             data=base64.b64encode(packed).decode(),
             scripts=[script.read_text(encoding="utf-8") for script in scripts],
-            map_notice=ground.notice(),
-            version=version("orbitgate"),
+            version=__version__,
         )
         with files.writing(path) as file:
             file.write(page)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from orbitgate.topologies.jit import Array
+from orbitgate.base.jit import Array
 
 _PAGE_SHIFT, _MOST_BINS = 14, 120
 

@@ -4,12 +4,13 @@ from pathlib import Path
 
 import numpy as np
 
-from orbitgate.cli.record import Record
-from orbitgate.controller.encapsulation import FIRST_SERVICE_LABEL
-from orbitgate.plugins.engine import mpls, srv6
-from orbitgate.plugins.engine.capture import ENHANCED_PACKET, PACKET_HEAD_BYTES
-from orbitgate.plugins.engine.wire import DST_MAC, ETHERNET_BYTES, IP_VERSION, SRC_MAC, read
-from orbitgate.plugins.probe import (
+from orbitgate.base.jit import Array, inline, kernel, record_type, records
+from orbitgate.base.jit import Record as Row
+from orbitgate.cli.results.reading import Record
+from orbitgate.controller.wire import mpls, srv6
+from orbitgate.controller.wire.encapsulation import FIRST_SERVICE_LABEL
+from orbitgate.controller.wire.frames import DST_MAC, ETHERNET_BYTES, IP_VERSION, SRC_MAC, read
+from orbitgate.controller.wire.probe import (
     FLAGS_AT,
     HEADER,
     IPV6_AND_UDP_BYTES,
@@ -17,8 +18,7 @@ from orbitgate.plugins.probe import (
     PERIOD_AT,
     SCHEDULED,
 )
-from orbitgate.topologies.jit import Array, inline, kernel, record_type, records
-from orbitgate.topologies.jit import Record as Row
+from orbitgate.plugins.engine.logic.capture import ENHANCED_PACKET, PACKET_HEAD_BYTES
 
 SEEN = record_type("service", "period", "source", "target", "left", "frames", "first_ns", "last_ns")
 """`left` counts the segments still to come, as a route may cross a link twice."""

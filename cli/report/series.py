@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from orbitgate.cli.record import NO_TIME
-from orbitgate.topologies.jit import Array
-from orbitgate.topologies.units import NS_PER_MS
+from orbitgate.base.jit import Array
+from orbitgate.base.units import NS_PER_MS
+from orbitgate.cli.results.reading import NO_TIME
 
 _ALL_POINTS, _ALL_HOPS = 150_000, 250_000
 _MOST_POINTS, _LEAST_POINTS, _MOST_LOSS_MARKS = 1500, 4, 3000

@@ -1,1 +1,1 @@
-"""The NOCC as a Ryu application in a process of its own."""
+"""The network operations control center's logic, without I/O, and its adapter to Ryu."""

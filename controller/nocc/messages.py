@@ -15,14 +15,14 @@ import pickle
 from multiprocessing.connection import Connection
 from typing import Any, NamedTuple
 
-from orbitgate.controller.clock import Clock
-from orbitgate.controller.encapsulation import Encapsulation
-from orbitgate.controller.rerouting import Check
-from orbitgate.controller.services import Service
-from orbitgate.topologies.document import Document
-from orbitgate.topologies.errors import InputError
+from orbitgate.base.clock import Clock
+from orbitgate.base.errors import InputError
+from orbitgate.controller.planning.rerouting import Check
+from orbitgate.controller.planning.services import Service
+from orbitgate.controller.wire.encapsulation import Encapsulation
 from orbitgate.topologies.network import Network
-from orbitgate.topologies.schema import DemandSpec
+from orbitgate.topologies.schema.document import Document
+from orbitgate.topologies.schema.keys import DemandSpec
 
 FRAMEWORK_VARIABLE = "ORBITGATE_FRAMEWORK"
 

@@ -1,1 +1,1 @@
-"""The strategies beside `detr`, and how any strategy is found by its name."""
+"""The routing strategies, and how one is found by its name."""

@@ -6,7 +6,8 @@ None sees what is reserved in a cycle, but every period is booked cycle by cycle
 
 from typing import NamedTuple
 
-from orbitgate.controller.evolution import (
+from orbitgate.base.jit import Array, inline, kernel, subroutine
+from orbitgate.controller.routing.evolution import (
     BOOKED,
     LINK_DOWN,
     NO_ROUTE,
@@ -17,8 +18,9 @@ from orbitgate.controller.evolution import (
     due_ns,
     evolve,
 )
-from orbitgate.controller.ledger import add_pages
-from orbitgate.controller.router import Router
+from orbitgate.controller.routing.ledger import add_pages
+from orbitgate.controller.routing.workspace import Workspace
+from orbitgate.controller.strategies.detr import Detr
 from orbitgate.controller.strategies.earliest import (
     Crossing,
     Frontier,
@@ -27,6 +29,7 @@ from orbitgate.controller.strategies.earliest import (
     new_frontier,
     no_crossing,
 )
+from orbitgate.controller.strategies.router import Router
 from orbitgate.controller.strategies.snapshots import (
     Snapshots,
     add_volume,
@@ -34,9 +37,7 @@ from orbitgate.controller.strategies.snapshots import (
     new_snapshots,
     snapshot_of,
 )
-from orbitgate.controller.workspace import Workspace
-from orbitgate.topologies.jit import Array, inline, kernel, subroutine
-from orbitgate.topologies.network import DOWN, Links, contact_at, cycle_of, delay_in, next_contact
+from orbitgate.topologies.links import DOWN, Links, contact_at, cycle_of, delay_in, next_contact
 
 SPR, STR, CGR = range(3)
 _NAMES = {SPR: "spr", STR: "str", CGR: "cgr"}
@@ -171,6 +172,9 @@ class Baseline(Router):
         elif outcome != BOOKED:
             self.fault = f"on the path that {_NAMES[kind]} chose, {self.obstacle(outcome)}"
         return outcome == BOOKED
+
+    def yardstick(self, idle: Workspace) -> Router:
+        return Detr(idle)
 
     def keep(self, request: Request) -> None:
         self._count(self.space.hops, request.size_bits)

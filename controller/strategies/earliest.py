@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from orbitgate.controller.bounds import Bounds, bounds_for, first_limit_ns
-from orbitgate.controller.evolution import NEEDS_HOPS, NO_ROUTE, Request
-from orbitgate.controller.heap import ENTRY, pop, push
-from orbitgate.topologies.jit import Array, inline, record_type, records
-from orbitgate.topologies.network import NEVER, Links, cycle_of, may_enter
+from orbitgate.base.heap import ENTRY, pop, push
+from orbitgate.base.jit import Array, inline, record_type, records
+from orbitgate.base.units import NEVER
+from orbitgate.controller.routing.bounds import Bounds, bounds_for, first_limit_ns
+from orbitgate.controller.routing.evolution import NEEDS_HOPS, NO_ROUTE, Request
+from orbitgate.topologies.links import Links, cycle_of, may_enter
 
 _STOP = record_type("search", "time_ns", "cycle", "link", "waits", "depart_ns")
 

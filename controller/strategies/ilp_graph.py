@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from orbitgate.controller.eteg import Eteg
+from orbitgate.controller.routing.eteg import Eteg
 
 Place = tuple[str, int]
 """A node in a cycle."""

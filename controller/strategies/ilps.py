@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from orbitgate.controller.eteg import Eteg
+from orbitgate.base.errors import OrbitgateError
+from orbitgate.base.units import spoken_ms
+from orbitgate.controller.routing.eteg import Eteg
+from orbitgate.controller.routing.workspace import Workspace
 from orbitgate.controller.strategies.ilp_graph import Place, PrunedEteg, Transmission, prune
 from orbitgate.controller.strategies.plugged import Plugged, Step
-from orbitgate.controller.workspace import Workspace
-from orbitgate.topologies.errors import OrbitgateError
-from orbitgate.topologies.units import spoken_ms
 
 Terms = dict[int, float]
 """Coefficients by variable."""

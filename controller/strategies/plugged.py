@@ -6,13 +6,14 @@ from collections.abc import Callable, Iterable
 from numbers import Integral
 from typing import NamedTuple
 
-from orbitgate.controller.eteg import Eteg
-from orbitgate.controller.evolution import BOOKED, HOP, Request, evolve
-from orbitgate.controller.router import Router
-from orbitgate.controller.workspace import Workspace
-from orbitgate.topologies.errors import OrbitgateError
-from orbitgate.topologies.jit import Array, records
-from orbitgate.topologies.network import may_enter
+from orbitgate.base.errors import OrbitgateError
+from orbitgate.base.jit import Array, records
+from orbitgate.controller.routing.eteg import Eteg
+from orbitgate.controller.routing.evolution import BOOKED, HOP, Request, evolve
+from orbitgate.controller.routing.workspace import Workspace
+from orbitgate.controller.strategies.detr import Detr
+from orbitgate.controller.strategies.router import Router
+from orbitgate.topologies.links import may_enter
 
 
 class Step(NamedTuple):
@@ -33,7 +34,7 @@ class Plugged(Router):
     def book(self, request: Request) -> bool:
         space = self.space
         while space.run(lambda: evolve(space.links, space.booking, request, request.periods)):
-            steps = self._ask(Eteg(self, request, int(space.progress.period)))
+            steps = self._ask(self.eteg(request, int(space.progress.period)))
             if steps is None:
                 return False
             outcome = self.book_route(request, self._checked(steps, request))
@@ -41,6 +42,9 @@ class Plugged(Router):
                 self.fault = f"on the route that {self._name} chose, {self.obstacle(outcome)}"
                 return False
         return True
+
+    def yardstick(self, idle: Workspace) -> Router:
+        return Detr(idle)
 
     def _ask(self, eteg: Eteg) -> list[Step] | None:
         try:

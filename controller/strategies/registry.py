@@ -4,13 +4,14 @@ from collections.abc import Callable
 from functools import partial
 from importlib.metadata import entry_points
 
-from orbitgate.controller.router import Detr, Router
+from orbitgate.base.errors import InputError, suggest
+from orbitgate.controller.routing.workspace import Workspace
 from orbitgate.controller.strategies.baselines import CGR, SPR, STR, Baseline
+from orbitgate.controller.strategies.detr import Detr
 from orbitgate.controller.strategies.ilps import Ilps
 from orbitgate.controller.strategies.plugged import Plugged, RouteFunction
+from orbitgate.controller.strategies.router import Router
 from orbitgate.controller.strategies.windowed import Windowed
-from orbitgate.controller.workspace import Workspace
-from orbitgate.topologies.errors import InputError, suggest
 
 ENTRY_POINTS = "orbitgate.strategies"
 

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitgate.controller.evolution import Request
-from orbitgate.controller.ledger import Ledger, empty_ledger, has_pages, reserve, reserved
-from orbitgate.topologies.jit import Array, Record, inline, kernel
-from orbitgate.topologies.network import NEVER, Links
-from orbitgate.topologies.units import NS_PER_S
+from orbitgate.base.jit import Array, Record, inline, kernel
+from orbitgate.base.units import NEVER, NS_PER_S
+from orbitgate.controller.routing.evolution import Request
+from orbitgate.controller.routing.ledger import Ledger, empty_ledger, has_pages, reserve, reserved
+from orbitgate.topologies.links import Links
 
 
 class Snapshots(NamedTuple):

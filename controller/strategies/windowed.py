@@ -9,7 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitgate.controller.evolution import (
+from orbitgate.base.jit import Array, Record, inline, kernel
+from orbitgate.base.units import NS_PER_S
+from orbitgate.controller.routing.evolution import (
     BOOKED,
     LINK_FULL,
     NEEDS_HOPS,
@@ -24,7 +26,7 @@ from orbitgate.controller.evolution import (
     close_period,
     due_ns,
 )
-from orbitgate.controller.ledger import (
+from orbitgate.controller.routing.ledger import (
     PAGE_CYCLES,
     Ledger,
     add_pages,
@@ -35,7 +37,7 @@ from orbitgate.controller.ledger import (
     has_pages,
     reserve_storage,
 )
-from orbitgate.controller.router import Router
+from orbitgate.controller.routing.workspace import Workspace
 from orbitgate.controller.strategies.earliest import (
     Crossing,
     Frontier,
@@ -44,6 +46,7 @@ from orbitgate.controller.strategies.earliest import (
     new_frontier,
     no_crossing,
 )
+from orbitgate.controller.strategies.router import Router
 from orbitgate.controller.strategies.windows import (
     CELL,
     NO_ROOM,
@@ -55,10 +58,7 @@ from orbitgate.controller.strategies.windows import (
     occupy,
     vacate,
 )
-from orbitgate.controller.workspace import Workspace
-from orbitgate.topologies.jit import Array, Record, inline, kernel
-from orbitgate.topologies.network import Links, contact_at, cycle_of, delay_in, next_contact
-from orbitgate.topologies.units import NS_PER_S
+from orbitgate.topologies.links import Links, contact_at, cycle_of, delay_in, next_contact
 
 
 class _Timetable(NamedTuple):

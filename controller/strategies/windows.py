@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitgate.controller.ledger import Ledger, cell_to_read, empty_ledger
-from orbitgate.topologies.jit import Array, inline
-from orbitgate.topologies.network import Links
+from orbitgate.base.jit import Array, inline
+from orbitgate.controller.routing.ledger import Ledger, cell_to_read, empty_ledger
+from orbitgate.topologies.links import Links
 
 SPANS = 4
 CELL = np.dtype((np.uint16, 2 * SPANS))

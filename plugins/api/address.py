@@ -7,7 +7,7 @@ import socket
 from collections.abc import Iterator
 from pathlib import Path
 
-from orbitgate.topologies.errors import InputError
+from orbitgate.base.errors import InputError
 
 _REMEDY = "Give a port such as 8080, a loopback address and port, or the path of a socket."
 

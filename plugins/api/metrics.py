@@ -7,9 +7,9 @@ from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from orbitgate.base.units import NS_PER_S
 from orbitgate.plugins.engine.messages import COUNT
-from orbitgate.plugins.live import LiveNetwork
-from orbitgate.topologies.units import NS_PER_S
+from orbitgate.plugins.run.live import LiveNetwork
 
 
 def exposition(live: LiveNetwork) -> bytes:

@@ -12,12 +12,12 @@ from prometheus_client import CONTENT_TYPE_LATEST
 from werkzeug.exceptions import BadRequest, Forbidden, HTTPException, RequestEntityTooLarge
 from werkzeug.serving import WSGIRequestHandler, make_server
 
-from orbitgate.plugins import views
+from orbitgate.base.errors import ConflictError, InputError, NotFoundError
 from orbitgate.plugins.api.address import is_loopback
 from orbitgate.plugins.api.metrics import exposition
-from orbitgate.plugins.live import LiveNetwork
-from orbitgate.plugins.nocc_link import NoccAwayError
-from orbitgate.topologies.errors import ConflictError, InputError, NotFoundError
+from orbitgate.plugins.run import views
+from orbitgate.plugins.run.live import LiveNetwork
+from orbitgate.plugins.run.nocc_link import NoccAwayError
 
 MOST_BODY_BYTES = 16_384
 FORMAT = {"format": 1}

@@ -2,5 +2,5 @@
 
 It holds, serialises, delays, encapsulates and decapsulates. It never chooses a port: every
 frame goes through a real switch, and the engine carries on from wherever the switch put it.
-`core` is the logic, on arrays; `pump` and `__main__` connect it to sockets.
+`logic/` is the model, `io/` connects it to the hosts and the trunk, and `__main__` is its process.
 """

@@ -9,22 +9,27 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from multiprocessing.connection import Connection, wait
 from multiprocessing.reduction import recv_handle
 
-from orbitgate.controller.best_effort import merge_trees
-from orbitgate.controller.clock import HANDOVER_LEAD_NS, Clock
-from orbitgate.controller.deployment import GRACE_NS, Progress, Update
-from orbitgate.controller.forwarding import combine
+from orbitgate.base.clock import HANDOVER_LEAD_NS, Clock
+from orbitgate.base.errors import OrbitgateError, cannot_write
+from orbitgate.base.units import NEVER, NS_PER_S
+from orbitgate.controller.nocc.deployment import GRACE_NS, Progress, Update
+from orbitgate.controller.wire.best_effort import merge_trees
+from orbitgate.controller.wire.forwarding import combine
 from orbitgate.plugins.engine import messages
-from orbitgate.plugins.engine.capture import file_header
-from orbitgate.plugins.engine.pump import SPARE_SLOTS, load_pump, pump
-from orbitgate.plugins.engine.sockets import Sockets
-from orbitgate.plugins.engine.state import DELIVERY, DROP_CAUSES, NONE, new_engine, with_outages
-from orbitgate.plugins.engine.trunk import frames_inside
-from orbitgate.plugins.scheduling import cores_kept_awake, polling_core, run_promptly
-from orbitgate.plugins.shelf import Log
-from orbitgate.plugins.worker import READY, channel
-from orbitgate.topologies.errors import OrbitgateError, cannot_write
-from orbitgate.topologies.network import NEVER
-from orbitgate.topologies.units import NS_PER_S
+from orbitgate.plugins.engine.io.pump import SPARE_SLOTS, load_pump, pump
+from orbitgate.plugins.engine.io.sockets import Sockets
+from orbitgate.plugins.engine.logic.capture import file_header
+from orbitgate.plugins.engine.logic.state import (
+    DELIVERY,
+    DROP_CAUSES,
+    NONE,
+    new_engine,
+    with_outages,
+)
+from orbitgate.plugins.engine.logic.tickets import frames_inside
+from orbitgate.plugins.system.scheduling import cores_kept_awake, polling_core, run_promptly
+from orbitgate.plugins.system.shelf import Log
+from orbitgate.plugins.system.worker import READY, channel
 
 _REPORT_EVERY_NS = 100_000_000
 _STOPPING_STEP_NS = 2_000_000

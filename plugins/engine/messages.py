@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from orbitgate.controller.encapsulation import Encapsulation
-from orbitgate.topologies.jit import Array
+from orbitgate.base.jit import Array
+from orbitgate.controller.wire.encapsulation import Encapsulation
 from orbitgate.topologies.network import Network
 from orbitgate.topologies.outages import Outage
 

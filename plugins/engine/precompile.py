@@ -1,9 +1,9 @@
 """Compiles the link engine ahead of its first run. Needs no root."""
 
-from orbitgate.plugins.engine.pump import CONTROL, load_pump
-from orbitgate.plugins.engine.sockets import unconnected_io
-from orbitgate.plugins.engine.state import new_engine
-from orbitgate.topologies.scenario import load_scenario
+from orbitgate.plugins.engine.io.pump import CONTROL, load_pump
+from orbitgate.plugins.engine.io.sockets import unconnected_io
+from orbitgate.plugins.engine.logic.state import new_engine
+from orbitgate.topologies.reading.scenario import load_scenario
 
 
 def main() -> None:

@@ -12,14 +12,15 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from orbitgate.controller.segments import ENCAP_PORT
-from orbitgate.plugins.engine.state import WINDOW
-from orbitgate.plugins.engine.wire import FENCE_TAG, TRUNK_MTU, port_mac
-from orbitgate.plugins.isolation import RUN_DIR
+from orbitgate.base.errors import InputError, OrbitgateError
+from orbitgate.controller.wire.frames import TRUNK_MTU
+from orbitgate.controller.wire.numbering import ENCAP_PORT
+from orbitgate.plugins.engine.logic.state import WINDOW
+from orbitgate.plugins.engine.logic.tags import FENCE_TAG, port_mac
 from orbitgate.plugins.mininet import ovsdb
-from orbitgate.plugins.scheduling import polling_core
-from orbitgate.plugins.supervisor import Supervisor, run_tool
-from orbitgate.topologies.errors import InputError, OrbitgateError
+from orbitgate.plugins.system.isolation import RUN_DIR
+from orbitgate.plugins.system.scheduling import polling_core
+from orbitgate.plugins.system.supervisor import Supervisor, run_tool
 
 # The dot keeps these apart from every satellite's name.
 FABRIC, TRUNK, ENGINE_TRUNK = "og.fabric", "og.trunk", "og.engine"

@@ -13,11 +13,12 @@ import numpy as np
 from mininet.log import output
 from mininet.net import Mininet
 
-from orbitgate.controller.rules import GUARD
-from orbitgate.controller.segments import HOST_PORT, MAX_CYCLE_NS, host_addresses
-from orbitgate.plugins import linux
-from orbitgate.plugins.engine.wire import TRUNK_MTU
-from orbitgate.plugins.isolation import RUN_DIR
+from orbitgate.base.errors import InputError
+from orbitgate.base.jit import Array
+from orbitgate.base.units import spoken_ms
+from orbitgate.controller.wire.frames import TRUNK_MTU
+from orbitgate.controller.wire.numbering import HOST_PORT, MAX_CYCLE_NS, host_addresses
+from orbitgate.controller.wire.rules import GUARD
 from orbitgate.plugins.mininet.fabric import MAX_PORTS, Fabric
 from orbitgate.plugins.mininet.nodes import (
     NoccController,
@@ -26,12 +27,11 @@ from orbitgate.plugins.mininet.nodes import (
     SatelliteSwitch,
 )
 from orbitgate.plugins.mininet.topo import SatelliteTopo, host_name, switch_name
-from orbitgate.plugins.supervisor import run_tool
-from orbitgate.topologies.errors import InputError
-from orbitgate.topologies.jit import Array
+from orbitgate.plugins.system import linux
+from orbitgate.plugins.system.isolation import RUN_DIR
+from orbitgate.plugins.system.supervisor import run_tool
 from orbitgate.topologies.network import Network
 from orbitgate.topologies.scenario import Scenario
-from orbitgate.topologies.units import spoken_ms
 
 _HOSTS_FILE = Path("/etc/hosts")
 _DROP_RULE = re.compile(r"n_packets=(\d+),.* priority=(\d+).* actions=drop")

@@ -8,12 +8,12 @@ from typing import Any
 from mininet.link import Intf, Link, OVSIntf
 from mininet.node import Host, OVSSwitch, RemoteController
 
-from orbitgate.controller.segments import ENCAP_PORT, HOST_NETWORKS, HOST_PORT
-from orbitgate.plugins.engine.wire import HOST_MAC
+from orbitgate.controller.wire.frames import HOST_MAC
+from orbitgate.controller.wire.numbering import ENCAP_PORT, HOST_NETWORKS, HOST_PORT
+from orbitgate.controller.wire.probe import HOST_MTU
 from orbitgate.plugins.mininet.fabric import Fabric, PatchPort
 from orbitgate.plugins.mininet.ovsdb import Transaction
-from orbitgate.plugins.probe import HOST_MTU
-from orbitgate.plugins.supervisor import run_tool
+from orbitgate.plugins.system.supervisor import run_tool
 
 OPENFLOW_PORT = 6653
 _NO_PROBES_MS = 2_000_000_000

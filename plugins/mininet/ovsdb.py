@@ -7,7 +7,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from orbitgate.topologies.errors import OrbitgateError
+from orbitgate.base.errors import OrbitgateError
 
 Row = Mapping[str, object]
 _ROOT = "Open_vSwitch"

@@ -10,9 +10,9 @@ import socket
 import struct
 from collections.abc import Iterator, Mapping
 
-from orbitgate.plugins.isolation import RUN_DIR
-from orbitgate.plugins.supervisor import PATIENCE_S
-from orbitgate.topologies.errors import OrbitgateError
+from orbitgate.base.errors import OrbitgateError
+from orbitgate.plugins.system.isolation import RUN_DIR
+from orbitgate.plugins.system.supervisor import PATIENCE_S
 
 _HEADER, _PORT = struct.Struct("!BBHI"), struct.Struct("!I4x6s50x")
 _PORT_MOD, _MULTIPART = struct.Struct("!I4x6s2xII8x"), struct.Struct("!HH4x")

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from mininet.topo import Topo
 
-from orbitgate.controller.segments import HOST_PORT, Ports, host_addresses, switch_id
+from orbitgate.controller.wire.numbering import HOST_PORT, Ports, host_addresses, switch_id
 from orbitgate.topologies.network import Network
 
 _FIT_FOR_AN_INTERFACE = re.compile(r"(?!h-|ovs-)[A-Za-z0-9][A-Za-z0-9_-]{0,14}")

@@ -1,4 +1,4 @@
-"""Scapy layers for Orbitgate's packets, and the tools that send and receive probes."""
+"""Scapy layers for Orbitgate's packets: segments, their routing header, and probes."""
 
 from orbitgate.plugins.scapy.layers import Probe, Segment, SegmentRouting
 

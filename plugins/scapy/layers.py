@@ -18,7 +18,7 @@ from scapy.layers.inet import UDP
 from scapy.layers.inet6 import IPv6, ipv6nh
 from scapy.packet import Packet, bind_layers
 
-from orbitgate.plugins.probe import HEADER, MAGIC
+from orbitgate.controller.wire.probe import HEADER, MAGIC
 
 _SID_BLOCK = bytes.fromhex("5f000000")
 

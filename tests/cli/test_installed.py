@@ -12,7 +12,7 @@ import pytest
 from tests.support.command import COMMAND, orbitgate
 
 ROOT = Path(__file__).parents[2]
-FOLDERS = ("topologies", "controller", "plugins", "cli")
+FOLDERS = ("front", "base", "topologies", "controller", "plugins", "cli")
 
 
 def test_the_wheel_has_every_file_under_one_name(tmp_path):
@@ -26,7 +26,9 @@ def test_the_wheel_has_every_file_under_one_name(tmp_path):
     subprocess.run([sys.executable, "-c", build], cwd=tmp_path, check=True, capture_output=True)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         packed = {name for name in wheel.namelist() if ".dist-info/" not in name}
-    assert packed == {f"orbitgate/{path.as_posix()}" for path in files}
+    assert packed == {
+        f"orbitgate/{path.as_posix().removeprefix('front/orbitgate/')}" for path in files
+    }
 
 
 def test_with_nowhere_to_keep_compiled_code(tmp_path, monkeypatch):

@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from orbitgate.plugins.machine import survey
+from orbitgate.plugins.system.machine import survey
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -12,7 +12,7 @@ from openapi_spec_validator import validate
 from prometheus_client.parser import text_string_to_metric_families
 
 from orbitgate.plugins.api.server import application
-from orbitgate.topologies.schema import DemandSpec
+from orbitgate.topologies.schema.keys import DemandSpec
 from tests.support.command import Run, orbitgate
 from tests.support.live import eventually, read_until, square, started, steady
 from tests.support.scenarios import save

@@ -10,8 +10,8 @@ import time
 import psutil
 import pytest
 
-from orbitgate.plugins.emulation import Emulation, Options
-from orbitgate.plugins.isolation import isolated
+from orbitgate.plugins.run.emulation import Emulation, Options
+from orbitgate.plugins.system.isolation import isolated
 from orbitgate.topologies import OrbitgateError
 from tests.support.command import Run, run
 from tests.support.live import member, read_until, started

@@ -11,7 +11,7 @@ from itertools import pairwise
 import pytest
 
 from orbitgate.controller import plan
-from orbitgate.plugins.probe import filling
+from orbitgate.controller.wire.probe import filling
 from orbitgate.plugins.scapy import Probe
 from orbitgate.topologies import load_scenario
 from tests.support.captures import assert_as_planned, journeys

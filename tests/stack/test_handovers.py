@@ -6,9 +6,9 @@ import pytest
 import yaml
 
 from orbitgate.controller import plan
-from orbitgate.plugins.emulation import Emulation, Options
-from orbitgate.plugins.isolation import isolated
-from orbitgate.topologies.scenario import BUILTIN
+from orbitgate.plugins.run.emulation import Emulation, Options
+from orbitgate.plugins.system.isolation import isolated
+from orbitgate.topologies.reading.scenario import BUILTIN
 from tests.support.captures import assert_as_planned, journeys
 from tests.support.command import run
 from tests.support.scenarios import MS, contact, demand, load, scenario

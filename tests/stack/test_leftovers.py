@@ -12,9 +12,9 @@ from pathlib import Path
 import psutil
 import pytest
 
-from orbitgate.plugins.isolation import isolated
 from orbitgate.plugins.mininet.fabric import Fabric
-from orbitgate.plugins.supervisor import Supervisor, run_tool
+from orbitgate.plugins.system.isolation import isolated
+from orbitgate.plugins.system.supervisor import Supervisor, run_tool
 from tests.support.command import Run, orbitgate, run
 from tests.support.live import assert_gone, eventually, member, read_until, started, steady
 from tests.support.scenarios import chain, save, scenario
@@ -24,8 +24,8 @@ VICTIMS = {
     "the run's main process": "orbitgate.cli",
     "the NOCC": "controller.nocc",
     "the link engine": "plugins.engine",
-    "the sender": "scapy.sender",
-    "the receiver": "scapy.receiver",
+    "the sender": "probes.sender",
+    "the receiver": "probes.receiver",
     "ovsdb-server": "ovsdb-server",
     "ovs-vswitchd": "ovs-vswitchd",
     "the host h-a": "mininet:h-a",
@@ -195,7 +195,7 @@ def test_under_sudo_the_files_are_the_callers_and_their_home_stays_clean(tmp_pat
 
 
 def test_a_full_disk_only_keeps_compiled_code_from_being_saved(tmp_path):
-    code = "from orbitgate.topologies.jit import kernel\nprint(kernel(lambda x: x + 1)(1))"
+    code = "from orbitgate.base.jit import kernel\nprint(kernel(lambda x: x + 1)(1))"
     (tmp_path / "small.py").write_text(code)
     (cache := tmp_path / "cache").mkdir()
 

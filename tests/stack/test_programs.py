@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-from orbitgate.controller.latency import shortest_paths
+from orbitgate.controller.routing.latency import shortest_paths
 from tests.support.command import orbitgate, run
 from tests.support.live import assert_every_frame_is_accounted_for, steady, within
 from tests.support.scenarios import chain, contact, scenario

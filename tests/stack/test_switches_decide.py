@@ -6,12 +6,12 @@ from scapy.layers.inet import UDP
 from scapy.layers.inet6 import IPv6
 from scapy.layers.l2 import Ether
 
-from orbitgate.controller.rules import GUARD
-from orbitgate.plugins.emulation import Emulation, Options
-from orbitgate.plugins.isolation import isolated
-from orbitgate.plugins.linux import network_of
-from orbitgate.plugins.measurements import LOST
+from orbitgate.controller.wire.rules import GUARD
+from orbitgate.plugins.run.emulation import Emulation, Options
+from orbitgate.plugins.run.measurements import LOST
 from orbitgate.plugins.scapy import Segment, SegmentRouting
+from orbitgate.plugins.system.isolation import isolated
+from orbitgate.plugins.system.linux import network_of
 from tests.support.command import run
 from tests.support.scenarios import contact, demand, load, scenario
 

@@ -9,15 +9,15 @@ from scapy.layers.inet import IP, UDP
 from scapy.layers.inet6 import IPv6
 from scapy.layers.l2 import Ether
 
-from orbitgate.controller.best_effort import merge_trees
-from orbitgate.controller.deployment import Deployment, Progress
-from orbitgate.controller.encapsulation import encapsulation_for
-from orbitgate.controller.segments import host_addresses
-from orbitgate.controller.services import services_of
-from orbitgate.plugins.engine import core, state, wire
-from orbitgate.plugins.probe import payload_sizes
+from orbitgate.controller.nocc.deployment import Deployment, Progress
+from orbitgate.controller.planning.services import services_of
+from orbitgate.controller.wire.best_effort import merge_trees
+from orbitgate.controller.wire.encapsulation import encapsulation_for
+from orbitgate.controller.wire.numbering import host_addresses
+from orbitgate.controller.wire.probe import payload_sizes
+from orbitgate.controller.wire.traffic import Traffic
+from orbitgate.plugins.engine.logic import core, state, tags
 from orbitgate.plugins.scapy import Probe
-from orbitgate.plugins.traffic import Traffic
 from tests.support.flow_table import FlowTables, fields_of, output_of
 
 _STEP_NS = 1_000_000
@@ -126,7 +126,7 @@ class Bench:
             core.from_switch(engine, slot, self.now_ns, self._now_at)
 
     def _switch(self, frame):
-        if frame[0] == wire.FENCE_TAG:
+        if frame[0] == tags.FENCE_TAG:
             return frame
         switch, in_port = int.from_bytes(frame[1:4]), int.from_bytes(frame[4:6])
         rule = self.tables.lookup(switch - 1, in_port, **fields_of(frame))
@@ -136,4 +136,4 @@ class Bench:
             return None
         if rule.set_eth_dst:
             return bytes.fromhex(rule.set_eth_dst.replace(":", "")) + frame[6:]
-        return wire.port_mac(switch, port).to_bytes(6) + frame[6:]
+        return tags.port_mac(switch, port).to_bytes(6) + frame[6:]

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from ipaddress import ip_address
 
-from orbitgate.controller.rules import IN_PORT, LABEL_TABLE
+from orbitgate.controller.wire.rules import IN_PORT, LABEL_TABLE
 
 _PROTOCOLS = {6: "tcp", 17: "udp"}
 

@@ -4,7 +4,7 @@ from collections import Counter
 import pytest
 
 from orbitgate.topologies import InputError, LinkState
-from orbitgate.topologies.walker import Walker
+from orbitgate.topologies.space.walker import Walker
 from tests.support.scenarios import MS, constellation, contact, load, scenario
 
 LIGHT_KM_PER_MS = 299.792458

@@ -8,15 +8,15 @@ from typing import Annotated
 
 from pydantic import ConfigDict, Field
 
-from orbitgate.topologies.contact_plan import ListedContact
-from orbitgate.topologies.document import Document, parse_document
-from orbitgate.topologies.errors import InputError
+from orbitgate.base.errors import InputError
+from orbitgate.base.units import BITS_PER_MBIT, NS_PER_MS
+from orbitgate.topologies.formats.contact_plan import ListedContact
 from orbitgate.topologies.formats.ion import read_ion
 from orbitgate.topologies.formats.lists import SOURCE, TARGET
 from orbitgate.topologies.formats.table import Layout, read_table
-from orbitgate.topologies.schema import MAX_RATE_BPS, ContactSpec, Name, Spec
-from orbitgate.topologies.units import BITS_PER_MBIT, NS_PER_MS
-from orbitgate.topologies.validation import validate
+from orbitgate.topologies.schema.document import Document, parse_document
+from orbitgate.topologies.schema.keys import MAX_RATE_BPS, ContactSpec, Name, Spec
+from orbitgate.topologies.schema.validation import validate
 
 CSV_HEADER = ["from", "to", "start_s", "end_s", "delay_ms", "rate_mbps"]
 

@@ -12,12 +12,12 @@ from sgp4.alpha5 import from_alpha5
 from sgp4.api import Satrec
 from sgp4.io import compute_checksum
 
-from orbitgate.topologies.document import Document, parse_document
-from orbitgate.topologies.errors import InputError
+from orbitgate.base.errors import InputError
 from orbitgate.topologies.formats.table import Layout, read_table
-from orbitgate.topologies.orbits import Elements
-from orbitgate.topologies.schema import Moment, Name, Spec
-from orbitgate.topologies.validation import validate
+from orbitgate.topologies.schema.document import Document, parse_document
+from orbitgate.topologies.schema.keys import Moment, Name, Spec
+from orbitgate.topologies.schema.validation import validate
+from orbitgate.topologies.space.orbits import Elements
 
 _NUMBER, _POWER, _ANGLE = r"[ 0-9A-HJ-NP-Z][ \d]{3}\d", r"[-+ ][ \d]{5}[-+ ]\d", r"[ \d]{3}\.\d{4}"
 _TLE_LINES = {

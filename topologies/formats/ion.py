@@ -8,10 +8,10 @@ from decimal import Decimal
 from itertools import pairwise
 from typing import NamedTuple
 
-from orbitgate.topologies.contact_plan import ListedContact
-from orbitgate.topologies.errors import InputError
-from orbitgate.topologies.schema import MAX_RATE_BPS
-from orbitgate.topologies.units import NS_PER_S
+from orbitgate.base.errors import InputError
+from orbitgate.base.units import NS_PER_S
+from orbitgate.topologies.formats.contact_plan import ListedContact
+from orbitgate.topologies.schema.keys import MAX_RATE_BPS
 
 _FORMS = {
     "contact": "a contact START STOP FROM TO BYTES_PER_S [CONFIDENCE]",

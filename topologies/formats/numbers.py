@@ -3,8 +3,8 @@
 import re
 from collections.abc import Sequence
 
-from orbitgate.topologies.document import Document
-from orbitgate.topologies.errors import InputError
+from orbitgate.base.errors import InputError
+from orbitgate.topologies.schema.document import Document
 
 _GROUPING = re.compile(r"(?<=\d)[ '\u2009\u202f\u2019](?=\d{3}\b)")
 

@@ -10,9 +10,9 @@ from difflib import get_close_matches
 from itertools import islice
 from typing import NamedTuple
 
-from orbitgate.topologies.document import Document
-from orbitgate.topologies.errors import InputError
+from orbitgate.base.errors import InputError
 from orbitgate.topologies.formats.numbers import Numbers
+from orbitgate.topologies.schema.document import Document
 
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN = 30

@@ -1,0 +1,1 @@
+"""Reads a run's capture, and compares each packet's journey with the plan."""

@@ -1,0 +1,79 @@
+"""Puts a capture's frames together into each packet's journey, and judges that. No I/O."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from orbitgate.base.jit import Array
+from orbitgate.cli.capture.frames import Frame
+from orbitgate.cli.results.reading import Record
+
+AS_PLANNED, SPILLED, INCOMPLETE, OFF_PLAN, BEST_EFFORT = VERDICTS = (
+    "as planned",
+    "spilled",
+    "incomplete",
+    "off plan",
+    "best effort",
+)
+
+
+class Crossing(NamedTuple):
+    time_ns: int
+    cycle: int
+    frame: Frame
+
+
+@dataclass
+class Journey:
+    service: int | None
+    seq: int
+    """A probe's position in its burst, or else the number that the source gave the packet."""
+    period: int | None
+    crossings: list[Crossing] = field(default_factory=list)
+
+
+def journeys(crossings: Iterable[Crossing]) -> Iterator[Journey]:
+    """Each as it crosses its last link, and in the end those that did not get there."""
+    under_way: dict[object, Journey] = {}
+    for crossing in crossings:
+        frame = crossing.frame
+        key = frame.service, frame.sequence, hash(frame.packet)
+        journey = under_way.get(key)
+        if journey and journey.crossings[-1].frame.left <= frame.left:  # another just like it
+            yield under_way.pop(key)
+        if key not in under_way:
+            period, seq = frame.probe or (None, frame.sequence)
+            under_way[key] = Journey(frame.service, seq, period)
+        under_way[key].crossings.append(crossing)
+        if frame.left == 1:
+            yield under_way.pop(key)
+    yield from under_way.values()
+
+
+def planned_hops(journey: Journey, record: Record) -> tuple[int | None, Array]:
+    """A program's packet names no period. It has the last to be due on its link by then."""
+    period = journey.period
+    if period is None:
+        time_ns, _, frame = journey.crossings[0]
+        period = int(record.periods_leaving(journey.service, frame.source, frame.target, time_ns))
+        if period < 0:
+            return None, record.hops_of(None)
+    return period, record.hops_of(journey.service, period)
+
+
+def verdict(journey: Journey, hops: Array, record: Record) -> str:
+    if journey.service is None:
+        return BEST_EFFORT
+    plan, is_late = hops[["source", "target", "cycle"]].tolist(), False
+    named = [(record.ports[source, target], cycle) for source, target, cycle in plan]
+    for _, cycle, frame in journey.crossings:
+        step = len(plan) - frame.left
+        if step < 0 or (frame.source, frame.target) != plan[step][:2] or cycle < plan[step][2]:
+            return OFF_PLAN
+        carried = [segment[:2] for segment in frame.segments[:-1]]
+        if carried != named[max(0, len(named) - len(carried)) :]:
+            return OFF_PLAN
+        is_late |= cycle > plan[step][2]
+    if len(journey.crossings) < len(plan):
+        return INCOMPLETE
+    return SPILLED if is_late else AS_PLANNED

@@ -1,0 +1,52 @@
+"""`orbitgate doctor`."""
+
+import os
+
+from orbitgate.base.errors import InputError, OrbitgateError
+from orbitgate.plugins.system.machine import Finding, ryu, survey
+
+_DATAPATH_REMEDIES = {
+    "kernel": "Try `sudo modprobe openvswitch`. It is not needed if afxdp works.",
+    "afxdp": "It needs Open vSwitch 3.1 or later, and a kernel with CONFIG_XDP_SOCKETS.",
+    "userspace": "Runs on it use a slower clock.",
+}
+
+
+def doctor_command() -> int:
+    """Returns 0 if `run` can work here, and otherwise 1."""
+    findings = list(survey())
+    can_run = not any(finding.lack for finding in findings)
+    if can_run:
+        datapaths = [_try_datapath(name) for name in _DATAPATH_REMEDIES]
+        can_run = not all(finding.lack for finding in datapaths)
+        findings += [*datapaths, _cores(), ryu()]
+    for finding in findings:
+        detail = f": {finding.lack}. {finding.remedy}" if finding.lack else ""
+        print(f"{'lacks' if finding.lack else 'has  '} {finding.subject}{detail}")
+    print("\nThis machine can plan and run." if can_run else "\nAs it is, only `plan` works.")
+    return 0 if can_run else 1
+
+
+def _try_datapath(name: str) -> Finding:
+    """Really starts Open vSwitch on it, in namespaces of its own."""
+    from orbitgate.plugins.mininet.fabric import Fabric, has_kernel_datapath
+    from orbitgate.plugins.system.isolation import isolated
+    from orbitgate.plugins.system.supervisor import Supervisor
+
+    subject, remedy = f"the {name} datapath", _DATAPATH_REMEDIES[name]
+    if name == "kernel" and not has_kernel_datapath():
+        return Finding(subject, "the openvswitch module is not loaded", remedy)
+    try:
+        isolated(lambda: Fabric(Supervisor()).start(name))
+    except InputError as error:
+        return Finding(
+            subject, error.cause, remedy if error.place == "--datapath" else error.remedy
+        )
+    except OrbitgateError as error:
+        return Finding(subject, str(error), remedy)
+    return Finding(subject)
+
+
+def _cores() -> Finding:
+    lack = "there is only one" if len(os.sched_getaffinity(0)) < 2 else None
+    return Finding("two cores or more", lack, "Give the VM another, or use --slowdown.")

@@ -1,0 +1,124 @@
+"""Checks the request, and sees every trial through."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import as_completed
+from dataclasses import dataclass
+from pathlib import Path
+
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
+
+from orbitgate.base.errors import InputError
+from orbitgate.cli.console import INTERRUPTED, load_and_warn, notes, warn
+from orbitgate.cli.experiment.outputs import print_outputs, write_outputs
+from orbitgate.cli.experiment.store import TrialStore
+from orbitgate.cli.experiment.trial import Outcome, Setup, Trial
+from orbitgate.cli.experiment.workers import dask_workers, default_jobs, local_workers
+from orbitgate.controller.strategies.registry import find_strategy
+from orbitgate.topologies.reading.demands import MAX_DEMANDS
+from orbitgate.topologies.scenario import Scenario
+from orbitgate.topologies.schema.keys import GeneratedSpec, PoissonSpec
+
+
+@dataclass(frozen=True)
+class ExperimentRequest:
+    scenario: str
+    out: Path
+    rates: str
+    strategies: str
+    seeds: int
+    ilps_sample: int
+    time_limit_s: float | None
+    jobs: int | None
+    scheduler: str | None
+    overwrite: bool
+
+
+def experiment_command(request: ExperimentRequest) -> int:
+    """Returns the exit status."""
+    is_the_papers = request.scenario == "paper" and not Path("paper").is_file()
+    source = "paper-evaluation" if is_the_papers else request.scenario
+    scenario = load_and_warn(source, request.time_limit_s)
+    setup = Setup(scenario.network, _poisson(scenario), request.ilps_sample, scenario.time_limit_s)
+    trials = _trials(request, setup)
+    store = TrialStore(request.out, setup, request.overwrite)
+    outcomes = {trial: outcome for trial in trials if (outcome := store.load(trial))}
+    if outcomes:
+        notes.print(f"Resuming: {len(outcomes)} of {len(trials)} trials are done already.")
+
+    def finished(trial: Trial, outcome: Outcome) -> None:
+        store.save(trial, outcome)
+        outcomes[trial] = outcome
+
+    try:
+        if to_do := [trial for trial in trials if trial not in outcomes]:
+            _run(to_do, setup, request, finished)
+    except KeyboardInterrupt:
+        warn(f"interrupted after {len(outcomes)} of {len(trials)} trials. Run it again to resume.")
+        return INTERRUPTED
+    write_outputs(request.out, [outcomes[trial] for trial in trials])
+    print_outputs([outcomes[trial] for trial in trials])
+    notes.print(f"The results and figures are in {request.out}")
+    return 0
+
+
+def _poisson(scenario: Scenario) -> PoissonSpec:
+    if isinstance(scenario.spec.demands, GeneratedSpec):
+        return scenario.spec.demands.poisson
+    if scenario.demands:
+        warn(
+            "the scenario's demands are replaced by the paper's random ones. "
+            "To choose their kind, write `demands: {poisson: {...}}`."
+        )
+    return PoissonSpec(rate_per_s=1)
+
+
+def _trials(request: ExperimentRequest, setup: Setup) -> list[Trial]:
+    strategies = _listed(request.strategies, "--strategies")
+    for strategy in strategies:
+        find_strategy(strategy, setup.time_limit_s, "--strategies")
+    most = MAX_DEMANDS / float(setup.poisson.arrivals_s)
+    rates = sorted({_rate(word, most) for word in _listed(request.rates, "--rates")})
+    seeds = range(setup.poisson.seed, setup.poisson.seed + request.seeds)
+    return [Trial(name, rate, seed) for name in strategies for rate in rates for seed in seeds]
+
+
+def _listed(text: str, option: str) -> list[str]:
+    words = list(dict.fromkeys(text.replace(",", " ").split()))
+    if not words:
+        raise InputError(option, "the list is empty", "Give values with commas between them.")
+    return words
+
+
+def _rate(word: str, most: float) -> float:
+    try:
+        if 0 < float(word) <= most:
+            return float(word)
+    except ValueError:
+        pass
+    remedy = f"Give demands a second, above 0 and up to {most:.0f}, such as 1,10,100."
+    raise InputError("--rates", f"{word!r} is not a usable rate", remedy)
+
+
+def _run(
+    trials: Sequence[Trial],
+    setup: Setup,
+    request: ExperimentRequest,
+    finished: Callable[[Trial, Outcome], None],
+) -> None:
+    if request.scheduler:
+        workers = dask_workers(request.scheduler, setup)
+    else:
+        workers = local_workers(min(request.jobs or default_jobs(), len(trials)), setup)
+    columns = BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+    progress = Progress(*columns, console=notes, transient=True, disable=not notes.is_terminal)
+    with workers as submit, progress:
+        task = progress.add_task("", total=len(trials))
+        futures = {submit(trial): trial for trial in trials}
+        for count, future in enumerate(as_completed(futures), 1):
+            trial = futures[future]
+            finished(trial, future.result())
+            progress.advance(task)
+            notes.print(
+                f"{count} of {len(trials)}: {trial.strategy} at {trial.rate_per_s:g} a second, "
+                f"seed {trial.seed}"
+            )

@@ -1,0 +1,28 @@
+"""`orbitgate latency`."""
+
+from orbitgate.base.errors import InputError
+from orbitgate.base.units import NS_PER_S, exact_ms, exact_s
+from orbitgate.cli.console import load_and_warn
+from orbitgate.cli.files import csv_text
+from orbitgate.controller.routing.latency import shortest_paths
+
+MAX_STEPS = 10_000_000
+
+
+def latency_command(source: str, a: str, b: str, step_s: float) -> None:
+    network = load_and_warn(source).network
+    for place, node in (("A", a), ("B", b)):
+        network.find(node, place)
+    step_ns = checked_step_ns(step_s, network.horizon_ns)
+    print("time_s,rtt_ms,path")
+    for time_ns, delay_ns, path in shortest_paths(network, a, b, step_ns):
+        rtt = "" if delay_ns is None else exact_ms(2 * delay_ns)
+        print(exact_s(time_ns), rtt, csv_text(">".join(path)), sep=",")
+
+
+def checked_step_ns(step_s: float, horizon_ns: int) -> int:
+    least_s = max(1, horizon_ns / MAX_STEPS) / NS_PER_S
+    if not least_s <= step_s <= 10**9:
+        remedy = f"Give a time of at least {least_s:g}, which makes {MAX_STEPS:,} steps."
+        raise InputError("--step-s", f"{step_s:g} is out of range", remedy)
+    return round(step_s * NS_PER_S)

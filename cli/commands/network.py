@@ -1,0 +1,82 @@
+"""`orbitgate network`: what was made of a scenario's files."""
+
+import json
+from collections.abc import Iterator
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+from orbitgate.base.units import BITS_PER_MBIT, exact_ms, exact_s
+from orbitgate.cli.commands.latency import checked_step_ns
+from orbitgate.cli.console import load_and_warn, print_table
+from orbitgate.cli.files import FORMAT, csv_text, make_folder, writing
+from orbitgate.topologies.formats.contacts import CSV_HEADER
+from orbitgate.topologies.links import CONSTANT_DELAY, delay_in
+from orbitgate.topologies.network import Network
+
+
+def network_command(source: str, as_json: bool, contacts: Path | None, step_s: float) -> None:
+    network = load_and_warn(source).network
+    if contacts:
+        step_ns = checked_step_ns(step_s, network.horizon_ns)
+        make_folder(contacts.parent, "--contacts")
+        with writing(contacts) as file:
+            file.writelines(_contact_lines(network, max(1, step_ns // network.cycle_ns)))
+    if as_json:
+        print(json.dumps(_document(network), indent=2))
+    else:
+        _print_network(network)
+
+
+def _document(network: Network) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "nodes": network.nodes,
+        "stations": network.stations,
+        "links": len(network.links.source),
+        "contacts": len(network.links.contacts),
+        "shells": [
+            {
+                "inclination_deg": round(shell.inclination_deg, 2),
+                "altitude_km": round(shell.altitude_km, 1),
+                "planes": shell.planes,
+            }
+            for shell in network.shells
+        ],
+        "left_out": network.left_out,
+    }
+
+
+def _print_network(network: Network) -> None:
+    print(
+        f"{len(network.nodes):,} nodes, of which {len(network.stations):,} are stations. "
+        f"{len(network.links.source):,} one-way links, with {len(network.links.contacts):,} "
+        f"contacts in {network.cycles:,} cycles.\n"
+    )
+    rows = [
+        (f"{tilt_deg:.2f}", f"{altitude_km:.1f}", len(planes), sum(map(len, planes)))
+        for tilt_deg, altitude_km, planes in network.shells
+    ]
+    if rows:
+        print_table(["inclination_deg", "altitude_km", "planes", "satellites"], rows, left=0)
+    for reason, names in network.left_out.items():
+        print(f"\nLeft out as {reason}, {len(names):,}: {', '.join(names)}")
+
+
+def _contact_lines(network: Network, step_cycles: int) -> Iterator[str]:
+    """A contact whose delay changes is cut into steps, each with the delay at its start."""
+    links = network.links
+    yield ",".join(CSV_HEADER) + "\n"
+    for link in range(len(links.source)):
+        ends = ",".join(map(csv_text, network.ends(link)))
+        for contact in links.contacts[links.first_contact[link] : links.first_contact[link + 1]]:
+            first, end = int(contact.first_cycle), int(contact.last_cycle) + 1
+            step = end - first if contact.sample_shift == CONSTANT_DELAY else step_cycles
+            rate = f"{Decimal(int(contact.rate_bps)) / BITS_PER_MBIT:f}"
+            for cycle in range(first, end, step):
+                times = (
+                    exact_s((c - 1) * network.cycle_ns) for c in (cycle, min(cycle + step, end))
+                )
+                yield (
+                    ",".join([ends, *times, exact_ms(delay_in(links, contact, cycle)), rate]) + "\n"
+                )

@@ -1,0 +1,42 @@
+"""`orbitgate nocc`: finds a run that waits for a NOCC, and becomes that NOCC."""
+
+import contextlib
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NoReturn
+
+from orbitgate.base.errors import InputError
+from orbitgate.controller.nocc.messages import FRAMEWORK_VARIABLE
+from orbitgate.plugins.system.machine import require_machine
+
+
+def nocc_command(applications: Sequence[str], framework: str, run: int | None) -> NoReturn:
+    require_machine(framework)
+    from orbitgate.plugins.run.nocc_link import BY_HAND_SOCKET
+    from orbitgate.plugins.system.supervisor import python_command
+
+    runs = _runs(BY_HAND_SOCKET)
+    found = [path for pid, path in runs.items() if run in (None, pid)]
+    if len(found) != 1:
+        if runs:
+            remedy = f"Give --run and one of these process ids: {', '.join(map(str, runs))}."
+            raise InputError("--run", "it is not clear which run is meant", remedy)
+        remedy = "Start one with `sudo orbitgate run SCENARIO --nocc by-hand`."
+        raise InputError("nocc", "no run on this machine takes a NOCC by hand", remedy)
+    command = python_command("orbitgate.controller.nocc.adapter", str(found[0]), *applications)
+    os.execve(command[0], command, os.environ | {FRAMEWORK_VARIABLE: framework})
+
+
+def _runs(socket: Path) -> dict[int, Path]:
+    """By the process id of the command: the socket, as its first isolated process sees it."""
+    runs = {}
+    for process in Path("/proc").glob("[0-9]*"):
+        with contextlib.suppress(OSError):
+            path = process / "root" / socket.relative_to("/")
+            if path.is_socket():
+                lines = (line.split() for line in (process / "status").read_text().splitlines())
+                status = {words[0]: words[-1] for words in lines if words}
+                if status["NSpid:"] == "1":
+                    runs[int(status["PPid:"])] = path
+    return runs

@@ -1,0 +1,100 @@
+"""`orbitgate plan`. It keeps only what it prints: a long plan has gigabytes of hops."""
+
+import contextlib
+import json
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from orbitgate.base.units import BITS_PER_MBIT, ms
+from orbitgate.cli.console import load_and_warn, print_table
+from orbitgate.cli.files import FORMAT, make_folder, writing
+from orbitgate.cli.results.listing import Listing, print_admissions, print_warnings
+from orbitgate.cli.results.network_file import network_document
+from orbitgate.cli.results.schedule import SCHEDULE_HEADER, link_cells, schedule_rows
+from orbitgate.controller.planning.admission import Admission
+from orbitgate.controller.planning.planner import admit_in_order, chosen_strategy
+from orbitgate.controller.wire.encapsulation import SRV6
+from orbitgate.plugins.run.views import demand_keys, hop_view
+from orbitgate.topologies.scenario import Scenario
+
+if TYPE_CHECKING:
+    from orbitgate.cli.report.builder import Report
+
+
+def plan_command(
+    source: str,
+    strategy: str | None,
+    time_limit_s: float | None,
+    as_json: bool,
+    schedule: Path | None,
+    page: Path | None,
+) -> None:
+    scenario = load_and_warn(source, time_limit_s)
+    strategy, by_position, accepted_bits = chosen_strategy(scenario, strategy), {}, 0
+    ends = link_cells(scenario.network) if schedule else []
+    report = _new_report(scenario, page) if page else None
+    with contextlib.ExitStack() as stack:
+        if schedule:
+            make_folder(schedule.parent, "--schedule")
+            file = stack.enter_context(writing(schedule))
+            file.write(f"{SCHEDULE_HEADER}\n")
+        stack.enter_context(contextlib.redirect_stdout(sys.stderr))  # a strategy's prints
+        for position, admission in admit_in_order(scenario, strategy):
+            by_position[position] = _demand_document(admission)
+            accepted_bits += admission.demand.size_bits * admission.accepted
+            if schedule:
+                rows = schedule_rows(admission, ends, admission.demand.periods)
+                file.writelines(f"{row}\n" for row in rows)
+            if report:
+                report.add_planned(position, by_position[position], admission)
+    demands = [by_position[position] for position in range(len(by_position))]
+    print_warnings(demands)
+    head = {"format": FORMAT, "scenario": Path(source).name, "strategy": strategy}
+    document = head | {"accepted_mbit": accepted_bits / BITS_PER_MBIT, "demands": demands}
+    if report and page:
+        report.write(page, document)
+    if as_json:
+        print(json.dumps(document, indent=2))
+    else:
+        _print_routes(demands)
+        print_admissions(strategy, accepted_bits, demands)
+
+
+def _new_report(scenario: Scenario, page: Path) -> "Report":
+    from orbitgate.cli.report.builder import Report
+
+    make_folder(page.parent, "--report")
+    network = network_document(scenario.network, SRV6, scenario.network.horizon_ns)
+    return Report(network, len(scenario.demands))
+
+
+def _demand_document(admission: Admission) -> dict[str, Any]:
+    delays_ns = admission.delays_ns
+    return {
+        "name": admission.demand.name,
+        "accepted": admission.accepted,
+        "reason": admission.reason,
+        "warnings": admission.warnings,
+        **demand_keys(admission.demand),
+        "periods": admission.demand.periods,
+        "delay_ms": ms(delays_ns[0]) if admission.accepted else None,
+        "max_delay_ms": ms(delays_ns.max()) if admission.accepted else None,
+        "hops": [hop_view(hop) for hop in admission.hops()],
+    }
+
+
+def _print_routes(demands: Listing) -> None:
+    rows = [
+        (
+            one["name"],
+            " > ".join([one["hops"][0]["from"], *(hop["to"] for hop in one["hops"])]),
+            one["periods"],
+            f"{one['delay_ms']:.3f}",
+            f"{one['max_delay_ms']:.3f}",
+        )
+        for one in demands
+        if one["accepted"]
+    ]
+    if rows:
+        print_table(["demand", "first route", "periods", "delay ms", "worst ms"], rows, left=2)

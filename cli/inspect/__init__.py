@@ -1,1 +1,0 @@
-"""`orbitgate inspect`: a capture, packet by packet, against its run's plan."""

@@ -1,0 +1,1 @@
+"""A run as `orbitgate run` and `emulate` perform it: checks, programs, files and summary."""

@@ -1,0 +1,93 @@
+"""The part of a run that happens inside its namespaces."""
+
+import socket
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from mininet.log import lg
+from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
+
+from orbitgate.base.units import NS_PER_S
+from orbitgate.cli.console import notes
+from orbitgate.cli.session.programs import Program, Programs
+from orbitgate.plugins.run.emulation import Emulation, Options
+from orbitgate.plugins.run.interruption import interruptible
+from orbitgate.plugins.run.live import LiveNetwork
+from orbitgate.plugins.run.measurements import Measurements
+from orbitgate.topologies.scenario import Scenario
+
+Script = Callable[[LiveNetwork], object]
+
+
+@dataclass(frozen=True)
+class Session:
+    scenario: Scenario
+    options: Options
+    programs: Sequence[Program]
+    script: Script | None
+    api: socket.socket | None
+    began_at: float
+
+    def run(self) -> tuple[Measurements, object]:
+        """Returns what was measured, and what the script returned."""
+        lg.setLogLevel("error")
+        emulation, value = Emulation(self.scenario, self.options, announce=notes.print), None
+        emulation.began_at = self.began_at
+        with emulation:
+            live = LiveNetwork(emulation)
+            serve = self._api_server(live)
+            emulation.start()
+            emulation.supervisor.spawn(serve)
+            notes.print(
+                f"Ready in {emulation.startup_s:.1f} s: {len(emulation.network.nodes)} switches on "
+                f"the {emulation.fabric.datapath} datapath, slowdown {emulation.clock.slowdown:g}"
+            )
+            running = Programs(self.programs, live)
+            if self.script:
+                with interruptible(emulation):
+                    value = self.script(live)
+            else:
+                self._wait(emulation, running)
+            running.stop()
+            return emulation.finish(), value
+
+    def _api_server(self, live: LiveNetwork) -> Callable[[], None]:
+        if (listener := self.api) is None:
+            return lambda: None
+        from orbitgate.plugins.api.server import serve
+
+        return lambda: serve(live, listener)
+
+    def _wait(self, emulation: Emulation, running: Programs) -> None:
+        """Until the last probe is in and the programs are done. With an API, until time is up."""
+        horizon_ns = emulation.network.horizon_ns
+        progress = Progress(
+            BarColumn(),
+            TextColumn("{task.completed:.1f} of {task.total:.1f} s"),
+            TimeRemainingColumn(),
+            console=notes,
+            auto_refresh=False,
+            transient=True,
+            disable=bool(self.programs) or not notes.is_terminal,
+        )
+        total_ns = horizon_ns if self.api else emulation.last_probe_ns
+        task = progress.add_task("", total=total_ns / NS_PER_S)
+
+        def is_over() -> bool:
+            progress.update(task, completed=max(0, emulation.now_ns) / NS_PER_S, refresh=True)
+            is_idle = running.are_done() and not self.api
+            return (is_idle or emulation.now_ns > horizon_ns) and emulation.probes_are_through()
+
+        with progress:
+            emulation.wait(is_over)
+
+
+def prompt(live: LiveNetwork) -> None:
+    from orbitgate.plugins.prompt.commands import Prompt
+
+    lg.setLogLevel("output")
+    lg.handlers[0].setStream(sys.stdout)
+    if sys.stdin.isatty():
+        notes.print("Try `demands`, `NODE ping NODE`, `link A B down`, `help`, and last `exit`.")
+    Prompt(live)

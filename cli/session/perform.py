@@ -1,0 +1,130 @@
+"""Performs a run: checks the request, emulates in isolation, and writes the files."""
+
+import contextlib
+import os
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from orbitgate.base.errors import InputError
+from orbitgate.cli import files
+from orbitgate.cli.console import adjusted, notes
+from orbitgate.cli.results.reading import CAPTURE, NETWORK, PACKETS, REPORT, RESULTS, SCHEDULE
+from orbitgate.cli.sudo import give_to_caller
+from orbitgate.controller.planning.planner import chosen_strategy
+from orbitgate.plugins.api.address import listening, spoken_address
+from orbitgate.plugins.system.machine import require_machine
+from orbitgate.topologies.reading.scenario import ScenarioSource, load_for_prompt, load_lasting
+
+if TYPE_CHECKING:
+    from orbitgate.plugins.run.measurements import Measurements
+
+_FILES = (REPORT, NETWORK, SCHEDULE, CAPTURE, PACKETS, RESULTS)
+
+
+@dataclass(frozen=True)
+class RunRequest:
+    scenario: ScenarioSource
+    out: Path | None = None
+    strategy: str | None = None
+    time_limit_s: float | None = None
+    slowdown: float | None = None
+    encap: str = "srv6"
+    capture: bool = False
+    check: bool = False
+    programs: Sequence[str] = ()
+    cli: bool = False
+    api: str | None = None
+    nocc: str = "os-ken"
+    duration_s: float | None = None
+    datapath: str | None = None
+    overwrite: bool = False
+
+
+class Finished(NamedTuple):
+    run: "Measurements"
+    results: dict[str, Any]
+    value: Any
+
+
+def perform(
+    request: RunRequest, script: Callable[[Any], object] | None = None, summarise: bool = False
+) -> Finished:
+    began_at, out = time.monotonic(), request.out
+    load = load_for_prompt if request.cli else load_lasting
+    scenario = adjusted(load(request.scenario, request.duration_s), request.time_limit_s)
+    strategy = chosen_strategy(scenario, request.strategy)
+    _check_folder(request)
+    framework = None if request.nocc == "by-hand" else request.nocc
+    require_machine(framework)
+    # These need Linux and Mininet, so they wait until we know that the machine has them.
+    from orbitgate.cli.report.builder import write_run_report
+    from orbitgate.cli.results.writing import draft_files, results_document
+    from orbitgate.cli.session.inside import Session, prompt
+    from orbitgate.cli.session.programs import hosts_for, parse_program
+    from orbitgate.cli.session.summary import print_summary
+    from orbitgate.plugins.run.emulation import Options
+    from orbitgate.plugins.system.isolation import isolated
+
+    programs = [parse_program(text, scenario.network) for text in request.programs]
+    script = prompt if request.cli else script
+    options = Options(
+        strategy=strategy,
+        slowdown=request.slowdown,
+        datapath=request.datapath,
+        capture=files.unfinished(out.resolve() / CAPTURE) if out and request.capture else None,
+        encap=request.encap,
+        framework=framework,
+        best_effort=bool(programs or script),
+        extra_hosts=hosts_for(programs, scenario.network),
+    )
+    with contextlib.ExitStack() as stack:
+        api = stack.enter_context(listening(request.api)) if request.api else None
+        if api:
+            give_to_caller(Path(str(request.api)))
+            notes.print(f"The API is at {spoken_address(api)}")
+        if out:
+            files.make_folder(out, "--out")
+            stack.enter_context(_reserved(out))
+            stack.enter_context(files.together([out / name for name in _FILES]))
+        run, value = isolated(Session(scenario, options, programs, script, api, began_at).run)
+        results = results_document(run, Path(scenario.document.name).name)
+        if summarise:
+            print_summary(run, results)
+        if out:
+            draft_files(run, results, out)
+    if out:
+        notes.print(f"The results are in {out}")
+        notes.print(f"To see them, open {write_run_report(out)}")
+    return Finished(run, results, value)
+
+
+@contextlib.contextmanager
+def _reserved(folder: Path) -> Iterator[None]:
+    """Two runs in one folder would mix their files."""
+    import fcntl
+
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        with contextlib.suppress(OSError):  # a shared folder may have no locks
+            try:
+                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                cause = f"another run is writing to {folder}"
+                raise InputError("--out", cause, "Choose another folder.") from None
+        yield
+    finally:
+        os.close(descriptor)
+
+
+def _check_folder(request: RunRequest) -> None:
+    if request.out is None:
+        if request.capture:
+            raise InputError("--capture", "there is no folder to write it to", "Add --out DIR.")
+        return
+    earlier = [name for name in _FILES if (request.out / name).exists()]
+    if earlier and not request.overwrite:
+        cause = f"{request.out} holds an earlier run ({earlier[-1]})"
+        raise InputError("--out", cause, "Choose another folder, or add --overwrite.")

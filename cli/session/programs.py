@@ -1,0 +1,51 @@
+"""`run --exec`: the user's own programs, on the hosts."""
+
+import contextlib
+import os
+import signal
+import subprocess
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from orbitgate.base.errors import InputError
+from orbitgate.cli.console import warn
+from orbitgate.plugins.mininet.net import nodes_named_in, split_off_node
+from orbitgate.plugins.run.live import LiveNetwork
+from orbitgate.topologies.network import Network
+
+
+class Program(NamedTuple):
+    node: str
+    command: str
+
+
+def parse_program(text: str, network: Network) -> Program:
+    node, command = split_off_node(text, network.nodes)
+    if not command:
+        raise InputError("--exec", f"{text!r} is not a node and a command", "Write 'NODE COMMAND'.")
+    network.find(node, "--exec")
+    return Program(node, command)
+
+
+def hosts_for(programs: Sequence[Program], network: Network) -> list[str]:
+    return [name for one in programs for name in (one.node, *nodes_named_in(network, one.command))]
+
+
+class Programs:
+    """Their output goes straight to ours."""
+
+    def __init__(self, programs: Sequence[Program], live: LiveNetwork) -> None:
+        self._running = [(program, live.popen(*program)) for program in programs]
+
+    def are_done(self) -> bool:
+        return all(process.poll() is not None for _, process in self._running)
+
+    def stop(self) -> None:
+        for program, process in self._running:
+            if process.poll() is None:
+                warn(f"the run is over, so `{program.command}` on {program.node} is stopped.")
+                with contextlib.suppress(ProcessLookupError, subprocess.TimeoutExpired):
+                    os.killpg(process.pid, signal.SIGINT)
+                    process.wait(2)
+            elif process.returncode:
+                warn(f"`{program.command}` on {program.node} exited with {process.returncode}.")

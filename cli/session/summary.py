@@ -1,0 +1,68 @@
+"""What `orbitgate run` prints when it is over."""
+
+from typing import Any
+
+from orbitgate.base.units import spoken_ms
+from orbitgate.cli.console import print_table, warn
+from orbitgate.cli.results.listing import print_admissions, print_warnings
+from orbitgate.plugins.run.measurements import Measurements
+
+
+def print_summary(run: Measurements, results: dict[str, Any]) -> None:
+    probed = [demand for demand in results["demands"] if demand["sent"]]
+    if probed:
+        measured = "measured" if run.kept_up else "with lag"
+        headings = ["demand", "planned\nms", f"{measured}\nms", "p99\nms", "jitter\nms"]
+        print_table([*headings, "sent", "lost", "late"], map(_row, probed))
+    print_admissions(run.plan.strategy, run.plan.accepted_bits, results["demands"])
+    for demand in (one for one in results["demands"] if one["stranded_periods"]):
+        print(f"A failure left {demand['stranded_periods']} periods of {demand['name']} no route.")
+    drops = ", ".join(f"{count} {cause}" for cause, count in run.drops.items() if count)
+    print(f"Dropped: {drops or 'nothing'}.")
+    if spilled := sum(demand["spilled"] for demand in probed):
+        print(f"{spilled} packets spilled past the end of a planned cycle, and were forwarded.")
+    if late := sum(demand["missed_deadline"] for demand in probed):
+        by_lag = sum(demand["missed_by_host_lag"] for demand in probed)
+        print(f"{late} packets were late: {late - by_lag} in the network, {by_lag} by host lag.")
+    lag = results["host_lag_ms"]
+    if lag["p50"] is not None:
+        print(
+            f"Host lag, which the measured delays include: {lag['p50']:.3f} ms at the median, "
+            f"{lag['p99']:.3f} at p99, {lag['max']:.3f} at most."
+        )
+    print_warnings(results["demands"])
+    _warn_of_doubts(run)
+
+
+def _row(demand: dict[str, Any]) -> list[object]:
+    delay = demand["delay_ms"]
+    times = demand["planned_delay_ms"]["p50"], delay["p50"], delay["p99"], demand["jitter_ms"]
+    return [
+        demand["name"],
+        *(None if time is None else f"{time:.3f}" for time in times),
+        demand["sent"],
+        demand["sent"] - demand["received"],
+        demand["missed_deadline"],
+    ]
+
+
+def _warn_of_doubts(run: Measurements) -> None:
+    if not run.kept_up:
+        sign = (
+            f"it lost {run.drops['host_overload']} packets"
+            if run.drops["host_overload"]
+            else f"host lag at p99 is over {spoken_ms(run.lag_limit_ns)}"
+        )
+        warn(
+            f"this machine did not keep up: {sign}. These delays and losses are the machine's, "
+            f"not the network's. Run again with --slowdown {run.suggested_slowdown}."
+        )
+    if run.best_effort_limited:
+        warn(
+            "programs sent more best effort than this machine carries, so their rates and delays "
+            "are the machine's, not the network's. Lower rate_mbps, or use --slowdown."
+        )
+    if run.clock_stepped:
+        warn("the machine's date was set during the run, so a few timestamps may be off.")
+    if run.interrupted:
+        warn("the run was interrupted. The results cover what was sent until then.")

@@ -1,0 +1,1 @@
+"""The NOCC as a Ryu application, in a process of its own."""

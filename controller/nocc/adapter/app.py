@@ -1,0 +1,267 @@
+"""The Ryu application. It decides nothing: `Control` and `Deployment` do, and this carries the
+messages. All state is touched from the application's own event loop only.
+"""
+
+import contextlib
+import os
+import select
+import time
+import traceback
+from collections.abc import Callable
+from decimal import Decimal
+from functools import wraps
+from multiprocessing.connection import Connection
+from typing import Any, ClassVar
+
+from orbitgate.base.clock import HANDOVER_LEAD_NS, Clock
+from orbitgate.base.errors import InputError, OrbitgateError
+from orbitgate.base.units import NS_PER_MS, spoken_ms
+from orbitgate.controller.nocc import messages
+from orbitgate.controller.nocc.adapter import openflow
+from orbitgate.controller.nocc.adapter.framework import (
+    EventBase,
+    RyuApp,
+    handler,
+    hub,
+    ofp,
+    ofp_event,
+)
+from orbitgate.controller.nocc.adapter.switches import XID, Switches
+from orbitgate.controller.nocc.control import Control, Decided, Moment
+from orbitgate.controller.nocc.deployment import Changes, Deployment, Progress
+from orbitgate.controller.planning.services import Event
+from orbitgate.topologies.reading.demands import read_demand
+from orbitgate.topologies.scenario import Scenario
+
+# Real times, by which a change must be ahead of the first period that it holds for.
+_REQUEST_LEAD_NS = 500_000_000
+_REPAIR_LEAD_NS = HANDOVER_LEAD_NS + 25_000_000
+_LEAD_A_PERIOD_NS = 10_000
+_GATHER_S, _FINISH_AFTER_S = 0.002, 0.3
+"""A failure is reported by several ports. They are dealt with together, urgent periods first."""
+
+
+class Message(EventBase):
+    """From the run, from the link engine, or a function of our own to call."""
+
+    def __init__(self, content: object) -> None:
+        super().__init__()
+        self.content = content
+
+
+def fatal(handler: Callable[..., None]) -> Callable[..., None]:
+    """Ryu logs an exception and carries on. A NOCC that has failed must say so and end."""
+
+    @wraps(handler)
+    def guarded(self: "Nocc", *arguments: Any) -> None:
+        try:
+            handler(self, *arguments)
+        except OrbitgateError as error:
+            with contextlib.suppress(OSError):
+                self.run.send(error)
+            self.logger.error("error: %s", error)
+            os._exit(1)
+        except ConnectionError:  # the run is over
+            os._exit(0)
+        except BaseException:
+            traceback.print_exc()
+            os._exit(1)
+
+    return guarded
+
+
+class Nocc(RyuApp):
+    OFP_VERSIONS: ClassVar = [ofp.OFP_VERSION]
+
+    def __init__(
+        self, scenario: Scenario, brief: messages.Brief, run: messages.Channel, engine: Connection
+    ) -> None:
+        super().__init__()
+        self.brief, self.run, self.engine, self.clock = brief, run, engine, brief.clock
+        self.network = network = scenario.network
+        self.deployment = Deployment(
+            network, brief.encapsulation, brief.lookahead_ns, brief.best_effort
+        )
+        self.control = Control(scenario, brief.strategy, self.deployment, brief.check)
+        self.switches = Switches(self.deployment, brief.generation)
+        self.progress = Progress(self._now_ns(), self._now_ns())
+        self.failed_ports: set[tuple[int, int]] = set()
+        self.is_gathering = self.is_deploying = False
+
+    def start(self) -> None:
+        self._post(self._decide)
+        super().start()
+        hub.spawn(self._listen)
+
+    def _post(self, content: object) -> None:
+        self.send_event(self.name, Message(content))
+
+    @fatal
+    def _listen(self) -> None:
+        channels = [self.run.connection, self.engine]
+        while True:
+            for ready in select.select(channels, [], [])[0]:
+                try:
+                    self._post(self.engine.recv() if ready is self.engine else self.run.recv())
+                except (EOFError, ConnectionError):  # the run names whoever died
+                    if ready is not self.engine:
+                        self.logger.info("The run is over.")
+                        os._exit(0)
+                    channels.remove(ready)
+
+    @handler.set_ev_cls(Message)
+    @fatal
+    def _message(self, message: Message) -> None:
+        content = message.content
+        if callable(content):
+            content()
+        elif isinstance(content, Clock):
+            self.clock = content
+            for node in range(len(self.network.nodes)):
+                if node not in self.switches.datapaths:  # it left before there was a time to note
+                    self._note("switch_lost", node)
+        elif isinstance(content, Progress):
+            self.progress = content
+            if self.is_deploying and not self.switches.are_busy:
+                self._deploy()
+        else:
+            self._deploy(self._answer(content))
+
+    def _decide(self) -> None:
+        for node in self.brief.hosts:
+            self.deployment.add_host(node)
+        if self.brief.services is None:
+            self.control.admit_scenario()
+            self.run.send(self.control.news())
+        else:
+            self.control.resume(self.brief.services, self._now_ns())
+            self.logger.info("Resumed with %d demands.", len(self.brief.services))
+        # Before any switch connects, or it would lose the gates that an earlier NOCC gave it.
+        self.first_update = self.deployment.advance(self.progress).update
+
+    def _answer(self, request: object) -> messages.Reply:
+        moment = self._moment(_REQUEST_LEAD_NS)
+        try:
+            if isinstance(request, messages.Admit):
+                return messages.Reply(self._admit(request, moment))
+            if isinstance(request, messages.Withdraw):
+                return messages.Reply(self.control.withdraw(request.name, moment))
+        except InputError as error:
+            return messages.Reply(error=error)
+        assert isinstance(request, messages.AddHost)
+        self.deployment.add_host(request.node)
+        return messages.Reply()
+
+    def _admit(self, request: messages.Admit, moment: Moment) -> int:
+        spec, place, network = request.spec, request.document.place, self.network
+        demand = read_demand(spec, request.default_name, network, network.horizon_ns, place)
+        soonest_ns = self._now_ns(_REQUEST_LEAD_NS + _LEAD_A_PERIOD_NS * demand.periods)
+        if "start_ms" not in spec.model_fields_set:
+            # Just inside a cycle, where a burst has the most time before it would spill.
+            start_ns = -(-soonest_ns // network.cycle_ns) * network.cycle_ns + 1000
+            spec = spec.model_copy(update={"start_ms": Decimal(start_ns) / NS_PER_MS})
+            demand = read_demand(spec, request.default_name, network, network.horizon_ns, place)
+        if demand.start_ns < soonest_ns:
+            cause = f"the soonest that this demand can now begin is {spoken_ms(soonest_ns)}"
+            raise InputError(place("start_ms"), cause, "Give a later time, or leave it out.")
+        return self.control.request(demand, moment).id
+
+    def _deploy(self, *then: object) -> None:
+        """The paper's routing deployment. Sources hear of a period once its gates are open."""
+        news = self.control.news()
+        now_ns = max(self.progress.now_ns, self._now_ns())
+        changes = self.deployment.advance(self.progress._replace(now_ns=now_ns))
+
+        def pass_on() -> None:
+            if changes.update:
+                with contextlib.suppress(ConnectionError):
+                    self.engine.send(changes.update)
+            for message in [news] * any(news) + list(then):
+                self.run.send(message)
+            for event in news.events:
+                self.logger.info("%s", event)
+
+        self.switches.apply(changes, pass_on)
+
+    @handler.set_ev_cls(
+        ofp_event.EventOFPStateChange, [handler.MAIN_DISPATCHER, handler.DEAD_DISPATCHER]
+    )
+    @fatal
+    def _switch_changed(self, change: Any) -> None:
+        datapath = change.datapath
+        if change.state == handler.DEAD_DISPATCHER:
+            if (node := self._node_of(datapath)) is not None:
+                self.switches.disconnect(node)
+                self._note("switch_lost", node)
+        elif 1 <= datapath.id <= len(self.network.nodes):
+            if (node := datapath.id - 1) in self.switches.datapaths:
+                self._note("switch_lost", node)
+            self.switches.connect(node, datapath)
+            self._note("switch_back", node)
+            for port in list(datapath.ports.values()):
+                self._see_port(node, port)
+            if len(self.switches.datapaths) == len(self.network.nodes):
+                self.run.send(messages.Connected())
+                if not self.is_deploying:
+                    self.is_deploying = True
+                    first = Changes([], [], self.first_update)
+                    self.switches.apply(first, lambda: self.engine.send(first.update))
+                    self._repair(messages.Deployed())
+                    self.logger.info("All %d switches are connected.", len(self.network.nodes))
+
+    def _note(self, kind: str, node: int) -> None:
+        if self.is_deploying and self.clock:
+            self.run.send(
+                Decided([], [], [Event(self._now_ns(), kind, (self.network.nodes[node],))])
+            )
+
+    @handler.set_ev_cls(ofp_event.EventOFPPortStatus, handler.MAIN_DISPATCHER)
+    @fatal
+    def _port_changed(self, status: Any) -> None:
+        """The paper's parameter maintenance."""
+        if (node := self._node_of(status.msg.datapath)) is not None:
+            self._see_port(node, status.msg.desc)
+
+    def _see_port(self, node: int, port: Any) -> None:
+        if bool(port.config & openflow.LINK_FAILED) != ((node, port.port_no) in self.failed_ports):
+            self.failed_ports ^= {(node, port.port_no)}
+            if self.is_deploying and not self.is_gathering:
+                self.is_gathering = True
+                hub.spawn_after(_GATHER_S, self._post, self._repair)
+
+    def _repair(self, *then: object) -> None:
+        self.is_gathering = False
+        failed = self.deployment.ports.links_at(self.failed_ports)
+        self.control.set_failed(failed, self._moment(_REPAIR_LEAD_NS))
+        self._deploy(*then)
+        hub.spawn_after(_FINISH_AFTER_S, self._post, self._finish_repairs)
+
+    def _finish_repairs(self) -> None:
+        self.control.finish_repairs(self._moment(_REPAIR_LEAD_NS))
+        self._deploy()
+
+    @handler.set_ev_cls(ofp_event.EventOFPBarrierReply, handler.MAIN_DISPATCHER)
+    @fatal
+    def _confirmed(self, reply: Any) -> None:
+        if reply.msg.xid == XID and (node := self._node_of(reply.msg.datapath)) is not None:
+            self.switches.confirmed(node)
+
+    @handler.set_ev_cls(ofp_event.EventOFPErrorMsg, handler.MAIN_DISPATCHER)
+    @fatal
+    def _refused(self, error: Any) -> None:
+        if error.msg.xid == XID and (node := self._node_of(error.msg.datapath)) is not None:
+            name = self.network.nodes[node]
+            raise OrbitgateError(f"the switch {name} refused {openflow.describe(error.msg)}")
+
+    def _node_of(self, datapath: Any) -> int | None:
+        """Unless a newer connection has taken this one's place."""
+        node = (datapath.id or 0) - 1
+        return node if self.switches.datapaths.get(node) is datapath else None
+
+    def _now_ns(self, lead_ns: int = 0) -> int:
+        if self.clock is None:
+            return 0
+        return max(0, int(self.clock.modelled_ns(time.monotonic_ns() + lead_ns)))
+
+    def _moment(self, lead_ns: int) -> Moment:
+        return Moment(self._now_ns(), self._now_ns(lead_ns))

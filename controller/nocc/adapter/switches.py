@@ -1,0 +1,89 @@
+"""The NOCC's connections: it keeps each switch's rules as the deployment wants them."""
+
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from orbitgate.controller.nocc.adapter import openflow
+from orbitgate.controller.nocc.adapter.framework import parser
+from orbitgate.controller.nocc.deployment import Changes, Deployment
+
+XID = 0x06A7_E000
+"""On all our messages, to tell their answers from those to other applications."""
+_ROUNDS_A_NOCC = 1 << 12
+
+
+class Switches:
+    def __init__(self, deployment: Deployment, generation: int) -> None:
+        self._deployment = deployment
+        self.datapaths: dict[int, Any] = {}
+        """By node, while it is connected."""
+        self._first_round = generation * _ROUNDS_A_NOCC
+        self._rounds: dict[int, int] = {}
+        self._barriers: dict[int, deque[set[int]]] = {}
+        """By node: for each barrier that it has yet to answer, the nodes that are waited for."""
+        self._waiting: deque[tuple[set[int], Callable[[], None]]] = deque()
+
+    @property
+    def are_busy(self) -> bool:
+        return bool(self._waiting)
+
+    def connect(self, node: int, datapath: Any) -> None:
+        """Whatever it has missed or lost, it gets all its rules."""
+        self.disconnect(node)
+        self.datapaths[node], self._barriers[node] = datapath, deque()
+        round_ = self._rounds[node] = self._rounds.get(node, self._first_round - 1) + 1
+        batch = [openflow.add(datapath, rule, round_) for rule in self._deployment.rules_of(node)]
+        if round_:
+            batch += openflow.delete_other_rounds(datapath, round_)
+        for _, port, forwards in self._deployment.ports_of(node):
+            if port in datapath.ports and forwards != openflow.forwards(datapath.ports[port]):
+                batch.append(openflow.port_state(datapath, port, forwards))
+        self._send({node: batch}, lambda: None)
+
+    def disconnect(self, node: int) -> None:
+        """Nothing waits for a switch that is away."""
+        self.datapaths.pop(node, None)
+        for nodes in self._barriers.pop(node, ()):
+            nodes.discard(node)
+        self._pass_on()
+
+    def apply(self, changes: Changes, then: Callable[[], None]) -> None:
+        """`then` is called once these changes and all earlier ones are confirmed."""
+        batches, datapaths = defaultdict(list), self.datapaths
+        for node, port, forwards in changes.ports:
+            if node in datapaths and port in datapaths[node].ports:
+                batches[node].append(openflow.port_state(datapaths[node], port, forwards))
+        for rule in (rule for rule in changes.remove if rule.node in datapaths):
+            batches[rule.node].append(openflow.delete(datapaths[rule.node], rule))
+        for rule in (rule for rule in changes.install if rule.node in datapaths):
+            batches[rule.node].append(
+                openflow.add(datapaths[rule.node], rule, self._rounds[rule.node])
+            )
+        self._send(batches, then)
+
+    def confirmed(self, node: int) -> None:
+        self._barriers[node].popleft().discard(node)
+        self._pass_on()
+
+    def _send(self, batches: dict[int, list[Any]], then: Callable[[], None]) -> None:
+        nodes = set(batches)
+        self._waiting.append((nodes, then))
+        for node, batch in batches.items():
+            self._barriers[node].append(nodes)
+            datapath = self.datapaths[node]
+            datapath.send(_serialised([*batch, parser.OFPBarrierRequest(datapath)]))
+        self._pass_on()
+
+    def _pass_on(self) -> None:
+        while self._waiting and not self._waiting[0][0]:
+            self._waiting.popleft()[1]()
+
+
+def _serialised(messages: Iterable[Any]) -> bytes:
+    buffer = bytearray()
+    for message in messages:
+        message.set_xid(XID)
+        message.serialize()
+        buffer += message.buf
+    return bytes(buffer)

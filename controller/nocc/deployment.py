@@ -1,0 +1,257 @@
+"""Which rules and forwarding entries the network needs, as time goes on. No I/O, no clock.
+
+A change of rules cannot be timed to a cycle, so the cycle travels in the packet and gates are
+opened ahead, a block of cycles at a time. A period's gates are opened together with its
+forwarding entry: a cached packet meets a rule on arrival, long before the cycle that it names.
+"""
+
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from orbitgate.controller.planning.services import Claim, Service
+from orbitgate.controller.wire import rules
+from orbitgate.controller.wire.best_effort import BestEffort, Trees, no_trees
+from orbitgate.controller.wire.encapsulation import Encapsulation
+from orbitgate.controller.wire.forwarding import ForwardingTable, combine, table_for
+from orbitgate.controller.wire.numbering import HOST_PORT, Ports
+from orbitgate.controller.wire.rules import Rule
+from orbitgate.topologies.network import Network
+
+GRACE_NS = 2_000_000_000
+"""Gates outlast their cycles by this much, for packets that spilled or that the machine held up."""
+_BLOCK_NS = 1_280_000_000
+_MIN_BLOCK_CYCLES = 32
+_MOST_BLOCKS_AHEAD = 8
+_TREES_AT_ONCE_NS = 3_000_000_000
+"""Working out more in one go would keep the NOCC from a failure."""
+
+
+class Update(NamedTuple):
+    """For the source satellites, once the switches have confirmed the rules that go with it."""
+
+    table: ForwardingTable
+    trees: Trees
+    claims: list[Claim]
+    """All that programs now have."""
+    complete_until_ns: int
+    """Everything due before this time has now been deployed."""
+
+
+class PortState(NamedTuple):
+    node: int
+    port: int
+    forwards: bool
+
+
+class Progress(NamedTuple):
+    """From the network. The two differ when the machine lags."""
+
+    now_ns: int
+    settled_ns: int
+    """Every packet has come at least this far."""
+
+
+@dataclass(frozen=True)
+class Changes:
+    install: list[Rule]
+    remove: list[Rule]
+    update: Update | None
+    ports: Sequence[PortState] = ()
+
+
+class _Gate(NamedTuple):
+    link: int
+    block: int
+    turns_back: bool
+
+
+class Deployment:
+    def __init__(
+        self, network: Network, encapsulation: Encapsulation, lookahead_ns: int, best_effort: bool
+    ) -> None:
+        self.network, self.encapsulation, self.ports = network, encapsulation, Ports(network)
+        self._lookahead_ns = lookahead_ns
+        # A power of two, so that a block in which a link stays up takes a single rule.
+        block_ns = max(_BLOCK_NS, lookahead_ns // _MOST_BLOCKS_AHEAD)
+        self._block_shift = max(_MIN_BLOCK_CYCLES, block_ns // network.cycle_ns).bit_length() - 1
+        self._block_ns = network.cycle_ns << self._block_shift
+        self._until_ns = 0
+        self._pending: dict[int, tuple[Service, int]] = {}
+        """By id: a service, and the first of its periods still to deploy."""
+        self._owners: dict[Claim, Service] = {}
+        self._open: dict[_Gate, list[Rule]] = {}
+        self._forwards = np.ones(len(self.ports.sending), bool)
+        """By link: the state of the port that sends on it."""
+        self._held = [Counter[Rule]() for _ in network.nodes]
+        """Gates of different cycles may be one rule, as a label has only a cycle's low bits."""
+        self._changed: dict[Rule, None] = {}
+        self._hosts: set[int] = set()
+        self._failed: Collection[int] = ()
+        self._paths = BestEffort(network) if best_effort else None
+        self._has_news = self._paths_are_stale = False
+        for node, ports in enumerate(self.ports.towards):
+            self._hold(rules.standing_rules(encapsulation, node))
+            if best_effort:
+                self._hold(rules.best_effort_gate(encapsulation, node, p) for p in ports.values())
+        self._changed.clear()
+
+    def rules_of(self, node: int) -> list[Rule]:
+        """All that a switch should have now. `advance` gives the changes to that."""
+        return list(self._held[node])
+
+    def ports_of(self, node: int) -> list[PortState]:
+        return [self._port_state(link) for link in self.network.links_from(node)]
+
+    def add_host(self, node: int) -> None:
+        if node in self._hosts:
+            return
+        self._hosts.add(node)
+        self._hold([rules.delivery_rule(self.encapsulation, node)])
+        if self._paths:
+            self._hold(rules.best_effort_rules(node))
+            self._paths_are_stale = True
+            if self.encapsulation.is_mpls:
+                self._hold([rules.best_effort_gate(self.encapsulation, node, HOST_PORT)])
+
+    def put(self, service: Service, from_period: int = 0) -> None:
+        """A service is new, or has changed from a period on."""
+        self.add_host(service.claim.destination)
+        _, undeployed = self._pending.get(service.id, (service, from_period))
+        self._pending[service.id] = service, min(from_period, undeployed)
+        self._has_news = True
+
+    def avoid(self, failed_links: Collection[int]) -> None:
+        self._failed, self._paths_are_stale = failed_links, True
+
+    def advance(self, progress: Progress) -> Changes:
+        """What to change once the network has reached a modelled time."""
+        now_ns, settled_ns = progress
+        first_needed = (settled_ns - GRACE_NS) // self._block_ns
+        end_block = (now_ns + self._lookahead_ns) // self._block_ns + 1
+        has_news = self._has_news or end_block * self._block_ns > self._until_ns
+        self._until_ns, self._has_news = max(self._until_ns, end_block * self._block_ns), False
+        table, trees = combine(self._deploy() if has_news else []), self._extend_paths(now_ns)
+        for gate in [gate for gate in self._open if gate.block < first_needed]:
+            self._release(self._open.pop(gate))
+        for claim, owner in list(self._owners.items()):
+            if owner.ends_ns < settled_ns - GRACE_NS:
+                self._release(rules.classify_rules(claim, self._owners.pop(claim).id))
+                has_news |= owner.demand.port is not None
+
+        claims = [claim for claim, owner in self._owners.items() if owner.demand.port]
+        changed, self._changed = self._changed, {}
+        return Changes(
+            install=[rule for rule in changed if rule in self._held[rule.node]],
+            remove=[rule for rule in changed if rule not in self._held[rule.node]],
+            update=Update(table, trees, claims, self._until_ns)
+            if has_news or len(trees.keys)
+            else None,
+            ports=self._port_changes(first_needed, end_block),
+        )
+
+    def _hold(self, wanted: Iterable[Rule]) -> None:
+        for rule in wanted:
+            self._held[rule.node][rule] += 1
+            if self._held[rule.node][rule] == 1:
+                self._flip(rule)
+
+    def _release(self, unwanted: Iterable[Rule]) -> None:
+        for rule in unwanted:
+            self._held[rule.node][rule] -= 1
+            if not self._held[rule.node][rule]:
+                del self._held[rule.node][rule]
+                self._flip(rule)
+
+    def _flip(self, rule: Rule) -> None:
+        if rule in self._changed:
+            del self._changed[rule]
+        else:
+            self._changed[rule] = None
+
+    def _extend_paths(self, now_ns: int) -> Trees:
+        if self._paths is None:
+            return no_trees(len(self.network.nodes))
+        if self._paths_are_stale:
+            self._paths.start_over(self._hosts, self._failed, now_ns)
+        self._paths_are_stale = False
+        next_ns = self._paths.planned_until_ns + _TREES_AT_ONCE_NS
+        return self._paths.extend(min(self._until_ns, next_ns))
+
+    def _port_changes(self, first_block: int, end_block: int) -> list[PortState]:
+        """A port forwards for as long as its link could have a gate.
+
+        It cannot follow the link more closely, for a packet may meet it early, to be cached, or
+        late, held up by the machine.
+        """
+        links, contacts = self.network.links, self.network.links.contacts
+        is_near = contacts["last_cycle"] >> self._block_shift >= first_block
+        is_near &= contacts["first_cycle"] >> self._block_shift <= end_block
+        forwards = np.diff(np.append(0, np.cumsum(is_near))[links.first_contact]) > 0
+        forwards[[gate.link for gate in self._open]] = True
+        changed, self._forwards = np.flatnonzero(forwards != self._forwards), forwards
+        return [self._port_state(link) for link in changed.tolist()]
+
+    def _port_state(self, link: int) -> PortState:
+        node, port = self.network.links.source[link], self.ports.sending[link]
+        return PortState(int(node), int(port), bool(self._forwards[link]))
+
+    def _deploy(self) -> list[ForwardingTable]:
+        tables = []
+        for service, first in list(self._pending.values()):
+            periods = range(first, self._periods_needed(service))
+            if periods:
+                self._classify(service)
+                self._open_gates(service, periods)
+                tables.append(table_for(service, self.ports, periods))
+                self._pending[service.id] = service, periods.stop
+            if periods.stop >= service.periods:
+                del self._pending[service.id]
+        return tables
+
+    def _periods_needed(self, service: Service) -> int:
+        """Those that are due in time, and the next: a program's packets wait for that one."""
+        demand = service.demand
+        due = demand.first_period_from(self._until_ns)
+        return min(demand.periods, due + bool(demand.period_ns or demand.port))
+
+    def _classify(self, service: Service) -> None:
+        """A later demand takes a claim over from one that has ended or been withdrawn."""
+        owner = self._owners.get(service.claim)
+        if owner and owner.id != service.id:
+            outlasts = owner.withdrawn_from is None and owner.ends_ns > service.ends_ns
+            if outlasts or service.withdrawn_from is not None:
+                return
+        self._hold(rules.classify_rules(service.claim, service.id))
+        if owner:
+            self._release(rules.classify_rules(service.claim, owner.id))
+        self._owners[service.claim] = service
+
+    def _open_gates(self, service: Service, periods: range) -> None:
+        links = self.network.links
+        hops = service.admission.period_hops(periods.start, periods.stop)
+        link, period = hops["link"], hops["period"]
+        turns = (links.target[link[1:]] == links.source[link[:-1]]) & (period[1:] == period[:-1])
+        keys = zip(
+            link.tolist(),
+            (hops["cycle"] >> self._block_shift).tolist(),
+            np.append(False, turns).tolist()[: len(link)],
+            strict=True,
+        )
+        for gate in map(_Gate._make, sorted(set(keys))):
+            if gate not in self._open:
+                self._open[gate] = self._rules(gate)
+                self._hold(self._open[gate])
+
+    def _rules(self, gate: _Gate) -> list[Rule]:
+        node, port, _ = self._port_state(gate.link)
+        first, end = gate.block << self._block_shift, (gate.block + 1) << self._block_shift
+        gates = [
+            rule
+            for cycles in self.network.up_ranges(gate.link, first, end - 1)
+            for rule in rules.gate_rules(self.encapsulation, node, port, *cycles)
+        ]
+        return [rules.u_turn(rule) for rule in gates] if gate.turns_back else gates

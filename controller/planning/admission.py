@@ -1,0 +1,80 @@
+"""The outcome of planning: for each demand, its schedule or the reason for its refusal."""
+
+from bisect import bisect_left
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from orbitgate.base.jit import Array
+from orbitgate.topologies.demands import Demand
+from orbitgate.topologies.network import Network
+
+
+class Hop(NamedTuple):
+    """One transmission of a burst."""
+
+    source: str
+    target: str
+    cycle: int
+    depart_ns: int
+    arrive_ns: int
+
+
+@dataclass(frozen=True, eq=False)
+class Admission:
+    demand: Demand
+    reason: str | None
+    """Why the demand was refused, or None."""
+    warnings: tuple[str, ...]
+    """Where the strategy did less than it promises, as when `ilps` hits its time limit."""
+    network: Network = field(repr=False)
+    schedule: Array = field(repr=False)
+    """Every period's hops in order, as `evolution.HOP` records."""
+    delivered_ns: Array = field(repr=False)
+    """When each period's burst is planned to reach the receiver."""
+    release_ns: Array = field(repr=False)
+    """For each period, the destination hands over no packet before this time."""
+
+    @property
+    def accepted(self) -> bool:
+        return self.reason is None
+
+    @property
+    def delays_ns(self) -> Array:
+        """The planned delay of each period. Empty if the demand was refused."""
+        return self.delivered_ns - self.demand.dues_ns() if self.accepted else self.delivered_ns
+
+    def hops(self, period: int = 0) -> list[Hop]:
+        """One period's route. Empty if the demand was refused."""
+        if not 0 <= period < self.demand.periods:
+            raise IndexError(f"{self.demand.name} has periods 0 to {self.demand.periods - 1}")
+        first, end = (bisect_left(self.schedule["period"], k) for k in (period, period + 1))
+        return [
+            Hop(
+                *self.network.ends(hop.link), int(hop.cycle), int(hop.depart_ns), int(hop.arrive_ns)
+            )
+            for hop in self.schedule[first:end]
+        ]
+
+    def period_hops(self, first_period: int, end_period: int) -> Array:
+        return self.schedule[self.first_hop[first_period] : self.first_hop[end_period]]
+
+    @cached_property
+    def first_hop(self) -> Array:
+        """Period k is `schedule[first_hop[k]:first_hop[k + 1]]`."""
+        return np.searchsorted(self.schedule["period"], np.arange(self.demand.periods + 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    network: Network = field(repr=False)
+    strategy: str
+    admissions: tuple[Admission, ...]
+    """In the order in which the scenario lists its demands."""
+
+    @property
+    def accepted_bits(self) -> int:
+        """The paper's α: one burst of each accepted demand."""
+        return sum(one.demand.size_bits for one in self.admissions if one.accepted)

@@ -1,0 +1,107 @@
+"""A demand as a running network knows it, and the log of what happens to it."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from orbitgate.base.jit import Array
+from orbitgate.base.units import NS_PER_S
+from orbitgate.controller.planning.admission import Admission, Plan
+from orbitgate.topologies.demands import Demand
+
+FIRST_PROBE_PORT = 20_000
+
+
+class Claim(NamedTuple):
+    """The packets that belong to a demand."""
+
+    source: int
+    destination: int
+    protocol: str
+    port: int
+
+
+@dataclass(frozen=True, eq=False)
+class Service:
+    id: int
+    """Its position in the scenario. Demands that are requested later follow on."""
+    admission: Admission
+    """As it now stands. A period that has lost its route, or was withdrawn, has no hops."""
+    port: int
+    withdrawn_from: int | None = None
+
+    @property
+    def demand(self) -> Demand:
+        return self.admission.demand
+
+    @cached_property
+    def claim(self) -> Claim:
+        index, demand = self.admission.network.index, self.demand
+        return Claim(index[demand.source], index[demand.destination], demand.protocol, self.port)
+
+    @property
+    def periods(self) -> int:
+        """In how many it sends."""
+        if not self.admission.accepted:
+            return 0
+        return self.demand.periods if self.withdrawn_from is None else self.withdrawn_from
+
+    @property
+    def ends_ns(self) -> int:
+        """When its last period begins."""
+        return self.demand.due_ns(self.periods - 1) if self.periods else 0
+
+    @cached_property
+    def hop_counts(self) -> Array:
+        """For each period in which it sends."""
+        return np.diff(self.admission.first_hop[: self.periods + 1])
+
+    @property
+    def stranded_periods(self) -> int:
+        """How many a failure has left without a route."""
+        return int(np.sum(self.hop_counts == 0))
+
+    def planned_delays_ns(self, periods: int) -> Array:
+        """Of those of its first periods that have a route."""
+        return self.admission.delays_ns[np.flatnonzero(self.hop_counts[:periods])]
+
+
+class Event(NamedTuple):
+    time_ns: int
+    kind: str
+    names: tuple[str, ...]
+    """A demand's, a node's, or those of a link's ends."""
+    detail: str = ""
+
+    def __str__(self) -> str:
+        what = f"{self.kind.replace('_', ' ')} {' - '.join(self.names)}".strip()
+        return f"{self.time_ns / NS_PER_S:.3f} s: {what}{': ' * bool(self.detail)}{self.detail}"
+
+
+def free_ports(taken: Collection[int | None]) -> Iterator[int]:
+    return (port for port in count(FIRST_PROBE_PORT) if port not in taken)
+
+
+def services_of(plan: Plan) -> list[Service]:
+    """Accepted demands that claim no port get one that is free at their destination."""
+    claimed = {admission.demand.port for admission in plan.admissions}
+    free = defaultdict[str, Iterator[int]](lambda: free_ports(claimed))
+    return [
+        Service(at, one, one.demand.port or next(free[one.demand.destination]))
+        if one.accepted
+        else Service(at, one, 0)
+        for at, one in enumerate(plan.admissions)
+    ]
+
+
+class Preview(NamedTuple):
+    """For a demand's sender, ahead of the whole new schedule: headers count towards a burst."""
+
+    service: int
+    first_period: int
+    hop_counts: Array

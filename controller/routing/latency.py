@@ -1,0 +1,61 @@
+"""The shortest propagation delay between two nodes, instant by instant. No cycles, no queues."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from orbitgate.base.heap import ENTRY
+from orbitgate.base.jit import Array, kernel, records
+from orbitgate.base.units import NEVER, NS_PER_S
+from orbitgate.controller.routing.bounds import walk_back
+from orbitgate.topologies.links import DOWN, Links, contact_at, delay_in
+from orbitgate.topologies.network import Network
+
+_DELAYS_AT_ONCE = 500_000
+
+
+class Shortest(NamedTuple):
+    time_ns: int
+    delay_ns: int | None
+    path: list[str]
+
+
+def shortest_paths(network: Network, source: str, target: str, step_ns: int) -> Iterator[Shortest]:
+    links, start, end = network.links, network.index[source], network.index[target]
+    heap = records(len(links.source) + 1, ENTRY)
+    to_go_ns, onward = np.zeros((2, len(network.nodes)), np.int64)
+    instants = range(0, network.horizon_ns, step_ns)
+    batch = max(1, _DELAYS_AT_ONCE // (len(links.source) + len(network.nodes)))
+    for first in range(0, len(instants), batch):
+        times_ns = np.array(instants[first : first + batch])
+        for time_ns, delays_ns in zip(
+            times_ns.tolist(), _delays_ns(network, times_ns), strict=True
+        ):
+            walk_back(links, heap, delays_ns, end, to_go_ns, onward)
+            if to_go_ns[start] >= NEVER:
+                yield Shortest(time_ns, None, [])
+                continue
+            path = [start]
+            while path[-1] != end:
+                path.append(int(links.target[onward[path[-1]]]))
+            yield Shortest(time_ns, int(to_go_ns[start]), [network.nodes[node] for node in path])
+
+
+def _delays_ns(network: Network, times_ns: Array) -> Array:
+    links = network.links
+    if network.sky:
+        return network.sky.delays_ns(links.source, links.target, times_ns / NS_PER_S)
+    delays_ns = np.empty((len(times_ns), len(links.source)), np.int64)
+    _delays_of_cycles(links, times_ns // links.cycle_ns + 1, delays_ns)
+    return delays_ns
+
+
+@kernel
+def _delays_of_cycles(links: Links, cycles: Array, delays_ns: Array) -> None:
+    for row in range(len(cycles)):
+        for link in range(len(links.source)):
+            serving = contact_at(links, link, cycles[row])
+            delays_ns[row, link] = NEVER
+            if serving != DOWN:
+                delays_ns[row, link] = delay_in(links, links.contacts[serving], cycles[row])

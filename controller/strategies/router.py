@@ -1,0 +1,97 @@
+"""What the planner asks of every strategy."""
+
+from abc import ABC, abstractmethod
+
+from orbitgate.base.jit import Array
+from orbitgate.base.units import spoken_ms
+from orbitgate.controller.routing.algorithm1 import find_route
+from orbitgate.controller.routing.eteg import Eteg
+from orbitgate.controller.routing.evolution import (
+    LINK_DOWN,
+    LINK_FULL,
+    STORAGE_FULL,
+    TOO_LATE,
+    Request,
+    book_new_route,
+    cancel,
+    charge,
+    due_ns,
+)
+from orbitgate.controller.routing.ledger import add_pages, forget_before, reserved
+from orbitgate.controller.routing.workspace import Workspace
+
+
+class Router(ABC):
+    """Books one demand at a time into a workspace.
+
+    All but `book` is written for the paper's model, in which a burst is sent in no time.
+    """
+
+    def __init__(self, workspace: Workspace) -> None:
+        self.space = workspace
+        self.fault: str | None = None
+        """Why the latest `book` failed, if the strategy has a reason of its own."""
+        self.warnings: list[str] = []
+
+    @abstractmethod
+    def book(self, request: Request) -> bool:
+        """Book period after period. On failure, `space.progress.period` is the one at fault."""
+
+    def keep(self, request: Request) -> None:  # noqa: B027
+        """The demand is accepted."""
+
+    def cancel(self, request: Request) -> None:
+        """The demand is refused: give back what was booked for it."""
+        cancel(self.space.links, self.space.booking, request)
+
+    def charge(self, hops: Array, bits: int) -> None:
+        """Book an accepted demand's hops once more or, with negative bits, give them back."""
+        links, booking = self.space.links, self.space.booking
+        while len(hops := hops[charge(links, booking._replace(hops=hops), bits) :]):
+            add_pages(booking.ledger)
+
+    def forget_before(self, cycle: int) -> None:
+        forget_before(self.space.booking.ledger, cycle)
+
+    def best_route(self, request: Request, period: int) -> Array | None:
+        """The yardstick for a refusal's reason: Algorithm 1's route."""
+        space, start_ns = self.space, due_ns(request, period)
+        return space.find(
+            lambda: find_route(
+                space.links, space.booking.ledger, space.search, request, start_ns, space.spare_hops
+            )
+        )
+
+    def book_route(self, request: Request, route: Array) -> int:
+        """Book the current period along a route, and return the outcome."""
+        space = self.space
+        length = space.propose(route)
+        return space.run(lambda: book_new_route(space.links, space.booking, request, length))
+
+    @abstractmethod
+    def yardstick(self, idle: Workspace) -> "Router":
+        """A router with the same model of a link, for a network with nothing reserved."""
+
+    def first_bits_ns(self, hops: Array) -> Array:
+        """When each of these hops has begun to arrive."""
+        return hops["arrive_ns"].copy()
+
+    def eteg(self, request: Request, period: int) -> Eteg:
+        """The ETEG of one of a demand's bursts, with what this router has reserved."""
+        return Eteg(self.space, self.reserved_bits, request, period)
+
+    def reserved_bits(self, link: int, cycle: int) -> int:
+        return reserved(self.space.booking.ledger, link, cycle)
+
+    def obstacle(self, outcome: int) -> str:
+        """What stopped the latest attempt to book a route."""
+        network, progress = self.space.network, self.space.progress
+        blocker, cycle = int(progress.blocker), int(progress.blocked_cycle)
+        when = f"in cycle {cycle} (from {spoken_ms((cycle - 1) * network.cycle_ns)})"
+        if outcome == STORAGE_FULL:
+            return f"the storage of {network.nodes[blocker]} is full {when}"
+        if outcome in (LINK_FULL, LINK_DOWN):
+            source, target = network.ends(blocker)
+            state = "full" if outcome == LINK_FULL else "down"
+            return f"the link from {source} to {target} is {state} {when}"
+        return "the burst misses the deadline" if outcome == TOO_LATE else "there is no route"

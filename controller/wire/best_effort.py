@@ -1,0 +1,100 @@
+"""Best-effort paths: for each host, the tree of shortest delays that leads to it, over time.
+
+A source follows the tree to write a packet's segments, so no satellite in transit holds a route.
+"""
+
+from collections.abc import Collection, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from orbitgate.base.heap import ENTRY
+from orbitgate.base.jit import Array, kernel, record_type, records
+from orbitgate.base.units import NEVER
+from orbitgate.controller.routing.bounds import walk_back
+from orbitgate.topologies.links import DOWN, Links, contact_at, delay_in
+from orbitgate.topologies.network import Network
+
+NO_WAY = -1
+_KEY = record_type("destination", "from_ns")
+_REFRESH_NS = 250_000_000
+_NOTICE_NS = 200_000_000
+"""A link is avoided for this long before it goes down, so that no packet is on its way to it."""
+_LAST_RESORT_NS = 1 << 44
+
+
+class Trees(NamedTuple):
+    keys: Array
+    """Sorted. A tree holds until the next one for its destination."""
+    onward: Array
+    """By row of `keys`, and node: the link to take, or NO_WAY."""
+
+
+def no_trees(nodes: int) -> Trees:
+    return Trees(records(0, _KEY), np.zeros((0, nodes), np.int32))
+
+
+def merge_trees(old: Trees, new: Trees, needed_from_ns: int) -> Trees:
+    """The new replace all old ones from their first instant on."""
+    kept = old.keys["from_ns"] < new.keys["from_ns"].min(initial=NEVER)
+    keys, onward = old.keys[kept], old.onward[kept]
+    is_over = np.zeros(len(keys), bool)
+    is_over[:-1] = keys["destination"][1:] == keys["destination"][:-1]
+    is_over[:-1] &= keys["from_ns"][1:] <= needed_from_ns
+    keys = np.concatenate([keys[~is_over], new.keys], dtype=_KEY)
+    order = np.lexsort((keys["from_ns"], keys["destination"]))
+    return Trees(keys[order], np.concatenate([onward[~is_over], new.onward])[order])
+
+
+class BestEffort:
+    def __init__(self, network: Network) -> None:
+        links = self._links = network.links
+        self._notice = -(-_NOTICE_NS // links.cycle_ns)
+        self._refresh = max(1, _REFRESH_NS // links.cycle_ns)
+        ends = links.contacts["last_cycle"] + 1
+        self._changes = np.unique([links.contacts["first_cycle"], ends, ends - self._notice])
+        self._heap = records(len(links.source) + 1, ENTRY)
+        self._hosts: Collection[int] = ()
+        self._failed: list[int] = []
+        self._latest: dict[int, bytes] = {}
+        self._next_cycle = 1
+
+    @property
+    def planned_until_ns(self) -> int:
+        return (self._next_cycle - 1) * self._links.cycle_ns
+
+    def start_over(self, hosts: Iterable[int], failed: Iterable[int], from_ns: int) -> None:
+        self._hosts, self._failed, self._latest = sorted(hosts), list(failed), {}
+        self._next_cycle = max(0, from_ns) // self._links.cycle_ns + 1
+
+    def extend(self, until_ns: int) -> Trees:
+        """The trees that change, from where the last call left off."""
+        links, nodes = self._links, len(self._links.relays)
+        first, end = self._next_cycle, min(until_ns // links.cycle_ns + 2, links.cycles + 2)
+        self._next_cycle = max(first, end)
+        changes = self._changes[slice(*np.searchsorted(self._changes, [first, end]))]
+        keys, rows = [], []
+        weights_ns, to_go_ns = np.zeros(len(links.source), np.int64), np.zeros(nodes, np.int64)
+        for cycle in np.union1d(changes, np.arange(first, end, self._refresh)).tolist():
+            _weigh(links, cycle, cycle + self._notice, weights_ns)
+            weights_ns[self._failed] = NEVER
+            for host in self._hosts:
+                onward = np.full(nodes, NO_WAY)
+                walk_back(links, self._heap, weights_ns, host, to_go_ns, onward)
+                if self._latest.get(host) != onward.tobytes():
+                    self._latest[host] = onward.tobytes()
+                    keys.append((host, (cycle - 1) * links.cycle_ns))
+                    rows.append(onward)
+        return Trees(np.array(keys, _KEY), np.array(rows, np.int32).reshape(-1, nodes))
+
+
+@kernel
+def _weigh(links: Links, cycle: int, through_cycle: int, weights_ns: Array) -> None:
+    for link in range(len(weights_ns)):
+        serving = last = contact_at(links, link, cycle)
+        while last != DOWN and links.contacts[last].last_cycle < through_cycle:
+            last = contact_at(links, link, links.contacts[last].last_cycle + 1)
+        weights_ns[link] = NEVER
+        if serving != DOWN:
+            delay_ns = delay_in(links, links.contacts[serving], cycle)
+            weights_ns[link] = delay_ns + _LAST_RESORT_NS * (last == DOWN)

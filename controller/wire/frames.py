@@ -1,0 +1,103 @@
+"""Where things are in a frame, and how kernels read and write them."""
+
+from ctypes import c_ssize_t
+
+from orbitgate.base.jit import Array, c_function, compiled_as, inline
+from orbitgate.controller.wire.encapsulation import SRV6, header_bytes
+from orbitgate.controller.wire.probe import HOST_MTU, IPV6_AND_UDP_BYTES
+
+DST_MAC, SRC_MAC, ETHERTYPE, ETHERNET_BYTES = 0, 6, 12, 14
+ETHERTYPE_IPV4, ETHERTYPE_IPV6, ETHERTYPE_MPLS = 0x0800, 0x86DD, 0x8847
+
+IP_VERSION = ETHERNET_BYTES
+PAYLOAD_LENGTH, NEXT_HEADER, HOP_LIMIT, SOURCE, DESTINATION, IPV6_END = 18, 20, 21, 22, 38, 54
+IPV4_LENGTH, IPV4_PROTOCOL, IPV4_END = 16, 23, 34
+PROTOCOL_UDP = 17
+UDP_PAYLOAD = ETHERNET_BYTES + IPV6_AND_UDP_BYTES
+
+HOST_MAC = 0x0200_7E7E_0000
+"""Every host has this address. Each is alone on its link. If a maker's prefix stood in its middle,
+Wireshark would take an MPLS control word for the start of an Ethernet header."""
+
+TRUNK_MTU = 3400
+"""XDP on a veth needs a frame and its bookkeeping to fit in one page."""
+SID_BYTES, SID_PORT, SID_CYCLE, SID_OFFSET = 16, 6, 8, 12
+MAX_SEGMENTS = (TRUNK_MTU - HOST_MTU - header_bytes(SRV6, 0)) // SID_BYTES
+
+_memmove = c_function("memmove", c_ssize_t, c_ssize_t, c_ssize_t, c_ssize_t)
+
+
+def _read_in_kernels(data: Array, at: int, length: int) -> int:
+    value = 0
+    for index in range(at, at + length):
+        value = value << 8 | data[index]
+    return value
+
+
+@compiled_as(_read_in_kernels)
+def read(data: Array, at: int, length: int) -> int:
+    """The big-endian number in `length` bytes of a frame."""
+    return int.from_bytes(data[at : at + length])
+
+
+@inline
+def write(data: Array, at: int, length: int, value: int) -> None:
+    for index in range(length):
+        data[at + index] = value >> 8 * (length - 1 - index) & 0xFF
+
+
+@inline
+def copy(target: Array, target_at: int, source: Array, source_at: int, length: int) -> None:
+    """The two ranges may overlap."""
+    _memmove(target.ctypes.data + target_at, source.ctypes.data + source_at, length)
+
+
+@inline
+def ethertype_of(data: Array, ip_at: int) -> int:
+    return ETHERTYPE_IPV4 if data[ip_at] >> 4 == 4 else ETHERTYPE_IPV6
+
+
+@inline
+def is_sound(data: Array, length: int) -> bool:
+    """Whether a host's frame fits, and holds all of the IP packet that it says it holds."""
+    if not ETHERNET_BYTES < length <= ETHERNET_BYTES + HOST_MTU:
+        return False
+    ethertype, version = read(data, ETHERTYPE, 2), data[IP_VERSION] >> 4
+    if ethertype == ETHERTYPE_IPV6:
+        return bool(version == 6 and IPV6_END + read(data, PAYLOAD_LENGTH, 2) <= length)
+    if ethertype == ETHERTYPE_IPV4:
+        header_end = ETHERNET_BYTES + 4 * (data[IP_VERSION] & 0xF)
+        packet_end = ETHERNET_BYTES + read(data, IPV4_LENGTH, 2)
+        return bool(version == 4 and IPV4_END <= header_end <= packet_end <= length)
+    return True
+
+
+@inline
+def destination_node(data: Array) -> int:
+    """Of a host's packet to another host."""
+    is_ipv4 = read(data, ETHERTYPE, 2) == ETHERTYPE_IPV4
+    return read(data, (IPV4_END if is_ipv4 else IPV6_END) - 2, 2) - 1
+
+
+@inline
+def make_room(data: Array, length: int, added: int) -> None:
+    """Put zeroes between the Ethernet header and the packet."""
+    copy(data, ETHERNET_BYTES + added, data, ETHERNET_BYTES, length - ETHERNET_BYTES)
+    for index in range(ETHERNET_BYTES, ETHERNET_BYTES + added):
+        data[index] = 0
+
+
+@inline
+def unwrap(data: Array, length: int, inner_at: int) -> int:
+    """Leave the inner packet, addressed to a host. Returns the new length."""
+    copy(data, ETHERNET_BYTES, data, inner_at, length - inner_at)
+    address_to_host(data, 0)
+    return ETHERNET_BYTES + length - inner_at
+
+
+@inline
+def address_to_host(data: Array, at: int) -> None:
+    """Write the Ethernet header of the IP packet that follows it."""
+    write(data, at + DST_MAC, 6, HOST_MAC)
+    write(data, at + SRC_MAC, 6, HOST_MAC + 1)
+    write(data, at + ETHERTYPE, 2, ethertype_of(data, at + ETHERNET_BYTES))

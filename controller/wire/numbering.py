@@ -1,0 +1,91 @@
+"""How a route is written on the wire, and how nodes and ports are numbered there.
+
+    5f00:0 : node (16 bits) : port (16) : cycle (32) : offset in the cycle, ns (32)
+
+5f00::/16 is the block that RFC 9602 sets aside for SRv6 segments.
+"""
+
+from collections.abc import Iterable
+from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network
+from typing import NamedTuple
+
+import numpy as np
+
+from orbitgate.base.jit import inline
+from orbitgate.topologies.network import Network
+
+SID_BLOCK = 0x5F00_0000
+SID = np.dtype(
+    [("block", ">u4"), ("node", ">u2"), ("port", ">u2"), ("cycle", ">u4"), ("offset_ns", ">u4")]
+)
+MAX_CYCLE_NS = (1 << 32) - 1
+ANY_CYCLE = 0
+"""In a segment: best effort, whenever the link is free."""
+HOST_NETWORKS = IPv6Network("fd00::/112"), IPv4Network("10.0.0.0/16")
+
+HOST_PORT = 1
+ENCAP_PORT = 2
+"""Classified packets leave by this port, and come back by it under a segment routing header."""
+FIRST_LINK_PORT = 3
+
+SERVICE_TAG = 0x06
+"""First byte of the destination MAC in which a source switch names a packet's demand."""
+NO_SERVICE = (1 << 40) - 1
+"""In place of the demand: the packet is best effort."""
+
+
+class Segment(NamedTuple):
+    """At switch `node`, leave by `port`, `offset_ns` into `cycle`."""
+
+    node: int
+    port: int
+    cycle: int = 0
+    offset_ns: int = 0
+
+    @property
+    def address(self) -> IPv6Address:
+        return IPv6Address(np.array((SID_BLOCK, *self), SID).tobytes())
+
+
+@inline
+def switch_id(node: int) -> int:
+    """A node's datapath id, which is also its number in segments. OpenFlow has no id 0."""
+    return node + 1
+
+
+def host_addresses(node: int) -> tuple[IPv6Address, IPv4Address]:
+    return HOST_NETWORKS[0][switch_id(node)], HOST_NETWORKS[1][switch_id(node)]
+
+
+def service_mac(service: int) -> str:
+    return (bytes([SERVICE_TAG]) + service.to_bytes(5)).hex(":")
+
+
+class Ports:
+    """Each pair of nodes with a link in either direction has one port at each end."""
+
+    def __init__(self, network: Network) -> None:
+        neighbours: list[set[int]] = [set() for _ in network.nodes]
+        for source, target in network.link_index:
+            neighbours[source].add(target)
+            neighbours[target].add(source)
+        self.towards = [
+            {other: port for port, other in enumerate(sorted(others), FIRST_LINK_PORT)}
+            for others in neighbours
+        ]
+        """By node and neighbour."""
+        self.sending = np.array([self.towards[a][b] for a, b in network.link_index], np.int64)
+        self.receiving = np.array([self.towards[b][a] for a, b in network.link_index], np.int64)
+        """By link: the port at its target, as `sending` is the port at its source."""
+        self._link_index = network.link_index
+
+    def links_at(self, ports: Iterable[tuple[int, int]]) -> set[int]:
+        """The links, either way, at these pairs of a node and a port."""
+        pairs = [
+            (node, other)
+            for node, number in ports
+            for other, port in self.towards[node].items()
+            if port == number
+        ]
+        both_ways = (ends for a, b in pairs for ends in ((a, b), (b, a)))
+        return {self._link_index[ends] for ends in both_ways if ends in self._link_index}

@@ -1,0 +1,84 @@
+"""The packets that a plan calls for, and whether they can exist on the wire."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from orbitgate.base.errors import InputError
+from orbitgate.base.jit import Array
+from orbitgate.base.units import spoken_mbit
+from orbitgate.controller.planning.admission import Admission
+from orbitgate.controller.planning.services import Preview, Service
+from orbitgate.controller.routing.workspace import last_hops_of
+from orbitgate.controller.wire.encapsulation import SRV6, Encapsulation, header_bytes
+from orbitgate.controller.wire.frames import ETHERNET_BYTES, MAX_SEGMENTS
+from orbitgate.controller.wire.probe import HEADER, IPV6_AND_UDP_BYTES, payload_sizes
+
+
+@dataclass(frozen=True)
+class Traffic:
+    """One accepted demand's packets. Arrays are by period."""
+
+    service: Service
+    encapsulation: Encapsulation = SRV6
+    preview: Preview | None = None
+
+    @property
+    def has_probes(self) -> bool:
+        return self.service.admission.demand.port is None
+
+    @property
+    def burst_bytes(self) -> int:
+        return self.service.admission.demand.size_bits // 8
+
+    @cached_property
+    def overhead_bytes(self) -> Array:
+        hop_counts = self.service.hop_counts.copy()
+        if self.preview:
+            _, first, changed = self.preview
+            hop_counts[first : first + len(changed)] = changed
+        added_bytes = header_bytes(self.encapsulation, hop_counts + 1)
+        return ETHERNET_BYTES + added_bytes + IPV6_AND_UDP_BYTES
+
+    @cached_property
+    def packet_counts(self) -> Array:
+        overheads, kind = np.unique(self.overhead_bytes, return_inverse=True)
+        return np.array([len(payload_sizes(self.burst_bytes, int(o))) for o in overheads], int)[
+            kind
+        ]
+
+    @cached_property
+    def due_ns(self) -> Array:
+        return self.service.demand.dues_ns()[: self.service.periods]
+
+    @property
+    def last_probe_ns(self) -> int:
+        """When it is planned to arrive, or to be sent if it has no route."""
+        service = self.service
+        planned_ns = service.admission.delivered_ns[: service.periods][service.hop_counts > 0]
+        return int(planned_ns.max(initial=service.ends_ns)) if self.has_probes else 0
+
+
+def check_on_wire(encapsulation: Encapsulation, admission: Admission) -> None:
+    """Raises InputError if an accepted demand's packets cannot exist."""
+    traffic = Traffic(Service(0, admission, 0), encapsulation)
+    place, most_hops = f"demand {admission.demand.name!r}", traffic.service.hop_counts.max()
+    if most_hops >= MAX_SEGMENTS:
+        raise InputError(
+            place,
+            f"its route has {most_hops} hops, and a frame has room for the "
+            f"segments of {MAX_SEGMENTS - 1}",
+            "Choose nodes that are closer together. `plan` has no such limit.",
+        )
+    held_ns = admission.release_ns - last_hops_of(admission.schedule)["arrive_ns"]
+    waits = max(admission.schedule["waits"].max(), held_ns.max() // admission.network.cycle_ns + 1)
+    if waits > encapsulation.longest_wait_cycles:
+        cause = f"it waits at one node for {waits} cycles, and an MPLS label here reaches only "
+        raise InputError(place, f"{cause}{encapsulation.longest_wait_cycles}", "Use --encap srv6.")
+    for overhead in np.unique(traffic.overhead_bytes).tolist():
+        sizes = payload_sizes(traffic.burst_bytes, overhead)
+        if sizes[-1] < HEADER.size:
+            least = spoken_mbit(8 * len(sizes) * (overhead + HEADER.size))
+            cause = "its burst is smaller than the headers that it needs on its route"
+            raise InputError(place, cause, f"Raise size_mbit to at least {least}.")

@@ -1,0 +1,68 @@
+"""Classic BPF programs that share a host's frames out between three sockets.
+
+A flood overflows only the socket that it goes to. This decides no forwarding: the switch
+classifies every frame, whichever socket it came by.
+"""
+
+import struct
+from collections.abc import Iterable
+
+from orbitgate.controller.planning.services import Claim
+from orbitgate.controller.wire import frames
+from orbitgate.controller.wire.numbering import switch_id
+from orbitgate.controller.wire.probe import FLAGS_AT, MAGIC, SCHEDULED
+from orbitgate.plugins.engine.logic.ingress import PROBE_END
+
+PROBES, CLAIMED, BEST_EFFORT = LANES = range(3)
+INSTRUCTION = struct.Struct("HBBI")
+_MOST_CLAIMS = 400
+"""A larger program may not fit the kernel's limit. Further claims come in with best effort."""
+
+_WORD, _HALF, _BYTE, _LENGTH = 0x20, 0x28, 0x30, 0x80  # loads
+_SHIFT, _TO_X, _OR_X, _XOR_X = 0x64, 0x07, 0x4C, 0xAC
+_JUMP, _IF_EQUAL, _IF_AT_LEAST, _IF_ANY_BIT, _RETURN = 0x05, 0x15, 0x35, 0x45, 0x06
+_PROTOCOLS = {"tcp": 6, "udp": 17}
+
+Instruction = tuple[int, int, int, int]
+"""An operation, how many to skip if it is true and if it is false, and its operand."""
+
+
+def program(lane: int, claims: Iterable[Claim]) -> bytes:
+    def verdict(found: int) -> Instruction:
+        return _RETURN, 0, 0, 0xFFFF if found == lane else 0
+
+    is_probe = [
+        (_LENGTH, 0, _IF_AT_LEAST, PROBE_END),
+        (_HALF, frames.ETHERTYPE, _IF_EQUAL, frames.ETHERTYPE_IPV6),
+        (_WORD, frames.UDP_PAYLOAD, _IF_EQUAL, MAGIC),
+        (_WORD, frames.UDP_PAYLOAD + FLAGS_AT, _IF_ANY_BIT, SCHEDULED),
+    ]
+    keys: list[Instruction] = []
+    for claim in list(claims)[:_MOST_CLAIMS]:
+        key = (switch_id(claim.destination) << 16 | claim.port) ^ _PROTOCOLS[claim.protocol] << 24
+        keys += [(_IF_EQUAL, 0, 1, key), verdict(CLAIMED)]
+    ipv4 = [
+        *_key(frames.ETHERTYPE_IPV4, frames.IPV4_END, frames.IPV4_PROTOCOL, 1),
+        verdict(BEST_EFFORT),
+    ]
+    ipv6 = _key(frames.ETHERTYPE_IPV6, frames.IPV6_END, frames.NEXT_HEADER, len(ipv4))
+    code = [*_when(is_probe, [verdict(PROBES)]), *ipv6, *ipv4, *keys, verdict(BEST_EFFORT)]
+    return b"".join(INSTRUCTION.pack(*instruction) for instruction in code)
+
+
+def _key(ethertype: int, header_end: int, protocol_at: int, then_skip: int) -> list[Instruction]:
+    """Works out the key of a frame of this kind, from its destination, port and protocol."""
+    tests = [
+        (_LENGTH, 0, _IF_AT_LEAST, header_end + 4),
+        (_HALF, frames.ETHERTYPE, _IF_EQUAL, ethertype),
+    ]
+    steps = [(_HALF, header_end - 2), (_SHIFT, 16), (_TO_X, 0), (_HALF, header_end + 2), (_OR_X, 0)]
+    steps += [(_TO_X, 0), (_BYTE, protocol_at), (_SHIFT, 24), (_XOR_X, 0), (_JUMP, then_skip)]
+    return _when(tests, [(operation, 0, 0, operand) for operation, operand in steps])
+
+
+def _when(tests: list[tuple[int, int, int, int]], body: list[Instruction]) -> list[Instruction]:
+    """Each test is a load and its place, then a comparison and its value."""
+    for load, at, comparison, value in reversed(tests):
+        body = [(load, 0, 0, at), (comparison, 0, len(body), value), *body]
+    return body

@@ -1,0 +1,1 @@
+"""The link engine's model, on arrays. It does no I/O, and reads no clock."""

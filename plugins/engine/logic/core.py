@@ -1,0 +1,99 @@
+"""The link engine's three steps. They do no I/O: frames to send are left in `outgoing`.
+
+`now_ns` is the modelled time, and `now_at` the machine's.
+"""
+
+from orbitgate.base.heap import first_key, pop
+from orbitgate.base.jit import inline, kernel
+from orbitgate.controller.wire.frames import DST_MAC, is_sound, read
+from orbitgate.controller.wire.numbering import HOST_PORT, SERVICE_TAG
+from orbitgate.plugins.engine.logic.capture import capture_has_room
+from orbitgate.plugins.engine.logic.ingress import admit
+from orbitgate.plugins.engine.logic.ports import deliver, leave_switch, work
+from orbitgate.plugins.engine.logic.state import BATCH, Engine, free_slot, has_failed, start_journey
+from orbitgate.plugins.engine.logic.tags import FENCE_TAG, PORT_TAG
+from orbitgate.plugins.engine.logic.tickets import enter_switch, has_room, redeem, settle
+
+
+@kernel
+def from_host(engine: Engine, slot: int, node: int, now_ns: int, now_at: int) -> None:
+    """A node's host has sent the frame in `slot`."""
+    engine.status[0].from_hosts += 1
+    if is_sound(engine.data[slot], engine.frames[slot].length):
+        start_journey(engine, slot, node, now_ns)
+        enter_switch(engine, slot, HOST_PORT, now_at)
+    else:
+        engine.drops[0].malformed += 1
+        free_slot(engine, slot)
+
+
+@kernel
+def from_switch(engine: Engine, slot: int, now_ns: int, now_at: int) -> None:
+    """The frame in `slot` has come out of the trunk.
+
+    One without a ticket was made or copied by a switch, and starts its journey now.
+    """
+    data, frame = engine.data[slot], engine.frames[slot]
+    is_known = redeem(engine, slot, now_at)
+    node = read(data, DST_MAC + 1, 3) - 1
+    if data[DST_MAC] == SERVICE_TAG and is_known:
+        admit(engine, slot, now_at)
+    elif data[DST_MAC] == PORT_TAG and 0 <= node < len(engine.stored_bits):
+        if not is_known:
+            start_journey(engine, slot, node, max(0, now_ns))
+        frame.node = node
+        leave_switch(engine, slot, read(data, DST_MAC + 4, 2))
+    else:
+        engine.drops[0].malformed += data[DST_MAC] != FENCE_TAG
+        free_slot(engine, slot)
+
+
+@inline
+def logs_have_room(engine: Engine) -> bool:
+    left = len(engine.deliveries) - engine.status[0].deliveries
+    return bool(left > BATCH) and capture_has_room(engine)
+
+
+@kernel
+def advance(engine: Engine, now_ns: int, now_at: int, early_ns: int) -> None:
+    """Do all that is due.
+
+    A frame on a link is shown to the next switch up to `early_ns` before it arrives, and keeps
+    its modelled time. The time that a real switch takes then overlaps with the propagation.
+    """
+    status, flights, handovers = engine.status[0], engine.flights, engine.handovers
+    while status.handovers and handovers[0].key <= now_ns and _may_send(engine, BATCH):
+        slot = handovers[0].index
+        status.handovers = pop(handovers, status.handovers)
+        deliver(engine, slot)
+    _work_ports(engine, min(now_ns, settle(engine, now_at) - 1))
+    while status.flights and flights[0].key <= now_ns + early_ns and has_room(engine):
+        if not _may_send(engine, 2 * BATCH):
+            break
+        slot = flights[0].index
+        status.flights = pop(flights, status.flights)
+        if has_failed(engine, engine.frames[slot]):  # one that came about during the flight
+            engine.drops[0].link_failed += 1
+            free_slot(engine, slot)
+        else:
+            enter_switch(engine, slot, engine.receiving_port[engine.frames[slot].link], now_at)
+
+
+@inline
+def _may_send(engine: Engine, most_outgoing: int) -> bool:
+    return engine.status[0].outgoing < most_outgoing and logs_have_room(engine)
+
+
+@inline
+def _work_ports(engine: Engine, until_ns: int) -> None:
+    """A port's event is safe to work once no frame can still turn up before it."""
+    status, events = engine.status[0], engine.port_events
+    while True:
+        event_ns = first_key(events, status.port_events)
+        safe_ns = min(until_ns, first_key(engine.flights, status.flights) - 1)
+        if event_ns > safe_ns or not _may_send(engine, 2 * BATCH):
+            status.settled_ns = max(status.settled_ns, min(safe_ns, event_ns))
+            return
+        slot = events[0].index
+        status.port_events = pop(events, status.port_events)
+        work(engine, slot, event_ns)

@@ -1,0 +1,15 @@
+"""The MAC addresses of frames on the trunk. The first byte says what the other five hold."""
+
+from orbitgate.base.jit import inline
+
+PORT_TAG = 0x02
+"""Destination: a switch's id (24 bits) and one of its ports (16)."""
+FENCE_TAG = 0x0E
+"""Destination: no switch. The fabric sends the frame straight back."""
+TICKET_TAG = 0x0A
+"""Source: the number under which the engine remembers the frame."""
+
+
+@inline
+def port_mac(switch: int, port: int) -> int:
+    return PORT_TAG << 40 | switch << 16 | port

@@ -1,0 +1,128 @@
+"""Keeps track of the frames that are inside the switches.
+
+A frame goes in with a ticket number as its source MAC, and what the engine knows of it waits
+under that number, its modelled time above all. So the time that the machine takes over a frame
+never enters the model. Tickets also bound how many frames are inside at once, which keeps the
+trunk's rings from overflowing.
+
+A switch may drop a frame. One is given up when a later frame has been back for a while. If
+nothing comes back at all, a fence frame, which always does, takes the later frame's part.
+Times here are real, and their names end in `_at`.
+"""
+
+import numpy as np
+
+from orbitgate.base.jit import Array, inline
+from orbitgate.base.units import NEVER
+from orbitgate.controller.wire.frames import DST_MAC, ETHERTYPE, SRC_MAC, read, write
+from orbitgate.controller.wire.numbering import HOST_PORT, switch_id
+from orbitgate.plugins.engine.logic.state import BATCH, NONE, TICKETS, Engine, send, take_slot
+from orbitgate.plugins.engine.logic.tags import FENCE_TAG, TICKET_TAG, port_mac
+
+PATIENCE_NS = 500_000
+_LONGEST_FENCE_WAIT_NS = 100_000_000
+_FENCE_BYTES, _ETHERTYPE_EXPERIMENTAL = 60, 0x88B5
+
+# The stages of a ticket.
+CLOSED, FROM_HOST, TIMED, GIVEN_UP = range(4)
+
+
+def frames_inside(engine: Engine) -> Array:
+    """By node: frames that may still come out of its switch."""
+    nodes = engine.tickets["node"][np.isin(engine.tickets["stage"], (FROM_HOST, TIMED))]
+    return np.bincount(nodes, minlength=len(engine.unreturned))
+
+
+@inline
+def has_room(engine: Engine) -> bool:
+    status = engine.status[0]
+    return bool(status.next_ticket - status.oldest_ticket - status.from_hosts_out < engine.window)
+
+
+@inline
+def room_for_hosts(engine: Engine) -> int:
+    """Hosts have a share of their own, so that a flood neither starves the links nor is starved."""
+    status, share = engine.status[0], engine.window // 4
+    if status.next_ticket - status.oldest_ticket > engine.window + share:
+        return 0
+    return min(BATCH, share - int(status.from_hosts_out))
+
+
+@inline
+def enter_switch(engine: Engine, slot: int, port: int, now_at: int) -> None:
+    """Hand a frame to the switch of its node."""
+    status, frame = engine.status[0], engine.frames[slot]
+    if status.oldest_ticket == status.next_ticket:
+        _expect_soon(engine, now_at)
+    frame.ticket, frame.stage = status.next_ticket, FROM_HOST if port == HOST_PORT else TIMED
+    engine.tickets[frame.ticket % TICKETS] = frame
+    status.next_ticket += 1
+    engine.unreturned[frame.node] += 1
+    status.from_hosts_out += port == HOST_PORT
+    write(engine.data[slot], DST_MAC, 6, port_mac(switch_id(frame.node), port))
+    write(engine.data[slot], SRC_MAC, 6, TICKET_TAG << 40 | frame.ticket)
+    send(engine, slot, NONE)
+
+
+@inline
+def redeem(engine: Engine, slot: int, now_at: int) -> bool:
+    """Restore what is known of a frame that came out of the switches, if it has a ticket."""
+    status, data, length = engine.status[0], engine.data[slot], engine.frames[slot].length
+    number = read(data, SRC_MAC + 1, 5)
+    if data[SRC_MAC] != TICKET_TAG or number > status.next_ticket:
+        return False
+    _expect_soon(engine, now_at)
+    status.passed_ticket = max(status.passed_ticket, number)
+    ticket = engine.tickets[number % TICKETS]
+    if data[DST_MAC] == FENCE_TAG or ticket.ticket != number or ticket.stage == CLOSED:
+        return False
+    engine.frames[slot] = ticket
+    engine.frames[slot].length = length
+    status.from_hosts_out -= ticket.stage == FROM_HOST
+    engine.unreturned[ticket.node] -= 1
+    ticket.stage = CLOSED
+    return True
+
+
+@inline
+def _expect_soon(engine: Engine, now_at: int) -> None:
+    engine.status[0].fence_wait = 2 * PATIENCE_NS
+    engine.status[0].fence_at = now_at + 2 * PATIENCE_NS
+
+
+@inline
+def settle(engine: Engine, now_at: int) -> int:
+    """Give up on dropped frames. Returns the earliest modelled time still inside the switches."""
+    status = engine.status[0]
+    overdue = 0
+    if now_at >= status.checkpoint_at + PATIENCE_NS:
+        overdue = status.checkpoint_ticket
+        status.checkpoint_ticket, status.checkpoint_at = status.passed_ticket, now_at
+    while status.oldest_ticket < status.next_ticket:
+        ticket = engine.tickets[status.oldest_ticket % TICKETS]
+        if ticket.stage != CLOSED:
+            if status.oldest_ticket >= overdue:
+                break
+            status.from_hosts_out -= ticket.stage == FROM_HOST
+            ticket.stage = GIVEN_UP
+        status.oldest_ticket += 1
+    if status.oldest_ticket < status.next_ticket and now_at >= status.fence_at:
+        _send_fence(engine, now_at)
+
+    earliest_ns = NEVER
+    for number in range(status.oldest_ticket, status.next_ticket):
+        if engine.tickets[number % TICKETS].stage == TIMED:
+            earliest_ns = min(earliest_ns, engine.tickets[number % TICKETS].time_ns)
+    return earliest_ns
+
+
+@inline
+def _send_fence(engine: Engine, now_at: int) -> None:
+    status, slot = engine.status[0], take_slot(engine)
+    status.fence_wait = min(2 * status.fence_wait, _LONGEST_FENCE_WAIT_NS)
+    status.fence_at = now_at + status.fence_wait
+    engine.frames[slot].length = _FENCE_BYTES
+    write(engine.data[slot], DST_MAC, 6, FENCE_TAG << 40)
+    write(engine.data[slot], SRC_MAC, 6, TICKET_TAG << 40 | status.next_ticket)
+    write(engine.data[slot], ETHERTYPE, 2, _ETHERTYPE_EXPERIMENTAL)
+    send(engine, slot, NONE)

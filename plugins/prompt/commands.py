@@ -1,0 +1,203 @@
+"""Mininet's prompt, with commands for demands, failures and captures."""
+
+import inspect
+import shlex
+import subprocess
+import sys
+from typing import Any
+
+from mininet.cli import CLI
+from mininet.log import output
+
+from orbitgate.base.errors import InputError, OrbitgateError, suggest
+from orbitgate.base.units import NS_PER_S, exact_ms
+from orbitgate.plugins.mininet.net import nodes_named_in, split_off_node
+from orbitgate.plugins.mininet.topo import host_name, switch_name
+from orbitgate.plugins.run.live import LiveNetwork
+
+
+class _UsageError(Exception):
+    pass
+
+
+class Prompt(CLI):
+    def __init__(self, live: LiveNetwork, script: str | None = None) -> None:
+        self.live, network = live, live.network
+        self._nodes = {
+            name: node
+            for index, node in enumerate(network.nodes)
+            for name in (host_name(network, index), switch_name(network, index))
+        } | {node: node for node in network.nodes}
+        self.prompt = CLI.prompt if sys.stdin.isatty() else ""
+        super().__init__(live.mininet, stdin=sys.stdin, script=script)
+
+    def getLocals(self) -> dict[str, Any]:
+        names: dict[str, Any] = super().getLocals()
+        names["live"] = self.live
+        return names
+
+    def onecmd(self, line: str) -> Any:
+        word = next(iter(line.split()), "")
+        try:
+            if word and not hasattr(self, f"do_{word}") and not word.startswith("?"):
+                return self.default(line)
+            return super().onecmd(line)
+        except _UsageError:
+            usage = inspect.cleandoc(getattr(self, f"do_{word}").__doc__)
+            print(usage[usage.index("Usage:") :], file=sys.stderr)
+        except OrbitgateError as error:
+            self.live.emulation.supervisor.check()
+            print(f"error: {error}", file=sys.stderr)
+        finally:
+            sys.stdout.flush()
+        return None
+
+    def default(self, line: str) -> None:
+        """`NODE COMMAND` runs on the node's host. Names need no replacing: they resolve."""
+        name, command = split_off_node(line, self._nodes)
+        if name not in self._nodes:
+            if name in self.mn:
+                return super().default(line)  # type: ignore[no-any-return]
+            known = [*(one[3:] for one in self.get_names() if one.startswith("do_")), *self._nodes]
+            raise InputError(name, "this is no command and no node", suggest(name, known))
+        if not command:
+            raise InputError(name, "there is no command for it", f"Write `{name} COMMAND`.")
+        for other in nodes_named_in(self.live.network, command):
+            self.live.host(other)
+        host = self.live.host(self._nodes[name])
+        host.sendCmd(command)
+        return self.waitForNode(host)
+
+    def waitForNode(self, node: Any) -> None:
+        """From a pipe or a file, the lines that follow are ours and not the program's."""
+        if self.isatty():
+            super().waitForNode(node)
+        while node.waiting:
+            output(node.monitor())
+
+    def completenames(self, text: str, *ignored: Any) -> list[str]:
+        nodes = [name for name in self._nodes if name.startswith(text)]
+        return [*super().completenames(text, *ignored), *nodes]
+
+    def do_link(self, line: str) -> None:
+        """Break a link, or repair it. The NOCC hears of it after the control delay.
+        Usage: link A B down|up"""
+        a, b, state = _words(line, 3, 3)
+        self._set(state, ("down", "up"), a, b)
+
+    def do_switch(self, line: str) -> None:
+        """Make a node fail with all its links, or repair it.
+        Usage: switch NODE stop|start"""
+        node, state = _words(line, 2, 2)
+        self._set(state, ("stop", "start"), node)
+
+    def do_links(self, _line: str) -> None:
+        """List the links that are up now, and those that have failed."""
+        network, now_ns = self.live.network, self.live.now_ns
+        cycle, failed = (
+            max(0, now_ns) // network.cycle_ns + 1,
+            self.live.emulation.failures.links_at(now_ns),
+        )
+        for link in range(len(network.link_index)):
+            if (state := network.state(link, cycle)) or link in failed:
+                detail = (
+                    f"{exact_ms(state.delay_ns)} ms" if state and link not in failed else "FAILED"
+                )
+                output("{} > {}: {}\n".format(*network.ends(link), detail))
+
+    def do_demands(self, _line: str) -> None:
+        """List the demands."""
+        demands = self.live.demands()
+        output("".join(map(_describe, demands)) or "There is none. See `help request`.\n")
+
+    def do_request(self, line: str) -> None:
+        """Ask the NOCC for a demand. The keys are those of a scenario.
+        Usage: request SOURCE DESTINATION size_mbit=0.1 deadline_ms=100 [KEY=VALUE ...]
+        Other keys: name, period_ms, duration_s, start_ms, jitter_ms, port, protocol"""
+        source, destination, *pairs = _words(line, 2, sys.maxsize)
+        if not all("=" in pair for pair in pairs):
+            raise _UsageError
+        keys = dict(pair.split("=", 1) for pair in pairs)
+        ends = {"source": self._node(source), "destination": self._node(destination)}
+        output(_describe(self.live.request(**keys | ends)))
+
+    def do_withdraw(self, line: str) -> None:
+        """End a demand, and free what it has reserved.
+        Usage: withdraw NAME"""
+        output(_describe(self.live.withdraw(*_words(line, 1, 1))))
+
+    def do_route(self, line: str) -> None:
+        """Show a demand's route hop by hop, by default in its next period.
+        Usage: route NAME [PERIOD]"""
+        name, *asked = _words(line, 1, 2)
+        if asked and not asked[0].isdecimal():
+            raise _UsageError
+        period = self.live.period_of(name, int(asked[0]) if asked else None)
+        hops = self.live.route(name, period)
+        output(f"{name}, period {period}, as planned:{'' if hops else ' no route'}\n")
+        width = max((len(hop.source + hop.target) for hop in hops), default=0) + 3
+        for hop in hops:
+            times = f"leaves {exact_ms(hop.depart_ns)} ms, arrives {exact_ms(hop.arrive_ns)} ms"
+            output(f"  {f'{hop.source} > {hop.target}':{width}}  cycle {hop.cycle}, {times}\n")
+
+    def do_events(self, _line: str) -> None:
+        """List the failures, and what the NOCC has seen and decided."""
+        output("".join(f"{event}\n" for event in self.live.emulation.events()))
+
+    def do_clock(self, _line: str) -> None:
+        """Show the modelled time."""
+        network, now_ns = self.live.network, self.live.now_ns
+        times = f"{now_ns / NS_PER_S:.3f} s of {network.horizon_ns / NS_PER_S:g}"
+        output(f"{times}, cycle {max(0, now_ns) // network.cycle_ns + 1}\n")
+
+    def do_capture(self, line: str) -> None:
+        """Watch a link's frames, both ways. The program is given `-i INTERFACE`.
+        Usage: capture A B [tcpdump|tshark|wireshark] [ARGUMENTS] [&]"""
+        a, b, *command = _words(line, 2, sys.maxsize)
+        interface = self.live.tap(self._node(a), self._node(b))
+        in_background = command[-1:] == ["&"]
+        if not command[: len(command) - in_background] or command[0].startswith("-"):
+            command = ["tcpdump", "-n", "-l", "-Z", "root", *command]
+        program, *arguments = command[: len(command) - in_background]
+        if program == "wireshark":
+            arguments, in_background = ["-k", *arguments], True
+        try:
+            process = subprocess.Popen(
+                [program, "-i", interface, *arguments],
+                stdin=subprocess.DEVNULL,
+                start_new_session=in_background,
+            )
+        except OSError as error:
+            remedy = f"Install it, or use another program on the interface {interface}."
+            raise InputError(program, f"cannot start it ({error.strerror})", remedy) from None
+        if not in_background:
+            process.wait()
+
+    def _node(self, name: str) -> str:
+        return self._nodes.get(name, name)
+
+    def _set(self, state: str, states: tuple[str, str], *names: str) -> None:
+        if state not in states:
+            raise _UsageError
+        nodes = [self._node(name) for name in names]
+        if state != states[0]:
+            self.live.repair(*nodes)
+        elif set(nodes) not in map(set, self.live.state()["failed"]):
+            self.live.fail(*nodes, for_s=None)
+
+
+def _words(line: str, least: int, most: int) -> list[str]:
+    try:
+        words = shlex.split(line)
+    except ValueError:
+        raise _UsageError from None
+    if not least <= len(words) <= most:
+        raise _UsageError
+    return words
+
+
+def _describe(demand: dict[str, Any]) -> str:
+    route = demand["reason"] or " > ".join(demand["path"]) or "no route"
+    delay = demand["planned_delay_ms"]
+    planned = "" if delay is None else f", {delay:.3f} ms planned"
+    return f"{demand['name']}: {demand['state']}: {route}{planned}\n"

@@ -1,0 +1,96 @@
+"""Unplanned failures. The link engine has them to the nanosecond. The switches are told after the
+control delay, and only from them does the NOCC hear."""
+
+import threading
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+
+from orbitgate.base.clock import Clock
+from orbitgate.base.units import NEVER, NS_PER_S
+from orbitgate.controller.planning.services import Event
+from orbitgate.controller.wire.numbering import Ports
+from orbitgate.plugins.mininet.port_flags import flag_ports
+from orbitgate.plugins.mininet.topo import switch_name
+from orbitgate.topologies.outages import Outage, links_of
+from orbitgate.topologies.scenario import Scenario
+
+_LEAD_NS = 10_000_000
+"""A failure made by hand begins this much real time later: frames reach switches a little early."""
+_REMEMBERED_NS = 60 * NS_PER_S
+"""Beyond the longest link delay, for frames that were cached when their node failed."""
+
+
+class Failures:
+    def __init__(self, scenario: Scenario, tell_engine: Callable[[list[Outage]], object]) -> None:
+        self._network, self._delay_ns = scenario.network, scenario.control_delay_ns
+        self._ports, self._tell_engine = Ports(self._network), tell_engine
+        self.outages = list(scenario.outages)
+        self._changed = threading.Condition()
+
+    def fail(self, nodes: Sequence[str], clock: Clock, for_ns: int | None = None) -> None:
+        links_of(self._network, nodes, " ".join(nodes))
+        with self._changed:
+            from_ns = _soon_ns(clock)
+            until_ns = NEVER if for_ns is None else from_ns + for_ns
+            self._change([*self.outages, Outage(tuple(nodes), from_ns, until_ns)], from_ns)
+
+    def repair(self, nodes: Sequence[str], clock: Clock) -> None:
+        links_of(self._network, nodes, " ".join(nodes))
+        with self._changed:
+            at_ns = _soon_ns(clock)
+            ending = [one for one in self.at(at_ns) if set(one.nodes) == set(nodes)]
+            ended = [one._replace(until_ns=at_ns) if one in ending else one for one in self.outages]
+            self._change(ended, at_ns)
+
+    def at(self, time_ns: int) -> list[Outage]:
+        return [one for one in self.outages if one.from_ns <= time_ns < one.until_ns]
+
+    def links_at(self, time_ns: int) -> set[int]:
+        return {link for one in self.at(time_ns) for link in links_of(self._network, one.nodes)}
+
+    def events(self, until_ns: int) -> Iterator[Event]:
+        for nodes, *times_ns in self.outages:
+            for time_ns, state in zip(times_ns, ("down", "up"), strict=True):
+                if time_ns <= until_ns:
+                    yield Event(time_ns, f"{'node' if len(nodes) == 1 else 'link'}_{state}", nodes)
+
+    def tell_switches(self, clock: Clock) -> None:
+        """For as long as the run lasts."""
+        told: set[int] = set()
+        while True:
+            with self._changed:
+                heard_ns = int(clock.modelled_ns(time.monotonic_ns())) - self._delay_ns
+                failed = self.links_at(heard_ns)
+                if failed == told:
+                    edges_ns = (
+                        t for _, *times_ns in self.outages for t in times_ns if t > heard_ns
+                    )
+                    wait_ns = (min(edges_ns, default=NEVER) - heard_ns) * clock.slowdown
+                    self._changed.wait(min(wait_ns / NS_PER_S, 3600))
+                    continue
+            changes = defaultdict[str, dict[int, bool]](dict)
+            flagged = {end for link in failed for end in self._ends(link)}
+            for node, port in {end for link in failed ^ told for end in self._ends(link)}:
+                changes[switch_name(self._network, node)][port] = (node, port) in flagged
+            flag_ports(changes)
+            told = failed
+
+    def _ends(self, link: int) -> tuple[tuple[int, int], ...]:
+        links, ports = self._network.links, self._ports
+        ends = (
+            (links.source[link], ports.sending[link]),
+            (links.target[link], ports.receiving[link]),
+        )
+        return tuple((int(node), int(port)) for node, port in ends)
+
+    def _change(self, outages: list[Outage], now_ns: int) -> None:
+        self.outages = outages
+        longest_ns = self._network.links.delay_samples_ns.max(initial=0)
+        since_ns = now_ns - longest_ns - _REMEMBERED_NS
+        self._tell_engine([one for one in outages if one.until_ns > since_ns])
+        self._changed.notify_all()
+
+
+def _soon_ns(clock: Clock) -> int:
+    return max(0, int(clock.modelled_ns(time.monotonic_ns() + _LEAD_NS)))

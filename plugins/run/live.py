@@ -1,0 +1,170 @@
+"""A network that is running, as the prompt, the HTTP API and users' scripts work with it."""
+
+import contextlib
+import math
+import os
+import signal
+import subprocess
+import threading
+from collections import Counter
+from collections.abc import Iterator
+from itertools import count
+from typing import Any
+
+from orbitgate.base.errors import InputError, NotFoundError, suggest
+from orbitgate.base.units import NS_PER_S, ms
+from orbitgate.controller.nocc.messages import Admit, Withdraw
+from orbitgate.controller.planning.admission import Hop
+from orbitgate.controller.planning.services import Service
+from orbitgate.plugins.engine.logic.state import MOST_TAPS
+from orbitgate.plugins.engine.messages import Tap
+from orbitgate.plugins.mininet.net import nodes_named_in
+from orbitgate.plugins.run import views
+from orbitgate.plugins.run.emulation import Emulation
+from orbitgate.topologies.outages import links_of
+from orbitgate.topologies.schema.document import Document
+from orbitgate.topologies.schema.keys import DemandSpec
+from orbitgate.topologies.schema.validation import validate
+
+
+class LiveNetwork:
+    def __init__(self, emulation: Emulation) -> None:
+        self.emulation, self.network, self.mininet = emulation, emulation.network, emulation.net
+        self._taps: dict[frozenset[str], str] = {}
+        self._requesting = threading.Lock()
+
+    @property
+    def now_ns(self) -> int:
+        """The modelled time."""
+        return self.emulation.now_ns
+
+    def sleep(self, seconds: float) -> None:
+        """Wait for this much modelled time."""
+        until_ns = self.now_ns + seconds * NS_PER_S
+        self.emulation.wait(lambda: self.now_ns >= until_ns, 0.01)
+
+    def wait_for_probes(self) -> None:
+        """Wait until every demand has sent its last burst, and that is due to have arrived."""
+        self.emulation.wait(self.emulation.probes_are_through)
+
+    def host(self, node: str) -> Any:
+        """A node's Mininet host. It is made if the node has none yet."""
+        return self.emulation.host(self.network.find(node, "node"))
+
+    def popen(self, node: str, command: str, **options: Any) -> subprocess.Popen[Any]:
+        """Start a shell command on a node's host. The options are those of `subprocess.Popen`."""
+        for name in [*nodes_named_in(self.network, command), node]:
+            host = self.host(name)
+        shell = ["env", f"--chdir={os.getcwd()}", "sh", "-c", command]  # noqa: PTH109
+        streams = {"stdin": subprocess.DEVNULL, "stdout": None, "stderr": None}
+        process: subprocess.Popen[Any] = host.popen(shell, **streams | options)
+        return process
+
+    def run(
+        self, node: str, command: str, timeout_s: float = 60
+    ) -> subprocess.CompletedProcess[str]:
+        """Run a shell command on a node's host, and keep its output."""
+        streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+        with self.popen(node, command, text=True, errors="replace", **streams) as process:
+            try:
+                printed = process.communicate(timeout=timeout_s)
+            except BaseException:
+                with contextlib.suppress(ProcessLookupError):
+                    os.killpg(process.pid, signal.SIGKILL)
+                raise
+        return subprocess.CompletedProcess(command, process.returncode, *printed)
+
+    def request(self, /, **keys: object) -> dict[str, Any]:
+        """Ask the NOCC for a demand, with the keys that it has in a scenario."""
+        document = Document("demand", keys, {})
+        spec = validate(DemandSpec, document)
+        ends = (("source", spec.source), ("destination", spec.destination))
+        for node in [self.network.find(name, document.place(key)) for key, name in ends]:
+            self.emulation.host(node)
+        with self._requesting:
+            taken = self._by_name()
+            name = next(name for name in _names_from(len(taken) + 1) if name not in taken)
+            return self._ask(Admit(spec, document, name))
+
+    def withdraw(self, name: str) -> dict[str, Any]:
+        """End a demand, and free what it has reserved."""
+        return self._ask(Withdraw(self._find(name).demand.name))
+
+    def demand(self, name: str) -> dict[str, Any]:
+        return views.demand_view(self._find(name), self.now_ns)
+
+    def demands(self) -> list[dict[str, Any]]:
+        return [views.demand_view(service, self.now_ns) for service in self._by_name().values()]
+
+    def route(self, name: str, period: int | None = None) -> list[Hop]:
+        """A period's hops, by default those of the next. Empty if it has no route."""
+        return self._find(name).admission.hops(self.period_of(name, period))
+
+    def period_of(self, name: str, period: int | None) -> int:
+        service = self._find(name)
+        if period is None:
+            return views.next_period(service, self.now_ns)
+        if not 0 <= period < service.demand.periods:
+            remedy = f"Give one from 0 to {service.demand.periods - 1}."
+            raise NotFoundError("period", f"{name} has no period {period}", remedy)
+        return period
+
+    def fail(self, a: str, b: str | None = None, *, for_s: float | None = None) -> None:
+        """Break the link between two nodes, or one node with all its links."""
+        if for_s is not None and not 0 < for_s < math.inf:
+            raise InputError("for_s", f"{for_s} is out of range", "Give a time above 0.")
+        for_ns = None if for_s is None else round(min(for_s, 10**8) * NS_PER_S)
+        self.emulation.failures.fail([a] if b is None else [a, b], self.emulation.clock, for_ns)
+
+    def repair(self, a: str, b: str | None = None) -> None:
+        self.emulation.failures.repair([a] if b is None else [a, b], self.emulation.clock)
+
+    def state(self) -> dict[str, Any]:
+        emulation, now_ns = self.emulation, self.now_ns
+        states = Counter(views.state_of(one, now_ns) for one in self._by_name().values())
+        return {
+            "time_ms": ms(now_ns),
+            "duration_ms": ms(self.network.horizon_ns),
+            "slowdown": emulation.clock.slowdown,
+            "strategy": emulation.options.strategy,
+            "encap": emulation.encapsulation.name,
+            "switches": len(self.network.nodes),
+            "hosts": [self.network.nodes[node] for node in emulation.hosts],
+            "nocc_running": emulation.nocc.is_deployed,
+            "failed": [list(outage.nodes) for outage in emulation.failures.at(now_ns)],
+            "demands": {state: states[state] for state in views.STATES},
+        }
+
+    def events(self) -> list[dict[str, Any]]:
+        return [views.event_view(event) for event in self.emulation.events()]
+
+    def tap(self, a: str, b: str) -> str:
+        """The name of an interface that from now on gets a copy of each frame on a link."""
+        links, key = links_of(self.network, (a, b), f"{a} {b}"), frozenset((a, b))
+        if key not in self._taps:
+            if len(self._taps) == MOST_TAPS:
+                cause = f"{MOST_TAPS} links are tapped already"
+                raise InputError(f"{a} {b}", cause, "Use --capture, which takes all of them.")
+            number = len(self._taps)
+            inlet, self._taps[key] = self.mininet.add_tap(number)
+            self.emulation.ask_engine(Tap(number, inlet, links))
+        return self._taps[key]
+
+    def _ask(self, request: object) -> dict[str, Any]:
+        position = self.emulation.nocc.ask(request).service
+        assert position is not None
+        return views.demand_view(self.emulation.services[position], self.now_ns)
+
+    def _by_name(self) -> dict[str, Service]:
+        return {service.demand.name: service for service in list(self.emulation.services.values())}
+
+    def _find(self, name: str) -> Service:
+        services = self._by_name()
+        if name not in services:
+            remedy = suggest(name, services) if services else "There is none yet."
+            raise NotFoundError("name", f"no demand is named {name!r}", remedy)
+        return services[name]
+
+
+def _names_from(first: int) -> Iterator[str]:
+    return (f"demand-{number}" for number in count(first))

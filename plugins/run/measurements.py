@@ -1,0 +1,223 @@
+"""Puts together what the hosts, the switches and the link engine each saw. No I/O."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from orbitgate.base.clock import Clock
+from orbitgate.base.jit import Array, record_type, records
+from orbitgate.base.units import NEVER, NS_PER_S
+from orbitgate.controller.planning.admission import Plan
+from orbitgate.controller.planning.services import Event, Service
+from orbitgate.controller.wire.encapsulation import Encapsulation
+from orbitgate.controller.wire.traffic import Traffic
+from orbitgate.plugins.engine.messages import Counts, Report
+from orbitgate.plugins.probes.streams import Received, Sent
+from orbitgate.plugins.run.sizing import peak_passes_per_s
+from orbitgate.topologies.network import Network
+from orbitgate.topologies.outages import Outage
+
+LOST = -(1 << 62)
+"""In place of a time: it never came."""
+PACKET = record_type(
+    "period", "seq", "due_ns", "sent_ns", "received_ns", "planned_ns", "modelled_ns", "spilled"
+)
+"""`sent_ns` and `received_ns` are measured on the hosts. `modelled_ns` is when the link engine's
+model had the packet arrive: it serves only to tell host lag from the network's delay."""
+
+DROP_CAUSES = (
+    "no_rule",
+    "no_reservation",
+    "policed",
+    "no_route",
+    "link_failed",
+    "link_down",
+    "spilled_past_contact",
+    "storage_full",
+    "queue_full",
+    "best_effort_limit",
+    "malformed",
+    "corrupted",
+    "host_overload",
+    "in_flight_at_stop",
+)
+MOST_LAG_NS = 2_500_000
+"""Timing is trusted while the 99th percentile of host lag is within this, and half a cycle."""
+_USUAL_STALLS_FACTOR = 20
+"""A slowdown that hides the stalls that any shared machine has all the time."""
+_CLOCK_STEP_NS, _MOST_HELD_NS = 200_000, 100_000_000
+
+
+@dataclass(frozen=True)
+class Measurements:
+    plan: Plan
+    """As it stood at the end, with the demands that were requested on the way."""
+    services: Sequence[Service]
+    encapsulation: Encapsulation
+    packets: dict[int, Array]
+    """By a demand's position in the scenario: a PACKET for each probe sent."""
+    drops: dict[str, int]
+    drops_by_switch: dict[str, dict[str, int]]
+    counts: Counts
+    events: Sequence[Event]
+    outages: Sequence[Outage]
+    datapath: str
+    slowdown: float
+    startup_s: float
+    ended_ns: int
+    out_of_order: int
+    best_effort_held_ns: int
+    clock_step_ns: int
+    interrupted: bool
+
+    @cached_property
+    def lags_ns(self) -> Array:
+        return np.concatenate([np.empty(0, np.int64), *map(lags_ns, self.packets.values())])
+
+    @property
+    def lag_limit_ns(self) -> int:
+        return min(MOST_LAG_NS, self.plan.network.cycle_ns // 2)
+
+    @property
+    def kept_up(self) -> bool:
+        return self._lag_ns(99) <= self.lag_limit_ns and not self.drops["host_overload"]
+
+    @property
+    def best_effort_limited(self) -> bool:
+        """Whether the machine, and not the network, set the pace of programs' traffic."""
+        return self.best_effort_held_ns > _MOST_HELD_NS or self.drops["best_effort_limit"] > 0
+
+    @property
+    def clock_stepped(self) -> bool:
+        return self.clock_step_ns > _CLOCK_STEP_NS
+
+    @property
+    def suggested_slowdown(self) -> int | None:
+        """One at which this machine should keep up, if it did not."""
+        if self.kept_up:
+            return None
+        # Lag in modelled time shrinks at least as fast as the clock slows.
+        enough = 2 * self.slowdown * self._lag_ns(99) / self.lag_limit_ns
+        # A long stall is rare. It need not shrink, but only touch under 1% of the packets.
+        percent_over = 100 * np.sum(self.lags_ns > self.lag_limit_ns) / max(1, len(self.lags_ns))
+        enough = min(enough, self.slowdown * max(_USUAL_STALLS_FACTOR, 2 * float(percent_over)))
+        # A backlog grows without end, so its size says little. The rate achieved says more.
+        if self.drops["host_overload"] or self._lag_ns(50) > 10 * self.lag_limit_ns:
+            traffic = [Traffic(one, self.encapsulation) for one in self.services if one.periods]
+            by_rate = 2.5 * peak_passes_per_s(traffic) / self._achieved_passes_per_s()
+            enough = by_rate if self.drops["host_overload"] else min(enough, by_rate)
+        return math.ceil(max(enough, 2 * self.slowdown))
+
+    def periods_run(self, service: Service) -> int:
+        """How many had begun or been sent when the run ended."""
+        sent = self.packets[service.id][-1]["period"] + 1 if service.id in self.packets else 0
+        return max(int(sent), service.demand.first_period_from(self.ended_ns))
+
+    def _lag_ns(self, percentile: float) -> float:
+        return float(np.percentile(self.lags_ns, percentile)) if len(self.lags_ns) else 0.0
+
+    def _achieved_passes_per_s(self) -> float:
+        everything = np.concatenate([records(0, PACKET), *self.packets.values()])
+        last_ns = max(everything[key].max(initial=0) for key in ("sent_ns", "received_ns"))
+        busy_ns = last_ns - everything["sent_ns"].min(initial=last_ns)
+        return float(max(1, self.counts.switch_passes) * NS_PER_S / max(1, busy_ns * self.slowdown))
+
+
+def lags_ns(packets: Array) -> Array:
+    """How long after its modelled arrival each packet reached its host."""
+    arrived = packets[(packets["received_ns"] != LOST) & (packets["modelled_ns"] != LOST)]
+    return arrived["received_ns"] - arrived["modelled_ns"]
+
+
+def packet_tables(
+    services: Sequence[Service],
+    clock: Clock,
+    sent: dict[int, Sent],
+    received: Received,
+    deliveries: Array,
+) -> dict[int, Array]:
+    arrivals = received.arrivals.reshape(-1, 4)
+    arrivals = arrivals[np.argsort(arrivals[:, 0], kind="stable")]
+    deliveries = deliveries.take(np.argsort(deliveries["service"], kind="stable"))
+
+    def of(position: int, keys: Array) -> slice:
+        return slice(*np.searchsorted(keys, [position, position + 1]))
+
+    arrival_keys, delivery_keys = arrivals[:, 0].copy(), deliveries["service"].copy()
+    return {
+        one.id: _packet_table(
+            one,
+            clock,
+            sent[one.id],
+            arrivals[of(one.id, arrival_keys), 1:],
+            deliveries[of(one.id, delivery_keys)],
+        )
+        for one in services
+        if one.id in sent and sent[one.id].counts
+    }
+
+
+def _packet_table(
+    service: Service, clock: Clock, sent: Sent, arrivals: Array, deliveries: Array
+) -> Array:
+    """One demand's PACKET records. `arrivals` has rows of period, seq and monotonic time."""
+    counts, delivered_ns = np.array(sent.counts, np.int64), service.admission.delivered_ns
+    starts = np.cumsum(counts) - counts
+    packets = records(len(sent.times), PACKET)
+    period = packets["period"] = np.repeat(np.arange(len(counts)), counts)
+    packets["seq"] = np.arange(len(packets)) - starts[period]
+    packets["due_ns"] = service.demand.dues_ns()[period]
+    packets["planned_ns"] = np.where(delivered_ns < NEVER, delivered_ns, LOST)[period]
+    packets["sent_ns"] = np.rint(clock.modelled_ns(np.array(sent.times, np.int64)))
+    packets["received_ns"] = packets["modelled_ns"] = LOST
+
+    def fill(field: str, periods: Array, seqs: Array, values: Array) -> None:
+        """Of copies of a packet the first counts, and what we never sent does not."""
+        known = np.minimum(periods, len(counts) - 1)
+        rows = starts[known] + seqs
+        ours = (periods == known) & (seqs < counts[known])
+        rows, first = np.unique(rows[ours], return_index=True)
+        packets[field][rows] = values[ours][first]
+
+    fill("received_ns", arrivals[:, 0], arrivals[:, 1], np.rint(clock.modelled_ns(arrivals[:, 2])))
+    fill("modelled_ns", deliveries["period"], deliveries["seq"], deliveries["time_ns"])
+    fill("spilled", deliveries["period"], deliveries["seq"], deliveries["spilled"])
+    return packets
+
+
+def switch_drops(
+    counters: dict[str, Counter[str]], engine: Report, events: Sequence[Event], network: Network
+) -> dict[str, dict[str, int]]:
+    """What each switch dropped: its drop rules' counters, but no more than it really kept.
+
+    When a rule is removed, Open vSwitch credits its last packets to the rule that now matches.
+    And a switch that lost its controller may have lost its rules, and their counters with them.
+    """
+    drops: dict[str, dict[str, int]] = {}
+    reset = {event.names[0] for event in events if event.kind == "switch_lost"}
+    for name, counted in counters.items():
+        left = int(engine.swallowed[network.index[name]])
+        for cause in ("no_reservation", "no_rule"):
+            is_unknown = cause == "no_rule" and name in reset
+            if count := left if is_unknown else min(left, counted[cause]):
+                drops.setdefault(name, {})[cause] = count
+                left -= count
+    return drops
+
+
+def drops_by_cause(
+    engine: Report, by_switch: dict[str, dict[str, int]], packets: Sequence[Array], corrupted: int
+) -> dict[str, int]:
+    """What vanished with no one counting it was lost to a full buffer in the machine."""
+    at_switches = sum(map(Counter, by_switch.values()), Counter[str]())
+    drops = Counter(engine.counts.drops) + at_switches + Counter(corrupted=corrupted)
+    unheard = sum(
+        int(np.sum((one["modelled_ns"] != LOST) & (one["received_ns"] == LOST))) for one in packets
+    )
+    drops["host_overload"] += int(engine.swallowed.sum()) - at_switches.total()
+    drops["host_overload"] += max(engine.undeliverable, unheard - corrupted)
+    return {cause: drops[cause] for cause in DROP_CAUSES}

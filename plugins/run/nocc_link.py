@@ -1,0 +1,154 @@
+"""The run's end of its connection to a NOCC.
+
+The run keeps what the NOCC decides, so a NOCC that is started by hand may come and go.
+"""
+
+import contextlib
+import os
+import socket
+import threading
+from collections.abc import Callable
+from multiprocessing.connection import Connection, Listener
+from multiprocessing.reduction import send_handle
+from typing import Protocol
+
+from orbitgate.base.clock import Clock
+from orbitgate.base.errors import OrbitgateError
+from orbitgate.controller.nocc import messages
+from orbitgate.controller.nocc.control import Decided
+from orbitgate.plugins.mininet.nodes import OPENFLOW_PORT
+from orbitgate.plugins.system.isolation import RUN_DIR
+from orbitgate.plugins.system.supervisor import PATIENCE_S, Supervisor, python_command, roomy_pipe
+from orbitgate.topologies.scenario import Scenario
+
+BY_HAND_SOCKET = RUN_DIR / "nocc.sock"
+"""Root reaches it from outside the run, through /proc/PID/root."""
+_OWN_SOCKET = RUN_DIR / "own-nocc.sock"
+_BACKLOG = 4096
+"""With less, most of a large network's switches would time out and come back later."""
+
+
+class NoccAwayError(OrbitgateError):
+    def __init__(self) -> None:
+        super().__init__("the NOCC is not running. Start it with `sudo orbitgate nocc`.")
+
+
+class Network(Protocol):
+    """What the link needs of the run."""
+
+    def brief(self) -> messages.Brief: ...
+    def attach_engine(self, channel: Connection) -> None: ...
+    def switches_connected(self) -> None: ...
+    def take(self, decided: Decided) -> None: ...
+    def note(self, kind: str) -> None: ...
+
+
+class NoccLink:
+    def __init__(self, supervisor: Supervisor, scenario: Scenario, run: Network) -> None:
+        self._supervisor, self._scenario, self._run = supervisor, scenario, run
+        self.is_deployed = False
+        self._channel: messages.Channel | None = None
+        self._clock: Clock | None = None
+        self._generation = 0
+        self._reply: messages.Reply | None = None
+        self._present, self._sending, self._asking = (threading.Lock() for _ in range(3))
+
+    def start(self, framework: str | None) -> None:
+        """Start a NOCC on that framework or, with None, take those that are started by hand."""
+        self._is_own = framework is not None
+        path = str(_OWN_SOCKET if self._is_own else BY_HAND_SOCKET)
+        listener = Listener(path, "AF_UNIX", backlog=8)
+        self._openflow: socket.socket | None = _openflow_socket()
+        self._supervisor.spawn(lambda: self._accept(listener))
+        if framework:
+            command = python_command("orbitgate.controller.nocc.adapter", path)
+            environment = os.environ | {messages.FRAMEWORK_VARIABLE: framework}
+            self._supervisor.start("nocc", "the NOCC", command, env=environment)
+
+    def set_clock(self, clock: Clock) -> None:
+        self._clock = clock
+        self.tell(clock)
+
+    def tell(self, message: object) -> None:
+        with self._sending, contextlib.suppress(OSError):
+            if self._channel:
+                self._channel.send(message)
+
+    def ask(self, request: object) -> messages.Reply:
+        """Returns once the change is in force, and raises if the request is at fault."""
+        with self._asking:
+            self._supervisor.wait_until(
+                lambda: self.is_deployed or not self._present.locked(), PATIENCE_S, "the NOCC", 1
+            )
+            channel, self._reply = self._channel, None
+            if not self.is_deployed:
+                raise NoccAwayError
+            self.tell(request)
+            self._supervisor.wait_until(
+                lambda: self._reply is not None or self._channel is not channel, None, "the NOCC", 1
+            )
+            reply: messages.Reply | None = self._reply
+        if reply is None:
+            raise NoccAwayError
+        if reply.error:
+            raise reply.error
+        return reply
+
+    def _accept(self, listener: Listener) -> None:
+        def serving(connection: Connection) -> Callable[[], None]:
+            return lambda: self._serve(connection)
+
+        while True:
+            self._supervisor.spawn(serving(listener.accept()))
+
+    def _serve(self, connection: Connection) -> None:
+        with connection, contextlib.suppress(EOFError, ConnectionError):
+            if not self._present.acquire(timeout=1):
+                connection.send(OrbitgateError("this run has a NOCC already. Stop that first."))
+                return
+            try:
+                channel = self._greet(connection)
+                while True:
+                    self._take(channel.recv())
+            finally:
+                with self._sending:
+                    was_deployed, self.is_deployed, self._channel = self.is_deployed, False, None
+                if was_deployed and not self._is_own:
+                    self._run.note("nocc_stopped")
+                self._present.release()
+                self._supervisor.notify()
+
+    def _greet(self, connection: Connection) -> messages.Channel:
+        to_engine, to_nocc = roomy_pipe()
+        openflow, self._openflow = self._openflow or _openflow_socket(), None
+        with openflow, to_engine, to_nocc:
+            connection.send(None)
+            for descriptor in (openflow.fileno(), to_engine.fileno()):
+                send_handle(connection, descriptor, 0)
+            self._run.attach_engine(to_nocc)
+        connection.send(self._scenario)
+        channel = messages.Channel(connection, self._scenario.network)
+        with self._sending:
+            channel.send(self._run.brief()._replace(generation=self._generation, clock=self._clock))
+            self._channel, self._generation = channel, self._generation + 1
+        return channel
+
+    def _take(self, message: object) -> None:
+        if isinstance(message, Decided):
+            self._run.take(message)
+        elif isinstance(message, messages.Reply):
+            self._reply = message
+        elif isinstance(message, messages.Connected):
+            self._run.switches_connected()
+        elif isinstance(message, messages.Deployed):
+            self.is_deployed = True
+            if self._clock:
+                self._run.note("nocc_resumed")
+        elif isinstance(message, OrbitgateError) and (self._is_own or self._clock is None):
+            raise message
+        self._supervisor.notify()
+
+
+def _openflow_socket() -> socket.socket:
+    """It is handed over, so that it closes with the NOCC and the switches are refused."""
+    return socket.create_server(("127.0.0.1", OPENFLOW_PORT), backlog=_BACKLOG)

@@ -1,0 +1,33 @@
+"""Estimates of the load that a run's traffic puts on the machine."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from orbitgate.base.clock import HANDOVER_LEAD_NS
+from orbitgate.base.units import NS_PER_S
+from orbitgate.controller.wire.traffic import Traffic
+
+_LOAD_WINDOW_NS = 200_000_000
+_SPARE_FRAMES, _MOST_FRAMES = 1 << 15, 1 << 20
+
+
+def frames_to_hold(traffic: Sequence[Traffic]) -> int:
+    """Enough for every demand at once, and for a backlog."""
+    frames = _SPARE_FRAMES
+    for one in traffic:
+        admission = one.service.admission
+        lifetime_ns = int(admission.delays_ns.max()) + HANDOVER_LEAD_NS
+        bursts = min(admission.demand.periods, lifetime_ns // (admission.demand.period_ns or 1) + 2)
+        frames += bursts * int(one.packet_counts.max())
+    return min(frames, _MOST_FRAMES)
+
+
+def peak_passes_per_s(traffic: Sequence[Traffic]) -> float:
+    """The most frames that the switches must handle in a second of modelled time."""
+    if not traffic:
+        return 0.0
+    windows = np.concatenate([one.due_ns // _LOAD_WINDOW_NS for one in traffic])
+    # A packet passes its source switch twice, and each later switch once.
+    passes = np.concatenate([one.packet_counts * (one.service.hop_counts + 2) for one in traffic])
+    return float(np.bincount(windows, passes).max(initial=0) * NS_PER_S / _LOAD_WINDOW_NS)

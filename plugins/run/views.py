@@ -1,0 +1,77 @@
+"""A running network's state as plain data, in the units of the JSON documents. No I/O."""
+
+from typing import Any
+
+from orbitgate.base.units import BITS_PER_MBIT, ms
+from orbitgate.controller.planning.admission import Hop
+from orbitgate.controller.planning.services import Event, Service
+from orbitgate.topologies.demands import Demand
+
+STATES = ("refused", "waiting", "active", "stranded", "withdrawn", "ended")
+
+
+def next_period(service: Service, now_ns: int) -> int:
+    """Or the last, if none is left."""
+    return max(0, min(service.periods - 1, service.demand.first_period_from(now_ns)))
+
+
+def state_of(service: Service, now_ns: int) -> str:
+    if not service.admission.accepted:
+        return "refused"
+    if service.withdrawn_from is not None:
+        return "withdrawn"
+    if service.ends_ns < now_ns:
+        return "ended"
+    if not service.hop_counts[next_period(service, now_ns)]:
+        return "stranded"
+    return "waiting" if now_ns < service.demand.start_ns else "active"
+
+
+def demand_keys(demand: Demand) -> dict[str, Any]:
+    return {
+        "source": demand.source,
+        "destination": demand.destination,
+        "start_ms": ms(demand.start_ns),
+        "period_ms": ms(demand.period_ns) or None,
+        "size_mbit": demand.size_bits / BITS_PER_MBIT,
+        "deadline_ms": ms(demand.deadline_ns),
+        "protocol": demand.protocol,
+        "port": demand.port,
+    }
+
+
+def demand_view(service: Service, now_ns: int) -> dict[str, Any]:
+    demand, period = service.demand, next_period(service, now_ns)
+    hops = service.admission.hops(period)
+    delay_ns = service.admission.delivered_ns[period] - demand.due_ns(period) if hops else None
+    return {
+        "name": demand.name,
+        "state": state_of(service, now_ns),
+        "accepted": service.admission.accepted,
+        "reason": service.admission.reason,
+        **demand_keys(demand),
+        "periods": service.periods,
+        "stranded_periods": service.stranded_periods,
+        "next_period": period,
+        "planned_delay_ms": None if delay_ns is None else ms(delay_ns),
+        "path": [hop.source for hop in hops[:1]] + [hop.target for hop in hops],
+    }
+
+
+def hop_view(hop: Hop) -> dict[str, Any]:
+    return {
+        "from": hop.source,
+        "to": hop.target,
+        "cycle": hop.cycle,
+        "depart_ms": ms(hop.depart_ns),
+        "arrive_ms": ms(hop.arrive_ns),
+    }
+
+
+def event_view(event: Event) -> dict[str, Any]:
+    return {
+        "time_ms": ms(event.time_ns),
+        "kind": event.kind,
+        "names": list(event.names),
+        "detail": event.detail,
+    }

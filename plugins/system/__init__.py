@@ -1,0 +1,1 @@
+"""What a run needs of Linux: namespaces, processes, scheduling and temporary storage."""

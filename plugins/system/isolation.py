@@ -1,0 +1,155 @@
+"""Runs a function in network, mount and PID namespaces of its own.
+
+Nothing in there can reach a real network or the machine's own Open vSwitch. When the function's
+process ends, in whatever way, the kernel ends all the others and removes their interfaces.
+"""
+
+import contextlib
+import os
+import resource
+import signal
+import subprocess
+import sys
+import threading
+import traceback
+from collections.abc import Callable, Iterator
+from multiprocessing import Pipe
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import NoReturn, TypeVar
+
+from orbitgate.base.errors import InputError, OrbitgateError
+from orbitgate.plugins.system import linux
+
+RUN_DIR = Path("/run/openvswitch")
+"""Where Open vSwitch's tools look by default. Inside, it is a private and empty folder."""
+
+_Result = TypeVar("_Result")
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_inside = False
+
+
+def is_isolated() -> bool:
+    return _inside
+
+
+def isolated(function: Callable[[], _Result]) -> _Result:
+    """Call `function` in a forked, isolated process, and return or raise what it does.
+
+    SIGINT and SIGTERM are passed on to it.
+    """
+    outcome, sending = Pipe(duplex=False)
+    if (child := _fork()) == 0:
+        _serve(function, sending)
+    sending.close()
+    try:
+        with outcome, _signals_passed_to(child):
+            result, error = outcome.recv()
+    except EOFError:
+        raise OrbitgateError("the run's main process was killed") from None
+    finally:
+        os.kill(child, signal.SIGKILL)
+        os.waitpid(child, 0)
+    if error is not None:
+        raise error
+    return result  # type: ignore[no-any-return]
+
+
+def carry_on_isolated() -> None:
+    """Return in an isolated process. The one that called waits for it, and exits as it does."""
+    if (child := _fork()) == 0:
+        _move_in()
+        return
+    with _signals_passed_to(child):
+        status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+    os._exit(status if status >= 0 else 1)
+
+
+def _fork() -> int:
+    """The child is the first process of a new PID namespace."""
+    sys.stdout.flush()
+    sys.stderr.flush()
+    with _refusal_explained(), linux.namespace_restored("pid"):
+        linux.unshare(linux.CLONE_NEWPID)
+        return linux.fork_mortal()
+
+
+def _move_in() -> None:
+    for number in _STOP_SIGNALS:
+        signal.signal(number, _interrupt_once)
+    with _refusal_explained():
+        _furnish()
+
+
+@contextlib.contextmanager
+def _signals_passed_to(child: int) -> Iterator[None]:
+    with contextlib.ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            for number in _STOP_SIGNALS:
+                previous = signal.signal(number, lambda number, _: os.kill(child, number))
+                stack.callback(signal.signal, number, previous)
+        yield
+
+
+@contextlib.contextmanager
+def _refusal_explained() -> Iterator[None]:
+    try:
+        yield
+    except PermissionError as error:
+        raise InputError(
+            "this machine",
+            f"it does not allow private namespaces ({error.strerror})",
+            "Run as root. A container must be started with --privileged.",
+        ) from None
+
+
+def _serve(function: Callable[[], object], outcome: Connection) -> NoReturn:
+    try:
+        try:
+            _move_in()
+            message: tuple[object, BaseException | None] = function(), None
+        except BaseException as error:
+            error.add_note(f"In the isolated process:\n{traceback.format_exc()}")
+            message = None, error
+        sys.stdout.flush()
+        sys.stderr.flush()
+        try:
+            outcome.send(message)
+        except Exception:
+            outcome.send((None, RuntimeError(traceback.format_exc())))
+    finally:
+        os._exit(0)
+
+
+def _interrupt_once(*_: object) -> None:
+    """One Ctrl-C arrives twice: from the terminal, and passed on by the parent."""
+    for number in _STOP_SIGNALS:
+        signal.signal(number, lambda *_: None)
+    raise KeyboardInterrupt
+
+
+def _furnish() -> None:
+    global _inside
+    RUN_DIR.mkdir(parents=True, exist_ok=True)
+    linux.unshare(linux.CLONE_NEWNET | linux.CLONE_NEWNS)
+    linux.mount("none", "/", flags=linux.MS_REC | linux.MS_PRIVATE)
+    linux.mount("proc", "/proc", "proc")
+    linux.mount("sysfs", "/sys", "sysfs")  # AF_XDP reads this namespace's interfaces there
+    with contextlib.suppress(OSError):  # without it, the datapath falls back
+        linux.mount("bpf", "/sys/fs/bpf", "bpf")
+    linux.mount("tmpfs", RUN_DIR, "tmpfs")
+    RUN_DIR.chmod(0o700)
+    os.environ |= dict.fromkeys(("OVS_RUNDIR", "OVS_DBDIR", "OVS_LOGDIR"), str(RUN_DIR))
+    os.environ |= {"PATH": tool_path(), "OPENBLAS_NUM_THREADS": "1"}
+    _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
+    # Only hosts speak IPv6. Elsewhere the kernel would chatter on every new interface.
+    Path("/proc/sys/net/ipv6/conf/default/disable_ipv6").write_text("1")
+    subprocess.run(["ip", "link", "set", "lo", "up"], check=True)
+    _inside = True
+
+
+def tool_path() -> str:
+    """The search path, with this environment's commands and those that Debian keeps for root."""
+    folders = [str(Path(sys.executable).parent), *os.get_exec_path(), "/usr/sbin", "/sbin"]
+    return os.pathsep.join(dict.fromkeys(folders))

@@ -1,0 +1,57 @@
+"""What emulation needs of a machine, and how to get what is lacking."""
+
+import os
+import shutil
+import sys
+from collections.abc import Iterator
+from importlib.util import find_spec
+from pathlib import Path
+from typing import NamedTuple
+
+from orbitgate.base.errors import InputError
+
+_TOOLS = {
+    "Open vSwitch": ("openvswitch-switch", "ovs-vswitchd ovsdb-server ovsdb-tool ovs-ofctl"),
+    "Mininet": ("mininet", "mnexec ifconfig"),
+    "iproute2": ("iproute2", "ip"),
+    "ethtool": ("ethtool", "ethtool"),
+}
+
+
+class Finding(NamedTuple):
+    subject: str
+    lack: str | None = None
+    remedy: str = ""
+
+
+def survey() -> Iterator[Finding]:
+    if sys.platform != "linux" or sys.maxsize < 2**32:
+        yield Finding("64-bit Linux", "emulation needs it", "Use a Linux VM. `plan` works here.")
+        return
+    from orbitgate.plugins.system.isolation import tool_path
+
+    yield Finding("64-bit Linux")
+    for subject, (package, tools) in _TOOLS.items():
+        missing = [tool for tool in tools.split() if not shutil.which(tool, path=tool_path())]
+        lack = f"{missing[0]} is not installed" if missing else None
+        yield Finding(subject, lack, f"Run `sudo apt-get install {package}`, or scripts/setup.")
+    missing = [module for module in ("mininet", "os_ken") if not find_spec(module)]
+    lack = f"{missing[0]} cannot be imported" if missing else None
+    yield Finding("Python packages", lack, "Install Orbitgate again with pip.")
+    lack = None if Path("/proc/sys/net/ipv6").exists() else "the kernel has it turned off"
+    yield Finding("IPv6", lack, "Boot without ipv6.disable=1.")
+    lack = None if Path("/dev/net/tun").exists() else "/dev/net/tun is missing"
+    yield Finding("tap devices", lack, "Run `sudo modprobe tun`.")
+    lack = None if os.geteuid() == 0 else "emulation needs root, to make namespaces and switches"
+    yield Finding("root", lack, "Run it with sudo. `plan` works without.")
+
+
+def ryu() -> Finding:
+    lack = None if find_spec("ryu") else "it is not installed"
+    return Finding("Ryu", lack, "Run scripts/install-ryu. The NOCC does not need it on os-ken.")
+
+
+def require_machine(framework: str | None = None) -> None:
+    for finding in [*survey(), *[ryu()] * (framework == "ryu")]:
+        if finding.lack:
+            raise InputError(finding.subject, finding.lack, finding.remedy)

@@ -1,0 +1,57 @@
+"""Keeps what a run has recorded out of memory until the end, in a temporary file with no name."""
+
+import contextlib
+import mmap
+import os
+import tempfile
+
+import numpy as np
+
+from orbitgate.base.jit import Array
+
+_ROOM_BYTES = 1 << 36
+"""The file is sparse, and is mapped once."""
+_CHUNK_BYTES = 1 << 16
+
+
+class Shelf:
+    def __init__(self) -> None:
+        self._mapping: mmap.mmap | None = None
+        self._used = 0
+
+    def put(self, array: Array) -> Array:
+        """An equal array that takes no memory until it is read. If the disk is full, the same."""
+        with contextlib.suppress(OSError):
+            mapping, at = self._mapping or self._open(), self._used
+            fits = 0 < array.nbytes <= _ROOM_BYTES - at
+            if fits and os.pwrite(self._descriptor, array.tobytes(), at) == array.nbytes:
+                self._used += array.nbytes
+                mapping.madvise(mmap.MADV_DONTNEED, 0, self._used)  # what has been read meanwhile
+                return np.frombuffer(mapping, array.dtype, array.size, at).reshape(array.shape)
+        return array
+
+    def _open(self) -> mmap.mmap:
+        with tempfile.TemporaryFile() as file:
+            file.truncate(_ROOM_BYTES)
+            self._mapping = mmap.mmap(file.fileno(), _ROOM_BYTES, access=mmap.ACCESS_READ)
+            self._descriptor = os.dup(file.fileno())
+        return self._mapping
+
+
+class Log:
+    """Rows that are added all through a run, and read once at its end."""
+
+    def __init__(self, dtype: np.dtype) -> None:
+        self._dtype, self._shelf = dtype, Shelf()
+        self._shelved: list[Array] = []
+        self._recent = bytearray()
+
+    def add(self, rows: bytes) -> None:
+        self._recent += rows
+        if len(self._recent) >= _CHUNK_BYTES:
+            self._shelved.append(self._shelf.put(np.frombuffer(self._recent, np.uint8)))
+            self._recent = bytearray()
+
+    def whole(self) -> Array:
+        parts = [*self._shelved, np.frombuffer(self._recent, np.uint8)]
+        return np.concatenate(parts).view(self._dtype)

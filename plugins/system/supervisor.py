@@ -1,0 +1,183 @@
+"""Starts a run's processes and watches them: whatever the run waits for, it notices a death."""
+
+import contextlib
+import signal
+import socket
+import subprocess
+import sys
+import threading
+import time
+import traceback
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from multiprocessing import Pipe
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import Any
+
+from orbitgate.base.errors import OrbitgateError
+from orbitgate.plugins.system.isolation import RUN_DIR
+from orbitgate.plugins.system.linux import SO_SNDBUFFORCE
+
+PATIENCE_S = 120
+
+
+@dataclass(eq=False)
+class Process:
+    title: str
+    popen: subprocess.Popen[bytes]
+    log: Path
+    channel: Connection | None
+    inbox: deque[object] = field(default_factory=deque)
+    turn: threading.RLock = field(default_factory=threading.RLock)
+    """Held by the thread that is talking to it."""
+
+    def obituary(self) -> OrbitgateError:
+        status = self.popen.wait()
+        how = f"killed by {signal.Signals(-status).name}" if status < 0 else f"exit status {status}"
+        lines = self.log.read_text(errors="replace").splitlines()
+        last_words = f": {lines[-1]}" if lines and status > 0 else ""
+        return OrbitgateError(f"{self.title} died ({how}){last_words}")
+
+
+class Supervisor:
+    """Any thread may use it."""
+
+    def __init__(self) -> None:
+        self.processes: dict[str, Process] = {}
+        self.on_failure: Callable[[], object] = lambda: None
+        self._failure: OrbitgateError | None = None
+        self._changed, self._changes = threading.Condition(), 0
+
+    def start(
+        self,
+        name: str,
+        title: str,
+        command: Sequence[str],
+        channel: Connection | None = None,
+        **options: Any,
+    ) -> Process:
+        """In a session of its own, so that Ctrl-C reaches only the run."""
+        log = RUN_DIR / f"{name}.log"
+        with log.open("wb") as output:
+            popen = subprocess.Popen(
+                command,
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=output,
+                start_new_session=True,
+                **options,
+            )
+        process = self.processes[name] = Process(title, popen, log, channel)
+        self.spawn(lambda: self._watch(process))
+        return process
+
+    def start_worker(self, name: str, title: str, module: str) -> Process:
+        """One of our own modules, with a channel to the run."""
+        ours, theirs = Pipe()
+        with theirs:
+            command = python_command(module, str(theirs.fileno()))
+            return self.start(name, title, command, ours, pass_fds=[theirs.fileno()])
+
+    def spawn(self, job: Callable[[], object]) -> None:
+        """A thread. If it fails, so does the run."""
+
+        def guarded() -> None:
+            try:
+                job()
+            except OrbitgateError as error:
+                self.fail(error)
+            except Exception:
+                self.fail(OrbitgateError(f"the run itself failed:\n{traceback.format_exc()}"))
+
+        threading.Thread(target=guarded, daemon=True).start()
+
+    def send(self, process: Process, message: object) -> None:
+        assert process.channel
+        with process.turn, contextlib.suppress(ConnectionError):  # its death will be noticed
+            process.channel.send(message)
+
+    def receive(self, process: Process, patience_s: float | None = None) -> Any:
+        self.wait_until(lambda: bool(process.inbox), patience_s, process.title, 1)
+        return process.inbox.popleft()
+
+    def ask(self, process: Process, message: object) -> Any:
+        with process.turn:
+            self.send(process, message)
+            return self.receive(process, PATIENCE_S)
+
+    def wait_until(
+        self, done: Callable[[], bool], patience_s: float | None, what: str, step_s: float = 0.01
+    ) -> None:
+        """`done` is asked at each step and `notify`. Raises if any part of the run has failed."""
+        started = time.monotonic()
+        while True:
+            seen = self._changes
+            self.check()
+            if done():
+                return
+            if patience_s is not None and time.monotonic() - started > patience_s:
+                raise OrbitgateError(f"gave up waiting for {what} after {patience_s:.0f} s")
+            with self._changed:
+                if self._changes == seen:
+                    self._changed.wait(step_s)
+
+    def notify(self) -> None:
+        with self._changed:
+            self._changes += 1
+            self._changed.notify_all()
+
+    def check(self) -> None:
+        if self._failure:
+            raise self._failure
+
+    def fail(self, error: OrbitgateError) -> None:
+        """One death brings others about. A process that was killed is where it began."""
+        time.sleep(0.1)
+        killed = [one for one in list(self.processes.values()) if (one.popen.returncode or 0) < 0]
+        if self._failure is None:
+            self._failure = killed[0].obituary() if killed else error
+            self.notify()
+            self.on_failure()
+
+    def _watch(self, process: Process) -> None:
+        with contextlib.suppress(EOFError, OSError):
+            while process.channel:
+                message = process.channel.recv()
+                if isinstance(message, OrbitgateError):
+                    raise message
+                process.inbox.append(message)
+                self.notify()
+        obituary = process.obituary()
+        time.sleep(0.1)  # its own last message says more
+        raise obituary
+
+    def stop_all(self) -> None:
+        self._failure = self._failure or OrbitgateError("the run is over")
+        for process in self.processes.values():
+            process.popen.kill()
+        for process in self.processes.values():
+            process.popen.wait()
+
+
+def python_command(module: str, *arguments: str) -> list[str]:
+    return [sys.executable, "-P", "-m", module, *arguments]
+
+
+def roomy_pipe() -> tuple[Connection, Connection]:
+    """A channel that takes a large message at once, so its reader never waits for the rest."""
+    one, other = socket.socketpair()
+    for end in (one, other):
+        end.setsockopt(socket.SOL_SOCKET, SO_SNDBUFFORCE, 16 << 20)
+    return Connection(one.detach()), Connection(other.detach())
+
+
+def run_tool(*command: str, stdin: str | None = None) -> str:
+    """Run a short command, and return its output."""
+    done = subprocess.run(
+        command, input=stdin or "", capture_output=True, text=True, start_new_session=True
+    )
+    if done.returncode:
+        raise OrbitgateError(f"{' '.join(command)[:200]} failed: {done.stderr.strip()[:500]}")
+    return done.stdout

@@ -1,0 +1,76 @@
+"""Machine code is kept between processes, and never outlives its source."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+HELPER = """
+from orbitgate.base.jit import inline
+@inline
+def answer():
+    return {}
+"""
+KERNEL = """
+from orbitgate.base.jit import kernel
+{}
+@kernel
+def ask():
+    return {}()
+"""
+ASK = "from trial.kernels import ask; print(ask(), sum(ask.stats.cache_hits.values()))"
+
+
+def python(folder, *arguments, **variables):
+    environment = {key: value for key, value in os.environ.items() if key != "SUDO_UID"}
+    environment |= {"XDG_CACHE_HOME": str(folder / "cache"), "PYTHONPATH": str(folder)} | variables
+    done = subprocess.run(
+        [sys.executable, *arguments], cwd=ROOT, env=environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def package(folder, statement, call):
+    (folder / "trial").mkdir()
+    for name, text in {
+        "__init__": "",
+        "helper": HELPER.format(1),
+        "between": "from trial import helper\nanswer = helper.answer",
+        "kernels": KERNEL.format(statement, call),
+    }.items():
+        (folder / "trial" / f"{name}.py").write_text(text)
+    return folder / "trial/helper.py"
+
+
+@pytest.mark.parametrize(
+    ("statement", "call"),
+    [
+        ("from trial import helper", "helper.answer"),
+        ("import trial.helper as other", "other.answer"),
+        ("if True:\n    from .between import (\n        answer,\n    )", "answer"),
+    ],
+)
+def test_an_edit_to_an_inlined_helper_is_seen(tmp_path, statement, call):
+    helper = package(tmp_path, statement, call)
+    assert [python(tmp_path, "-c", ASK) for _ in range(2)] == ["1 0\n", "1 1\n"]
+    helper.write_text(HELPER.format(22))
+    assert python(tmp_path, "-c", ASK) == "22 0\n"
+
+
+def test_an_edit_during_a_process_does_not_poison_later_ones(tmp_path):
+    helper = package(tmp_path, "from trial import helper", "helper.answer")
+    edit = f"open({str(helper)!r}, 'w').write({HELPER.format(22)!r})"
+    overtaken = f"import time, trial.helper; time.sleep(0.1); {edit}; {ASK}"
+    assert python(tmp_path, "-c", overtaken) == "1 0\n"
+    assert python(tmp_path, "-c", ASK) == "22 0\n"
+
+
+def test_routing_and_the_link_engine_work_as_plain_python(tmp_path):
+    chosen = "figure_3 or a_burst_takes or exactly_its_size or label_finds or arrives_unchanged"
+    arguments = "-m", "pytest", "-p", "no:cacheprovider", "--ignore=tests/stack", "-k", chosen
+    assert " passed" in python(tmp_path, *arguments, NUMBA_DISABLE_JIT="1")
+    assert not (tmp_path / "cache/orbitgate").exists()

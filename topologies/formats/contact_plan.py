@@ -1,0 +1,80 @@
+"""From listed contacts, which begin and end at any time, to whole cycles."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from orbitgate.base.errors import InputError
+from orbitgate.topologies.links import CONSTANT_DELAY, Contact
+
+
+@dataclass(frozen=True)
+class ListedContact:
+    """One direction of a link, over a stretch of time, as the user wrote it at `place`."""
+
+    source: str
+    target: str
+    start_ns: int
+    end_ns: int
+    delay_ns: int
+    rate_bps: int
+    place: str
+
+
+def whole_cycles(
+    listed: Iterable[ListedContact], index: dict[str, int], cycle_ns: int, cycles: int
+) -> Iterator[Contact]:
+    """The cycles for all of which each link is up.
+
+    Where one contact takes over from another within a cycle, the link is up throughout, and the
+    cycle gets the longer delay and the lower rate.
+    """
+    by_link = defaultdict(list)
+    for contact in listed:
+        by_link[index[contact.source], index[contact.target]].append(contact)
+    for (source, target), contacts in by_link.items():
+        for first, last, parts in _served(_without_overlaps(contacts), cycle_ns):
+            first, last = max(first, 1), min(last, cycles)
+            if first <= last:
+                rate_bps = min(part.rate_bps for part in parts)
+                delay = np.full(2, float(max(part.delay_ns for part in parts)))
+                yield Contact(source, target, first, last, rate_bps, delay, CONSTANT_DELAY)
+
+
+def _without_overlaps(contacts: list[ListedContact]) -> list[ListedContact]:
+    first, *others = sorted(contacts, key=lambda contact: contact.start_ns)
+    merged = [first]
+    for contact in others:
+        last = merged[-1]
+        alike = (last.delay_ns, last.rate_bps) == (contact.delay_ns, contact.rate_bps)
+        if alike and contact.start_ns <= last.end_ns:
+            merged[-1] = replace(last, end_ns=max(last.end_ns, contact.end_ns))
+        elif contact.start_ns < last.end_ns:
+            raise InputError(
+                contact.place,
+                f"this contact from {contact.source} to {contact.target} overlaps one with "
+                f"another delay or rate ({last.place})",
+                "End the one where the other starts.",
+            )
+        else:
+            merged.append(contact)
+    return merged
+
+
+def _served(
+    contacts: list[ListedContact], cycle_ns: int
+) -> Iterator[tuple[int, int, list[ListedContact]]]:
+    """First cycle, last cycle and the contacts that together cover them."""
+    covering: list[ListedContact] = []  # those that cover the current cycle from its start
+    for contact in contacts:
+        first, last = -(-contact.start_ns // cycle_ns) + 1, contact.end_ns // cycle_ns
+        takes_over = bool(covering) and covering[-1].end_ns == contact.start_ns
+        if first - 1 > last:  # it begins and ends inside one cycle
+            covering = [*covering, contact] if takes_over else []
+            continue
+        if takes_over:
+            yield first - 1, first - 1, [*covering, contact]
+        yield first, last, [contact]
+        covering = [contact] if contact.end_ns % cycle_ns else []

@@ -1,0 +1,56 @@
+"""The one place where users' files become text."""
+
+import codecs
+from pathlib import Path
+
+from orbitgate.base.errors import InputError
+
+MAX_FILE_BYTES = 256 << 20
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+
+
+def read_text(path: Path, warnings: list[str]) -> str:
+    """A file's text with plain line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        cause = f"cannot read it ({error.strerror})"
+        raise InputError(str(path), cause, "Check the path and its permissions.") from None
+    if len(raw) > MAX_FILE_BYTES:
+        cause = f"it is larger than the limit of {MAX_FILE_BYTES >> 20} MiB"
+        raise InputError(str(path), cause, "Check that it is the right file.")
+    try:
+        text = _decode(raw, path, warnings)
+    except UnicodeDecodeError as error:
+        place = f"{path}:{_line_of(error)}"
+        raise InputError(place, "this is not readable text", "Save the file as UTF-8.") from None
+    text = text.replace("\xa0", " ")  # text pasted from a web page has no-break spaces
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode(raw: bytes, path: Path, warnings: list[str]) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return raw.decode(encoding)
+    if b"\0" in raw[:2]:  # UTF-16 without a mark
+        return raw.decode("utf-16-be" if raw[0] == 0 else "utf-16-le")
+    try:
+        return raw.decode("utf-8")
+    except UnicodeDecodeError as error:
+        text = raw.decode("cp1252")
+        warnings.append(
+            f"{path}:{_line_of(error)}: not UTF-8, so read as Windows-1252. "
+            "If names look wrong, save the file as UTF-8."
+        )
+        return text
+
+
+def _line_of(error: UnicodeDecodeError) -> int:
+    return error.object.count(b"\n", 0, error.start) + 1

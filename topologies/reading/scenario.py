@@ -1,0 +1,114 @@
+"""Loads a scenario from a file, a built-in name or a dictionary."""
+
+import contextlib
+from collections.abc import Mapping
+from dataclasses import replace
+from decimal import Decimal
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from orbitgate.base.errors import InputError
+from orbitgate.base.units import NS_PER_MS, NS_PER_S
+from orbitgate.topologies.formats.lists import DEMANDS
+from orbitgate.topologies.formats.text import read_text
+from orbitgate.topologies.network import Network
+from orbitgate.topologies.reading.demands import read_listed, read_poisson
+from orbitgate.topologies.reading.events import read_events
+from orbitgate.topologies.reading.network import NetworkReader
+from orbitgate.topologies.reading.source import Source
+from orbitgate.topologies.scenario import Scenario
+from orbitgate.topologies.schema.document import document_of, parse_document
+from orbitgate.topologies.schema.keys import DemandSpec, GeneratedSpec, ScenarioSpec
+from orbitgate.topologies.schema.validation import validate
+
+BUILTIN = Path(__file__).parents[1] / "builtin"
+PROMPT_S = 1800
+
+
+def builtin_names() -> list[str]:
+    return sorted(path.stem for path in BUILTIN.glob("*.yaml"))
+
+
+ScenarioSource = Scenario | Mapping[str, Any] | str | PathLike[str]
+"""A scenario, its keys as a dictionary, the path of its file, or a built-in name."""
+
+
+def load_scenario(source: ScenarioSource) -> Scenario:
+    """Read a scenario from a dictionary, a YAML or JSON file, or a built-in name such as `relay`.
+
+    Files that a dictionary names are found from the current folder. A `Scenario` is returned as
+    it is. Raises InputError if anything is faulty.
+    """
+    return load_lasting(source, None)
+
+
+def load_for_prompt(source: ScenarioSource, at_least_s: float | None) -> Scenario:
+    """Load a scenario so that it lasts long enough to type in: half an hour, unless told."""
+    if at_least_s is None:
+        with contextlib.suppress(InputError):  # it may be too large to last so long
+            return load_lasting(source, PROMPT_S)
+    return load_lasting(source, at_least_s)
+
+
+def load_lasting(source: ScenarioSource, at_least_s: float | None) -> Scenario:
+    """Load a scenario with its network modelled for at least this long, and the same demands."""
+    if at_least_s is not None and not 0 < at_least_s <= 10**8:
+        raise InputError("--duration-s", f"{at_least_s:g} is out of range", "Give a time above 0.")
+    if isinstance(source, Scenario):
+        if (at_least_s or 0) * NS_PER_S <= source.network.horizon_ns:
+            return source
+        files = Source(source.document, source.folder, [])
+        return replace(source, network=_network(source.spec, files, at_least_s))
+    if isinstance(source, Mapping):
+        return _read(Source(document_of("scenario", source), Path.cwd(), []), at_least_s)
+    path, warnings = _path_of(source), list[str]()
+    document = parse_document(str(source), read_text(path, warnings))
+    return _read(Source(document, path.parent, warnings), at_least_s)
+
+
+def _path_of(source: str | PathLike[str]) -> Path:
+    path = Path(source)
+    if not path.is_file() and str(source) in builtin_names():
+        return BUILTIN / f"{source}.yaml"
+    if not path.exists():
+        raise InputError(
+            str(source),
+            "there is no such file or built-in scenario",
+            f"Give the path of a scenario file, or one of: {', '.join(builtin_names())}.",
+        )
+    return path
+
+
+def _network(spec: ScenarioSpec, files: Source, at_least_s: float | None) -> Network:
+    duration_s = max(spec.duration_s, Decimal(str(at_least_s or 0)))
+    return NetworkReader(spec.model_copy(update={"duration_s": duration_s}), files).read()
+
+
+def _read(files: Source, at_least_s: float | None) -> Scenario:
+    document = files.document
+    if not isinstance(document.data, dict):
+        remedy = "A scenario has the keys duration_s, network and demands."
+        raise InputError(document.name, "this is not a scenario", remedy)
+    spec = validate(ScenarioSpec, document)
+    network = _network(spec, files, at_least_s)
+    horizon_ns = round(spec.duration_s * NS_PER_S) // network.cycle_ns * network.cycle_ns
+    if isinstance(spec.demands, GeneratedSpec):
+        place = partial(document.place, "demands", "poisson")
+        demands = read_poisson(spec.demands.poisson, network, horizon_ns, place)
+    else:
+        items = files.items(spec.demands, "demands", DemandSpec, DEMANDS)
+        demands = read_listed(items, network, horizon_ns)
+    return Scenario(
+        network=network,
+        demands=tuple(demands),
+        strategy=spec.strategy,
+        time_limit_s=spec.time_limit_s,
+        warnings=tuple(files.warnings),
+        outages=read_events(spec.events, network, document),
+        control_delay_ns=round(spec.control_delay_ms * NS_PER_MS),
+        spec=spec,
+        document=document,
+        folder=files.folder.absolute(),
+    )

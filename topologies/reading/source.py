@@ -1,0 +1,47 @@
+"""A scenario file as its readers see it, with the files that it names."""
+
+from dataclasses import dataclass
+from pathlib import Path, PureWindowsPath
+from typing import TypeVar
+
+from orbitgate.base.errors import InputError
+from orbitgate.topologies.formats.table import Layout, read_table
+from orbitgate.topologies.formats.text import read_text
+from orbitgate.topologies.schema.document import Document
+from orbitgate.topologies.schema.keys import Spec
+from orbitgate.topologies.schema.validation import validate
+
+_Model = TypeVar("_Model", bound=Spec)
+
+
+@dataclass(frozen=True)
+class Source:
+    document: Document
+    folder: Path
+    warnings: list[str]
+
+    def file(self, written: str, *keys: str) -> tuple[str, str]:
+        """The name and text of the file that stands under these keys."""
+        path = self.folder / written
+        if not _is_file(path):
+            path = self.folder / PureWindowsPath(written).as_posix()
+        if not _is_file(path):
+            remedy = "Give its path from the scenario's folder."
+            raise InputError(self.document.place(*keys), f"there is no file {path}", remedy)
+        return str(path), read_text(path, self.warnings)
+
+    def items(
+        self, given: str | list[_Model], key: str, model: type[_Model], layout: Layout
+    ) -> list[tuple[_Model, Document]]:
+        """A list, or the rows of a CSV. Each item comes with where it stands."""
+        if isinstance(given, str):
+            rows = read_table(*self.file(given, key), layout, self.warnings)
+            return [(validate(model, row), row) for row in rows]
+        return [(item, self.document.within(key, at)) for at, item in enumerate(given)]
+
+
+def _is_file(path: Path) -> bool:
+    try:
+        return path.is_file()
+    except OSError:
+        return False

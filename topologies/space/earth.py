@@ -1,0 +1,70 @@
+"""Ground stations on WGS 84, turning with the Earth."""
+
+import math
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+from sgp4.propagation import gstime
+
+from orbitgate.base.jit import Array
+from orbitgate.topologies.space.geometry import EARTH_RADIUS_KM
+
+_POLAR_RATIO = 1 - 1 / 298.257223563
+_TURN_RAD_PER_S = 7.2921158553e-5
+_J2000, _JULIAN_DATE_OF_J2000 = datetime(2000, 1, 1, 12, tzinfo=UTC), 2451545.0
+
+
+def sidereal_angle(moment: datetime) -> float:
+    """Of Greenwich in SGP4's frame. UTC stands in for UT1, which moves a station 420 m at most."""
+    return float(gstime(_JULIAN_DATE_OF_J2000 + (moment - _J2000) / timedelta(1)))
+
+
+@dataclass(frozen=True, eq=False)
+class Stations:
+    lat_deg: Array
+    lon_deg: Array
+    alt_m: Array
+    greenwich_rad: float
+    """At time 0."""
+
+    def locate(self, stations: Array, time_s: Array) -> Array:
+        latitude, height_km = np.radians(self.lat_deg[stations]), self.alt_m[stations] / 1000
+        normal_km = EARTH_RADIUS_KM / np.hypot(np.cos(latitude), _POLAR_RATIO * np.sin(latitude))
+        across = (normal_km + height_km) * np.cos(latitude)
+        z = (_POLAR_RATIO**2 * normal_km + height_km) * np.sin(latitude)
+        angle = np.radians(self.lon_deg[stations]) + self.greenwich_rad + _TURN_RAD_PER_S * time_s
+        return np.stack(np.broadcast_arrays(across * np.cos(angle), across * np.sin(angle), z), -1)
+
+    def points_below(self, positions: Array, time_s: Array) -> tuple[Array, Array]:
+        """Latitudes and longitudes for a map: exact on the ground, within 0.03° in low orbit."""
+        x, y, z = np.moveaxis(positions, -1, 0)
+        lon_deg = np.degrees(np.arctan2(y, x) - self.greenwich_rad - _TURN_RAD_PER_S * time_s)
+        return np.degrees(np.arctan2(z, _POLAR_RATIO**2 * np.hypot(x, y))), (
+            lon_deg + 180
+        ) % 360 - 180
+
+
+@dataclass(frozen=True)
+class InView:
+    """The rule for a link from a station to a satellite."""
+
+    min_elevation_deg: float
+    max_range_km: float
+
+    def __call__(self, station: Array, satellite: Array) -> Array:
+        up, sight = station * [1, 1, _POLAR_RATIO**-2], satellite - station
+        range_km = np.linalg.norm(sight, axis=-1)
+        sine = np.sum(up * sight, axis=-1) / (np.linalg.norm(up, axis=-1) * range_km)
+        is_high = sine >= math.sin(math.radians(self.min_elevation_deg))
+        return is_high & (range_km <= self.max_range_km)
+
+    def reach_km(self, radius_km: Array) -> Array:
+        """No satellite this far from the Earth's centre is in view from further off."""
+        # From the lowest ground, with the most that the vertical leans from the radius.
+        ground_km, mask = (
+            EARTH_RADIUS_KM * _POLAR_RATIO - 1,
+            math.radians(self.min_elevation_deg - 0.2),
+        )
+        slant_km = np.sqrt(np.maximum(0, radius_km**2 - (ground_km * math.cos(mask)) ** 2))
+        return np.minimum(slant_km - ground_km * math.sin(mask), self.max_range_km)

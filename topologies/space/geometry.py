@@ -1,0 +1,140 @@
+"""From moving nodes to contacts: when each link is up, and how long it is."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from orbitgate.base.jit import Array
+from orbitgate.base.units import NS_PER_S
+from orbitgate.topologies.links import Contact
+
+EARTH_RADIUS_KM = 6378.137  # WGS 84, equatorial
+LIGHT_KM_PER_NS = 299_792.458 / NS_PER_S
+AIR_KM = 80.0
+"""A link between satellites must pass this far above the ground."""
+
+SURVEY_STEP_NS = 640_000_000
+"""Links are looked at at least this often, and each change is then traced to its cycle."""
+INTERPOLATION_ERROR_NS = 1.0
+_SURVEY_POINTS = 500_000
+
+Locate = Callable[[Array, Array], Array]
+"""Positions in km, shape (..., 3), for arrays of nodes and of seconds that broadcast together."""
+Usable = Callable[[Array, Array], Array]
+"""Whether a link can work between two arrays of positions."""
+
+
+def clears_the_earth(a: Array, b: Array) -> Array:
+    """Whether the straight line between two positions stays above the air."""
+    span = b - a
+    along = -np.sum(a * span, axis=-1) / np.maximum(np.sum(span * span, axis=-1), 1e-12)
+    lowest = a + np.clip(along, 0, 1)[..., None] * span
+    return np.linalg.norm(lowest, axis=-1) >= EARTH_RADIUS_KM + AIR_KM
+
+
+def light_time_ns(a: Array, b: Array) -> Array:
+    return np.linalg.norm(b - a, axis=-1) / LIGHT_KM_PER_NS
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Follows pairs of nodes through the modelled time. Boundary b is the instant bτ."""
+
+    locate: Locate
+    cycle_ns: int
+    cycles: int
+
+    def contacts(self, pairs: Array, usable: Usable, rate_bps: int) -> Iterator[Contact]:
+        """Both directions' contacts for each pair: the cycles in which it is usable throughout."""
+        boundaries = self._boundaries(1, self.cycles, self._shift)
+        batch = max(1, _SURVEY_POINTS // len(boundaries))
+        for start in range(0, len(pairs), batch):
+            some = pairs[start : start + batch]
+            nodes, rows = np.unique(some, return_inverse=True)
+            tracks = self._at(nodes[:, None], boundaries)
+            by_row = np.broadcast_to(boundaries, (len(some), len(boundaries)))
+            yield from self._follow(some, by_row, tracks[rows.T], usable, rate_bps)
+
+    def contacts_within(
+        self, pairs: Array, spans: Array, usable: Usable, rate_bps: int
+    ) -> Iterator[Contact]:
+        """The same for pairs that can be usable only from a first to a last cycle of their own."""
+        first, last = ((spans - 1) >> self._shift).T
+        order, start = np.argsort(first - last, kind="stable"), 0
+        while start < len(order):
+            steps = last[order[start]] - first[order[start]] + 2
+            rows = order[start : start + max(1, _SURVEY_POINTS // steps)]
+            samples = np.minimum(first[rows, None] + np.arange(steps), last[rows, None] + 1)
+            boundaries = samples << self._shift
+            ends = self._at(pairs[rows].T[..., None], boundaries)
+            yield from self._follow(pairs[rows], boundaries, ends, usable, rate_bps)
+            start += len(rows)
+
+    @property
+    def _shift(self) -> int:
+        return max(1, SURVEY_STEP_NS // self.cycle_ns).bit_length() - 1
+
+    def _follow(
+        self, pairs: Array, boundaries: Array, ends: Array, usable: Usable, rate_bps: int
+    ) -> Iterator[Contact]:
+        """`ends` has both nodes' positions at each row's boundaries."""
+        delays_ns, shift = light_time_ns(*ends), self._shift
+        for row, first, last in self._up_runs(pairs, usable, usable(*ends), boundaries):
+            begin, end = ((cycle - 1 - boundaries[row, 0]) >> shift for cycle in (first, last))
+            coarse = delays_ns[row, begin : end + 2].copy()
+            fine, fine_shift = self._refine(pairs[row], first, last, coarse, shift)
+            one, other = pairs[row].tolist()
+            yield Contact(one, other, first, last, rate_bps, fine, fine_shift)
+            yield Contact(other, one, first, last, rate_bps, fine, fine_shift)
+
+    def _at(self, nodes: Array, boundaries: Array) -> Array:
+        return self.locate(nodes, boundaries * (self.cycle_ns / NS_PER_S))
+
+    @staticmethod
+    def _boundaries(first_cycle: int, last_cycle: int, shift: int) -> Array:
+        return np.arange((first_cycle - 1) >> shift, ((last_cycle - 1) >> shift) + 2) << shift
+
+    def _up_runs(
+        self, pairs: Array, usable: Usable, up: Array, boundaries: Array
+    ) -> Iterator[tuple[int, int, int]]:
+        """Row, first and last cycle of each run of cycles with the link up at both ends."""
+        rows, steps = np.nonzero(up[:, 1:] != up[:, :-1])
+        was_up, before, after = (
+            up[rows, steps],
+            boundaries[rows, steps],
+            boundaries[rows, steps + 1],
+        )
+        while np.any(after - before > 1):
+            middle = (before + after) >> 1
+            ends = self._at(pairs[rows], middle[:, None])
+            unchanged = usable(ends[:, 0], ends[:, 1]) == was_up
+            before, after = np.where(unchanged, middle, before), np.where(unchanged, after, middle)
+
+        up_since = {row: int(boundaries[row, 0]) for row in np.flatnonzero(up[:, 0]).tolist()}
+        runs = []
+        for row, boundary in zip(rows.tolist(), before.tolist(), strict=True):
+            if row in up_since:
+                runs.append((row, up_since.pop(row), boundary))
+            else:
+                up_since[row] = boundary + 1
+        runs += [(row, since, int(boundaries[row, -1])) for row, since in up_since.items()]
+        for row, since, until in runs:
+            if since < min(until, self.cycles):
+                yield row, since + 1, min(until, self.cycles)
+
+    def _refine(
+        self, pair: Array, first_cycle: int, last_cycle: int, samples: Array, shift: int
+    ) -> tuple[Array, int]:
+        """Sample a contact's delay more densely until straight lines follow it closely enough."""
+        # Between samples, a chord strays from the curve by an eighth of the second difference.
+        while shift:
+            error_ns = np.abs(np.diff(samples, 2)).max() / 8 if len(samples) > 2 else np.nan
+            if error_ns <= INTERPOLATION_ERROR_NS:
+                break
+            # Each halving of the step quarters the error.
+            halvings = np.ceil(np.log2(error_ns / INTERPOLATION_ERROR_NS) / 2)
+            shift = max(0, shift - int(np.nan_to_num(halvings, nan=1)))
+            ends = self._at(pair[:, None], self._boundaries(first_cycle, last_cycle, shift))
+            samples = light_time_ns(ends[0], ends[1])
+        return samples, shift

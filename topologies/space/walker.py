@@ -1,0 +1,62 @@
+"""Walker constellations on circular orbits, and their +Grid of links."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from orbitgate.base.jit import Array
+from orbitgate.topologies.space.geometry import EARTH_RADIUS_KM
+
+EARTH_MU_KM3_PER_S2 = 398_600.4418  # WGS 84
+
+
+@dataclass(frozen=True)
+class Walker:
+    """Walker i:T/P/F. Satellite `plane * per_plane + slot` is named `sat-PLANE-SLOT`."""
+
+    planes: int
+    per_plane: int
+    altitude_km: float
+    inclination_deg: float
+    phasing: int = 0
+    star: bool = False
+    """The planes spread over half a turn, and no link crosses the seam where they meet."""
+    plane_spacing_deg: float | None = None
+    elapsed_s: float = 0
+    """How long the satellites have been moving by time 0."""
+
+    @property
+    def names(self) -> list[str]:
+        return [f"sat-{p}-{s}" for p in range(self.planes) for s in range(self.per_plane)]
+
+    def locate(self, satellites: Array, time_s: Array) -> Array:
+        """Inertial positions in km. `sat-0-0` sets out northwards over latitude and longitude 0."""
+        plane, slot = np.divmod(satellites, self.per_plane)
+        radius_km = EARTH_RADIUS_KM + self.altitude_km
+        spacing_deg = self.plane_spacing_deg or (180 if self.star else 360) / self.planes
+        node = np.radians(spacing_deg) * plane
+        phase = 2 * np.pi * (slot + self.phasing * plane / self.planes) / self.per_plane
+        phase = phase + np.sqrt(EARTH_MU_KM3_PER_S2 / radius_km**3) * (time_s + self.elapsed_s)
+        along, across = radius_km * np.cos(phase), radius_km * np.sin(phase)
+        tilt = np.radians(self.inclination_deg)
+        x = along * np.cos(node) - across * np.cos(tilt) * np.sin(node)
+        y = along * np.sin(node) + across * np.cos(tilt) * np.cos(node)
+        return np.stack([x, y, across * np.sin(tilt)], axis=-1)
+
+    def grid(self) -> Array:
+        """Each pair once: neighbours in a plane, and the same slot in neighbouring planes."""
+        pairs = set()
+        for plane in range(self.planes):
+            for slot in range(self.per_plane):
+                neighbours = [(plane, slot + 1)]
+                if plane + 1 < self.planes:
+                    neighbours.append((plane + 1, slot))
+                elif plane > 0 and not self.star:
+                    # Once around the Earth, the phasing has added up to whole slots.
+                    neighbours.append((0, slot + self.phasing))
+                here = plane * self.per_plane + slot
+                for other_plane, other_slot in neighbours:
+                    there = other_plane * self.per_plane + other_slot % self.per_plane
+                    if here != there:
+                        pairs.add((min(here, there), max(here, there)))
+        return np.array(sorted(pairs), np.int64).reshape(-1, 2)
