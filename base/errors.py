@@ -1,8 +1,21 @@
 """Errors, split by who can put them right."""
 
 import errno
+import sys
+import traceback
 from collections.abc import Iterable
 from difflib import get_close_matches
+from enum import IntEnum
+
+
+class ExitStatus(IntEnum):
+    """How a command has ended."""
+
+    DONE = 0
+    FAILED = 1
+    BAD_INPUT = 2
+    CHECK_FAILED = 3
+    INTERRUPTED = 130
 
 
 class OrbitgateError(Exception):
@@ -42,3 +55,15 @@ def cannot_write(what: object, error: OSError) -> OrbitgateError:
     is_full = error.errno in (errno.ENOSPC, errno.EDQUOT)
     remedy = "Free some space, or write elsewhere." if is_full else "Choose another place."
     return OrbitgateError(f"cannot write {what}: {error.strerror}. {remedy}")
+
+
+def report_error(error: OrbitgateError) -> ExitStatus:
+    """Print an error for the user, and return the status to exit with."""
+    print(f"error: {error}", file=sys.stderr)
+    return ExitStatus.BAD_INPUT if isinstance(error, InputError) else ExitStatus.FAILED
+
+
+def raised_at(error: BaseException) -> str:
+    """An exception from a user's own code, with the file and line that raised it."""
+    where = traceback.extract_tb(error.__traceback__)[-1]
+    return f"{where.filename}:{where.lineno}: {error!r}"

@@ -3,29 +3,36 @@
 The caller keeps the size, and sees to it that there is room.
 """
 
-from orbitgate.base.jit import Array, Record, inline, record_type
+from orbitgate.base.arrays import Record, Records
+from orbitgate.base.jit import inline
 from orbitgate.base.units import NEVER
 
-ENTRY = record_type("key", "tie", "index")
+
+class HeapEntry(Record):
+    """An entry of a heap: `index` says what it stands for, and `key` and `tie` order it."""
+
+    key: int
+    tie: int
+    index: int
 
 
 @inline
-def _precedes(key: int, tie: int, other: Record) -> bool:
+def _precedes(key: int, tie: int, other: HeapEntry) -> bool:
     return bool(key < other.key or (key == other.key and tie < other.tie))
 
 
 @inline
-def _put(entry: Record, key: int, tie: int, index: int) -> None:
+def _put(entry: HeapEntry, key: int, tie: int, index: int) -> None:
     entry.key, entry.tie, entry.index = key, tie, index
 
 
 @inline
-def first_key(heap: Array, size: int) -> int:
+def first_key(heap: Records[HeapEntry], size: int) -> int:
     return heap[0].key if size else NEVER
 
 
 @inline
-def push(heap: Array, size: int, key: int, tie: int, index: int) -> int:
+def push(heap: Records[HeapEntry], size: int, key: int, tie: int, index: int) -> int:
     """Add an entry and return the new size."""
     hole = size
     while hole > 0:
@@ -39,7 +46,7 @@ def push(heap: Array, size: int, key: int, tie: int, index: int) -> int:
 
 
 @inline
-def pop(heap: Array, size: int) -> int:
+def pop(heap: Records[HeapEntry], size: int) -> int:
     """Remove `heap[0]` and return the new size."""
     size -= 1
     key, tie, index = heap[size].key, heap[size].tie, heap[size].index

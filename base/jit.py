@@ -9,18 +9,12 @@ import contextlib
 import ctypes
 from collections.abc import Callable
 from functools import partial
-from typing import Any, TypeAlias, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
-import numpy as np
 from numba.extending import overload, register_jitable
 
 from orbitgate.base.code_cache import cache_folder
-
-Array: TypeAlias = Any
-"""A NumPy array as a kernel sees it. Its dtype is stated where it is made."""
-Record: TypeAlias = Any
-"""One element of an array made by `records`. Assigning to a field writes to the array."""
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
@@ -75,13 +69,3 @@ def c_function(name: str, result: Any, *arguments: Any) -> Callable[..., int]:
         return ctypes.CFUNCTYPE(result, *arguments)((name, ctypes.CDLL(None)))
     signature = _C_TYPES[result](*(_C_TYPES[argument] for argument in arguments))
     return cast(Callable[..., int], numba.types.ExternalFunction(name, signature))
-
-
-def record_type(*fields: str) -> np.dtype[Any]:
-    """A record of named 64-bit integers, read as `record.field` in kernels and in Python."""
-    return np.dtype((np.record, [(field, np.int64) for field in fields]), align=True)
-
-
-def records(count: int, dtype: np.dtype[Any]) -> Array:
-    """Zeroed records. The system commits their memory only when it is written."""
-    return np.zeros(count, dtype)

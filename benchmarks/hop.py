@@ -15,7 +15,8 @@ from mininet.net import Mininet
 from mininet.node import OVSSwitch
 from mininet.topo import Topo
 
-from orbitgate.controller.wire.numbering import HOST_PORT, Segment, switch_id
+from orbitgate.controller.wire.numbering import HOST_PORT, switch_id
+from orbitgate.controller.wire.segments import Sid
 from orbitgate.plugins.engine.logic.tags import port_mac
 from orbitgate.plugins.mininet.fabric import ENGINE_TRUNK, FABRIC, Fabric
 from orbitgate.plugins.mininet.net import SatelliteNet
@@ -64,7 +65,7 @@ def on_usual_wiring(network: Network) -> list[int]:
 def _time_hops(net: Mininet, network: Network, far_end) -> list[int]:
     draw, times_ns = random.Random(1), []
     for node in draw.sample(range(len(network.nodes)), _SWITCHES):
-        switch, address = net[network.nodes[node]], Segment(switch_id(node), _OUT).address
+        switch, address = net[network.nodes[node]], Sid(switch_id(node), _OUT).address
         rule = f"ipv6,ipv6_dst={address}/64,actions=output:{_OUT}"
         run_tool("ovs-ofctl", "-OOpenFlow13", "add-flow", switch.name, rule)
         frame = port_mac(switch_id(node), _IN).to_bytes(6) + bytes([2] * 6)
@@ -78,7 +79,8 @@ def _time_hops(net: Mininet, network: Network, far_end) -> list[int]:
                 sent_ns = time.time_ns()
                 raw.sendto(frame.ljust(1400, b"\0"), (far_end(switch, _IN), 0))
                 seconds, nanoseconds = struct.unpack("qq", raw.recvmsg(2000, 64)[1][0][2])
-                times_ns += [seconds * 10**9 + nanoseconds - sent_ns] * (count >= _WARM_UP)
+                if count >= _WARM_UP:
+                    times_ns.append(seconds * 10**9 + nanoseconds - sent_ns)
     return times_ns
 
 

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitgate.base.heap import ENTRY, pop, push
-from orbitgate.base.jit import Array, kernel, records
+from orbitgate.base.arrays import Ints, Records, records
+from orbitgate.base.heap import HeapEntry, pop, push
+from orbitgate.base.jit import kernel
 from orbitgate.base.units import NEVER
 
 
@@ -19,14 +20,14 @@ class ArrayEteg(NamedTuple):
     cycle_ns: int
     size_bits: int
     start_ns: int
-    first_edge: Array
-    head: Array
-    is_transmission: Array
-    delay_ns: Array
-    capacity_bits: Array
-    labels: Array
-    previous: Array
-    queue: Array
+    first_edge: Ints
+    head: Ints
+    is_transmission: Ints
+    delay_ns: Ints
+    capacity_bits: Ints
+    labels: Ints
+    previous: Ints
+    queue: Records[HeapEntry]
 
 
 def as_arrays(graph, satellites: int) -> ArrayEteg:
@@ -44,7 +45,7 @@ def as_arrays(graph, satellites: int) -> ArrayEteg:
         np.cumsum([0, *(len(graph[node]) for node in nodes)]),
         *np.array(edges, np.int64).T.copy(),
         *np.zeros((2, len(nodes)), np.int64),
-        records(len(edges), ENTRY),
+        records(len(edges), HeapEntry),
     )
 
 

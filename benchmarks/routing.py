@@ -33,7 +33,7 @@ def search_all(links, ledger, search, queries, route):
     for row in range(len(queries)):
         source, destination, start_ns = queries[row, 0], queries[row, 1], queries[row, 2]
         request = Request(source, destination, start_ns, 0, 1, queries[row, 5], queries[row, 6])
-        found += find_route(links, ledger, search, request, start_ns, route) > 0
+        found += find_route(links, ledger, search, request, start_ns, route).length > 0
     return found
 
 
@@ -95,7 +95,7 @@ def whole_run(strategy: str, rate_per_s: float, duration_s: int, walker: dict) -
     began = time.perf_counter()
     scenario = evaluation(rate_per_s, duration_s, **walker)
     planner = Planner(scenario.network, strategy)
-    accepted_bits = sum(one.size_bits for one in scenario.demands if planner.reserve(one) is None)
+    accepted_bits = sum(one.size_bits for one in scenario.demands if planner.reserve(one))
     elapsed_s, ledger = time.perf_counter() - began, planner._space.booking.ledger
     pages_mb = ledger.pages_used[0] * PAGE_CYCLES * ledger.cells.itemsize / 1e6
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6

@@ -49,7 +49,8 @@ def churn(net: LiveNetwork, draw: random.Random, names: list[str]) -> None:
     asked = net.request(
         source=source, destination=destination, duration_s=draw.uniform(2, 20), **shape
     )
-    names += [asked["name"]] * asked["accepted"]
+    if asked["accepted"]:
+        names.append(asked["name"])
     if len(names) > DEMANDS_AT_ONCE:
         name = names.pop(draw.randrange(len(names)))
         if net.demand(name)["state"] != "ended":

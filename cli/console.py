@@ -12,9 +12,6 @@ from orbitgate.base.errors import InputError
 from orbitgate.topologies.reading.scenario import load_scenario
 from orbitgate.topologies.scenario import Scenario
 
-CHECK_FAILED, INTERRUPTED = 3, 130
-"""Exit statuses."""
-
 # No markup: a name in square brackets is just a name.
 notes = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
 

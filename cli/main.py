@@ -13,6 +13,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from orbitgate import __version__
+from orbitgate.base.errors import OrbitgateError, cannot_write, report_error
 from orbitgate.cli.sudo import on_callers_behalf
 
 app = typer.Typer(
@@ -287,12 +288,9 @@ def main() -> None:
     try:
         with on_callers_behalf(), _output_flushed():
             app(prog_name="orbitgate")
-    except Exception as error:
-        from orbitgate.base.errors import InputError, OrbitgateError, cannot_write
-
-        if isinstance(error, OSError) and error.errno == errno.ENOSPC:
-            error = cannot_write(error.filename or "the output", error)
-        if not isinstance(error, OrbitgateError):
+    except OSError as error:
+        if error.errno != errno.ENOSPC:
             raise
-        print(f"error: {error}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        sys.exit(report_error(cannot_write(error.filename or "the output", error)))
+    except OrbitgateError as error:
+        sys.exit(report_error(error))

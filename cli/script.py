@@ -9,7 +9,7 @@ from orbitgate.cli.session.perform import RunRequest, perform
 from orbitgate.topologies.reading.scenario import ScenarioSource
 
 
-class Outcome(NamedTuple):
+class Emulated(NamedTuple):
     value: Any
     """What the script returned."""
     results: dict[str, Any]
@@ -30,7 +30,7 @@ def emulate(
     duration_s: float | None = None,
     datapath: str | None = None,
     overwrite: bool = False,
-) -> Outcome:
+) -> Emulated:
     """Bring a scenario's network up, call `script` with it, and end the run when that returns.
 
     The script runs in a forked process, inside the run's namespaces. So what it changes in memory
@@ -52,4 +52,4 @@ def emulate(
     finished = perform(request, script)
     if finished.run.interrupted:
         raise KeyboardInterrupt
-    return Outcome(finished.value, finished.results)
+    return Emulated(finished.value, finished.results)

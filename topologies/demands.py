@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from orbitgate.base.jit import Array
+from orbitgate.base.arrays import Ints
 from orbitgate.base.units import BITS_PER_MBIT, NS_PER_MS, NS_PER_S
 from orbitgate.topologies.schema.keys import DemandSpec, PoissonSpec
 
@@ -39,7 +39,7 @@ class Demand:
             return 0 if time_ns <= self.start_ns else self.periods
         return max(0, min(self.periods, -((self.start_ns - time_ns) // self.period_ns)))
 
-    def dues_ns(self) -> Array:
+    def dues_ns(self) -> Ints:
         """When each period begins."""
         return self.start_ns + self.period_ns * np.arange(self.periods)
 

@@ -6,16 +6,25 @@ keeps evenly spaced samples of its delay, and the cycles between them are interp
 
 from typing import NamedTuple
 
-from orbitgate.base.jit import Array, Record, inline, record_type, subroutine
+from orbitgate.base.arrays import Bools, Floats, Ints, Record, Records
+from orbitgate.base.jit import inline, subroutine
 from orbitgate.base.units import NEVER
 
 DOWN = -1
 """In place of a contact's index: the link is down."""
 CONSTANT_DELAY = 40
 """A `sample_shift` so large that two equal samples span any contact."""
-CONTACT = record_type(
-    "first_cycle", "last_cycle", "rate_bps", "capacity_bits", "first_sample", "sample_shift"
-)
+
+
+class ContactRow(Record):
+    """A `Contact` as kernels read it. `first_sample` is a position in `delay_samples_ns`."""
+
+    first_cycle: int
+    last_cycle: int
+    rate_bps: int
+    capacity_bits: int
+    first_sample: int
+    sample_shift: int
 
 
 class Contact(NamedTuple):
@@ -26,7 +35,7 @@ class Contact(NamedTuple):
     first_cycle: int
     last_cycle: int
     rate_bps: int
-    delay_samples_ns: Array
+    delay_samples_ns: Floats
     """The delay at every 2**sample_shift-th cycle boundary, from the last such boundary at or
     before the contact's start to the first one after the start of its last cycle."""
     sample_shift: int
@@ -37,30 +46,24 @@ class Links(NamedTuple):
 
     cycle_ns: int
     cycles: int
-    source: Array
-    target: Array
-    first_out: Array
+    source: Ints
+    target: Ints
+    first_out: Ints
     """Node n sends on links `first_out[n]` up to `first_out[n + 1]`."""
-    inbound: Array
-    first_in: Array
+    inbound: Ints
+    first_in: Ints
     """Node n receives on links `inbound[first_in[n]:first_in[n + 1]]`."""
-    first_contact: Array
-    contacts: Array
-    delay_samples_ns: Array
-    storage_bits: Array
-    relays: Array
+    first_contact: Ints
+    contacts: Records[ContactRow]
+    delay_samples_ns: Floats
+    storage_bits: Ints
+    relays: Bools
     """By node: whether it passes on what it receives. A station does not."""
 
 
 @inline
 def may_enter(links: Links, node: int, destination: int) -> bool:
     return bool(links.relays[node] or node == destination)
-
-
-@inline
-def cycle_of(links: Links, time_ns: int) -> int:
-    """The cycle that holds an instant. Time 0 is the first instant of cycle 1."""
-    return max(1, (time_ns + links.cycle_ns - 1) // links.cycle_ns)
 
 
 @inline
@@ -87,14 +90,14 @@ def contact_at(links: Links, link: int, cycle: int) -> int:
 
 
 @inline
-def _sample_before(contact: Record, cycle: int) -> int:
+def _sample_before(contact: ContactRow, cycle: int) -> int:
     shift = contact.sample_shift
     index: int = contact.first_sample + ((cycle - 1) >> shift)
     return index - int((contact.first_cycle - 1) >> shift)
 
 
 @inline
-def delay_in(links: Links, contact: Record, cycle: int) -> int:
+def delay_in(links: Links, contact: ContactRow, cycle: int) -> int:
     """A contact's propagation delay in one of its cycles: that at the cycle's start."""
     index = _sample_before(contact, cycle)
     before, after = links.delay_samples_ns[index], links.delay_samples_ns[index + 1]

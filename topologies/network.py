@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from orbitgate.base.arrays import Floats, records_from
 from orbitgate.base.errors import InputError, suggest
-from orbitgate.base.jit import Array
 from orbitgate.base.units import NS_PER_S
 from orbitgate.topologies.links import (
-    CONTACT,
     DOWN,
     Contact,
+    ContactRow,
     Links,
     contact_at,
     delay_in,
@@ -127,7 +127,7 @@ def build_network(
     `nodes` says of each name whether it relays.
     """
     rows, pairs, first_contact = [], [(-1, -1)], []
-    samples: list[Array] = []
+    samples: list[Floats] = []
     sample_start: dict[int, int] = {}  # the two directions of a link share one array
     sample_count = 0
     for index, contact in enumerate(sorted(contacts, key=lambda contact: contact[:3])):
@@ -154,7 +154,7 @@ def build_network(
         inbound=inbound,
         first_in=np.searchsorted(target[inbound], node_bounds),
         first_contact=np.array([*first_contact, len(rows)], np.int64),
-        contacts=np.array(rows, CONTACT),
+        contacts=records_from(rows, ContactRow),
         delay_samples_ns=np.concatenate([np.empty(0), *samples]),
         storage_bits=np.array(storage_bits, np.int64),
         relays=np.array(list(nodes.values()), bool),

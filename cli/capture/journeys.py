@@ -4,9 +4,12 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from orbitgate.base.jit import Array
-from orbitgate.cli.capture.frames import Frame
-from orbitgate.cli.results.reading import Record
+import numpy as np
+
+from orbitgate.base.arrays import Records
+from orbitgate.cli.capture.frames import CapturedFrame
+from orbitgate.cli.results.reading import PlannedHop, StoredRun
+from orbitgate.controller.wire.probe import NO_PERIOD
 
 AS_PLANNED, SPILLED, INCOMPLETE, OFF_PLAN, BEST_EFFORT = VERDICTS = (
     "as planned",
@@ -17,10 +20,10 @@ AS_PLANNED, SPILLED, INCOMPLETE, OFF_PLAN, BEST_EFFORT = VERDICTS = (
 )
 
 
-class Crossing(NamedTuple):
+class CapturedCrossing(NamedTuple):
     time_ns: int
     cycle: int
-    frame: Frame
+    frame: CapturedFrame
 
 
 @dataclass
@@ -29,10 +32,10 @@ class Journey:
     seq: int
     """A probe's position in its burst, or else the number that the source gave the packet."""
     period: int | None
-    crossings: list[Crossing] = field(default_factory=list)
+    crossings: list[CapturedCrossing] = field(default_factory=list)
 
 
-def journeys(crossings: Iterable[Crossing]) -> Iterator[Journey]:
+def journeys(crossings: Iterable[CapturedCrossing]) -> Iterator[Journey]:
     """Each as it crosses its last link, and in the end those that did not get there."""
     under_way: dict[object, Journey] = {}
     for crossing in crossings:
@@ -50,18 +53,20 @@ def journeys(crossings: Iterable[Crossing]) -> Iterator[Journey]:
     yield from under_way.values()
 
 
-def planned_hops(journey: Journey, record: Record) -> tuple[int | None, Array]:
+def planned_hops(journey: Journey, record: StoredRun) -> tuple[int | None, Records[PlannedHop]]:
     """A program's packet names no period. It has the last to be due on its link by then."""
     period = journey.period
     if period is None:
         time_ns, _, frame = journey.crossings[0]
-        period = int(record.periods_leaving(journey.service, frame.source, frame.target, time_ns))
-        if period < 0:
+        period = int(
+            record.periods_leaving(journey.service, frame.source, frame.target, np.array(time_ns))
+        )
+        if period == NO_PERIOD:
             return None, record.hops_of(None)
     return period, record.hops_of(journey.service, period)
 
 
-def verdict(journey: Journey, hops: Array, record: Record) -> str:
+def verdict(journey: Journey, hops: Records[PlannedHop], record: StoredRun) -> str:
     if journey.service is None:
         return BEST_EFFORT
     plan, is_late = hops[["source", "target", "cycle"]].tolist(), False

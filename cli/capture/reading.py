@@ -8,31 +8,32 @@ from typing import Any
 from scapy.error import Scapy_Exception
 from scapy.utils import RawPcapNgReader, RawPcapReader
 
+from orbitgate.base.cycles import cycle_from
 from orbitgate.base.errors import InputError
 from orbitgate.base.units import NS_PER_S
 from orbitgate.cli.capture.frames import read_frame
-from orbitgate.cli.capture.journeys import Crossing
-from orbitgate.cli.results.reading import Record
+from orbitgate.cli.capture.journeys import CapturedCrossing
+from orbitgate.cli.results.reading import StoredRun
 
 _REMEDY = "Give the capture.pcapng that `run --capture` wrote, or a part of it."
 _DATES_FROM_NS = 10**9 * NS_PER_S
 
 
 class Capture:
-    def __init__(self, path: Path, record: Record) -> None:
+    def __init__(self, path: Path, record: StoredRun) -> None:
         self._path, self._record = path, record
         self.strangers = 0
         """Frames that no link of this network can have carried."""
 
-    def __iter__(self) -> Iterator[Crossing]:
+    def __iter__(self) -> Iterator[CapturedCrossing]:
         record = self._record
         for time_ns, data in self._frames():
             if time_ns > _DATES_FROM_NS:
                 raise InputError(str(self._path), "its times are dates, not modelled time", _REMEDY)
-            cycle = time_ns // record.cycle_ns + 1
-            frame = read_frame(data, record.labels, cycle)
+            cycle = cycle_from(time_ns, record.cycle_ns)
+            frame = read_frame(data, record.encapsulation, cycle)
             if frame and (frame.source, frame.target) in record.ports:
-                yield Crossing(time_ns, cycle, frame)
+                yield CapturedCrossing(time_ns, cycle, frame)
             else:
                 self.strangers += 1
 

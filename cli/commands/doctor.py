@@ -2,7 +2,7 @@
 
 import os
 
-from orbitgate.base.errors import InputError, OrbitgateError
+from orbitgate.base.errors import ExitStatus, InputError, OrbitgateError
 from orbitgate.plugins.system.machine import Finding, ryu, survey
 
 _DATAPATH_REMEDIES = {
@@ -12,7 +12,7 @@ _DATAPATH_REMEDIES = {
 }
 
 
-def doctor_command() -> int:
+def doctor_command() -> ExitStatus:
     """Returns 0 if `run` can work here, and otherwise 1."""
     findings = list(survey())
     can_run = not any(finding.lack for finding in findings)
@@ -24,7 +24,7 @@ def doctor_command() -> int:
         detail = f": {finding.lack}. {finding.remedy}" if finding.lack else ""
         print(f"{'lacks' if finding.lack else 'has  '} {finding.subject}{detail}")
     print("\nThis machine can plan and run." if can_run else "\nAs it is, only `plan` works.")
-    return 0 if can_run else 1
+    return ExitStatus.DONE if can_run else ExitStatus.FAILED
 
 
 def _try_datapath(name: str) -> Finding:

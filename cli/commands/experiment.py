@@ -7,11 +7,11 @@ from pathlib import Path
 
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
-from orbitgate.base.errors import InputError
-from orbitgate.cli.console import INTERRUPTED, load_and_warn, notes, warn
+from orbitgate.base.errors import ExitStatus, InputError
+from orbitgate.cli.console import load_and_warn, notes, warn
 from orbitgate.cli.experiment.outputs import print_outputs, write_outputs
 from orbitgate.cli.experiment.store import TrialStore
-from orbitgate.cli.experiment.trial import Outcome, Setup, Trial
+from orbitgate.cli.experiment.trial import Setup, Trial, TrialResult
 from orbitgate.cli.experiment.workers import dask_workers, default_jobs, local_workers
 from orbitgate.controller.strategies.registry import find_strategy
 from orbitgate.topologies.reading.demands import MAX_DEMANDS
@@ -33,7 +33,7 @@ class ExperimentRequest:
     overwrite: bool
 
 
-def experiment_command(request: ExperimentRequest) -> int:
+def experiment_command(request: ExperimentRequest) -> ExitStatus:
     """Returns the exit status."""
     is_the_papers = request.scenario == "paper" and not Path("paper").is_file()
     source = "paper-evaluation" if is_the_papers else request.scenario
@@ -45,7 +45,7 @@ def experiment_command(request: ExperimentRequest) -> int:
     if outcomes:
         notes.print(f"Resuming: {len(outcomes)} of {len(trials)} trials are done already.")
 
-    def finished(trial: Trial, outcome: Outcome) -> None:
+    def finished(trial: Trial, outcome: TrialResult) -> None:
         store.save(trial, outcome)
         outcomes[trial] = outcome
 
@@ -54,11 +54,11 @@ def experiment_command(request: ExperimentRequest) -> int:
             _run(to_do, setup, request, finished)
     except KeyboardInterrupt:
         warn(f"interrupted after {len(outcomes)} of {len(trials)} trials. Run it again to resume.")
-        return INTERRUPTED
+        return ExitStatus.INTERRUPTED
     write_outputs(request.out, [outcomes[trial] for trial in trials])
     print_outputs([outcomes[trial] for trial in trials])
     notes.print(f"The results and figures are in {request.out}")
-    return 0
+    return ExitStatus.DONE
 
 
 def _poisson(scenario: Scenario) -> PoissonSpec:
@@ -103,7 +103,7 @@ def _run(
     trials: Sequence[Trial],
     setup: Setup,
     request: ExperimentRequest,
-    finished: Callable[[Trial, Outcome], None],
+    finished: Callable[[Trial, TrialResult], None],
 ) -> None:
     if request.scheduler:
         workers = dask_workers(request.scheduler, setup)

@@ -5,23 +5,25 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from orbitgate.base.errors import InputError, suggest
+from orbitgate.base.arrays import Records
+from orbitgate.base.errors import ExitStatus, InputError, suggest
 from orbitgate.base.units import ms
 from orbitgate.cli.capture import journeys
 from orbitgate.cli.capture.reading import Capture
-from orbitgate.cli.console import CHECK_FAILED, notes, warn
+from orbitgate.cli.console import notes, warn
 from orbitgate.cli.files import FORMAT
-from orbitgate.cli.results.reading import CAPTURE, Record
-from orbitgate.controller.wire.numbering import ANY_CYCLE
+from orbitgate.cli.results.reading import CAPTURE, PlannedHop, StoredRun
+from orbitgate.controller.wire.encapsulation import segment_text
+from orbitgate.controller.wire.segments import ANY_CYCLE
 
 
 def inspect_command(
     path: Path, run: Path | None, demand: str | None, summary: bool, as_json: bool, check: bool
-) -> int:
+) -> ExitStatus:
     path = path / CAPTURE if path.is_dir() else path
     if not path.exists():
         raise InputError(str(path), "there is no such file", "Run with --capture to get one.")
-    record = Record(run or path.parent)
+    record = StoredRun(run or path.parent)
     if demand is not None and demand not in record.names:
         raise InputError(
             "--demand", f"no demand is named {demand!r}", suggest(demand, record.names)
@@ -42,11 +44,11 @@ def inspect_command(
     if capture.strangers:
         warn(f"{capture.strangers} frames are not of this run's network, or are cut short.")
     amiss = counts.total() - counts[journeys.AS_PLANNED] - counts[journeys.BEST_EFFORT]
-    return CHECK_FAILED if check and (amiss or capture.strangers) else 0
+    return ExitStatus.CHECK_FAILED if check and (amiss or capture.strangers) else ExitStatus.DONE
 
 
 def _document(
-    journey: journeys.Journey, period: int | None, hops: Any, record: Record
+    journey: journeys.Journey, period: int | None, hops: Records[PlannedHop], record: StoredRun
 ) -> dict[str, Any]:
     first, nodes = journey.crossings[0].frame, record.nodes
     planned = {len(hops) - step: int(cycle) for step, cycle in enumerate(hops["cycle"])}
@@ -57,12 +59,12 @@ def _document(
         "seq": None if journey.service is None else journey.seq,
         "segments": [
             {
-                "segment": one.text,
+                "segment": segment_text(record.encapsulation, first.data, index),
                 "port": one.port,
                 "cycle": None if one.cycle == ANY_CYCLE else one.cycle,
                 "offset_ms": ms(one.offset_ns),
             }
-            for one in first.segments
+            for index, one in enumerate(first.segments)
         ],
         "crossings": [
             {

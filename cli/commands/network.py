@@ -6,6 +6,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
+from orbitgate.base.cycles import cycle_start_ns
 from orbitgate.base.units import BITS_PER_MBIT, exact_ms, exact_s
 from orbitgate.cli.commands.latency import checked_step_ns
 from orbitgate.cli.console import load_and_warn, print_table
@@ -75,7 +76,8 @@ def _contact_lines(network: Network, step_cycles: int) -> Iterator[str]:
             rate = f"{Decimal(int(contact.rate_bps)) / BITS_PER_MBIT:f}"
             for cycle in range(first, end, step):
                 times = (
-                    exact_s((c - 1) * network.cycle_ns) for c in (cycle, min(cycle + step, end))
+                    exact_s(cycle_start_ns(c, network.cycle_ns))
+                    for c in (cycle, min(cycle + step, end))
                 )
                 yield (
                     ",".join([ends, *times, exact_ms(delay_in(links, contact, cycle)), rate]) + "\n"

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from orbitgate.base.errors import InputError
-from orbitgate.controller.nocc.messages import FRAMEWORK_VARIABLE
+from orbitgate.controller.nocc.adapter.channel import FRAMEWORK_VARIABLE
 from orbitgate.plugins.system.machine import require_machine
 
 

@@ -42,7 +42,8 @@ def plan_command(
         stack.enter_context(contextlib.redirect_stdout(sys.stderr))  # a strategy's prints
         for position, admission in admit_in_order(scenario, strategy):
             by_position[position] = _demand_document(admission)
-            accepted_bits += admission.demand.size_bits * admission.accepted
+            if admission.accepted:
+                accepted_bits += admission.demand.size_bits
             if schedule:
                 rows = schedule_rows(admission, ends, admission.demand.periods)
                 file.writelines(f"{row}\n" for row in rows)

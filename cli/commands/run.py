@@ -1,16 +1,15 @@
 """`orbitgate run`: emulates a scenario, and turns its result into an exit status."""
 
-from orbitgate.base.errors import InputError
-from orbitgate.cli.console import CHECK_FAILED, INTERRUPTED
+from orbitgate.base.errors import ExitStatus, InputError
 from orbitgate.cli.session.perform import RunRequest, perform
 
 
-def run_command(request: RunRequest) -> int:
+def run_command(request: RunRequest) -> ExitStatus:
     """Returns the exit status."""
     if request.out is None and not request.cli:
         raise InputError("--out", "it is missing", "Name a folder for the results, or add --cli.")
     run, results, _ = perform(request, summarise=True)
     if run.interrupted:
-        return INTERRUPTED
+        return ExitStatus.INTERRUPTED
     failed = any(d["received"] < d["sent"] or d["missed_deadline"] for d in results["demands"])
-    return CHECK_FAILED if request.check and failed else 0
+    return ExitStatus.CHECK_FAILED if request.check and failed else ExitStatus.DONE

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from statistics import fmean, stdev
 from typing import NamedTuple
 
-from orbitgate.cli.experiment.trial import Row
+from orbitgate.cli.experiment.trial import ResultRow
 
 CONFIDENCE = 0.95
 
@@ -21,7 +21,7 @@ class Estimate(NamedTuple):
     """One seed gives no interval."""
 
 
-def estimates(rows: Iterable[Row], column: str) -> list[Estimate]:
+def estimates(rows: Iterable[ResultRow], column: str) -> list[Estimate]:
     groups = defaultdict(list)
     for row in rows:
         if (value := getattr(row, column)) is not None:
@@ -54,9 +54,9 @@ def student_t(freedom: int) -> float:
 
 def _within(angle: float, freedom: int) -> float:
     """P(|T| < √freedom · tan(angle)), which is a finite series in the cosine."""
-    is_odd = freedom % 2
+    is_odd = freedom % 2 == 1
     total, term = 0.0, math.cos(angle) if is_odd else 1.0
-    for power in range(is_odd, freedom - 1, 2):
+    for power in range(freedom % 2, freedom - 1, 2):
         total += term
         term *= math.cos(angle) ** 2 * (power + 1) / (power + 2)
     series = math.sin(angle) * total

@@ -6,13 +6,13 @@ from pathlib import Path
 from orbitgate.cli.console import print_table, warn
 from orbitgate.cli.experiment.figures import CHARTS, draw
 from orbitgate.cli.experiment.intervals import Estimate, estimates
-from orbitgate.cli.experiment.trial import Comparison, Outcome, Row
+from orbitgate.cli.experiment.trial import Comparison, ResultRow, TrialResult
 from orbitgate.cli.files import csv_text, writing
 
 
-def write_outputs(out: Path, outcomes: Sequence[Outcome]) -> None:
+def write_outputs(out: Path, outcomes: Sequence[TrialResult]) -> None:
     rows, comparisons = _rows(outcomes), _comparisons(outcomes)
-    _write_csv(out / "results.csv", Row._fields, rows)
+    _write_csv(out / "results.csv", ResultRow._fields, rows)
     if comparisons:
         _write_csv(out / "ilps-sample.csv", Comparison._fields, comparisons)
     else:
@@ -25,7 +25,7 @@ def write_outputs(out: Path, outcomes: Sequence[Outcome]) -> None:
                 file.buffer.write(image)
 
 
-def print_outputs(outcomes: Sequence[Outcome]) -> None:
+def print_outputs(outcomes: Sequence[TrialResult]) -> None:
     rows = _rows(outcomes)
     columns = [{one[:2]: one for one in estimates(rows, chart.column)} for chart in CHARTS]
     lines = [
@@ -43,13 +43,13 @@ def print_outputs(outcomes: Sequence[Outcome]) -> None:
         warn(f"ilps hit its time limit {timeouts} times, so it is not exact. See --time-limit-s.")
 
 
-def _rows(outcomes: Sequence[Outcome]) -> list[Row]:
+def _rows(outcomes: Sequence[TrialResult]) -> list[ResultRow]:
     rows = [row for outcome in outcomes for row in outcome.rows]
     order = list(dict.fromkeys(row.strategy for row in rows))
     return sorted(rows, key=lambda row: order.index(row.strategy))
 
 
-def _comparisons(outcomes: Sequence[Outcome]) -> list[Comparison]:
+def _comparisons(outcomes: Sequence[TrialResult]) -> list[Comparison]:
     return [one for outcome in outcomes for one in outcome.comparisons]
 
 

@@ -8,7 +8,7 @@ from urllib.parse import quote
 import numpy as np
 
 from orbitgate.base.errors import InputError
-from orbitgate.cli.experiment.trial import Comparison, Outcome, Row, Setup, Trial
+from orbitgate.cli.experiment.trial import Comparison, ResultRow, Setup, Trial, TrialResult
 from orbitgate.cli.files import FORMAT, make_folder, writing
 
 
@@ -26,18 +26,18 @@ class TrialStore:
             raise InputError("--out", cause, "Choose another folder, or add --overwrite.")
         make_folder(self._folder, "--out")
 
-    def load(self, trial: Trial) -> Outcome | None:
+    def load(self, trial: Trial) -> TrialResult | None:
         """None if the trial has yet to be run, or its file is damaged."""
         try:
             stored = json.loads(self._path(trial).read_text(encoding="utf-8"))
-            rows = [Row(**row) for row in stored["rows"]]
-            return Outcome(
+            rows = [ResultRow(**row) for row in stored["rows"]]
+            return TrialResult(
                 rows, [Comparison(**one) for one in stored["sample"]], stored["timeouts"]
             )
         except (OSError, ValueError, KeyError, TypeError):
             return None
 
-    def save(self, trial: Trial, outcome: Outcome) -> None:
+    def save(self, trial: Trial, outcome: TrialResult) -> None:
         document = {
             "format": FORMAT,
             "scenario": self._scenario,
@@ -67,9 +67,15 @@ def _fingerprint(setup: Setup) -> str:
     links, poisson = setup.network.links, setup.poisson
     digest = hashlib.sha256()
     contacts = [links.contacts[key] for key in ("first_cycle", "last_cycle", "rate_bps")]
-    shape = [links.source, links.target, links.first_contact, links.storage_bits, 1 * links.relays]
+    shape = [
+        links.source,
+        links.target,
+        links.first_contact,
+        links.storage_bits,
+        links.relays.astype(int),
+    ]
     for numbers in (links.cycle_ns, links.cycles, *shape, *contacts, links.delay_samples_ns):
-        digest.update(np.rint(numbers).astype("<i8").tobytes())
+        digest.update(np.rint(np.asarray(numbers)).astype("<i8").tobytes())
     times = poisson.arrivals_s, poisson.period_ms, poisson.deadline_ms, poisson.jitter_ms
     values = (*times, *poisson.size_mbit, *poisson.duration_s)
     digest.update(repr([None if value is None else float(value) for value in values]).encode())

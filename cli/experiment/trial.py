@@ -36,7 +36,7 @@ class Trial(NamedTuple):
     seed: int
 
 
-class Row(NamedTuple):
+class ResultRow(NamedTuple):
     """A line of results.csv. `accepted_mbit`, `runtime_us` and `delay_ms` are α, β and γ."""
 
     strategy: str
@@ -59,8 +59,8 @@ class Comparison(NamedTuple):
     ilps_timed_out: bool
 
 
-class Outcome(NamedTuple):
-    rows: list[Row]
+class TrialResult(NamedTuple):
+    rows: list[ResultRow]
     comparisons: list[Comparison]
     timeouts: int
 
@@ -71,7 +71,7 @@ class _Attempt(NamedTuple):
     delay_ms: float | None
 
 
-def run_trial(pickled_setup: bytes, trial: Trial) -> Outcome:
+def run_trial(pickled_setup: bytes, trial: Trial) -> TrialResult:
     """The setup comes as bytes, so that every kind of worker gets the very same arrays."""
     setup: Setup = pickle.loads(pickled_setup)
     network = setup.network
@@ -83,12 +83,12 @@ def run_trial(pickled_setup: bytes, trial: Trial) -> Outcome:
     planner, attempts, timeouts = Planner(network, trial.strategy, setup.time_limit_s), [], 0
     for demand in demands:
         began_ns = time.thread_time_ns()
-        is_accepted = planner.reserve(demand) is None
+        is_accepted = planner.reserve(demand)
         runtime_ns = time.thread_time_ns() - began_ns
         delay_ms = _mean_delay_ms(planner, demand) if is_accepted else None
         attempts.append(_Attempt(demand.size_bits, runtime_ns, delay_ms))
         timeouts += len(planner.warnings)
-    return Outcome([_row(trial, attempts)], [], timeouts)
+    return TrialResult([_row(trial, attempts)], [], timeouts)
 
 
 def _load_kernels(setup: Setup, strategy: str, demands: Sequence[Demand]) -> None:
@@ -96,7 +96,7 @@ def _load_kernels(setup: Setup, strategy: str, demands: Sequence[Demand]) -> Non
     planner = Planner(setup.network, strategy, setup.time_limit_s)
     for demand in demands[:100]:
         planner.reserve(replace(demand, periods=1, deadline_ns=0))
-        if planner.reserve(replace(demand, periods=min(2, demand.periods))) is None:
+        if planner.reserve(replace(demand, periods=min(2, demand.periods))):
             return
 
 
@@ -105,7 +105,7 @@ def _mean_delay_ms(planner: Planner, demand: Demand) -> float:
     return float(np.mean(delivered_ns - demand.dues_ns())) / NS_PER_MS
 
 
-def _sample_ilps(setup: Setup, trial: Trial, demands: Sequence[Demand]) -> Outcome:
+def _sample_ilps(setup: Setup, trial: Trial, demands: Sequence[Demand]) -> TrialResult:
     """`detr` admits every demand. For evenly spread ones, both first route the first burst."""
     for strategy in ("detr", "ilps"):
         _load_kernels(setup, strategy, demands)
@@ -128,17 +128,17 @@ def _sample_ilps(setup: Setup, trial: Trial, demands: Sequence[Demand]) -> Outco
         _row(trial._replace(strategy=ILPS_SAMPLE), by_ilps),
         _row(trial._replace(strategy=DETR_SAMPLE), by_detr),
     ]
-    return Outcome(rows, comparisons, sum(one.ilps_timed_out for one in comparisons))
+    return TrialResult(rows, comparisons, sum(one.ilps_timed_out for one in comparisons))
 
 
 def _ms(time_ns: int | None) -> float | None:
     return None if time_ns is None else time_ns / NS_PER_MS
 
 
-def _row(trial: Trial, attempts: Sequence[_Attempt]) -> Row:
+def _row(trial: Trial, attempts: Sequence[_Attempt]) -> ResultRow:
     delays_ms = [one.delay_ms for one in attempts if one.delay_ms is not None]
     accepted_bits = sum(one.size_bits for one in attempts if one.delay_ms is not None)
-    return Row(
+    return ResultRow(
         *trial,
         offered_mbit=sum(one.size_bits for one in attempts) / BITS_PER_MBIT,
         accepted_mbit=accepted_bits / BITS_PER_MBIT,

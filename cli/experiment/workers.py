@@ -13,9 +13,9 @@ from functools import partial
 from importlib.metadata import version
 
 from orbitgate.base.errors import InputError, OrbitgateError
-from orbitgate.cli.experiment.trial import Outcome, Setup, Trial, run_trial
+from orbitgate.cli.experiment.trial import Setup, Trial, TrialResult, run_trial
 
-Submit = Callable[[Trial], Future[Outcome]]
+Submit = Callable[[Trial], Future[TrialResult]]
 
 _BYTES_A_JOB = 3 << 29
 """Enough for the paper's largest trial."""
@@ -51,7 +51,7 @@ def local_workers(jobs: int, setup: Setup) -> Iterator[Submit]:
         pool.shutdown(cancel_futures=True)
 
 
-def _run_locally(trial: Trial) -> Outcome:
+def _run_locally(trial: Trial) -> TrialResult:
     return run_trial(_local_setup, trial)
 
 

@@ -4,6 +4,7 @@ import base64
 import gzip
 import json
 from importlib.metadata import distribution
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -11,22 +12,20 @@ import numpy as np
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from orbitgate import __version__
-from orbitgate.base.jit import Array, records
+from orbitgate.base.arrays import Records, Row, records
 from orbitgate.base.units import BITS_PER_MBIT
 from orbitgate.cli import files
 from orbitgate.cli.console import warn
 from orbitgate.cli.report import ground
 from orbitgate.cli.report.load import Load
-from orbitgate.cli.report.observed import SEEN, crossings
+from orbitgate.cli.report.observed import Sighting, crossings
 from orbitgate.cli.report.series import Budget, demand_series
 from orbitgate.cli.results.reading import (
     CAPTURE,
-    PLANNED_HOP,
     REPORT,
-    RESULTS,
-    SCHEDULE,
-    SENT_PACKET,
-    Record,
+    PlannedHop,
+    SentPacket,
+    StoredRun,
 )
 from orbitgate.controller.planning.admission import Admission
 
@@ -40,7 +39,12 @@ class Report:
         self._series: dict[int, dict[str, Any]] = {}
 
     def add(
-        self, position: int, demand: dict[str, Any], hops: Array, packets: Array, seen: Array
+        self,
+        position: int,
+        demand: dict[str, Any],
+        hops: Records[PlannedHop],
+        packets: Records[SentPacket],
+        seen: Records[Sighting],
     ) -> None:
         if demand["accepted"]:
             self._load.add(hops, round(demand["size_mbit"] * BITS_PER_MBIT))
@@ -49,7 +53,7 @@ class Report:
 
     def add_planned(self, position: int, demand: dict[str, Any], admission: Admission) -> None:
         schedule, links = admission.schedule, admission.network.links
-        hops = records(len(schedule), PLANNED_HOP)
+        hops = records(len(schedule), PlannedHop)
         for key in ("period", "cycle", "depart_ns", "arrive_ns"):
             hops[key] = schedule[key]
         hops["source"], hops["target"] = (
@@ -57,7 +61,7 @@ class Report:
             links.target[schedule["link"]],
         )
         hops["release_ns"] = admission.release_ns[schedule["period"]]
-        self.add(position, demand, hops, records(0, SENT_PACKET), records(0, SEEN))
+        self.add(position, demand, hops, records(0, SentPacket), records(0, Sighting))
 
     def write(self, path: Path, results: dict[str, Any], has_capture: bool = False) -> None:
         """`results` is a run's document, or a plan's."""
@@ -96,23 +100,23 @@ class Report:
 
 
 def write_run_report(folder: Path) -> Path:
-    record, seen = Record(folder), None
-    if (folder / CAPTURE).exists():
-        with record.reading(CAPTURE) as path:
-            if (seen := crossings(path, record)) is None:
-                warn(f"{path} is not as the run wrote it, so the report leaves it out.")
-    observed = records(0, SEEN) if seen is None else seen
-    parts = [
-        _by_demand(rows, len(record.names)) for rows in (record.schedule, record.packets, observed)
-    ]
-    with record.reading(SCHEDULE):  # it may not fit the other files
-        report = Report(record.network, sum(one["accepted"] for one in record.results["demands"]))
-        for position, demand in enumerate(record.results["demands"]):
-            report.add(position, demand, *(part[position] for part in parts))
-    with record.reading(RESULTS):
-        report.write(folder / REPORT, record.results, seen is not None)
+    record, seen = StoredRun(folder), None
+    if (capture := folder / CAPTURE).exists() and (seen := crossings(capture, record)) is None:
+        warn(f"{capture} is not as the run wrote it, so the report leaves it out.")
+    demands = record.results["demands"]
+    parts = zip(
+        _by_demand(record.schedule, len(demands)),
+        _by_demand(record.packets, len(demands)),
+        _by_demand(records(0, Sighting) if seen is None else seen, len(demands)),
+        strict=True,
+    )
+    report = Report(record.network, sum(one["accepted"] for one in demands))
+    for position, (hops, packets, sightings) in enumerate(parts):
+        report.add(position, demands[position], hops, packets, sightings)
+    report.write(folder / REPORT, record.results, seen is not None)
     return folder / REPORT
 
 
-def _by_demand(rows: Array, demands: int) -> list[Array]:
-    return list(np.split(rows, np.searchsorted(rows["service"], np.arange(1, demands + 1))))
+def _by_demand(rows: Records[Row], demands: int) -> list[Records[Row]]:
+    edges = np.searchsorted(rows["service"], np.arange(demands + 1)).tolist()
+    return [rows[first:end] for first, end in pairwise(edges)]

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from orbitgate.base.jit import Array
+from orbitgate.base.arrays import Floats, Records
+from orbitgate.cli.results.reading import PlannedHop
 
 _PAGE_SHIFT, _MOST_BINS = 14, 120
 
@@ -15,10 +16,10 @@ class Load:
         self._cycles, self._nodes = network["cycles"], len(network["nodes"])
         self._links = {(link["from"], link["to"]): link for link in network["links"]}
         self._pages = self._cycles // (1 << _PAGE_SHIFT) + 1
-        self._bits = defaultdict[int, Array](lambda: np.zeros(1 << _PAGE_SHIFT, np.float32))
+        self._bits = defaultdict[int, Floats](lambda: np.zeros(1 << _PAGE_SHIFT, np.float32))
         """By link and page of cycles."""
 
-    def add(self, hops: Array, bits: int) -> None:
+    def add(self, hops: Records[PlannedHop], bits: int) -> None:
         within = hops["cycle"] <= self._cycles
         pairs = (hops["source"] * self._nodes + hops["target"])[within]
         pages, cells = np.divmod(hops["cycle"][within] - 1, 1 << _PAGE_SHIFT)
@@ -31,7 +32,7 @@ class Load:
     def document(self) -> dict[str, Any]:
         """For each link with a reservation, fullest first: its fullest cycle in each bin."""
         width = -(-self._cycles // _MOST_BINS)
-        peaks = defaultdict[tuple[int, int], Array](lambda: np.zeros(-(-self._cycles // width)))
+        peaks = defaultdict[tuple[int, int], Floats](lambda: np.zeros(-(-self._cycles // width)))
         for key, bits in self._bits.items():
             pair, page = divmod(key, self._pages)
             ends, cells = divmod(pair, self._nodes), np.flatnonzero(bits)

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from orbitgate.base.jit import Array
+from orbitgate.base.arrays import Ints, Records
 from orbitgate.base.units import NS_PER_MS
-from orbitgate.cli.results.reading import NO_TIME
+from orbitgate.cli.report.observed import Sighting
+from orbitgate.cli.results.reading import NO_TIME, PlannedHop, SentPacket
 
 _ALL_POINTS, _ALL_HOPS = 150_000, 250_000
 _MOST_POINTS, _LEAST_POINTS, _MOST_LOSS_MARKS = 1500, 4, 3000
@@ -29,9 +30,13 @@ class Budget(NamedTuple):
 
 
 def demand_series(
-    demand: dict[str, Any], hops: Array, packets: Array, seen: Array, budget: Budget
+    demand: dict[str, Any],
+    hops: Records[PlannedHop],
+    packets: Records[SentPacket],
+    seen: Records[Sighting],
+    budget: Budget,
 ) -> dict[str, Any]:
-    """From its PLANNED_HOP, SENT_PACKET and SEEN records, each in order of period."""
+    """From its PlannedHop, SentPacket and Sighting records, each in order of period."""
     start_ns, period_ns = (
         round((demand[key] or 0) * NS_PER_MS) for key in ("start_ms", "period_ms")
     )
@@ -74,16 +79,16 @@ def demand_series(
 
 
 class _Bursts(NamedTuple):
-    arrived: Array
+    arrived: Ints
     """The periods of which a packet did, with the next two."""
-    slowest_ns: Array
-    quickest_ns: Array
-    lossy: Array
-    lost: Array
-    delays_ns: Array
+    slowest_ns: Ints
+    quickest_ns: Ints
+    lossy: Ints
+    lost: Ints
+    delays_ns: Ints
 
 
-def _bursts(packets: Array) -> _Bursts:
+def _bursts(packets: Records[SentPacket]) -> _Bursts:
     has_come = packets["received_ns"] != NO_TIME
     delays_ns = (packets["received_ns"] - packets["due_ns"])[has_come]
     arrived, firsts = np.unique(packets["period"][has_come], return_index=True)
@@ -92,7 +97,7 @@ def _bursts(packets: Array) -> _Bursts:
     return _Bursts(arrived, next(extremes), next(extremes), lossy, lost, delays_ns)
 
 
-def _extremes(values: Array, most: int) -> Array:
+def _extremes(values: Ints, most: int) -> Ints:
     """The positions of the first and the last, and of the greatest and least in each stretch."""
     if len(values) <= most:
         return np.arange(len(values))
@@ -103,13 +108,14 @@ def _extremes(values: Array, most: int) -> Array:
     return np.unique(np.concatenate([ends, starts + rows.argmax(1), starts + rows.argmin(1)]))
 
 
-def _spread(values: Array, most: int) -> Array:
+def _spread(values: Ints, most: int) -> Ints:
     if len(values) <= most:
         return values
-    return values[np.linspace(0, len(values) - 1, max(0, most)).astype(int)]
+    positions: Ints = np.linspace(0, len(values) - 1, max(0, most)).astype(int)
+    return values[positions]
 
 
-def _route_changes(hops: Array, periods: Array, firsts: Array, counts: Array) -> Array:
+def _route_changes(hops: Records[PlannedHop], periods: Ints, firsts: Ints, counts: Ints) -> Ints:
     """The positions in `periods` at which a path begins that the period before did not have."""
     if not len(periods):
         return periods
@@ -120,11 +126,11 @@ def _route_changes(hops: Array, periods: Array, firsts: Array, counts: Array) ->
     return np.flatnonzero(differs)
 
 
-def _path(hops: Array) -> list[int]:
+def _path(hops: Records[PlannedHop]) -> list[int]:
     return [int(hops["source"][0]), *hops["target"].tolist()]
 
 
-def _runs(periods: Array, gap: int) -> list[list[int]]:
+def _runs(periods: Ints, gap: int) -> list[list[int]]:
     """The first and last of each stretch in which no two are further apart than `gap`."""
     ends = np.flatnonzero(np.diff(periods) > gap)
     firsts, lasts = (
@@ -144,16 +150,21 @@ def _losses(bursts: _Bursts) -> list[list[int]]:
     ]
 
 
-def _quantiles(delays_ns: Array) -> dict[str, list[float]]:
+def _quantiles(delays_ns: Ints) -> dict[str, list[float]]:
     if not len(delays_ns):
         return {"percent": [], "ns": []}
     return {"percent": _PERCENTILES, "ns": np.percentile(delays_ns, _PERCENTILES).round().tolist()}
 
 
 def _details(
-    periods: Array, hops: Array, seen: Array, bursts: _Bursts, start_ns: int, period_ns: int
+    periods: Ints,
+    hops: Records[PlannedHop],
+    seen: Records[Sighting],
+    bursts: _Bursts,
+    start_ns: int,
+    period_ns: int,
 ) -> list[dict[str, Any]]:
-    def rows(records: Array, plain: list[str], times: list[str]) -> list[list[list[int]]]:
+    def rows(records: Records[Any], plain: list[str], times: list[str]) -> list[list[list[int]]]:
         records = records[np.isin(records["period"], periods)]
         due_ns = start_ns + records["period"] * period_ns
         columns = [*(records[key] for key in plain), *(records[key] - due_ns for key in times)]

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from orbitgate.base.cycles import cycle_from
 from orbitgate.base.units import NS_PER_S, ms
 from orbitgate.cli.files import FORMAT
 from orbitgate.controller.wire.encapsulation import Encapsulation
@@ -18,15 +19,13 @@ _TRACK_STEP_S, _MOST_TRACK_POINTS = 20, 300_000
 def network_document(
     network: Network, encapsulation: Encapsulation, until_ns: int
 ) -> dict[str, Any]:
-    cycles = min(network.cycles, max(0, until_ns) // network.cycle_ns + 1)
-    ports, bits = Ports(network).sending.tolist(), ("cycle_bits", "slot_bits")
+    cycles = min(network.cycles, cycle_from(max(0, until_ns), network.cycle_ns))
+    ports = Ports(network).sending.tolist()
     return {
         "format": FORMAT,
         "cycle_ms": ms(network.cycle_ns),
         "cycles": cycles,
-        "label": {key: getattr(encapsulation, key) for key in bits}
-        if encapsulation.is_mpls
-        else None,
+        "label": encapsulation.label_bits,
         "nodes": list(network.nodes),
         "stations": [network.index[name] for name in network.stations],
         "links": [

@@ -7,14 +7,14 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from orbitgate.base.jit import Array, records
+from orbitgate.base.arrays import Ints, Records, records
 from orbitgate.base.units import NEVER, exact_ms, ms
 from orbitgate.cli.files import FORMAT, csv_text, drafting
 from orbitgate.cli.results.network_file import network_document
 from orbitgate.cli.results.reading import NETWORK, PACKETS, RESULTS, SCHEDULE
 from orbitgate.cli.results.schedule import SCHEDULE_HEADER, link_cells, schedule_rows
 from orbitgate.controller.planning.services import Service
-from orbitgate.plugins.run.measurements import LOST, PACKET, Measurements, lags_ns
+from orbitgate.plugins.run.measurements import LOST, MeasuredPacket, Measurements, lags_ns
 from orbitgate.plugins.run.views import demand_keys, event_view
 
 _PERCENTILES = {"min": 0, "p50": 50, "p99": 99, "max": 100}
@@ -59,7 +59,7 @@ def results_document(run: Measurements, scenario: str) -> dict[str, Any]:
 
 def _demand_document(run: Measurements, service: Service) -> dict[str, Any]:
     admission = service.admission
-    packets: Array = run.packets.get(service.id, records(0, PACKET))
+    packets: Records[MeasuredPacket] = run.packets.get(service.id, records(0, MeasuredPacket))
     planned_ns = service.planned_delays_ns(run.periods_run(service))
     arrived = packets[packets["received_ns"] != LOST]
     delays_ns = arrived["received_ns"] - arrived["due_ns"]
@@ -86,7 +86,7 @@ def _demand_document(run: Measurements, service: Service) -> dict[str, Any]:
     }
 
 
-def _spread(values_ns: Array, *names: str) -> dict[str, float | None]:
+def _spread(values_ns: Ints, *names: str) -> dict[str, float | None]:
     if not len(values_ns):
         return dict.fromkeys(names)
     return {name: ms(np.percentile(values_ns, _PERCENTILES[name])) for name in names}

@@ -11,10 +11,11 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 from orbitgate.base.units import NS_PER_S
 from orbitgate.cli.console import notes
 from orbitgate.cli.session.programs import Program, Programs
-from orbitgate.plugins.run.emulation import Emulation, Options
+from orbitgate.plugins.run.emulation import Emulation
 from orbitgate.plugins.run.interruption import interruptible
 from orbitgate.plugins.run.live import LiveNetwork
 from orbitgate.plugins.run.measurements import Measurements
+from orbitgate.plugins.run.options import Options
 from orbitgate.topologies.scenario import Scenario
 
 Script = Callable[[LiveNetwork], object]
@@ -71,7 +72,7 @@ class Session:
             transient=True,
             disable=bool(self.programs) or not notes.is_terminal,
         )
-        total_ns = horizon_ns if self.api else emulation.last_probe_ns
+        total_ns = horizon_ns if self.api else emulation.logbook.last_probe_ns
         task = progress.add_task("", total=total_ns / NS_PER_S)
 
         def is_over() -> bool:

@@ -65,7 +65,7 @@ def perform(
     from orbitgate.cli.session.inside import Session, prompt
     from orbitgate.cli.session.programs import hosts_for, parse_program
     from orbitgate.cli.session.summary import print_summary
-    from orbitgate.plugins.run.emulation import Options
+    from orbitgate.plugins.run.options import Options
     from orbitgate.plugins.system.isolation import isolated
 
     programs = [parse_program(text, scenario.network) for text in request.programs]

@@ -1,4 +1,4 @@
-"""Which rules and forwarding entries the network needs, as time goes on. No I/O, no clock.
+"""The paper's routing deployment: the rules and forwarding entries needed as time goes on. No I/O.
 
 A change of rules cannot be timed to a cycle, so the cycle travels in the packet and gates are
 opened ahead, a block of cycles at a time. A period's gates are opened together with its
@@ -15,9 +15,15 @@ import numpy as np
 from orbitgate.controller.planning.services import Claim, Service
 from orbitgate.controller.wire import rules
 from orbitgate.controller.wire.best_effort import BestEffort, Trees, no_trees
-from orbitgate.controller.wire.encapsulation import Encapsulation
+from orbitgate.controller.wire.encapsulation import (
+    Encapsulation,
+    best_effort_gate,
+    delivery_rules,
+    gate_rules,
+    standing_rules,
+)
 from orbitgate.controller.wire.forwarding import ForwardingTable, combine, table_for
-from orbitgate.controller.wire.numbering import HOST_PORT, Ports
+from orbitgate.controller.wire.numbering import Ports
 from orbitgate.controller.wire.rules import Rule
 from orbitgate.topologies.network import Network
 
@@ -94,9 +100,9 @@ class Deployment:
         self._paths = BestEffort(network) if best_effort else None
         self._has_news = self._paths_are_stale = False
         for node, ports in enumerate(self.ports.towards):
-            self._hold(rules.standing_rules(encapsulation, node))
+            self._hold(standing_rules(encapsulation, node))
             if best_effort:
-                self._hold(rules.best_effort_gate(encapsulation, node, p) for p in ports.values())
+                self._hold(best_effort_gate(encapsulation, node, p) for p in ports.values())
         self._changed.clear()
 
     def rules_of(self, node: int) -> list[Rule]:
@@ -110,12 +116,10 @@ class Deployment:
         if node in self._hosts:
             return
         self._hosts.add(node)
-        self._hold([rules.delivery_rule(self.encapsulation, node)])
+        self._hold(delivery_rules(self.encapsulation, node, self._paths is not None))
         if self._paths:
             self._hold(rules.best_effort_rules(node))
             self._paths_are_stale = True
-            if self.encapsulation.is_mpls:
-                self._hold([rules.best_effort_gate(self.encapsulation, node, HOST_PORT)])
 
     def put(self, service: Service, from_period: int = 0) -> None:
         """A service is new, or has changed from a period on."""
@@ -216,7 +220,7 @@ class Deployment:
         """Those that are due in time, and the next: a program's packets wait for that one."""
         demand = service.demand
         due = demand.first_period_from(self._until_ns)
-        return min(demand.periods, due + bool(demand.period_ns or demand.port))
+        return min(demand.periods, due + 1) if demand.period_ns or demand.port else due
 
     def _classify(self, service: Service) -> None:
         """A later demand takes a claim over from one that has ended or been withdrawn."""
@@ -252,6 +256,6 @@ class Deployment:
         gates = [
             rule
             for cycles in self.network.up_ranges(gate.link, first, end - 1)
-            for rule in rules.gate_rules(self.encapsulation, node, port, *cycles)
+            for rule in gate_rules(self.encapsulation, node, port, *cycles)
         ]
         return [rules.u_turn(rule) for rule in gates] if gate.turns_back else gates

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitgate.base.jit import Array
+from orbitgate.base.arrays import Ints, Records
+from orbitgate.controller.routing.evolution import BookedHop
 from orbitgate.topologies.demands import Demand
 from orbitgate.topologies.network import Network
 
@@ -30,11 +31,11 @@ class Admission:
     warnings: tuple[str, ...]
     """Where the strategy did less than it promises, as when `ilps` hits its time limit."""
     network: Network = field(repr=False)
-    schedule: Array = field(repr=False)
-    """Every period's hops in order, as `evolution.HOP` records."""
-    delivered_ns: Array = field(repr=False)
+    schedule: Records[BookedHop] = field(repr=False)
+    """Every period's hops in order, as `evolution.BookedHop` records."""
+    delivered_ns: Ints = field(repr=False)
     """When each period's burst is planned to reach the receiver."""
-    release_ns: Array = field(repr=False)
+    release_ns: Ints = field(repr=False)
     """For each period, the destination hands over no packet before this time."""
 
     @property
@@ -42,7 +43,7 @@ class Admission:
         return self.reason is None
 
     @property
-    def delays_ns(self) -> Array:
+    def delays_ns(self) -> Ints:
         """The planned delay of each period. Empty if the demand was refused."""
         return self.delivered_ns - self.demand.dues_ns() if self.accepted else self.delivered_ns
 
@@ -58,11 +59,11 @@ class Admission:
             for hop in self.schedule[first:end]
         ]
 
-    def period_hops(self, first_period: int, end_period: int) -> Array:
+    def period_hops(self, first_period: int, end_period: int) -> Records[BookedHop]:
         return self.schedule[self.first_hop[first_period] : self.first_hop[end_period]]
 
     @cached_property
-    def first_hop(self) -> Array:
+    def first_hop(self) -> Ints:
         """Period k is `schedule[first_hop[k]:first_hop[k + 1]]`."""
         return np.searchsorted(self.schedule["period"], np.arange(self.demand.periods + 1))
 

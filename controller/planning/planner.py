@@ -1,20 +1,22 @@
 """Admission: every period of a demand gets a route, or the demand leaves no trace."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
+from orbitgate.base.arrays import Ints, joined, records
+from orbitgate.base.cycles import cycle_from
 from orbitgate.base.errors import InputError
-from orbitgate.base.jit import Array, records
 from orbitgate.base.units import spoken_ms
 from orbitgate.controller.planning.admission import Admission, Plan
 from orbitgate.controller.planning.refusal import Explainer
 from orbitgate.controller.routing.eteg import Eteg
-from orbitgate.controller.routing.evolution import BOOKED, HOP, Request
+from orbitgate.controller.routing.evolution import BookedHop, Request
 from orbitgate.controller.routing.holding import book_holds, charge_holds
 from orbitgate.controller.routing.ledger import add_pages
+from orbitgate.controller.routing.outcomes import Outcome
 from orbitgate.controller.routing.workspace import (
     MAX_LABELS,
     SearchTooLargeError,
@@ -45,27 +47,30 @@ class Planner:
         self._router = find_strategy(strategy, time_limit_s)(self._space)
 
     def admit(self, demand: Demand) -> Admission:
-        return self._admission(demand, self.reserve(demand, explain=True))
+        return self._admission(demand, self._book(demand, self._reason))
 
     def admit_unexplained(self, demand: Demand) -> Admission:
         """Working out why a demand is refused can take far longer than refusing it."""
-        return self._admission(demand, self.reserve(demand))
+        return self._admission(demand, self._book(demand, _unexplained))
 
     def _admission(self, demand: Demand, reason: str | None) -> Admission:
         if reason is None:
-            # NumPy copies records field by field, and plain integers many times faster.
-            hops = self._space.hops.view(np.int64).copy().view(HOP)
+            hops = joined([self._space.hops], BookedHop)
             times_ns = self.deliveries_ns(demand)
         else:
-            hops, times_ns = records(0, HOP), (np.empty(0, np.int64),) * 2
+            hops, times_ns = records(0, BookedHop), (np.empty(0, np.int64),) * 2
         return Admission(demand, reason, self.warnings, self.network, hops, *times_ns)
 
     def eteg(self, demand: Demand, period: int = 0) -> Eteg:
         """The ETEG of one of a demand's bursts, with the reservations made so far."""
         return self._router.eteg(self._request(demand), period)
 
-    def reserve(self, demand: Demand, explain: bool = False) -> str | None:
-        """`admit` without the copies. Returns None, or the reason: empty unless it is asked for."""
+    def reserve(self, demand: Demand) -> bool:
+        """Admit a demand, and say only whether it was accepted. That saves copying its schedule."""
+        return self._book(demand, _unexplained) is None
+
+    def _book(self, demand: Demand, explain: Callable[[Demand, Request], str]) -> str | None:
+        """Book all of a demand's periods or none. Returns its `Admission.reason`."""
         request, router = self._request(demand), self._router
         self._space.begin_demand()
         router.fault, router.warnings = None, []
@@ -73,7 +78,7 @@ class Planner:
             if router.book(request) and self._hold(demand, request):
                 router.keep(request)
                 return None
-            reason = self._reason(demand, request) if explain else ""
+            reason = explain(demand, request)
         except BaseException as error:
             router.cancel(request)
             if isinstance(error, SearchTooLargeError):
@@ -108,11 +113,13 @@ class Planner:
         links = self.network.links
         is_failed = np.isin(np.arange(len(links.source)), list(failed_links))
         has_room = np.repeat(~is_failed, np.diff(links.first_contact))
-        self._space.links.contacts["capacity_bits"] = links.contacts["capacity_bits"] * has_room
+        self._space.links.contacts["capacity_bits"] = np.where(
+            has_room, links.contacts["capacity_bits"], 0
+        )
 
     def forget_before(self, time_ns: int) -> None:
         """Nothing earlier will be booked or given back, so its memory can be used again."""
-        self._router.forget_before(time_ns // self.network.cycle_ns)
+        self._router.forget_before(cycle_from(time_ns, self.network.cycle_ns) - 1)
 
     def go_live(self) -> None:
         """From now on a network waits for each answer. So load the machine code that the first
@@ -122,7 +129,7 @@ class Planner:
         none = np.empty(0, np.int64)
         nodes = self.network.nodes
         idle = Demand("", nodes[0], nodes[-1], 0, 0, 1, 1, 0, jitter_ns=0)
-        self.release(Admission(idle, None, (), self.network, records(0, HOP), none, none))
+        self.release(Admission(idle, None, (), self.network, records(0, BookedHop), none, none))
         if len(nodes) > 1 and not isinstance(self._router, Plugged):
             self.rehearse(idle)
 
@@ -151,7 +158,7 @@ class Planner:
         """About the latest demand."""
         return tuple(self._router.warnings)
 
-    def deliveries_ns(self, demand: Demand) -> tuple[Array, Array]:
+    def deliveries_ns(self, demand: Demand) -> tuple[Ints, Ints]:
         """For each period of the demand just booked: when its receiver has the whole burst, and
         when it may have the first bit."""
         last_hops = self._space.last_hops
@@ -171,10 +178,10 @@ class Planner:
         outcome = space.run(
             lambda: book_holds(space.links, space.booking, request, first_bits_ns, releases_ns)
         )
-        if outcome != BOOKED:
+        if outcome != Outcome.DONE:
             obstacle = self._router.obstacle(outcome)
             self._router.fault = f"{obstacle}, so it cannot hold the burst for jitter_ms"
-        return outcome == BOOKED
+        return outcome == Outcome.DONE
 
     def _reason(self, demand: Demand, request: Request) -> str:
         period = self.period_at_fault
@@ -201,6 +208,10 @@ class Planner:
                 remedy = f"Give at least {least.get(name, 0)}."
                 raise InputError(place, f"{name} is {value}", remedy)
         return Request(index[demand.source], index[demand.destination], **values)
+
+
+def _unexplained(_demand: Demand, _request: Request) -> str:
+    return "some period has no route"
 
 
 def chosen_strategy(scenario: Scenario, override: str | None) -> str:

@@ -1,8 +1,9 @@
 """Says why a period has no route: no path, the deadline, or what was full and when."""
 
-from orbitgate.base.jit import Array
+from orbitgate.base.arrays import Records
 from orbitgate.base.units import NEVER, spoken_ms
-from orbitgate.controller.routing.evolution import BOOKED, Request, due_ns
+from orbitgate.controller.routing.evolution import BookedHop, Request, due_ns
+from orbitgate.controller.routing.outcomes import Outcome
 from orbitgate.controller.routing.workspace import SearchTooLargeError, Workspace
 from orbitgate.controller.strategies.router import Router
 
@@ -34,11 +35,11 @@ class Explainer:
         if router.fault:
             return router.fault
         outcome = router.book_route(request, best)
-        if outcome == BOOKED:
+        if outcome == Outcome.DONE:
             return f"the strategy finds no route within {deadline}, though one fits"
         return f"{router.obstacle(outcome)}, and no other route meets {deadline}"
 
-    def _idle_route(self, burst: Request) -> Array | None:
+    def _idle_route(self, burst: Request) -> Records[BookedHop] | None:
         self._idle.space.begin_demand()
         return self._idle.best_route(burst, 0)
 

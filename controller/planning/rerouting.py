@@ -1,17 +1,17 @@
 """Changes some of an accepted demand's periods, and leaves the others as they are booked."""
 
 from bisect import bisect_left
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from orbitgate.base.arrays import Bools, joined
 from orbitgate.base.errors import InputError
-from orbitgate.base.jit import Array
 from orbitgate.base.units import NEVER
 from orbitgate.controller.planning.admission import Admission
 from orbitgate.controller.planning.planner import Planner
-from orbitgate.controller.routing.evolution import HOP
+from orbitgate.controller.routing.evolution import BookedHop
 from orbitgate.topologies.demands import Demand
 
 Check = Callable[[Admission], None]
@@ -31,13 +31,13 @@ def admit_checked(planner: Planner, demand: Demand, check: Check, explain: bool)
     return admission
 
 
-def give_up(planner: Planner, admission: Admission, chosen: Array) -> Admission:
+def give_up(planner: Planner, admission: Admission, chosen: Bools) -> Admission:
     """Take away the routes of the periods that a mask chooses, and free what they reserved."""
     planner.release(_only(admission, chosen))
     return _only(admission, ~chosen)
 
 
-def _only(admission: Admission, chosen: Array) -> Admission:
+def _only(admission: Admission, chosen: Bools) -> Admission:
     return replace(
         admission,
         schedule=admission.schedule.compress(chosen[admission.schedule["period"]]),
@@ -66,18 +66,15 @@ def with_excerpt(admission: Admission, part: Admission, periods: range) -> Admis
     )
     return replace(
         admission,
-        schedule=_joined([admission.schedule[:before], part.schedule, admission.schedule[after:]]),
+        schedule=joined(
+            [admission.schedule[:before], part.schedule, admission.schedule[after:]], BookedHop
+        ),
         delivered_ns=np.append(part.delivered_ns, admission.delivered_ns[periods.stop :]),
         release_ns=np.append(part.release_ns, admission.release_ns[periods.stop :]),
     )
 
 
-def _joined(schedules: Iterable[Array]) -> Array:
-    """NumPy copies records field by field, and plain integers many times faster."""
-    return np.concatenate([schedule.view(np.int64) for schedule in schedules]).view(HOP)
-
-
-def route_again(planner: Planner, admission: Admission, chosen: Array, check: Check) -> Admission:
+def route_again(planner: Planner, admission: Admission, chosen: Bools, check: Check) -> Admission:
     """Route as many as can be of the periods that a mask chooses. They have no route now."""
     schedules = [admission.schedule]
     delivered_ns, release_ns = admission.delivered_ns.copy(), admission.release_ns.copy()
@@ -88,7 +85,7 @@ def route_again(planner: Planner, admission: Admission, chosen: Array, check: Ch
             schedules.append(part.schedule)
             delivered_ns[first : first + part.demand.periods] = part.delivered_ns
             release_ns[first : first + part.demand.periods] = part.release_ns
-    schedule = _joined(schedules)
+    schedule = joined(schedules, BookedHop)
     schedule = schedule.take(np.argsort(schedule["period"], kind="stable"))
     return replace(admission, schedule=schedule, delivered_ns=delivered_ns, release_ns=release_ns)
 

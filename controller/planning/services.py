@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitgate.base.jit import Array
+from orbitgate.base.arrays import Ints
 from orbitgate.base.units import NS_PER_S
 from orbitgate.controller.planning.admission import Admission, Plan
 from orbitgate.topologies.demands import Demand
@@ -57,7 +57,7 @@ class Service:
         return self.demand.due_ns(self.periods - 1) if self.periods else 0
 
     @cached_property
-    def hop_counts(self) -> Array:
+    def hop_counts(self) -> Ints:
         """For each period in which it sends."""
         return np.diff(self.admission.first_hop[: self.periods + 1])
 
@@ -66,7 +66,7 @@ class Service:
         """How many a failure has left without a route."""
         return int(np.sum(self.hop_counts == 0))
 
-    def planned_delays_ns(self, periods: int) -> Array:
+    def planned_delays_ns(self, periods: int) -> Ints:
         """Of those of its first periods that have a route."""
         return self.admission.delays_ns[np.flatnonzero(self.hop_counts[:periods])]
 
@@ -80,7 +80,8 @@ class Event(NamedTuple):
 
     def __str__(self) -> str:
         what = f"{self.kind.replace('_', ' ')} {' - '.join(self.names)}".strip()
-        return f"{self.time_ns / NS_PER_S:.3f} s: {what}{': ' * bool(self.detail)}{self.detail}"
+        line = f"{self.time_ns / NS_PER_S:.3f} s: {what}"
+        return f"{line}: {self.detail}" if self.detail else line
 
 
 def free_ports(taken: Collection[int | None]) -> Iterator[int]:
@@ -104,4 +105,4 @@ class Preview(NamedTuple):
 
     service: int
     first_period: int
-    hop_counts: Array
+    hop_counts: Ints

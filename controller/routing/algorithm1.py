@@ -10,40 +10,47 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitgate.base.heap import ENTRY, pop, push
-from orbitgate.base.jit import Array, inline, kernel, record_type, records
+from orbitgate.base.arrays import Ints, Record, Records, records
+from orbitgate.base.cycles import cycle_until
+from orbitgate.base.heap import HeapEntry, pop, push
+from orbitgate.base.jit import inline, kernel
 from orbitgate.controller.routing.bounds import Bounds, bounds_for, empty_bounds, first_limit_ns
-from orbitgate.controller.routing.evolution import (
-    NEEDS_HOPS,
-    NEEDS_SEARCH_SPACE,
-    NO_ROUTE,
-    Request,
-)
+from orbitgate.controller.routing.evolution import BookedHop, Request
 from orbitgate.controller.routing.ledger import Ledger, can_cache, reserved
-from orbitgate.topologies.links import DOWN, Links, contact_at, cycle_of, delay_in, may_enter
+from orbitgate.controller.routing.outcomes import Found, Outcome
+from orbitgate.topologies.links import DOWN, Links, contact_at, delay_in, may_enter
 
 CACHED = -1
 """In place of a label's link: it was reached over a storage edge."""
 START = -1
 """In place of a label's predecessor: the virtual source."""
 
-LABEL = record_type("search", "time_ns", "node", "cycle", "previous", "link")
-"""L and p of Algorithm 1. A label counts as infinite unless `search` is the current one."""
+
+class Label(Record):
+    """L and p of Algorithm 1 for a node in a cycle. Unless `search` is the current one, L is ∞."""
+
+    search: int
+    time_ns: int
+    node: int
+    cycle: int
+    previous: int
+    link: int
 
 
 class Search(NamedTuple):
     """Working memory, kept from one search to the next."""
 
-    labels: Array
+    labels: Records[Label]
     """Node n, c cycles after the start, is at `c * nodes + n`."""
-    queue: Array
+    queue: Records[HeapEntry]
     bounds: Bounds
-    count: Array
+    searches: Ints
+    """One counter: the number of the current search."""
 
 
 def search_space(links: Links, labels: int, bounds: Bounds | None = None) -> Search:
     bounds = bounds or empty_bounds(links)
-    return Search(records(labels, LABEL), records(labels, ENTRY), bounds, np.zeros(1, np.int64))
+    return Search(records(labels, Label), records(labels, HeapEntry), bounds, np.zeros(1, np.int64))
 
 
 @inline
@@ -52,26 +59,31 @@ def relax(
 ) -> bool:
     """Steps 9 to 11: keep the earlier of two ways to a label, and say if it is the new one."""
     label = search.labels[index]
-    if label.search == search.count[0] and label.time_ns <= time_ns:
+    if label.search == search.searches[0] and label.time_ns <= time_ns:
         return False
-    label.search, label.time_ns, label.node, label.cycle = search.count[0], time_ns, node, cycle
+    label.search, label.time_ns, label.node, label.cycle = search.searches[0], time_ns, node, cycle
     label.previous, label.link = previous, link
     return True
 
 
 @kernel
 def find_route(
-    links: Links, ledger: Ledger, search: Search, request: Request, start_ns: int, route: Array
-) -> int:
-    """Write the best route's links and waits, and return its length, or minus an outcome."""
+    links: Links,
+    ledger: Ledger,
+    search: Search,
+    request: Request,
+    start_ns: int,
+    route: Records[BookedHop],
+) -> Found:
+    """Search for one burst's earliest arrival, and write its route's links and waits to `route`."""
     latest_ns = start_ns + request.deadline_ns
     row = bounds_for(links, search.bounds, request.destination, start_ns, latest_ns)
     to_go_ns = search.bounds.to_destination_ns[row]
     limit_ns = min(latest_ns, first_limit_ns(links, start_ns + to_go_ns[request.source]))
     while True:
-        length = _search(links, ledger, search, request, start_ns, limit_ns, to_go_ns, route)
-        if length != -NO_ROUTE or limit_ns == latest_ns:
-            return length
+        found = _search(links, ledger, search, request, start_ns, limit_ns, to_go_ns, route)
+        if found.outcome != Outcome.NO_ROUTE or limit_ns == latest_ns:
+            return found
         limit_ns = latest_ns
 
 
@@ -83,14 +95,14 @@ def _search(
     request: Request,
     start_ns: int,
     latest_ns: int,
-    to_go_ns: Array,
-    route: Array,
-) -> int:
+    to_go_ns: Ints,
+    route: Records[BookedHop],
+) -> Found:
     nodes, bits, queue = len(links.storage_bits), request.size_bits, search.queue
-    first_cycle = cycle_of(links, start_ns)
+    first_cycle = cycle_until(start_ns, links.cycle_ns)
     if nodes > len(search.labels):
-        return -NEEDS_SEARCH_SPACE
-    search.count[0] += 1
+        return Found(Outcome.NEEDS_SEARCH_SPACE, 0)
+    search.searches[0] += 1
     relax(search, request.source, start_ns, request.source, first_cycle, START, CACHED)
     size = push(queue, 0, start_ns + to_go_ns[request.source], -start_ns, request.source)
 
@@ -104,7 +116,7 @@ def _search(
         if node == request.destination:  # its aggregation edge to d' is free
             return backtrack(search, index, route)
         if size + links.first_out[node + 1] - links.first_out[node] >= len(queue):
-            return -NEEDS_SEARCH_SPACE
+            return Found(Outcome.NEEDS_SEARCH_SPACE, 0)
 
         for link in range(links.first_out[node], links.first_out[node + 1]):
             target = links.target[link]
@@ -120,31 +132,32 @@ def _search(
                 continue
             if reserved(ledger, link, cycle) + bits > contact.capacity_bits:  # step 7
                 continue
-            arrive_cycle = max(cycle, cycle_of(links, arrive_ns))  # step 8
+            arrive_cycle = max(cycle, cycle_until(arrive_ns, links.cycle_ns))  # step 8
             reached = (arrive_cycle - first_cycle) * nodes + target
             if reached >= len(search.labels):
-                return -NEEDS_SEARCH_SPACE
+                return Found(Outcome.NEEDS_SEARCH_SPACE, 0)
             if relax(search, reached, arrive_ns, target, arrive_cycle, index, link):
                 size = push(queue, size, arrive_ns + to_go_ns[target], -arrive_ns, reached)
 
         later_ns = time_ns + links.cycle_ns
         if later_ns + to_go_ns[node] <= latest_ns and can_cache(links, ledger, node, cycle, bits):
             if index + nodes >= len(search.labels):
-                return -NEEDS_SEARCH_SPACE
+                return Found(Outcome.NEEDS_SEARCH_SPACE, 0)
             if relax(search, index + nodes, later_ns, node, cycle + 1, index, CACHED):
                 size = push(queue, size, later_ns + to_go_ns[node], -later_ns, index + nodes)
-    return -NO_ROUTE
+    return Found(Outcome.NO_ROUTE, 0)
 
 
 @inline
-def backtrack(search: Search, last: int, route: Array) -> int:
+def backtrack(search: Search, last: int, route: Records[BookedHop]) -> Found:
     """Steps 17 to 21."""
     length, index = 0, last
     while index != START:
-        length += search.labels[index].link != CACHED
+        if search.labels[index].link != CACHED:
+            length += 1
         index = search.labels[index].previous
     if length > len(route):
-        return -NEEDS_HOPS
+        return Found(Outcome.NEEDS_HOPS, 0)
     step, index = length, last
     while search.labels[index].previous != START:
         if search.labels[index].link == CACHED:
@@ -153,4 +166,4 @@ def backtrack(search: Search, last: int, route: Array) -> int:
             step -= 1
             route[step].link, route[step].waits = search.labels[index].link, 0
         index = search.labels[index].previous
-    return length
+    return Found(Outcome.DONE, length)

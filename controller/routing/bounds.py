@@ -8,26 +8,35 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitgate.base.heap import ENTRY, pop, push
-from orbitgate.base.jit import Array, inline, kernel, record_type, records
+from orbitgate.base.arrays import Ints, Record, Records, records
+from orbitgate.base.cycles import cycle_until
+from orbitgate.base.heap import HeapEntry, pop, push
+from orbitgate.base.jit import inline, kernel
 from orbitgate.base.units import NEVER
-from orbitgate.topologies.links import Links, cycle_of, least_delay, may_enter
+from orbitgate.topologies.links import Links, least_delay, may_enter
 
 WINDOW_SHIFT = 10
 _CACHE_BYTES = 64 << 20
 _FLOOR_ROWS = 127
-_KEY = record_type("destination", "first_window", "end_window")
+
+
+class _BoundKey(Record):
+    """What a row of bounds holds: a destination, and a range of windows of cycles."""
+
+    destination: int
+    first_window: int
+    end_window: int
 
 
 class Bounds(NamedTuple):
-    keys: Array
-    to_destination_ns: Array
+    keys: Records[_BoundKey]
+    to_destination_ns: Ints
     """By row of `keys`, and node. NEVER where there is no way."""
-    floor_keys: Array
-    floor_ns: Array
+    floor_keys: Records[_BoundKey]
+    floor_ns: Ints
     """Each link's least delay, by row of `floor_keys`."""
-    heap: Array
-    onward: Array
+    heap: Records[HeapEntry]
+    onward: Ints
 
 
 def empty_bounds(links: Links) -> Bounds:
@@ -35,11 +44,11 @@ def empty_bounds(links: Links) -> Bounds:
     ranges = 2 * (links.cycles >> WINDOW_SHIFT) + 3
     rows = max(1, min(ranges * nodes, _CACHE_BYTES // (8 * nodes))) | 1
     return Bounds(
-        keys=records(rows, _KEY),
+        keys=records(rows, _BoundKey),
         to_destination_ns=np.zeros((rows, nodes), np.int64),
-        floor_keys=records(_FLOOR_ROWS, _KEY),
+        floor_keys=records(_FLOOR_ROWS, _BoundKey),
         floor_ns=np.zeros((_FLOOR_ROWS, link_count), np.int64),
-        heap=records(link_count + 1, ENTRY),
+        heap=records(link_count + 1, HeapEntry),
         onward=np.zeros(nodes, np.int64),
     )
 
@@ -56,7 +65,10 @@ def bounds_for(
     links: Links, bounds: Bounds, destination: int, start_ns: int, latest_ns: int
 ) -> int:
     """The row of `to_destination_ns` with delays that no route between these times can beat."""
-    first_cycle, last_cycle = cycle_of(links, start_ns), cycle_of(links, latest_ns) + 1
+    first_cycle, last_cycle = (
+        cycle_until(start_ns, links.cycle_ns),
+        cycle_until(latest_ns, links.cycle_ns) + 1,
+    )
     first = min(first_cycle, links.cycles) >> WINDOW_SHIFT
     end = (min(last_cycle, links.cycles) >> WINDOW_SHIFT) + 1
     row = ((first + end) * len(links.storage_bits) + destination) % len(bounds.keys)
@@ -83,7 +95,12 @@ def _floor_row(links: Links, bounds: Bounds, first: int, end: int) -> int:
 
 @kernel
 def walk_back(
-    links: Links, heap: Array, delays_ns: Array, destination: int, to_go: Array, onward: Array
+    links: Links,
+    heap: Records[HeapEntry],
+    delays_ns: Ints,
+    destination: int,
+    to_go: Ints,
+    onward: Ints,
 ) -> None:
     """Dijkstra's algorithm from the destination: each node's delay to it, and its next link."""
     for node in range(len(to_go)):

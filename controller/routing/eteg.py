@@ -4,11 +4,12 @@ from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
 
+from orbitgate.base.cycles import cycle_until
 from orbitgate.controller.routing.bounds import bounds_for
 from orbitgate.controller.routing.evolution import Request, due_ns
 from orbitgate.controller.routing.ledger import reserved, storage_of
 from orbitgate.controller.routing.workspace import Workspace
-from orbitgate.topologies.links import cycle_of, may_enter
+from orbitgate.topologies.links import may_enter
 
 VIRTUAL_SOURCE = "s'"
 VIRTUAL_DESTINATION = "d'"
@@ -36,13 +37,13 @@ class Eteg:
 
     def cycle_of(self, time_ns: int) -> int:
         """The cycle that holds an instant."""
-        return cycle_of(self._space.links, time_ns)
+        return cycle_until(time_ns, self._space.links.cycle_ns)
 
     @property
     def cycles(self) -> range:
         """The planning horizon D."""
         # A burst that starts at time 0 keeps to the first instant of each cycle it is cached to.
-        last = self.cycle_of(self.latest_ns + (self.start_ns == 0))
+        last = self.cycle_of(self.latest_ns if self.start_ns else self.latest_ns + 1)
         return range(self.cycle_of(self.start_ns), last + 1)
 
     def transmissions(self, node: str, cycle: int) -> dict[str, int]:

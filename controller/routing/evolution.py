@@ -7,7 +7,9 @@ needs no working out, even when the period is not a whole number of cycles.
 
 from typing import NamedTuple
 
-from orbitgate.base.jit import Array, inline, kernel, record_type
+from orbitgate.base.arrays import Record, Records
+from orbitgate.base.cycles import cycle_until
+from orbitgate.base.jit import inline, kernel
 from orbitgate.controller.routing.ledger import (
     Ledger,
     can_cache,
@@ -16,28 +18,33 @@ from orbitgate.controller.routing.ledger import (
     reserve_storage,
     reserved,
 )
-from orbitgate.topologies.links import DOWN, Links, contact_at, cycle_of, delay_in
+from orbitgate.controller.routing.outcomes import Found, Outcome
+from orbitgate.topologies.links import DOWN, Links, contact_at, delay_in
 
-HOP = record_type("period", "link", "cycle", "waits", "depart_ns", "arrive_ns")
-"""One transmission. The link's source stores the burst for the `waits` cycles before `cycle`."""
 
-PROGRESS = record_type("period", "route_start", "hop_count", "blocker", "blocked_cycle")
-"""`period` is the next to book. The latest route is the hops from `route_start` to `hop_count`.
-After a failure, `blocker` is the link or node at fault."""
+class BookedHop(Record):
+    """One transmission of a burst, as kernels book it."""
 
-# How an attempt ended.
-BOOKED = 0
-NO_ROUTE = 1
-LINK_DOWN = 2
-LINK_FULL = 3
-STORAGE_FULL = 4
-TOO_LATE = 5
-# An array was too small. Nothing is half done: the caller enlarges it and calls again.
-NEEDS_PAGES = 6
-NEEDS_HOPS = 7
-NEEDS_SEARCH_SPACE = 8
-NEEDS_OWN_SPACE = 9
-"""An array of the strategy's own, which it enlarges before each call."""
+    period: int
+    link: int
+    cycle: int
+    waits: int
+    """For how many cycles before `cycle` the link's source stores the burst."""
+    depart_ns: int
+    arrive_ns: int
+
+
+class BookingProgress(Record):
+    """How far the demand being admitted has been booked."""
+
+    period: int
+    """The next period to book."""
+    route_start: int
+    hop_count: int
+    """The latest route is the hops from `route_start` up to `hop_count`."""
+    blocker: int
+    """After a failure: the link or the node at fault, in `blocked_cycle`."""
+    blocked_cycle: int
 
 
 class Request(NamedTuple):
@@ -56,8 +63,8 @@ class Booking(NamedTuple):
     """All reservations, and the hops of the demand being admitted."""
 
     ledger: Ledger
-    hops: Array
-    progress: Array
+    hops: Records[BookedHop]
+    progress: Records[BookingProgress]
 
 
 @inline
@@ -66,7 +73,7 @@ def due_ns(request: Request, period: int) -> int:
 
 
 @inline
-def blocked(booking: Booking, outcome: int, blocker: int, cycle: int) -> int:
+def blocked(booking: Booking, outcome: Outcome, blocker: int, cycle: int) -> Outcome:
     booking.progress[0].blocker, booking.progress[0].blocked_cycle = blocker, cycle
     return outcome
 
@@ -92,69 +99,79 @@ def _charge(links: Links, booking: Booking, first: int, end: int, bits: int) -> 
 @inline
 def _try_hop(
     links: Links, booking: Booking, bits: int, step: int, index: int, time_ns: int, cycle: int
-) -> int:
+) -> Outcome:
     """Write hop `index` for a burst that is ready to take the step of hop `step`, if it fits."""
     link, waits = booking.hops[step].link, booking.hops[step].waits
     if not has_pages(booking.ledger, waits):
-        return NEEDS_PAGES
+        return Outcome.NEEDS_PAGES
     for held in range(cycle, cycle + waits):
         if not can_cache(links, booking.ledger, links.source[link], held, bits):
-            return blocked(booking, STORAGE_FULL, links.source[link], held)
+            return blocked(booking, Outcome.STORAGE_FULL, links.source[link], held)
     cycle += waits
     serving = contact_at(links, link, cycle)
     if serving == DOWN:
-        return blocked(booking, LINK_DOWN, link, cycle)
+        return blocked(booking, Outcome.LINK_DOWN, link, cycle)
     contact = links.contacts[serving]
     if reserved(booking.ledger, link, cycle) + bits > contact.capacity_bits:  # constraint (3)
-        return blocked(booking, LINK_FULL, link, cycle)
+        return blocked(booking, Outcome.LINK_FULL, link, cycle)
     hop = booking.hops[index]
     hop.period, hop.link, hop.waits, hop.cycle = booking.progress[0].period, link, waits, cycle
     hop.depart_ns = time_ns + waits * links.cycle_ns
     hop.arrive_ns = hop.depart_ns + delay_in(links, contact, cycle)
-    return BOOKED
+    return Outcome.DONE
 
 
 @inline
-def follow(links: Links, booking: Booking, request: Request, route_start: int, length: int) -> int:
+def follow(
+    links: Links, booking: Booking, request: Request, route_start: int, length: int
+) -> Outcome:
     """Book the current period along the route in `length` hops from `route_start`, or nothing."""
     first = booking.progress[0].hop_count
     if first + length > len(booking.hops):
-        return NEEDS_HOPS
+        return Outcome.NEEDS_HOPS
     time_ns = due_ns(request, booking.progress[0].period)
     latest_ns = time_ns + request.deadline_ns
-    cycle, bits = cycle_of(links, time_ns), request.size_bits
+    cycle, bits = cycle_until(time_ns, links.cycle_ns), request.size_bits
     for step in range(length):
         outcome = _try_hop(links, booking, bits, route_start + step, first + step, time_ns, cycle)
         hop = booking.hops[first + step]
-        if outcome == BOOKED and hop.arrive_ns > latest_ns:
-            outcome = TOO_LATE
-        if outcome != BOOKED:
+        if outcome == Outcome.DONE and hop.arrive_ns > latest_ns:
+            outcome = Outcome.TOO_LATE
+        if outcome != Outcome.DONE:
             _charge(links, booking, first, first + step, -bits)
             return outcome
         _charge(links, booking, first + step, first + step + 1, bits)
-        time_ns, cycle = hop.arrive_ns, max(hop.cycle, cycle_of(links, hop.arrive_ns))
+        time_ns, cycle = hop.arrive_ns, max(hop.cycle, cycle_until(hop.arrive_ns, links.cycle_ns))
     close_period(booking, length)
-    return BOOKED
+    return Outcome.DONE
 
 
 @kernel
-def book_new_route(links: Links, booking: Booking, request: Request, length: int) -> int:
+def book_new_route(links: Links, booking: Booking, request: Request, length: int) -> Outcome:
     """Book the current period along a route written just past the hops booked so far."""
     return follow(links, booking, request, booking.progress[0].hop_count, length)
 
 
+@inline
+def book_found(links: Links, booking: Booking, request: Request, found: Found) -> Outcome:
+    """Book the route that a search has just written, or pass on why it has none."""
+    if found.outcome != Outcome.DONE:
+        return found.outcome
+    return book_new_route(links, booking, request, found.length)
+
+
 @kernel
-def evolve(links: Links, booking: Booking, request: Request, until_period: int) -> int:
+def evolve(links: Links, booking: Booking, request: Request, until_period: int) -> Outcome:
     """Reuse the latest route for period after period, and say why if it stops fitting."""
     progress = booking.progress[0]
     while progress.period < until_period:
         length = progress.hop_count - progress.route_start
         if length == 0:
-            return NO_ROUTE
+            return Outcome.NO_ROUTE
         outcome = follow(links, booking, request, progress.route_start, length)
-        if outcome != BOOKED:
+        if outcome != Outcome.DONE:
             return outcome
-    return BOOKED
+    return Outcome.DONE
 
 
 @kernel

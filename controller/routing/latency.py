@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitgate.base.heap import ENTRY
-from orbitgate.base.jit import Array, kernel, records
+from orbitgate.base.arrays import Ints, records
+from orbitgate.base.cycles import cycle_from
+from orbitgate.base.heap import HeapEntry
+from orbitgate.base.jit import kernel
 from orbitgate.base.units import NEVER, NS_PER_S
 from orbitgate.controller.routing.bounds import walk_back
 from orbitgate.topologies.links import DOWN, Links, contact_at, delay_in
@@ -23,7 +25,7 @@ class Shortest(NamedTuple):
 
 def shortest_paths(network: Network, source: str, target: str, step_ns: int) -> Iterator[Shortest]:
     links, start, end = network.links, network.index[source], network.index[target]
-    heap = records(len(links.source) + 1, ENTRY)
+    heap = records(len(links.source) + 1, HeapEntry)
     to_go_ns, onward = np.zeros((2, len(network.nodes)), np.int64)
     instants = range(0, network.horizon_ns, step_ns)
     batch = max(1, _DELAYS_AT_ONCE // (len(links.source) + len(network.nodes)))
@@ -42,17 +44,17 @@ def shortest_paths(network: Network, source: str, target: str, step_ns: int) -> 
             yield Shortest(time_ns, int(to_go_ns[start]), [network.nodes[node] for node in path])
 
 
-def _delays_ns(network: Network, times_ns: Array) -> Array:
+def _delays_ns(network: Network, times_ns: Ints) -> Ints:
     links = network.links
     if network.sky:
         return network.sky.delays_ns(links.source, links.target, times_ns / NS_PER_S)
     delays_ns = np.empty((len(times_ns), len(links.source)), np.int64)
-    _delays_of_cycles(links, times_ns // links.cycle_ns + 1, delays_ns)
+    _delays_of_cycles(links, cycle_from(times_ns, links.cycle_ns), delays_ns)
     return delays_ns
 
 
 @kernel
-def _delays_of_cycles(links: Links, cycles: Array, delays_ns: Array) -> None:
+def _delays_of_cycles(links: Links, cycles: Ints, delays_ns: Ints) -> None:
     for row in range(len(cycles)):
         for link in range(len(links.source)):
             serving = contact_at(links, link, cycles[row])

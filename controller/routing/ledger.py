@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from orbitgate.base.jit import Array, inline
+from orbitgate.base.arrays import Ints
+from orbitgate.base.jit import inline
 from orbitgate.topologies.links import Links
 
 PAGE_SHIFT = 8
@@ -17,10 +18,10 @@ PAGE_CYCLES = 1 << PAGE_SHIFT
 
 
 class Ledger(NamedTuple):
-    page_of: Array
+    page_of: Ints
     """By `cycle >> PAGE_SHIFT` and resource."""
-    cells: Array
-    pages_used: Array
+    cells: Ints
+    pages_used: Ints
     """One counter, in an array so that kernels can change it."""
 
 

@@ -4,17 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from orbitgate.base.jit import Array, Record, records
+from orbitgate.base.arrays import Records, records
 from orbitgate.controller.routing.algorithm1 import search_space
-from orbitgate.controller.routing.evolution import (
-    HOP,
-    NEEDS_HOPS,
-    NEEDS_PAGES,
-    NEEDS_SEARCH_SPACE,
-    PROGRESS,
-    Booking,
-)
+from orbitgate.controller.routing.evolution import BookedHop, Booking, BookingProgress
 from orbitgate.controller.routing.ledger import add_pages, empty_ledger
+from orbitgate.controller.routing.outcomes import Found, Outcome, needs_room
 from orbitgate.topologies.network import Network
 
 MAX_LABELS = 1 << 25
@@ -25,7 +19,7 @@ class SearchTooLargeError(Exception):
     """A search needs more nodes times cycles than there is room for."""
 
 
-def last_hops_of(hops: Array) -> Array:
+def last_hops_of(hops: Records[BookedHop]) -> Records[BookedHop]:
     periods = hops["period"]
     return hops.take(np.flatnonzero(np.append(periods[1:] != periods[:-1], len(hops) > 0)))
 
@@ -33,49 +27,51 @@ def last_hops_of(hops: Array) -> Array:
 class Workspace:
     def __init__(self, network: Network, max_labels: int = MAX_LABELS) -> None:
         self.network, self.links, self.max_labels = network, network.links, max_labels
-        self.booking = Booking(empty_ledger(self.links), records(64, HOP), records(1, PROGRESS))
+        self.booking = Booking(
+            empty_ledger(self.links), records(64, BookedHop), records(1, BookingProgress)
+        )
         self.search = search_space(self.links, 1024)
 
     @property
-    def progress(self) -> Record:
+    def progress(self) -> BookingProgress:
         return self.booking.progress[0]
 
     @property
-    def hops(self) -> Array:
+    def hops(self) -> Records[BookedHop]:
         """What is booked so far for the demand being admitted."""
         return self.booking.hops[: self.progress.hop_count]
 
     @property
-    def last_hops(self) -> Array:
+    def last_hops(self) -> Records[BookedHop]:
         """The hop into the destination, for each period of those."""
         return last_hops_of(self.hops)
 
     @property
-    def spare_hops(self) -> Array:
+    def spare_hops(self) -> Records[BookedHop]:
         """Where a new route is written."""
         return self.booking.hops[self.progress.hop_count :]
 
     def begin_demand(self) -> None:
         self.booking.progress[0] = 0
 
-    def propose(self, route: Array) -> int:
+    def propose(self, route: Records[BookedHop]) -> int:
         """Copy a route's links and waits to `spare_hops`, and return its length."""
         while len(self.spare_hops) < len(route):
-            self.enlarge(NEEDS_HOPS)
+            self.enlarge(Outcome.NEEDS_HOPS)
         self.spare_hops[: len(route)] = route
         return len(route)
 
-    def run(self, attempt: Callable[[], int]) -> int:
+    def run(self, attempt: Callable[[], Outcome]) -> Outcome:
         """Call a kernel until it has the room that it needs, and return its outcome."""
-        while (outcome := attempt()) >= NEEDS_PAGES:
+        while needs_room(outcome := attempt()):
             self.enlarge(outcome)
         return outcome
 
-    def find(self, search: Callable[[], int]) -> Array | None:
+    def find(self, search: Callable[[], Found]) -> Records[BookedHop] | None:
         """Like `run`, for a search that writes to `spare_hops`. Returns the route."""
-        while (length := search()) <= -NEEDS_PAGES:
-            self.enlarge(-length)
-        return self.spare_hops[:length].copy() if length > 0 else None
+        while needs_room((found := search()).outcome):
+            self.enlarge(found.outcome)
+        return self.spare_hops[: found.length].copy() if found.length else None
 
     def keep_few_bounds(self) -> None:
         """A running network never returns to earlier times, so it would fill the cache in vain."""
@@ -83,14 +79,14 @@ class Workspace:
         few = bounds._replace(keys=bounds.keys[:_FEW_BOUNDS])
         self.search = self.search._replace(bounds=few)
 
-    def enlarge(self, need: int) -> None:
-        if need == NEEDS_PAGES:
+    def enlarge(self, need: Outcome) -> None:
+        if need == Outcome.NEEDS_PAGES:
             add_pages(self.booking.ledger)
-        elif need == NEEDS_HOPS:
-            hops = records(2 * len(self.booking.hops), HOP)
+        elif need == Outcome.NEEDS_HOPS:
+            hops = records(2 * len(self.booking.hops), BookedHop)
             hops[: len(self.booking.hops)].view(np.int64)[:] = self.booking.hops.view(np.int64)
             self.booking = self.booking._replace(hops=hops)
-        elif need == NEEDS_SEARCH_SPACE:
+        elif need == Outcome.NEEDS_SEARCH_SPACE:
             if len(self.search.labels) >= self.max_labels:
                 raise SearchTooLargeError
             self.search = search_space(self.links, 2 * len(self.search.labels), self.search.bounds)

@@ -4,21 +4,22 @@ Each takes the quickest path among the links that have the demand's average band
 None sees what is reserved in a cycle, but every period is booked cycle by cycle like `detr`'s.
 """
 
+from enum import IntEnum
 from typing import NamedTuple
 
-from orbitgate.base.jit import Array, inline, kernel, subroutine
+from orbitgate.base.arrays import Records
+from orbitgate.base.cycles import cycle_start_ns, cycle_until
+from orbitgate.base.jit import inline, kernel, subroutine
 from orbitgate.controller.routing.evolution import (
-    BOOKED,
-    LINK_DOWN,
-    NO_ROUTE,
-    TOO_LATE,
+    BookedHop,
     Booking,
     Request,
-    book_new_route,
+    book_found,
     due_ns,
     evolve,
 )
 from orbitgate.controller.routing.ledger import add_pages
+from orbitgate.controller.routing.outcomes import Outcome
 from orbitgate.controller.routing.workspace import Workspace
 from orbitgate.controller.strategies.detr import Detr
 from orbitgate.controller.strategies.earliest import (
@@ -37,14 +38,21 @@ from orbitgate.controller.strategies.snapshots import (
     new_snapshots,
     snapshot_of,
 )
-from orbitgate.topologies.links import DOWN, Links, contact_at, cycle_of, delay_in, next_contact
+from orbitgate.topologies.links import DOWN, Links, contact_at, delay_in, next_contact
 
-SPR, STR, CGR = range(3)
-_NAMES = {SPR: "spr", STR: "str", CGR: "cgr"}
+
+class BaselineKind(IntEnum):
+    """Shortest-path routing, snapshot-graph routing, or contact graph routing."""
+
+    SPR = 0
+    STR = 1
+    CGR = 2
+
+
 _NO_PATH = {
-    SPR: "the network as it is at the demand's start has no path",
-    STR: "this snapshot of the network has no path",
-    CGR: "the contacts give no route",
+    BaselineKind.SPR: "the network as it is at the demand's start has no path",
+    BaselineKind.STR: "this snapshot of the network has no path",
+    BaselineKind.CGR: "the contacts give no route",
 }
 
 
@@ -92,7 +100,9 @@ def _cross_by_contact(
         if has_bandwidth(links, snapshots, request, link, contact, snapshot):
             arrive_ns = depart_ns + delay_in(links, contact, cycle)
             if arrive_ns < best.arrive_ns:
-                best = Crossing(waits, depart_ns, arrive_ns, max(cycle, cycle_of(links, arrive_ns)))
+                best = Crossing(
+                    waits, depart_ns, arrive_ns, max(cycle, cycle_until(arrive_ns, links.cycle_ns))
+                )
             cycle = contact.last_cycle + 1
         else:
             cycle = snapshots.starts[snapshot + 1]
@@ -101,6 +111,7 @@ def _cross_by_contact(
 
 class _Knowledge(NamedTuple):
     kind: int
+    """A `BaselineKind`. An enum in a tuple would put every call on Numba's slow path."""
     snapshots: Snapshots
     frontier: Frontier
 
@@ -108,70 +119,79 @@ class _Knowledge(NamedTuple):
 @subroutine
 def _choose(
     links: Links, booking: Booking, known: _Knowledge, request: Request, through_cycle: int
-) -> int:
+) -> Outcome:
     """Book the current period on a new path."""
     progress, frontier, snapshots = booking.progress[0], known.frontier, known.snapshots
     start_ns, route = due_ns(request, progress.period), booking.hops[progress.hop_count :]
-    cycle = cycle_of(links, start_ns)
-    if known.kind == CGR:
-        length = earliest_route(
+    cycle = cycle_until(start_ns, links.cycle_ns)
+    if known.kind == BaselineKind.CGR:
+        found = earliest_route(
             links, frontier, request, start_ns, route, _cross_by_contact, snapshots
         )
     else:
         view = _View(snapshots, snapshot_of(snapshots, cycle), cycle, through_cycle)
-        length = earliest_route(links, frontier, request, start_ns, route, _cross_in_snapshot, view)
-    return -length if length < 0 else book_new_route(links, booking, request, length)
+        found = earliest_route(links, frontier, request, start_ns, route, _cross_in_snapshot, view)
+    return book_found(links, booking, request, found)
 
 
 @inline
 def _path_ends(links: Links, booking: Booking, known: _Knowledge, request: Request) -> int:
     """The first period that the latest path does not serve."""
     progress = booking.progress[0]
-    if known.kind == SPR or request.period_ns == 0:
+    if known.kind == BaselineKind.SPR or request.period_ns == 0:
         return request.periods
     for index in range(progress.route_start, progress.hop_count):
         if booking.hops[index].waits:
             return int(progress.period)
-    snapshot = snapshot_of(known.snapshots, cycle_of(links, due_ns(request, progress.period - 1)))
-    ends_ns = (known.snapshots.starts[snapshot + 1] - 1) * links.cycle_ns
-    if known.kind == CGR:  # near a change, each burst has a best route of its own
-        change_ns = (known.snapshots.next_change[snapshot] - 1) * links.cycle_ns
+    snapshot = snapshot_of(
+        known.snapshots, cycle_until(due_ns(request, progress.period - 1), links.cycle_ns)
+    )
+    ends_ns = cycle_start_ns(known.snapshots.starts[snapshot + 1], links.cycle_ns)
+    if known.kind == BaselineKind.CGR:  # near a change, each burst has a best route of its own
+        change_ns = cycle_start_ns(known.snapshots.next_change[snapshot], links.cycle_ns)
         ends_ns = min(ends_ns, change_ns - request.deadline_ns)
     return min(request.periods, int(ends_ns - request.start_ns) // request.period_ns + 1)
 
 
 @kernel
-def book_periods(links: Links, booking: Booking, known: _Knowledge, request: Request) -> int:
+def book_periods(links: Links, booking: Booking, known: _Knowledge, request: Request) -> Outcome:
     progress = booking.progress[0]
     while progress.period < request.periods:
         until = _path_ends(links, booking, known, request) if progress.period else 0
         is_stale = until <= progress.period
-        outcome = NO_ROUTE if is_stale else evolve(links, booking, request, until)
-        if is_stale or (known.kind != SPR and (outcome in (LINK_DOWN, TOO_LATE))):
+        outcome = Outcome.NO_ROUTE if is_stale else evolve(links, booking, request, until)
+        if is_stale or (
+            known.kind != BaselineKind.SPR and (outcome in (Outcome.LINK_DOWN, Outcome.TOO_LATE))
+        ):
             start_ns = due_ns(request, progress.period)
-            outcome = _choose(links, booking, known, request, cycle_of(links, start_ns))
-            if known.kind == STR and outcome == LINK_DOWN:  # the burst outlives the snapshot
-                last_cycle = min(links.cycles, cycle_of(links, start_ns + request.deadline_ns))
+            outcome = _choose(links, booking, known, request, cycle_until(start_ns, links.cycle_ns))
+            if (
+                known.kind == BaselineKind.STR and outcome == Outcome.LINK_DOWN
+            ):  # the burst outlives the snapshot
+                last_cycle = min(
+                    links.cycles, cycle_until(start_ns + request.deadline_ns, links.cycle_ns)
+                )
                 outcome = _choose(links, booking, known, request, last_cycle)
-        if outcome != BOOKED:
+        if outcome != Outcome.DONE:
             return outcome
-    return BOOKED
+    return Outcome.DONE
 
 
 class Baseline(Router):
-    def __init__(self, workspace: Workspace, kind: int) -> None:
+    def __init__(self, workspace: Workspace, kind: BaselineKind) -> None:
         super().__init__(workspace)
         frontier = new_frontier(workspace.links, workspace.search.bounds)
-        self._known = _Knowledge(kind, new_snapshots(workspace.links), frontier)
+        self._kind = kind
+        self._known = _Knowledge(kind.value, new_snapshots(workspace.links), frontier)
 
     def book(self, request: Request) -> bool:
-        space, kind = self.space, self._known.kind
+        space, kind = self.space, self._kind
         outcome = space.run(lambda: book_periods(space.links, space.booking, self._known, request))
-        if outcome == NO_ROUTE:
+        if outcome == Outcome.NO_ROUTE:
             self.fault = f"{_NO_PATH[kind]} with the bandwidth to spare that meets the deadline"
-        elif outcome != BOOKED:
-            self.fault = f"on the path that {_NAMES[kind]} chose, {self.obstacle(outcome)}"
-        return outcome == BOOKED
+        elif outcome != Outcome.DONE:
+            self.fault = f"on the path that {kind.name.lower()} chose, {self.obstacle(outcome)}"
+        return outcome == Outcome.DONE
 
     def yardstick(self, idle: Workspace) -> Router:
         return Detr(idle)
@@ -179,11 +199,11 @@ class Baseline(Router):
     def keep(self, request: Request) -> None:
         self._count(self.space.hops, request.size_bits)
 
-    def charge(self, hops: Array, bits: int) -> None:
+    def charge(self, hops: Records[BookedHop], bits: int) -> None:
         super().charge(hops, bits)
         self._count(hops, bits)
 
-    def _count(self, hops: Array, bits: int) -> None:
+    def _count(self, hops: Records[BookedHop], bits: int) -> None:
         snapshots = self._known.snapshots
         while len(hops := hops[add_volume(snapshots, hops, bits) :]):
             add_pages(snapshots.volume)

@@ -8,23 +8,36 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from orbitgate.base.heap import ENTRY, pop, push
-from orbitgate.base.jit import Array, inline, record_type, records
+from orbitgate.base.arrays import Ints, Record, Records, records
+from orbitgate.base.cycles import cycle_until
+from orbitgate.base.heap import HeapEntry, pop, push
+from orbitgate.base.jit import inline
 from orbitgate.base.units import NEVER
 from orbitgate.controller.routing.bounds import Bounds, bounds_for, first_limit_ns
-from orbitgate.controller.routing.evolution import NEEDS_HOPS, NO_ROUTE, Request
-from orbitgate.topologies.links import Links, cycle_of, may_enter
+from orbitgate.controller.routing.evolution import BookedHop, Request
+from orbitgate.controller.routing.outcomes import Found, Outcome
+from orbitgate.topologies.links import Links, may_enter
 
-_STOP = record_type("search", "time_ns", "cycle", "link", "waits", "depart_ns")
+
+class _Stop(Record):
+    """The earliest way to a node that a search has found."""
+
+    search: int
+    time_ns: int
+    cycle: int
+    link: int
+    waits: int
+    depart_ns: int
 
 
 class Frontier(NamedTuple):
-    """Working memory. A node's stop counts only if its `search` is the current `count`."""
+    """Working memory. A node's stop counts only if its `search` is the current one."""
 
-    stops: Array
-    queue: Array
+    stops: Records[_Stop]
+    queue: Records[HeapEntry]
     bounds: Bounds
-    count: Array
+    searches: Ints
+    """One counter: the number of the current search."""
 
 
 class Ready(NamedTuple):
@@ -46,7 +59,10 @@ Cross = Callable[[Links, Any, Request, int, Ready, int], Crossing]
 
 
 def new_frontier(links: Links, bounds: Bounds) -> Frontier:
-    stops, queue = records(len(links.storage_bits), _STOP), records(len(links.source) + 1, ENTRY)
+    stops, queue = (
+        records(len(links.storage_bits), _Stop),
+        records(len(links.source) + 1, HeapEntry),
+    )
     return Frontier(stops, queue, bounds, np.zeros(1, np.int64))
 
 
@@ -61,18 +77,18 @@ def earliest_route(
     frontier: Frontier,
     request: Request,
     start_ns: int,
-    route: Array,
+    route: Records[BookedHop],
     cross: Cross,
     context: Any,
-) -> int:
-    """Write the route, and return its length, or minus an outcome."""
+) -> Found:
+    """Search for one burst's earliest arrival, and write its route to `route`."""
     latest_ns = start_ns + request.deadline_ns
     row = bounds_for(links, frontier.bounds, request.destination, start_ns, latest_ns)
     to_go_ns = frontier.bounds.to_destination_ns[row]
     limit_ns = min(latest_ns, first_limit_ns(links, start_ns + to_go_ns[request.source]))
     while not _reaches(links, frontier, request, start_ns, limit_ns, to_go_ns, cross, context):
         if limit_ns == latest_ns:
-            return -NO_ROUTE
+            return Found(Outcome.NO_ROUTE, 0)
         limit_ns = latest_ns
     return _backtrack(links, frontier.stops, request, route)
 
@@ -84,14 +100,18 @@ def _reaches(
     request: Request,
     start_ns: int,
     latest_ns: int,
-    to_go_ns: Array,
+    to_go_ns: Ints,
     cross: Cross,
     context: Any,
 ) -> bool:
-    stops, queue, first_cycle = frontier.stops, frontier.queue, cycle_of(links, start_ns)
-    frontier.count[0] += 1
+    stops, queue, first_cycle = (
+        frontier.stops,
+        frontier.queue,
+        cycle_until(start_ns, links.cycle_ns),
+    )
+    frontier.searches[0] += 1
     start = stops[request.source]
-    start.search, start.time_ns, start.cycle = frontier.count[0], start_ns, first_cycle
+    start.search, start.time_ns, start.cycle = frontier.searches[0], start_ns, first_cycle
     size = push(queue, 0, start_ns + to_go_ns[request.source], -start_ns, request.source)
 
     while size:
@@ -105,13 +125,13 @@ def _reaches(
         for link in range(links.first_out[node], links.first_out[node + 1]):
             target = links.target[link]
             stop, limit_ns = stops[target], latest_ns - to_go_ns[target]
-            if stop.search == frontier.count[0]:
+            if stop.search == frontier.searches[0]:
                 limit_ns = min(limit_ns, stop.time_ns - 1)
             if limit_ns < time_ns or not may_enter(links, target, request.destination):
                 continue
             way = cross(links, context, request, link, ready, limit_ns)
             if way.arrive_ns <= limit_ns:
-                stop.search, stop.link, stop.waits = frontier.count[0], link, way.waits
+                stop.search, stop.link, stop.waits = frontier.searches[0], link, way.waits
                 stop.depart_ns, stop.time_ns = way.depart_ns, way.arrive_ns
                 stop.cycle = way.arrive_cycle
                 size = push(queue, size, stop.time_ns + to_go_ns[target], -stop.time_ns, target)
@@ -119,15 +139,17 @@ def _reaches(
 
 
 @inline
-def _backtrack(links: Links, stops: Array, request: Request, route: Array) -> int:
+def _backtrack(
+    links: Links, stops: Records[_Stop], request: Request, route: Records[BookedHop]
+) -> Found:
     length, node = 0, request.destination
     while node != request.source:
         length, node = length + 1, links.source[stops[node].link]
     if length > len(route):
-        return -NEEDS_HOPS
+        return Found(Outcome.NEEDS_HOPS, 0)
     node = request.destination
     for step in range(length - 1, -1, -1):
         hop, stop = route[step], stops[node]
         hop.link, hop.waits, hop.depart_ns = stop.link, stop.waits, stop.depart_ns
         node = links.source[stop.link]
-    return length
+    return Found(Outcome.DONE, length)

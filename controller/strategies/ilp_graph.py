@@ -6,17 +6,18 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from orbitgate.base.cycles import cycle_start_ns
 from orbitgate.controller.routing.eteg import Eteg
 
-Place = tuple[str, int]
+NodeInCycle = tuple[str, int]
 """A node in a cycle."""
 
 
 class Transmission(NamedTuple):
     """A transmission edge, for the offsets into its cycle that lead to one cycle of arrival."""
 
-    tail: Place
-    head: Place
+    tail: NodeInCycle
+    head: NodeInCycle
     delay_ns: int
     least_offset_ns: int
     most_offset_ns: int
@@ -24,10 +25,10 @@ class Transmission(NamedTuple):
 
 @dataclass
 class PrunedEteg:
-    start: Place
+    start: NodeInCycle
     start_offset_ns: int
     transmissions: list[Transmission] = field(default_factory=list)
-    storages: list[Place] = field(default_factory=list)
+    storages: list[NodeInCycle] = field(default_factory=list)
     """Each leads to the same node in the next cycle."""
 
 
@@ -39,7 +40,9 @@ def prune(eteg: Eteg, latest_ns: int, give_up_at: float) -> PrunedEteg | None:
     monotonic clock reaches `give_up_at`.
     """
     first_cycle, cycle_ns = eteg.cycle_of(eteg.start_ns), eteg.cycle_ns
-    graph = PrunedEteg((eteg.source, first_cycle), eteg.start_ns - (first_cycle - 1) * cycle_ns)
+    graph = PrunedEteg(
+        (eteg.source, first_cycle), eteg.start_ns - cycle_start_ns(first_cycle, cycle_ns)
+    )
     queue, seen = [(eteg.start_ns, graph.start)], set()
     while queue:
         if time.monotonic() > give_up_at:
@@ -49,9 +52,11 @@ def prune(eteg: Eteg, latest_ns: int, give_up_at: float) -> PrunedEteg | None:
         if place in seen or node == eteg.destination:
             continue
         seen.add(place)
-        for edge in _transmissions(eteg, place, time_ns - (cycle - 1) * cycle_ns, latest_ns):
+        for edge in _transmissions(
+            eteg, place, time_ns - cycle_start_ns(cycle, cycle_ns), latest_ns
+        ):
             graph.transmissions.append(edge)
-            arrive_ns = (cycle - 1) * cycle_ns + edge.least_offset_ns + edge.delay_ns
+            arrive_ns = cycle_start_ns(cycle, cycle_ns) + edge.least_offset_ns + edge.delay_ns
             heapq.heappush(queue, (arrive_ns, edge.head))
         has_time = time_ns + cycle_ns + eteg.least_delay_ns(node) <= latest_ns
         if has_time and eteg.can_cache(node, cycle):
@@ -61,10 +66,10 @@ def prune(eteg: Eteg, latest_ns: int, give_up_at: float) -> PrunedEteg | None:
 
 
 def _transmissions(
-    eteg: Eteg, tail: Place, earliest_offset_ns: int, latest_ns: int
+    eteg: Eteg, tail: NodeInCycle, earliest_offset_ns: int, latest_ns: int
 ) -> Iterator[Transmission]:
     (node, cycle), cycle_ns = tail, eteg.cycle_ns
-    begins_ns = (cycle - 1) * cycle_ns
+    begins_ns = cycle_start_ns(cycle, cycle_ns)
     for target, delay_ns in eteg.transmissions(node, cycle).items():
         in_time_ns = latest_ns - eteg.least_delay_ns(target) - delay_ns - begins_ns
         least_ns = earliest_offset_ns

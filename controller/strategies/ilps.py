@@ -12,11 +12,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from orbitgate.base.cycles import cycle_start_ns
 from orbitgate.base.errors import OrbitgateError
 from orbitgate.base.units import spoken_ms
 from orbitgate.controller.routing.eteg import Eteg
 from orbitgate.controller.routing.workspace import Workspace
-from orbitgate.controller.strategies.ilp_graph import Place, PrunedEteg, Transmission, prune
+from orbitgate.controller.strategies.ilp_graph import NodeInCycle, PrunedEteg, Transmission, prune
 from orbitgate.controller.strategies.plugged import Plugged, Step
 
 Terms = dict[int, float]
@@ -108,7 +109,9 @@ def _formulate(solver: Any, eteg: Eteg, graph: PrunedEteg) -> None:
     solver.changeColsIntegrality(binaries, np.arange(binaries), np.ones(binaries, np.uint8))
     solver.changeColsCost(binaries, np.arange(binaries), np.array(delays_ns, float))  # (8)
 
-    leaves: dict[Place, Terms] = defaultdict(dict)  # what leaves a place, less what reaches it
+    leaves: dict[NodeInCycle, Terms] = defaultdict(
+        dict
+    )  # what leaves a place, less what reaches it
     offsets: dict[str, Terms] = defaultdict(dict)  # the same for a node's offset
     sends: dict[str, Terms] = defaultdict(dict)
     for x, edge in enumerate(graph.transmissions):
@@ -127,11 +130,13 @@ def _formulate(solver: Any, eteg: Eteg, graph: PrunedEteg) -> None:
     # what it receives, and caches it in exactly the cycles between.
     for place, terms in leaves.items():
         if place[0] != eteg.destination:
-            _add_row(solver, terms, *[float(place == graph.start)] * 2)
+            bursts = 1 if place == graph.start else 0
+            _add_row(solver, terms, bursts, bursts)
     # (5d) to (5f): caching takes whole cycles, so a burst leaves at the offset at which it came.
     for node, terms in offsets.items():
         if node != eteg.destination:
-            _add_row(solver, terms, *[(node == eteg.source) * graph.start_offset_ns / cycle_ns] * 2)
+            offset = graph.start_offset_ns / cycle_ns if node == eteg.source else 0
+            _add_row(solver, terms, offset, offset)
     # (5b): O(u) is one cycle, so a node transmits once.
     for terms in sends.values():
         _add_row(solver, terms, 0, 1)
@@ -157,7 +162,7 @@ def _replay(eteg: Eteg, path: list[Transmission]) -> tuple[list[Step], int] | No
     for edge in path:
         steps.append(Step(edge.head[0], edge.tail[1] - cycle))
         time_ns += steps[-1].wait_cycles * eteg.cycle_ns
-        offset_ns = time_ns - (edge.tail[1] - 1) * eteg.cycle_ns
+        offset_ns = time_ns - cycle_start_ns(edge.tail[1], eteg.cycle_ns)
         if not edge.least_offset_ns <= offset_ns <= edge.most_offset_ns:
             return None
         time_ns, cycle = time_ns + edge.delay_ns, edge.head[1]

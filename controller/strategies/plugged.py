@@ -1,15 +1,15 @@
 """A strategy that is one plain function from an ETEG to a route. Evolution, checks and
 reservations are done for it, so no function can overbook the network."""
 
-import traceback
 from collections.abc import Callable, Iterable
 from numbers import Integral
 from typing import NamedTuple
 
-from orbitgate.base.errors import OrbitgateError
-from orbitgate.base.jit import Array, records
+from orbitgate.base.arrays import Records, records
+from orbitgate.base.errors import OrbitgateError, raised_at
 from orbitgate.controller.routing.eteg import Eteg
-from orbitgate.controller.routing.evolution import BOOKED, HOP, Request, evolve
+from orbitgate.controller.routing.evolution import BookedHop, Request, evolve
+from orbitgate.controller.routing.outcomes import Outcome
 from orbitgate.controller.routing.workspace import Workspace
 from orbitgate.controller.strategies.detr import Detr
 from orbitgate.controller.strategies.router import Router
@@ -33,12 +33,16 @@ class Plugged(Router):
 
     def book(self, request: Request) -> bool:
         space = self.space
-        while space.run(lambda: evolve(space.links, space.booking, request, request.periods)):
+
+        def evolved() -> Outcome:
+            return evolve(space.links, space.booking, request, request.periods)
+
+        while space.run(evolved) != Outcome.DONE:
             steps = self._ask(self.eteg(request, int(space.progress.period)))
             if steps is None:
                 return False
             outcome = self.book_route(request, self._checked(steps, request))
-            if outcome != BOOKED:
+            if outcome != Outcome.DONE:
                 self.fault = f"on the route that {self._name} chose, {self.obstacle(outcome)}"
                 return False
         return True
@@ -52,13 +56,12 @@ class Plugged(Router):
             return None if steps is None else list(steps)
         except OrbitgateError:
             raise
-        except Exception as error:
-            where = traceback.extract_tb(error.__traceback__)[-1]
-            raise self._error(f"failed at {where.filename}:{where.lineno}: {error!r}") from error
+        except Exception as error:  # the user's own code
+            raise self._error(f"failed at {raised_at(error)}") from error
 
-    def _checked(self, steps: list[Step], request: Request) -> Array:
+    def _checked(self, steps: list[Step], request: Request) -> Records[BookedHop]:
         network, node = self.space.network, request.source
-        route = records(len(steps), HOP)
+        route = records(len(steps), BookedHop)
         for hop, step in zip(route, steps, strict=True):
             if not isinstance(step, Step) or not isinstance(step.wait_cycles, Integral):
                 raise self._error(f"returned {step!r}, where a Step(to, wait_cycles) belongs")

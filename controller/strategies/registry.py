@@ -4,9 +4,9 @@ from collections.abc import Callable
 from functools import partial
 from importlib.metadata import entry_points
 
-from orbitgate.base.errors import InputError, suggest
+from orbitgate.base.errors import InputError, raised_at, suggest
 from orbitgate.controller.routing.workspace import Workspace
-from orbitgate.controller.strategies.baselines import CGR, SPR, STR, Baseline
+from orbitgate.controller.strategies.baselines import Baseline, BaselineKind
 from orbitgate.controller.strategies.detr import Detr
 from orbitgate.controller.strategies.ilps import Ilps
 from orbitgate.controller.strategies.plugged import Plugged, RouteFunction
@@ -26,9 +26,9 @@ def find_strategy(
     built_in: dict[str, RouterFactory] = {
         "detr": Detr,
         "ilps": partial(Ilps, time_limit_s=time_limit_s),
-        "spr": partial(Baseline, kind=SPR),
-        "str": partial(Baseline, kind=STR),
-        "cgr": partial(Baseline, kind=CGR),
+        "spr": partial(Baseline, kind=BaselineKind.SPR),
+        "str": partial(Baseline, kind=BaselineKind.STR),
+        "cgr": partial(Baseline, kind=BaselineKind.CGR),
         "windowed": Windowed,
     }
     if strategy in built_in:
@@ -52,7 +52,7 @@ def _installed(name: str, place: str, built_in: list[str]) -> RouteFunction:
     target, point = targets.popitem()
     try:
         route: RouteFunction = point.load()
-    except Exception as error:
-        cause = f"cannot load the strategy {name!r} from {target} ({error!r})"
+    except Exception as error:  # the user's own code
+        cause = f"cannot load the strategy {name!r} from {target} ({raised_at(error)})"
         raise InputError(place, cause, "Repair its package, or install it again.") from error
     return route

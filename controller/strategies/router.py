@@ -2,15 +2,13 @@
 
 from abc import ABC, abstractmethod
 
-from orbitgate.base.jit import Array
+from orbitgate.base.arrays import Ints, Records
+from orbitgate.base.cycles import cycle_start_ns
 from orbitgate.base.units import spoken_ms
 from orbitgate.controller.routing.algorithm1 import find_route
 from orbitgate.controller.routing.eteg import Eteg
 from orbitgate.controller.routing.evolution import (
-    LINK_DOWN,
-    LINK_FULL,
-    STORAGE_FULL,
-    TOO_LATE,
+    BookedHop,
     Request,
     book_new_route,
     cancel,
@@ -18,6 +16,7 @@ from orbitgate.controller.routing.evolution import (
     due_ns,
 )
 from orbitgate.controller.routing.ledger import add_pages, forget_before, reserved
+from orbitgate.controller.routing.outcomes import Outcome
 from orbitgate.controller.routing.workspace import Workspace
 
 
@@ -44,7 +43,7 @@ class Router(ABC):
         """The demand is refused: give back what was booked for it."""
         cancel(self.space.links, self.space.booking, request)
 
-    def charge(self, hops: Array, bits: int) -> None:
+    def charge(self, hops: Records[BookedHop], bits: int) -> None:
         """Book an accepted demand's hops once more or, with negative bits, give them back."""
         links, booking = self.space.links, self.space.booking
         while len(hops := hops[charge(links, booking._replace(hops=hops), bits) :]):
@@ -53,7 +52,7 @@ class Router(ABC):
     def forget_before(self, cycle: int) -> None:
         forget_before(self.space.booking.ledger, cycle)
 
-    def best_route(self, request: Request, period: int) -> Array | None:
+    def best_route(self, request: Request, period: int) -> Records[BookedHop] | None:
         """The yardstick for a refusal's reason: Algorithm 1's route."""
         space, start_ns = self.space, due_ns(request, period)
         return space.find(
@@ -62,7 +61,7 @@ class Router(ABC):
             )
         )
 
-    def book_route(self, request: Request, route: Array) -> int:
+    def book_route(self, request: Request, route: Records[BookedHop]) -> Outcome:
         """Book the current period along a route, and return the outcome."""
         space = self.space
         length = space.propose(route)
@@ -72,7 +71,7 @@ class Router(ABC):
     def yardstick(self, idle: Workspace) -> "Router":
         """A router with the same model of a link, for a network with nothing reserved."""
 
-    def first_bits_ns(self, hops: Array) -> Array:
+    def first_bits_ns(self, hops: Records[BookedHop]) -> Ints:
         """When each of these hops has begun to arrive."""
         return hops["arrive_ns"].copy()
 
@@ -83,15 +82,17 @@ class Router(ABC):
     def reserved_bits(self, link: int, cycle: int) -> int:
         return reserved(self.space.booking.ledger, link, cycle)
 
-    def obstacle(self, outcome: int) -> str:
+    def obstacle(self, outcome: Outcome) -> str:
         """What stopped the latest attempt to book a route."""
         network, progress = self.space.network, self.space.progress
         blocker, cycle = int(progress.blocker), int(progress.blocked_cycle)
-        when = f"in cycle {cycle} (from {spoken_ms((cycle - 1) * network.cycle_ns)})"
-        if outcome == STORAGE_FULL:
+        when = f"in cycle {cycle} (from {spoken_ms(cycle_start_ns(cycle, network.cycle_ns))})"
+        if outcome == Outcome.STORAGE_FULL:
             return f"the storage of {network.nodes[blocker]} is full {when}"
-        if outcome in (LINK_FULL, LINK_DOWN):
+        if outcome in (Outcome.LINK_FULL, Outcome.LINK_DOWN):
             source, target = network.ends(blocker)
-            state = "full" if outcome == LINK_FULL else "down"
+            state = "full" if outcome == Outcome.LINK_FULL else "down"
             return f"the link from {source} to {target} is {state} {when}"
-        return "the burst misses the deadline" if outcome == TOO_LATE else "there is no route"
+        return (
+            "the burst misses the deadline" if outcome == Outcome.TOO_LATE else "there is no route"
+        )

@@ -7,25 +7,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitgate.base.jit import Array, Record, inline, kernel
+from orbitgate.base.arrays import Ints, Records
+from orbitgate.base.jit import inline, kernel
 from orbitgate.base.units import NEVER, NS_PER_S
-from orbitgate.controller.routing.evolution import Request
+from orbitgate.controller.routing.evolution import BookedHop, Request
 from orbitgate.controller.routing.ledger import Ledger, empty_ledger, has_pages, reserve, reserved
-from orbitgate.topologies.links import Links
+from orbitgate.topologies.links import ContactRow, Links
 
 
 class Snapshots(NamedTuple):
-    starts: Array
+    starts: Ints
     """The first cycle of each. The last snapshot is the time after the model ends."""
-    next_change: Array
+    next_change: Ints
     """By snapshot: the first later cycle in which a link has come or gone."""
     volume: Ledger
     """The bits accepted, by link and snapshot."""
 
 
 def new_snapshots(links: Links) -> Snapshots:
-    changes = [links.contacts["first_cycle"], links.contacts["last_cycle"] + 1, [links.cycles + 1]]
-    changed = np.unique(np.concatenate(changes))
+    changes = np.append(links.contacts["first_cycle"], links.contacts["last_cycle"] + 1)
+    changed = np.union1d(changes, [links.cycles + 1])
     regular = np.arange(1, links.cycles + 1, max(1, NS_PER_S // links.cycle_ns))
     starts = np.union1d(changed, regular)
     next_change = np.append(changed, NEVER)[np.searchsorted(changed, starts, side="right")]
@@ -46,7 +47,12 @@ def snapshot_of(snapshots: Snapshots, cycle: int) -> int:
 
 @inline
 def has_bandwidth(
-    links: Links, snapshots: Snapshots, request: Request, link: int, contact: Record, snapshot: int
+    links: Links,
+    snapshots: Snapshots,
+    request: Request,
+    link: int,
+    contact: ContactRow,
+    snapshot: int,
 ) -> bool:
     """Whether a link that is up in a snapshot can take the demand's average rate as well."""
     cycles = snapshots.starts[snapshot + 1] - snapshots.starts[snapshot]
@@ -56,7 +62,7 @@ def has_bandwidth(
 
 
 @kernel
-def add_volume(snapshots: Snapshots, hops: Array, bits: int) -> int:
+def add_volume(snapshots: Snapshots, hops: Records[BookedHop], bits: int) -> int:
     """Count hops into the averages. Returns how many, which is fewer if pages ran out."""
     snapshot = snapshot_of(snapshots, hops[0].cycle) if len(hops) else 0
     for index in range(len(hops)):

@@ -9,17 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitgate.base.jit import Array, Record, inline, kernel
+from orbitgate.base.arrays import Ints, Records
+from orbitgate.base.cycles import cycle_from, cycle_start_ns, cycle_until
+from orbitgate.base.jit import inline, kernel
 from orbitgate.base.units import NS_PER_S
 from orbitgate.controller.routing.evolution import (
-    BOOKED,
-    LINK_FULL,
-    NEEDS_HOPS,
-    NEEDS_OWN_SPACE,
-    NEEDS_PAGES,
-    NO_ROUTE,
-    STORAGE_FULL,
-    TOO_LATE,
+    BookedHop,
     Booking,
     Request,
     blocked,
@@ -37,6 +32,7 @@ from orbitgate.controller.routing.ledger import (
     has_pages,
     reserve_storage,
 )
+from orbitgate.controller.routing.outcomes import Found, Outcome, needs_room
 from orbitgate.controller.routing.workspace import Workspace
 from orbitgate.controller.strategies.earliest import (
     Crossing,
@@ -48,7 +44,6 @@ from orbitgate.controller.strategies.earliest import (
 )
 from orbitgate.controller.strategies.router import Router
 from orbitgate.controller.strategies.windows import (
-    CELL,
     NO_ROOM,
     SPANS,
     Windows,
@@ -58,19 +53,19 @@ from orbitgate.controller.strategies.windows import (
     occupy,
     vacate,
 )
-from orbitgate.topologies.links import Links, contact_at, cycle_of, delay_in, next_contact
+from orbitgate.topologies.links import ContactRow, Links, contact_at, delay_in, next_contact
 
 
 class _Timetable(NamedTuple):
     windows: Windows
     storage: Ledger
-    before: Array
+    before: Ints
     """By hop of the demand being admitted: its cell as it was, since a closed gap is forgotten."""
     frontier: Frontier
 
 
 @inline
-def sending_ns(contact: Record, bits: int) -> int:
+def sending_ns(contact: ContactRow, bits: int) -> int:
     """Size over rate, rounded up. A huge size times 10⁹ would overflow, so that takes steps."""
     if bits < 1 << 32:
         return int((bits * NS_PER_S + contact.rate_bps - 1) // contact.rate_bps)
@@ -78,7 +73,7 @@ def sending_ns(contact: Record, bits: int) -> int:
     for _ in range(3):
         digits, rest = divmod(1000 * rest, contact.rate_bps)
         whole = 1000 * whole + digits
-    return int(whole + (rest > 0))
+    return whole + 1 if rest else whole
 
 
 @inline
@@ -87,14 +82,18 @@ def _cross(
 ) -> Crossing:
     """The window that gets the burst over a link first."""
     node, bits, cycle_ns = links.source[link], request.size_bits, links.cycle_ns
-    best, ready_cycle, stored_until = no_crossing(), ready.time_ns // cycle_ns + 1, ready.cycle
+    best, ready_cycle, stored_until = (
+        no_crossing(),
+        cycle_from(ready.time_ns, cycle_ns),
+        ready.cycle,
+    )
     for index in range(next_contact(links, link, ready_cycle), links.first_contact[link + 1]):
         contact = links.contacts[index]
         if bits > contact.capacity_bits:
             continue
         length_ns = sending_ns(contact, bits)
         for cycle in range(max(ready_cycle, contact.first_cycle), contact.last_cycle + 1):
-            begins_ns = (cycle - 1) * cycle_ns
+            begins_ns = cycle_start_ns(cycle, cycle_ns)
             if begins_ns + length_ns > min(limit_ns, best.arrive_ns):
                 return best
             cell = cell_to_read(table.windows.ledger, link, cycle)
@@ -111,7 +110,7 @@ def _cross(
                 stored_until += 1
             first_bit_ns = depart_ns + delay_in(links, contact, cycle)
             if first_bit_ns + length_ns < best.arrive_ns:
-                arrive_cycle = first_bit_ns // cycle_ns + 1
+                arrive_cycle = cycle_from(first_bit_ns, cycle_ns)
                 best = Crossing(waits, depart_ns, first_bit_ns + length_ns, arrive_cycle)
             break  # only another contact, with a shorter delay, could still do better
     return best
@@ -119,43 +118,46 @@ def _cross(
 
 @kernel
 def find_route(
-    links: Links, table: _Timetable, request: Request, start_ns: int, route: Array
-) -> int:
+    links: Links, table: _Timetable, request: Request, start_ns: int, route: Records[BookedHop]
+) -> Found:
     return earliest_route(links, table.frontier, request, start_ns, route, _cross, table)
 
 
 @kernel
 def follow(
     links: Links, booking: Booking, table: _Timetable, request: Request, start: int, length: int
-) -> int:
+) -> Outcome:
     """Book the current period on the links of `length` hops from `start`, or nothing."""
     progress = booking.progress[0]
     first, start_ns = progress.hop_count, due_ns(request, progress.period)
     if first + length > len(booking.hops):
-        return NEEDS_HOPS
-    ready, latest_ns = Ready(start_ns, cycle_of(links, start_ns)), start_ns + request.deadline_ns
+        return Outcome.NEEDS_HOPS
+    ready, latest_ns = (
+        Ready(start_ns, cycle_until(start_ns, links.cycle_ns)),
+        start_ns + request.deadline_ns,
+    )
     waits = 0
     for step in range(length):
         link, hop = booking.hops[start + step].link, booking.hops[first + step]
         way = _cross(links, table, request, link, ready, latest_ns)
         if way.arrive_ns > latest_ns:
-            return TOO_LATE
+            return Outcome.TOO_LATE
         hop.period, hop.link, hop.waits = progress.period, link, way.waits
-        hop.cycle = way.depart_ns // links.cycle_ns + 1
+        hop.cycle = cycle_from(way.depart_ns, links.cycle_ns)
         hop.depart_ns, hop.arrive_ns = way.depart_ns, way.arrive_ns
         ready, waits = Ready(way.arrive_ns, way.arrive_cycle), waits + way.waits
     if not has_pages(table.storage, waits + 2 * length * PAGE_CYCLES):
-        return NEEDS_PAGES
+        return Outcome.NEEDS_PAGES
     if not has_pages(table.windows.ledger, length * PAGE_CYCLES):
-        return NEEDS_OWN_SPACE
+        return Outcome.NEEDS_OWN_SPACE
     for index in range(first, first + length):  # no node comes twice, so they cannot clash
         _take(links, table, booking.hops[index], index, request.size_bits)
     close_period(booking, length)
-    return BOOKED
+    return Outcome.DONE
 
 
 @inline
-def _take(links: Links, table: _Timetable, hop: Record, index: int, bits: int) -> None:
+def _take(links: Links, table: _Timetable, hop: BookedHop, index: int, bits: int) -> None:
     cell = cell_to_write(table.windows.ledger, hop.link, hop.cycle)
     for at in range(2 * SPANS):
         table.before[index, at] = table.windows.ledger.cells[cell, at]
@@ -163,10 +165,10 @@ def _take(links: Links, table: _Timetable, hop: Record, index: int, bits: int) -
 
 
 @inline
-def _mark(links: Links, table: _Timetable, hop: Record, bits: int) -> None:
+def _mark(links: Links, table: _Timetable, hop: BookedHop, bits: int) -> None:
     cell = cell_to_write(table.windows.ledger, hop.link, hop.cycle)
     length_ns = sending_ns(links.contacts[contact_at(links, hop.link, hop.cycle)], abs(bits))
-    offset_ns = hop.depart_ns - (hop.cycle - 1) * links.cycle_ns
+    offset_ns = hop.depart_ns - cycle_start_ns(hop.cycle, links.cycle_ns)
     if bits > 0:
         occupy(table.windows, cell, offset_ns, length_ns)
     else:
@@ -176,21 +178,21 @@ def _mark(links: Links, table: _Timetable, hop: Record, bits: int) -> None:
 
 
 @kernel
-def book_periods(links: Links, booking: Booking, table: _Timetable, request: Request) -> int:
+def book_periods(links: Links, booking: Booking, table: _Timetable, request: Request) -> Outcome:
     progress = booking.progress[0]
     while progress.period < request.periods:
-        length, outcome = progress.hop_count - progress.route_start, NO_ROUTE
+        length, outcome = progress.hop_count - progress.route_start, Outcome.NO_ROUTE
         if length:
             outcome = follow(links, booking, table, request, progress.route_start, length)
-        if outcome != BOOKED and outcome < NEEDS_PAGES:
+        if outcome != Outcome.DONE and not needs_room(outcome):
             start_ns, route = due_ns(request, progress.period), booking.hops[progress.hop_count :]
-            length = find_route(links, table, request, start_ns, route)
-            if length < 0:
-                return -length
-            outcome = follow(links, booking, table, request, progress.hop_count, length)
-        if outcome != BOOKED:
+            found = find_route(links, table, request, start_ns, route)
+            if found.outcome != Outcome.DONE:
+                return found.outcome
+            outcome = follow(links, booking, table, request, progress.hop_count, found.length)
+        if outcome != Outcome.DONE:
             return outcome
-    return BOOKED
+    return Outcome.DONE
 
 
 @kernel
@@ -205,7 +207,7 @@ def cancel(links: Links, booking: Booking, table: _Timetable, bits: int) -> None
 
 
 @kernel
-def charge(links: Links, table: _Timetable, hops: Array, bits: int) -> int:
+def charge(links: Links, table: _Timetable, hops: Records[BookedHop], bits: int) -> int:
     """As `evolution.charge`."""
     for index in range(len(hops)):
         hop = hops[index]
@@ -216,7 +218,7 @@ def charge(links: Links, table: _Timetable, hops: Array, bits: int) -> int:
 
 
 @kernel
-def first_bits(links: Links, hops: Array, times_ns: Array) -> None:
+def first_bits(links: Links, hops: Records[BookedHop], times_ns: Ints) -> None:
     for index in range(len(hops)):
         hop = hops[index]
         contact = links.contacts[contact_at(links, hop.link, hop.cycle)]
@@ -226,7 +228,10 @@ def first_bits(links: Links, hops: Array, times_ns: Array) -> None:
 class Windowed(Router):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
-        self._windows, self._before = empty_windows(workspace.links), np.zeros(0, CELL)
+        self._windows, self._before = (
+            empty_windows(workspace.links),
+            np.zeros((0, 2 * SPANS), np.uint16),
+        )
         self._frontier = new_frontier(workspace.links, workspace.search.bounds)
 
     def book(self, request: Request) -> bool:
@@ -234,12 +239,12 @@ class Windowed(Router):
         outcome = space.run(
             lambda: book_periods(space.links, space.booking, self._table(), request)
         )
-        return outcome == BOOKED
+        return outcome == Outcome.DONE
 
     def cancel(self, request: Request) -> None:
         cancel(self.space.links, self.space.booking, self._table(), request.size_bits)
 
-    def charge(self, hops: Array, bits: int) -> None:
+    def charge(self, hops: Records[BookedHop], bits: int) -> None:
         storage = self.space.booking.ledger
         while len(hops := hops[charge(self.space.links, self._table(), hops, bits) :]):
             if not has_pages(storage, hops[0].waits):
@@ -249,24 +254,24 @@ class Windowed(Router):
         super().forget_before(cycle)
         forget_before(self._windows.ledger, cycle)
 
-    def best_route(self, request: Request, period: int) -> Array | None:
+    def best_route(self, request: Request, period: int) -> Records[BookedHop] | None:
         space, start_ns = self.space, due_ns(request, period)
         return space.find(
             lambda: find_route(space.links, self._table(), request, start_ns, space.spare_hops)
         )
 
-    def book_route(self, request: Request, route: Array) -> int:
+    def book_route(self, request: Request, route: Records[BookedHop]) -> Outcome:
         space = self.space
         length, start = space.propose(route), int(space.progress.hop_count)
         outcome = space.run(
             lambda: follow(space.links, space.booking, self._table(), request, start, length)
         )
-        return outcome if outcome == BOOKED else self._first_taken(request, route)
+        return outcome if outcome == Outcome.DONE else self._first_taken(request, route)
 
     def yardstick(self, idle: Workspace) -> Router:
         return Windowed(idle)
 
-    def first_bits_ns(self, hops: Array) -> Array:
+    def first_bits_ns(self, hops: Records[BookedHop]) -> Ints:
         times_ns = np.empty(len(hops), np.int64)
         first_bits(self.space.links, hops, times_ns)
         return times_ns
@@ -276,20 +281,20 @@ class Windowed(Router):
         bits = busy_ns(self._windows, link, cycle) * state.rate_bps // NS_PER_S if state else 0
         return min(bits, state.capacity_bits) if state else 0
 
-    def _first_taken(self, request: Request, route: Array) -> int:
+    def _first_taken(self, request: Request, route: Records[BookedHop]) -> Outcome:
         """What a route's own windows and waits first run into."""
         links, booking, bits = self.space.links, self.space.booking, request.size_bits
         for link, waits, depart_ns in route[["link", "waits", "depart_ns"]].tolist():
-            node, (before, offset_ns) = links.source[link], divmod(depart_ns, links.cycle_ns)
-            cycle = before + 1
+            node, cycle = links.source[link], cycle_from(depart_ns, links.cycle_ns)
+            offset_ns = depart_ns - cycle_start_ns(cycle, links.cycle_ns)
             for held in range(cycle - waits, cycle):
                 if not can_cache(links, booking.ledger, node, held, bits):
-                    return blocked(booking, STORAGE_FULL, node, held)
+                    return blocked(booking, Outcome.STORAGE_FULL, node, held)
             length_ns = sending_ns(links.contacts[contact_at(links, link, cycle)], bits)
             cell = cell_to_read(self._windows.ledger, link, cycle)
             if first_gap(links, self._windows, cell, offset_ns, length_ns) != offset_ns:
-                return blocked(booking, LINK_FULL, link, cycle)
-        return TOO_LATE
+                return blocked(booking, Outcome.LINK_FULL, link, cycle)
+        return Outcome.TOO_LATE
 
     def _table(self) -> _Timetable:
         """With room for one more route of any length."""

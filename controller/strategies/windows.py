@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitgate.base.jit import Array, inline
+from orbitgate.base.arrays import Ints
+from orbitgate.base.jit import inline
 from orbitgate.controller.routing.ledger import Ledger, cell_to_read, empty_ledger
 from orbitgate.topologies.links import Links
 
@@ -22,7 +23,7 @@ _TICKS_A_CYCLE = 50_000
 class Windows(NamedTuple):
     ledger: Ledger
     tick_ns: int
-    scratch: Array
+    scratch: Ints
 
 
 def empty_windows(links: Links) -> Windows:
@@ -94,7 +95,7 @@ def _store(windows: Windows, cell: int, count: int) -> None:
 
 
 @inline
-def _append(edges: Array, count: int, first: int, end: int) -> int:
+def _append(edges: Ints, count: int, first: int, end: int) -> int:
     if count and edges[count - 1] >= first:
         edges[count - 1] = max(edges[count - 1], end)
         return count
@@ -103,7 +104,7 @@ def _append(edges: Array, count: int, first: int, end: int) -> int:
 
 
 @inline
-def _close_narrowest_gap(edges: Array, count: int) -> int:
+def _close_narrowest_gap(edges: Ints, count: int) -> int:
     narrowest = 1
     for at in range(3, count - 1, 2):
         if edges[at + 1] - edges[at] < edges[narrowest + 1] - edges[narrowest]:

@@ -8,15 +8,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitgate.base.heap import ENTRY
-from orbitgate.base.jit import Array, kernel, record_type, records
+from orbitgate.base.arrays import Ints, Record, Records, joined, records, records_from
+from orbitgate.base.cycles import cycle_from, cycle_start_ns
+from orbitgate.base.heap import HeapEntry
+from orbitgate.base.jit import kernel
 from orbitgate.base.units import NEVER
 from orbitgate.controller.routing.bounds import walk_back
 from orbitgate.topologies.links import DOWN, Links, contact_at, delay_in
 from orbitgate.topologies.network import Network
 
 NO_WAY = -1
-_KEY = record_type("destination", "from_ns")
+
+
+class _TreeKey(Record):
+    """The destination of a tree, and the time from which it holds."""
+
+    destination: int
+    from_ns: int
+
+
 _REFRESH_NS = 250_000_000
 _NOTICE_NS = 200_000_000
 """A link is avoided for this long before it goes down, so that no packet is on its way to it."""
@@ -24,14 +34,14 @@ _LAST_RESORT_NS = 1 << 44
 
 
 class Trees(NamedTuple):
-    keys: Array
+    keys: Records[_TreeKey]
     """Sorted. A tree holds until the next one for its destination."""
-    onward: Array
+    onward: Ints
     """By row of `keys`, and node: the link to take, or NO_WAY."""
 
 
 def no_trees(nodes: int) -> Trees:
-    return Trees(records(0, _KEY), np.zeros((0, nodes), np.int32))
+    return Trees(records(0, _TreeKey), np.zeros((0, nodes), np.int32))
 
 
 def merge_trees(old: Trees, new: Trees, needed_from_ns: int) -> Trees:
@@ -41,7 +51,7 @@ def merge_trees(old: Trees, new: Trees, needed_from_ns: int) -> Trees:
     is_over = np.zeros(len(keys), bool)
     is_over[:-1] = keys["destination"][1:] == keys["destination"][:-1]
     is_over[:-1] &= keys["from_ns"][1:] <= needed_from_ns
-    keys = np.concatenate([keys[~is_over], new.keys], dtype=_KEY)
+    keys = joined([keys[~is_over], new.keys], _TreeKey)
     order = np.lexsort((keys["from_ns"], keys["destination"]))
     return Trees(keys[order], np.concatenate([onward[~is_over], new.onward])[order])
 
@@ -53,7 +63,7 @@ class BestEffort:
         self._refresh = max(1, _REFRESH_NS // links.cycle_ns)
         ends = links.contacts["last_cycle"] + 1
         self._changes = np.unique([links.contacts["first_cycle"], ends, ends - self._notice])
-        self._heap = records(len(links.source) + 1, ENTRY)
+        self._heap = records(len(links.source) + 1, HeapEntry)
         self._hosts: Collection[int] = ()
         self._failed: list[int] = []
         self._latest: dict[int, bytes] = {}
@@ -61,16 +71,19 @@ class BestEffort:
 
     @property
     def planned_until_ns(self) -> int:
-        return (self._next_cycle - 1) * self._links.cycle_ns
+        return cycle_start_ns(self._next_cycle, self._links.cycle_ns)
 
     def start_over(self, hosts: Iterable[int], failed: Iterable[int], from_ns: int) -> None:
         self._hosts, self._failed, self._latest = sorted(hosts), list(failed), {}
-        self._next_cycle = max(0, from_ns) // self._links.cycle_ns + 1
+        self._next_cycle = cycle_from(max(0, from_ns), self._links.cycle_ns)
 
     def extend(self, until_ns: int) -> Trees:
         """The trees that change, from where the last call left off."""
         links, nodes = self._links, len(self._links.relays)
-        first, end = self._next_cycle, min(until_ns // links.cycle_ns + 2, links.cycles + 2)
+        first, end = (
+            self._next_cycle,
+            min(cycle_from(until_ns, links.cycle_ns) + 1, links.cycles + 2),
+        )
         self._next_cycle = max(first, end)
         changes = self._changes[slice(*np.searchsorted(self._changes, [first, end]))]
         keys, rows = [], []
@@ -83,18 +96,19 @@ class BestEffort:
                 walk_back(links, self._heap, weights_ns, host, to_go_ns, onward)
                 if self._latest.get(host) != onward.tobytes():
                     self._latest[host] = onward.tobytes()
-                    keys.append((host, (cycle - 1) * links.cycle_ns))
+                    keys.append((host, cycle_start_ns(cycle, links.cycle_ns)))
                     rows.append(onward)
-        return Trees(np.array(keys, _KEY), np.array(rows, np.int32).reshape(-1, nodes))
+        return Trees(records_from(keys, _TreeKey), np.array(rows, np.int32).reshape(-1, nodes))
 
 
 @kernel
-def _weigh(links: Links, cycle: int, through_cycle: int, weights_ns: Array) -> None:
+def _weigh(links: Links, cycle: int, through_cycle: int, weights_ns: Ints) -> None:
     for link in range(len(weights_ns)):
         serving = last = contact_at(links, link, cycle)
         while last != DOWN and links.contacts[last].last_cycle < through_cycle:
             last = contact_at(links, link, links.contacts[last].last_cycle + 1)
         weights_ns[link] = NEVER
         if serving != DOWN:
-            delay_ns = delay_in(links, links.contacts[serving], cycle)
-            weights_ns[link] = delay_ns + _LAST_RESORT_NS * (last == DOWN)
+            weights_ns[link] = delay_in(links, links.contacts[serving], cycle)
+            if last == DOWN:
+                weights_ns[link] += _LAST_RESORT_NS

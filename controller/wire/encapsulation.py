@@ -1,33 +1,27 @@
-"""SRv6 or SR-MPLS: what a header costs, and how a segment fits into a label of 20 bits.
+"""A run's choice between `srv6` and `mpls`. No other module asks which of them it is."""
 
-    port : the cycle's low bits : slot
-
-A label has meaning only at its own node, so it names none. A port takes the cycle to be the one
-with those low bits near the packet's arrival. The slot is the offset into the cycle, rounded down.
-"""
-
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from orbitgate.base.arrays import Bytes
 from orbitgate.base.jit import inline
-from orbitgate.controller.wire.numbering import FIRST_LINK_PORT, Ports
+from orbitgate.controller.wire import mpls, srv6
+from orbitgate.controller.wire.frames import TRUNK_MTU, FrameBytes
+from orbitgate.controller.wire.numbering import HOST_PORT
+from orbitgate.controller.wire.probe import HOST_MTU
+from orbitgate.controller.wire.rules import Rule, drop_rules
+from orbitgate.controller.wire.segments import SID_BYTES, Departure, Header
 from orbitgate.topologies.demands import Demand
 from orbitgate.topologies.network import Network
 
 ENCAPSULATIONS = ("srv6", "mpls")
-LABEL_BITS = 20
-FIRST_SERVICE_LABEL = 16
-"""RFC 3032 reserves those below."""
-BEST_EFFORT_CLASS, RESERVED_CLASS = 0, 5
-"""In a label's traffic class field."""
-
-_SRV6_BYTES, _SID_BYTES = 40 + 8, 16
-_DETNET_BYTES, _LABEL_BYTES = 4 + 4 + 14, 4  # service label, control word, the host's Ethernet
-_SPAN_NS, _LEAST_CYCLE_BITS = 10_000_000_000, 4
-"""A label's cycles span more than the time for which gates stay open, so no two look alike."""
+MAX_SEGMENTS = (TRUNK_MTU - HOST_MTU - srv6.header_bytes(0)) // SID_BYTES
+"""The most segments that fit beside a host's largest packet."""
 
 
 class Encapsulation(NamedTuple):
+    """How segments are carried, and how exactly they name an instant."""
+
     is_mpls: bool = False
     cycle_bits: int = 32
     slot_bits: int = 0
@@ -35,60 +29,139 @@ class Encapsulation(NamedTuple):
 
     @property
     def name(self) -> str:
-        return ENCAPSULATIONS[self.is_mpls]
+        """Its name on the command line."""
+        return "mpls" if self.is_mpls else "srv6"
 
     @property
     def longest_wait_cycles(self) -> int:
-        """Three quarters of the span lie ahead of a packet, and one behind, for the late."""
+        """How long a packet may wait at one node: three quarters of what the cycle bits span."""
         return (3 << self.cycle_bits - 2) - 2
+
+    @property
+    def label_bits(self) -> dict[str, int] | None:
+        """The layout of a label as `network.json` keeps it. SRv6 has none."""
+        if self.is_mpls:
+            return {"cycle_bits": self.cycle_bits, "slot_bits": self.slot_bits}
+        return None
 
 
 SRV6 = Encapsulation()
 
 
 def encapsulation_for(name: str, network: Network, demands: Iterable[Demand]) -> Encapsulation:
-    """Ports get the bits that they need, then cycles. The rest makes the slots finer."""
+    """The encapsulation of that name, laid out for a network and its demands."""
     if name == SRV6.name:
         return SRV6
-    last_port = FIRST_LINK_PORT - 1 + max(map(len, Ports(network).towards))
-    spare_bits = LABEL_BITS - last_port.bit_length()
-    waits_ns = (min(demand.deadline_ns, network.horizon_ns) for demand in demands)
-    span_cycles = max(_SPAN_NS, 4 * max(waits_ns, default=0) // 3) // network.cycle_ns + 4
-    cycle_bits = min(spare_bits, max(_LEAST_CYCLE_BITS, span_cycles.bit_length()))
-    return labels_of(network.cycle_ns, cycle_bits, spare_bits - cycle_bits)
+    return with_labels(network.cycle_ns, *mpls.share_bits(network, demands))
 
 
-def labels_of(cycle_ns: int, cycle_bits: int, slot_bits: int) -> Encapsulation:
+def with_labels(cycle_ns: int, cycle_bits: int, slot_bits: int) -> Encapsulation:
+    """SR-MPLS with a given layout of its labels."""
     return Encapsulation(True, cycle_bits, slot_bits, -(-cycle_ns >> slot_bits))
 
 
-@inline
-def header_bytes(encapsulation: Encapsulation, segment_count: int) -> int:
-    """What the source adds to a reserved packet."""
+def standing_rules(encapsulation: Encapsulation, node: int) -> list[Rule]:
+    """The rules that every switch has at all times."""
     if encapsulation.is_mpls:
-        return _DETNET_BYTES + _LABEL_BYTES * segment_count
-    return _SRV6_BYTES + _SID_BYTES * segment_count
+        return [*drop_rules(node), *mpls.standing_rules(encapsulation, node)]
+    return drop_rules(node)
+
+
+def delivery_rules(encapsulation: Encapsulation, node: int, best_effort: bool) -> list[Rule]:
+    """The rules that open the way to a node's own host in every cycle."""
+    always = _gate(encapsulation, node, HOST_PORT, 0, encapsulation.cycle_bits)
+    if best_effort and encapsulation.is_mpls:  # its labels never reach the gates' table
+        return [always, best_effort_gate(encapsulation, node, HOST_PORT)]
+    return [always]
+
+
+def best_effort_gate(encapsulation: Encapsulation, node: int, port: int) -> Rule:
+    """The rule that opens a port for best effort."""
+    if encapsulation.is_mpls:
+        return mpls.best_effort_gate(encapsulation, node, port)
+    return srv6.best_effort_gate(node, port)
+
+
+def gate_rules(
+    encapsulation: Encapsulation, node: int, port: int, first_cycle: int, last_cycle: int
+) -> Iterator[Rule]:
+    """The fewest rules that open a port for exactly these cycles."""
+    while first_cycle <= last_cycle:
+        aligned = (first_cycle & -first_cycle).bit_length() - 1
+        free_bits = min(aligned, (last_cycle - first_cycle + 1).bit_length() - 1)
+        yield _gate(encapsulation, node, port, first_cycle, free_bits)
+        first_cycle += 1 << free_bits
+
+
+def _gate(encapsulation: Encapsulation, node: int, port: int, cycle: int, free_bits: int) -> Rule:
+    if encapsulation.is_mpls:
+        return mpls.gate(encapsulation, node, port, cycle, free_bits)
+    return srv6.gate(node, port, cycle, free_bits)
 
 
 @inline
-def label_of(encapsulation: Encapsulation, port: int, cycle: int, offset_ns: int) -> int:
-    cycle_bits, slot_bits = encapsulation.cycle_bits, encapsulation.slot_bits
-    slot = min(offset_ns // encapsulation.slot_ns, (1 << slot_bits) - 1)
-    return (port << cycle_bits | cycle & (1 << cycle_bits) - 1) << slot_bits | slot
+def header_bytes(encapsulation: Encapsulation, segments: int) -> int:
+    """What the source adds to a reserved packet."""
+    return mpls.header_bytes(segments) if encapsulation.is_mpls else srv6.header_bytes(segments)
 
 
 @inline
-def label_port(encapsulation: Encapsulation, label: int) -> int:
-    return label >> encapsulation.cycle_bits + encapsulation.slot_bits
+def bytes_taken_off(encapsulation: Encapsulation) -> int:
+    """How much shorter a port makes a frame before it sends it."""
+    return mpls.ENTRY_BYTES if encapsulation.is_mpls else 0
 
 
 @inline
-def label_cycle(encapsulation: Encapsulation, label: int, arrival_cycle: int) -> int:
-    span = 1 << encapsulation.cycle_bits
-    earliest = max(1, arrival_cycle - span // 4)
-    return earliest + (((label >> encapsulation.slot_bits) - earliest) & (span - 1))
+def push_header(
+    encapsulation: Encapsulation, data: Bytes, length: int, sids: Bytes, service: int, sequence: int
+) -> int:
+    """Put a host's packet under a header with these SIDs. Returns the frame's new length."""
+    if encapsulation.is_mpls:
+        return mpls.push(encapsulation, data, length, sids, service, sequence)
+    return srv6.push(data, length, sids, service, sequence)
 
 
 @inline
-def label_offset_ns(encapsulation: Encapsulation, label: int) -> int:
-    return (label & (1 << encapsulation.slot_bits) - 1) * encapsulation.slot_ns
+def read_header(encapsulation: Encapsulation, data: FrameBytes, length: int) -> Header:
+    """What a frame's header says, or NO_HEADER."""
+    if encapsulation.is_mpls:
+        return mpls.read_header(data, length)
+    return srv6.read_header(data, length)
+
+
+@inline
+def may_leave(encapsulation: Encapsulation, data: Bytes, length: int, is_last: bool) -> bool:
+    """Whether a frame's header is fit for a link or, if `is_last`, for delivery to the host."""
+    if encapsulation.is_mpls:
+        return mpls.may_leave(data, length, is_last)
+    return srv6.may_leave(data, length, is_last)
+
+
+@inline
+def active_segment(encapsulation: Encapsulation, data: Bytes, arrival_cycle: int) -> Departure:
+    """The segment that a frame's present node follows."""
+    if encapsulation.is_mpls:
+        return mpls.listed_segment(encapsulation, data, 0, arrival_cycle)
+    return srv6.active_segment(data)
+
+
+def listed_segment(
+    encapsulation: Encapsulation, data: FrameBytes, index: int, near_cycle: int
+) -> Departure:
+    """One of the segments that a header holds, in path order. It is followed near `near_cycle`."""
+    if encapsulation.is_mpls:
+        return mpls.listed_segment(encapsulation, data, index, near_cycle)
+    return srv6.listed_segment(data, index)
+
+
+def segment_text(encapsulation: Encapsulation, data: FrameBytes, index: int) -> str:
+    """One of the segments that a header holds, as Wireshark shows it."""
+    if encapsulation.is_mpls:
+        return mpls.segment_text(data, index)
+    return srv6.segment_text(data, index)
+
+
+@inline
+def advance_header(encapsulation: Encapsulation, data: Bytes, length: int) -> int:
+    """Make the next segment the active one. Returns the frame's new length."""
+    return mpls.advance(data, length) if encapsulation.is_mpls else srv6.advance(data, length)

@@ -2,9 +2,22 @@
 
 from ctypes import c_ssize_t
 
-from orbitgate.base.jit import Array, c_function, compiled_as, inline
-from orbitgate.controller.wire.encapsulation import SRV6, header_bytes
-from orbitgate.controller.wire.probe import HOST_MTU, IPV6_AND_UDP_BYTES
+from orbitgate.base.arrays import Bytes
+from orbitgate.base.jit import c_function, compiled_as, inline
+from orbitgate.controller.wire.probe import (
+    FLAGS_AT,
+    HEADER_BYTES,
+    HOST_MTU,
+    IPV6_AND_UDP_BYTES,
+    MAGIC,
+    NO_PERIOD,
+    PERIOD_AT,
+    SCHEDULED,
+    SEQ_AT,
+)
+
+FrameBytes = Bytes | bytes
+"""A frame in the link engine's memory, or one from a file."""
 
 DST_MAC, SRC_MAC, ETHERTYPE, ETHERNET_BYTES = 0, 6, 12, 14
 ETHERTYPE_IPV4, ETHERTYPE_IPV6, ETHERTYPE_MPLS = 0x0800, 0x86DD, 0x8847
@@ -21,13 +34,11 @@ Wireshark would take an MPLS control word for the start of an Ethernet header.""
 
 TRUNK_MTU = 3400
 """XDP on a veth needs a frame and its bookkeeping to fit in one page."""
-SID_BYTES, SID_PORT, SID_CYCLE, SID_OFFSET = 16, 6, 8, 12
-MAX_SEGMENTS = (TRUNK_MTU - HOST_MTU - header_bytes(SRV6, 0)) // SID_BYTES
 
 _memmove = c_function("memmove", c_ssize_t, c_ssize_t, c_ssize_t, c_ssize_t)
 
 
-def _read_in_kernels(data: Array, at: int, length: int) -> int:
+def _read_in_kernels(data: Bytes, at: int, length: int) -> int:
     value = 0
     for index in range(at, at + length):
         value = value << 8 | data[index]
@@ -35,30 +46,30 @@ def _read_in_kernels(data: Array, at: int, length: int) -> int:
 
 
 @compiled_as(_read_in_kernels)
-def read(data: Array, at: int, length: int) -> int:
+def read(data: FrameBytes, at: int, length: int) -> int:
     """The big-endian number in `length` bytes of a frame."""
     return int.from_bytes(data[at : at + length])
 
 
 @inline
-def write(data: Array, at: int, length: int, value: int) -> None:
+def write(data: Bytes, at: int, length: int, value: int) -> None:
     for index in range(length):
         data[at + index] = value >> 8 * (length - 1 - index) & 0xFF
 
 
 @inline
-def copy(target: Array, target_at: int, source: Array, source_at: int, length: int) -> None:
+def copy(target: Bytes, target_at: int, source: Bytes, source_at: int, length: int) -> None:
     """The two ranges may overlap."""
     _memmove(target.ctypes.data + target_at, source.ctypes.data + source_at, length)
 
 
 @inline
-def ethertype_of(data: Array, ip_at: int) -> int:
+def ethertype_of(data: Bytes, ip_at: int) -> int:
     return ETHERTYPE_IPV4 if data[ip_at] >> 4 == 4 else ETHERTYPE_IPV6
 
 
 @inline
-def is_sound(data: Array, length: int) -> bool:
+def is_sound(data: Bytes, length: int) -> bool:
     """Whether a host's frame fits, and holds all of the IP packet that it says it holds."""
     if not ETHERNET_BYTES < length <= ETHERNET_BYTES + HOST_MTU:
         return False
@@ -73,14 +84,14 @@ def is_sound(data: Array, length: int) -> bool:
 
 
 @inline
-def destination_node(data: Array) -> int:
+def destination_node(data: Bytes) -> int:
     """Of a host's packet to another host."""
     is_ipv4 = read(data, ETHERTYPE, 2) == ETHERTYPE_IPV4
     return read(data, (IPV4_END if is_ipv4 else IPV6_END) - 2, 2) - 1
 
 
 @inline
-def make_room(data: Array, length: int, added: int) -> None:
+def make_room(data: Bytes, length: int, added: int) -> None:
     """Put zeroes between the Ethernet header and the packet."""
     copy(data, ETHERNET_BYTES + added, data, ETHERNET_BYTES, length - ETHERNET_BYTES)
     for index in range(ETHERNET_BYTES, ETHERNET_BYTES + added):
@@ -88,7 +99,7 @@ def make_room(data: Array, length: int, added: int) -> None:
 
 
 @inline
-def unwrap(data: Array, length: int, inner_at: int) -> int:
+def unwrap(data: Bytes, length: int, inner_at: int) -> int:
     """Leave the inner packet, addressed to a host. Returns the new length."""
     copy(data, ETHERNET_BYTES, data, inner_at, length - inner_at)
     address_to_host(data, 0)
@@ -96,8 +107,28 @@ def unwrap(data: Array, length: int, inner_at: int) -> int:
 
 
 @inline
-def address_to_host(data: Array, at: int) -> None:
+def address_to_host(data: Bytes, at: int) -> None:
     """Write the Ethernet header of the IP packet that follows it."""
     write(data, at + DST_MAC, 6, HOST_MAC)
     write(data, at + SRC_MAC, 6, HOST_MAC + 1)
     write(data, at + ETHERTYPE, 2, ethertype_of(data, at + ETHERNET_BYTES))
+
+
+@inline
+def scheduled_period(data: FrameBytes, packet_at: int, length: int) -> int:
+    """The period that a scheduled probe names, or NO_PERIOD if the IP packet is anything else."""
+    at = packet_at + IPV6_AND_UDP_BYTES
+    is_probe = (
+        at + HEADER_BYTES <= length
+        and data[packet_at] >> 4 == 6
+        and data[packet_at + NEXT_HEADER - IP_VERSION] == PROTOCOL_UDP
+        and read(data, at, 4) == MAGIC
+        and read(data, at + FLAGS_AT, 4) & SCHEDULED != 0
+    )
+    return read(data, at + PERIOD_AT, 4) if is_probe else NO_PERIOD
+
+
+@inline
+def probe_seq(data: FrameBytes, packet_at: int) -> int:
+    """A probe's position in its burst."""
+    return read(data, packet_at + IPV6_AND_UDP_BYTES + SEQ_AT, 4)

@@ -1,86 +1,120 @@
-"""A label for each segment. Under a reserved packet's labels come RFC 8964's service label and
-control word, and then the host's Ethernet frame. Under best effort's comes the IP packet."""
+"""SR-MPLS: a label of 20 bits for each segment, which its port takes off.
 
-from orbitgate.base.jit import Array, inline
-from orbitgate.controller.wire.encapsulation import (
-    BEST_EFFORT_CLASS,
-    FIRST_SERVICE_LABEL,
-    RESERVED_CLASS,
-    Encapsulation,
-    header_bytes,
-    label_of,
-)
+    port : the cycle's low bits : slot
+
+A label has meaning only at its own node, so it names none. A port takes the cycle to be the one
+with those low bits near the packet's arrival. The slot is the offset into the cycle, rounded down.
+Under a reserved packet's labels come RFC 8964's service label and control word, and then the host's
+Ethernet frame. Under best effort's comes the IP packet.
+
+Everything that depends on this encapsulation is here. Other modules reach it through
+`encapsulation`.
+"""
+
+from collections.abc import Iterable
+from typing import Protocol
+
+from orbitgate.base.arrays import Bytes
+from orbitgate.base.jit import inline
 from orbitgate.controller.wire.frames import (
     ETHERNET_BYTES,
     ETHERTYPE,
     ETHERTYPE_MPLS,
-    SID_CYCLE,
-    SID_OFFSET,
-    SID_PORT,
+    FrameBytes,
     address_to_host,
     copy,
     make_room,
     read,
     write,
 )
-from orbitgate.controller.wire.numbering import NO_SERVICE
+from orbitgate.controller.wire.numbering import FIRST_LINK_PORT, NO_SERVICE, Ports
+from orbitgate.controller.wire.rules import GATE, LABEL_TABLE, MISS, Rule
+from orbitgate.controller.wire.segments import ANY_CYCLE, NO_HEADER, Departure, Header, read_sid
+from orbitgate.topologies.demands import Demand
+from orbitgate.topologies.network import Network
 
-ENTRY_BYTES = 4
+LABEL_BITS, ENTRY_BYTES = 20, 4
+BEST_EFFORT_CLASS, RESERVED_CLASS = 0, 5
+"""The values of a label's traffic class field."""
+
+_FIRST_SERVICE_LABEL = 16
+"""RFC 3032 reserves the labels below this."""
+_DETNET_BYTES = 2 * ENTRY_BYTES + ETHERNET_BYTES
 _TOP, _SECOND = ETHERNET_BYTES, ETHERNET_BYTES + ENTRY_BYTES
 _FLAGS, _TTL, _BOTTOM = 2, 3, 1
+_SPAN_NS, _LEAST_CYCLE_BITS = 10_000_000_000, 4
+"""A label's cycles span more than the time for which gates stay open, so no two look alike."""
+
+
+class LabelLayout(Protocol):
+    """How a label's bits are shared out. The port has those above the cycle's."""
+
+    @property
+    def cycle_bits(self) -> int:
+        """How many of the cycle's low bits a label holds."""
+
+    @property
+    def slot_bits(self) -> int:
+        """How many bits the slot has."""
+
+    @property
+    def slot_ns(self) -> int:
+        """The length of a slot."""
+
+
+def share_bits(network: Network, demands: Iterable[Demand]) -> tuple[int, int]:
+    """A network's cycle bits and slot bits. Ports get what they need, then cycles, then slots."""
+    last_port = FIRST_LINK_PORT - 1 + max(map(len, Ports(network).towards))
+    spare_bits = LABEL_BITS - last_port.bit_length()
+    waits_ns = (min(demand.deadline_ns, network.horizon_ns) for demand in demands)
+    span_cycles = max(_SPAN_NS, 4 * max(waits_ns, default=0) // 3) // network.cycle_ns + 4
+    cycle_bits = min(spare_bits, max(_LEAST_CYCLE_BITS, span_cycles.bit_length()))
+    return cycle_bits, spare_bits - cycle_bits
+
+
+def standing_rules(layout: LabelLayout, node: int) -> list[Rule]:
+    """The rules that lead to the gates' own table.
+
+    OpenFlow cannot mask a label, so one rule copies the top label to the metadata, which it can.
+    """
+    to_gates = Rule(node, GATE, traffic_class=RESERVED_CLASS, copy_label_from_bit=layout.slot_bits)
+    return [to_gates, Rule(node, MISS, LABEL_TABLE)]
+
+
+def gate(layout: LabelLayout, node: int, port: int, first_cycle: int, free_bits: int) -> Rule:
+    """The rule that opens a port for 2**free_bits cycles: a mask on the copied label."""
+    unmatched_bits = min(free_bits, layout.cycle_bits) + layout.slot_bits
+    mask = (1 << LABEL_BITS) - (1 << unmatched_bits)
+    metadata = _label_of(layout, Departure(port, first_cycle, 0)) & mask, mask
+    return Rule(node, GATE, LABEL_TABLE, metadata=metadata, output=port)
+
+
+def best_effort_gate(layout: LabelLayout, node: int, port: int) -> Rule:
+    """The rule that opens a port for best effort."""
+    label = _label_of(layout, Departure(port, ANY_CYCLE, 0))
+    return Rule(node, GATE, label=label, traffic_class=BEST_EFFORT_CLASS, output=port)
 
 
 @inline
-def top_label(data: Array) -> int:
-    return read(data, _TOP, 3) >> 4
-
-
-@inline
-def is_reserved(data: Array) -> bool:
-    return bool(data[_TOP + _FLAGS] >> 1 & 7 != BEST_EFFORT_CLASS)
-
-
-@inline
-def inner_packet_at(data: Array) -> int:
-    """Once only the last segment's label is left."""
-    return _SECOND + 2 * ENTRY_BYTES + ETHERNET_BYTES if is_reserved(data) else _SECOND
-
-
-@inline
-def may_leave(data: Array, length: int, is_last: bool) -> bool:
-    if length <= _SECOND + ENTRY_BYTES or read(data, ETHERTYPE, 2) != ETHERTYPE_MPLS:
-        return False
-    is_bottom = bool(data[_TOP + _FLAGS] & _BOTTOM)
-    if is_reserved(data):
-        if is_bottom:
-            return False
-        is_bottom = bool(data[_SECOND + _FLAGS] & _BOTTOM)
-    if is_last:
-        return is_bottom and inner_packet_at(data) < length
-    return not is_bottom and bool(data[_TOP + _TTL] > 1)
+def header_bytes(segments: int) -> int:
+    """What the source adds to a reserved packet."""
+    return _DETNET_BYTES + ENTRY_BYTES * segments
 
 
 @inline
 def push(
-    encapsulation: Encapsulation,
-    data: Array,
-    length: int,
-    segments: Array,
-    service: int,
-    sequence: int,
+    layout: LabelLayout, data: Bytes, length: int, sids: Bytes, service: int, sequence: int
 ) -> int:
-    """Returns the new length."""
-    count, is_best_effort = len(segments), service == NO_SERVICE
-    added = ENTRY_BYTES * count if is_best_effort else header_bytes(encapsulation, count)
+    """Put a packet under a label for each SID, in path order. Returns its new length."""
+    count, is_best_effort = len(sids), service == NO_SERVICE
+    added = ENTRY_BYTES * count if is_best_effort else header_bytes(count)
     traffic_class = BEST_EFFORT_CLASS if is_best_effort else RESERVED_CLASS
     make_room(data, length, added)
     write(data, ETHERTYPE, 2, ETHERTYPE_MPLS)
     for index in range(count):
-        port, cycle = read(segments[index], SID_PORT, 2), read(segments[index], SID_CYCLE, 4)
-        label = label_of(encapsulation, port, cycle, read(segments[index], SID_OFFSET, 4))
-        _write_entry(data, index, label, traffic_class)
+        _write_entry(data, index, _label_of(layout, read_sid(sids[index], 0)), traffic_class)
     if not is_best_effort:
-        _write_entry(data, count, FIRST_SERVICE_LABEL + service, traffic_class)
+        _write_entry(data, count, _FIRST_SERVICE_LABEL + service, traffic_class)
         count += 1
         write(data, _TOP + ENTRY_BYTES * count, ENTRY_BYTES, sequence)
         address_to_host(data, added)
@@ -89,11 +123,81 @@ def push(
 
 
 @inline
-def _write_entry(data: Array, index: int, label: int, traffic_class: int) -> None:
-    write(data, _TOP + ENTRY_BYTES * index, ENTRY_BYTES, label << 12 | traffic_class << 9 | 255)
+def read_header(data: FrameBytes, length: int) -> Header:
+    """A frame's label stack, if it has one that ends within it."""
+    if length <= _SECOND or read(data, ETHERTYPE, 2) != ETHERTYPE_MPLS:
+        return NO_HEADER
+    for index in range((length - _TOP) // ENTRY_BYTES):
+        if _is_bottom(data, index):
+            below = _TOP + ENTRY_BYTES * (index + 1)
+            if not _is_reserved(data):
+                return Header(index + 1, index + 1, NO_SERVICE, 0, below)
+            packet_at = below + ENTRY_BYTES + ETHERNET_BYTES
+            if packet_at >= length:
+                break
+            service = _label_at(data, index) - _FIRST_SERVICE_LABEL
+            return Header(index, index, service, read(data, below, ENTRY_BYTES), packet_at)
+    return NO_HEADER
 
 
 @inline
-def pop(data: Array, length: int) -> None:
+def may_leave(data: Bytes, length: int, is_last: bool) -> bool:
+    """Whether a frame's stack is fit for a link or, if `is_last`, for delivery to the host."""
+    left = read_header(data, length).left
+    if is_last:
+        return left == 1
+    return left > 1 and bool(data[_TOP + _TTL] > 1)
+
+
+@inline
+def listed_segment(layout: LabelLayout, data: FrameBytes, index: int, near_cycle: int) -> Departure:
+    """A label of the stack, from the top, for a frame that reaches its node in `near_cycle`."""
+    label, span = _label_at(data, index), 1 << layout.cycle_bits
+    earliest = max(1, near_cycle - span // 4)
+    cycle = earliest + (((label >> layout.slot_bits) - earliest) & (span - 1))
+    return Departure(
+        label >> layout.cycle_bits + layout.slot_bits,
+        cycle if _is_reserved(data) else ANY_CYCLE,
+        (label & (1 << layout.slot_bits) - 1) * layout.slot_ns,
+    )
+
+
+def segment_text(data: FrameBytes, index: int) -> str:
+    """A label of the stack as Wireshark shows it."""
+    return str(_label_at(data, index))
+
+
+@inline
+def advance(data: Bytes, length: int) -> int:
+    """Take the top label off. Returns the frame's new length."""
     data[_SECOND + _TTL] = data[_TOP + _TTL] - 1
     copy(data, _TOP, data, _SECOND, length - _SECOND)
+    return length - ENTRY_BYTES
+
+
+@inline
+def _label_of(layout: LabelLayout, departure: Departure) -> int:
+    cycle_bits, slot_bits = layout.cycle_bits, layout.slot_bits
+    low_bits = departure.cycle & (1 << cycle_bits) - 1
+    slot = min(departure.offset_ns // layout.slot_ns, (1 << slot_bits) - 1)
+    return (departure.port << cycle_bits | low_bits) << slot_bits | slot
+
+
+@inline
+def _label_at(data: FrameBytes, index: int) -> int:
+    return read(data, _TOP + ENTRY_BYTES * index, 3) >> 4
+
+
+@inline
+def _is_bottom(data: FrameBytes, index: int) -> bool:
+    return bool(data[_TOP + ENTRY_BYTES * index + _FLAGS] & _BOTTOM)
+
+
+@inline
+def _is_reserved(data: FrameBytes) -> bool:
+    return bool(data[_TOP + _FLAGS] >> 1 & 7 != BEST_EFFORT_CLASS)
+
+
+@inline
+def _write_entry(data: Bytes, index: int, label: int, traffic_class: int) -> None:
+    write(data, _TOP + ENTRY_BYTES * index, ENTRY_BYTES, label << 12 | traffic_class << 9 | 255)

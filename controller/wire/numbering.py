@@ -1,26 +1,13 @@
-"""How a route is written on the wire, and how nodes and ports are numbered there.
-
-    5f00:0 : node (16 bits) : port (16) : cycle (32) : offset in the cycle, ns (32)
-
-5f00::/16 is the block that RFC 9602 sets aside for SRv6 segments.
-"""
+"""How nodes, ports, hosts and services are numbered on the wire."""
 
 from collections.abc import Iterable
 from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network
-from typing import NamedTuple
 
 import numpy as np
 
 from orbitgate.base.jit import inline
 from orbitgate.topologies.network import Network
 
-SID_BLOCK = 0x5F00_0000
-SID = np.dtype(
-    [("block", ">u4"), ("node", ">u2"), ("port", ">u2"), ("cycle", ">u4"), ("offset_ns", ">u4")]
-)
-MAX_CYCLE_NS = (1 << 32) - 1
-ANY_CYCLE = 0
-"""In a segment: best effort, whenever the link is free."""
 HOST_NETWORKS = IPv6Network("fd00::/112"), IPv4Network("10.0.0.0/16")
 
 HOST_PORT = 1
@@ -32,19 +19,6 @@ SERVICE_TAG = 0x06
 """First byte of the destination MAC in which a source switch names a packet's demand."""
 NO_SERVICE = (1 << 40) - 1
 """In place of the demand: the packet is best effort."""
-
-
-class Segment(NamedTuple):
-    """At switch `node`, leave by `port`, `offset_ns` into `cycle`."""
-
-    node: int
-    port: int
-    cycle: int = 0
-    offset_ns: int = 0
-
-    @property
-    def address(self) -> IPv6Address:
-        return IPv6Address(np.array((SID_BLOCK, *self), SID).tobytes())
 
 
 @inline

@@ -10,6 +10,9 @@ SCHEDULED = 1
 
 HEADER = struct.Struct("!IIIIIQ")
 """Magic, flags, demand, period, sequence number in the burst, sending time (ns since 1970)."""
+HEADER_BYTES = HEADER.size
+NO_PERIOD = -1
+"""In place of a period: the packet names none."""
 FLAGS_AT, PERIOD_AT, SEQ_AT, SENT_AT = 4, 12, 16, 20
 
 HOST_MTU = 1500
@@ -27,4 +30,4 @@ def payload_sizes(burst_bytes: int, overhead_bytes: int) -> list[int]:
     """Cut a burst into the fewest packets, of nearly equal size. Each also has the overhead."""
     count = max(1, -(-burst_bytes // (MAX_PAYLOAD_BYTES + overhead_bytes)))
     size, longer = divmod(burst_bytes, count)
-    return [size - overhead_bytes + (seq < longer) for seq in range(count)]
+    return [size - overhead_bytes + 1] * longer + [size - overhead_bytes] * (count - longer)

@@ -1,9 +1,16 @@
-"""An outer IPv6 header with a segment routing header (RFC 8754)."""
+"""SRv6: segments as the addresses in a segment routing header (RFC 8754), under an outer IPv6 one.
 
-from orbitgate.base.jit import Array, inline
-from orbitgate.controller.wire.encapsulation import SRV6, header_bytes
+Everything that depends on this encapsulation is here: its rules, and how a header is written,
+read and advanced. Other modules reach it through `encapsulation`.
+"""
+
+from ipaddress import IPv6Address, IPv6Network
+
+from orbitgate.base.arrays import Bytes
+from orbitgate.base.jit import inline
 from orbitgate.controller.wire.frames import (
     DESTINATION,
+    ETHERNET_BYTES,
     ETHERTYPE,
     ETHERTYPE_IPV4,
     ETHERTYPE_IPV6,
@@ -12,75 +19,130 @@ from orbitgate.controller.wire.frames import (
     IPV6_END,
     NEXT_HEADER,
     PAYLOAD_LENGTH,
-    SID_BYTES,
-    SID_PORT,
     SOURCE,
+    FrameBytes,
     copy,
     make_room,
     read,
     write,
 )
-from orbitgate.controller.wire.numbering import NO_SERVICE, SID_BLOCK
+from orbitgate.controller.wire.numbering import NO_SERVICE, switch_id
+from orbitgate.controller.wire.rules import GATE, Rule
+from orbitgate.controller.wire.segments import (
+    ANY_CYCLE,
+    NO_HEADER,
+    SID_BLOCK,
+    SID_BYTES,
+    SID_PORT,
+    Departure,
+    Header,
+    Sid,
+    read_sid,
+)
 
 SRH_NEXT_HEADER, SRH_LENGTH, SRH_TYPE, SEGMENTS_LEFT, LAST_ENTRY, TAG = 54, 55, 56, 57, 58, 60
 SEGMENT_LIST = 62
 _IPV4, _IPV6, _ROUTING, _TYPE_SRH = 4, 41, 43, 4
+_FLOW_LABEL_MASK = 0xF_FFFF
+_THROUGH_CYCLE_BITS = 96
+
+
+def gate(node: int, port: int, first_cycle: int, free_bits: int) -> Rule:
+    """The rule that opens a port for 2**free_bits cycles: a prefix of the destination address."""
+    address = Sid(switch_id(node), port, first_cycle).address
+    prefix = IPv6Network((address, _THROUGH_CYCLE_BITS - free_bits))
+    return Rule(node, GATE, ip_dst=prefix, output=port)
+
+
+def best_effort_gate(node: int, port: int) -> Rule:
+    """The rule that opens a port for best effort."""
+    return gate(node, port, ANY_CYCLE, 0)
 
 
 @inline
-def is_segment_routed(data: Array, length: int) -> bool:
-    """Whether the frame is IPv6 to one of our segments, with a header that stays within it."""
-    if length < SEGMENT_LIST + SID_BYTES:
-        return False
-    listed_bytes = SID_BYTES * (read(data, LAST_ENTRY, 1) + 1)
-    return (
-        read(data, ETHERTYPE, 2) == ETHERTYPE_IPV6
-        and read(data, NEXT_HEADER, 1) == _ROUTING
-        and read(data, DESTINATION, 4) == SID_BLOCK
-        and read(data, SRH_TYPE, 1) == _TYPE_SRH
-        and read(data, SEGMENTS_LEFT, 1) <= read(data, LAST_ENTRY, 1)
-        and SEGMENT_LIST + listed_bytes <= inner_packet_at(data) < length
-    )
+def header_bytes(segments: int) -> int:
+    """What the source adds to a packet."""
+    return SEGMENT_LIST - ETHERNET_BYTES + SID_BYTES * segments
 
 
 @inline
-def may_leave(data: Array, length: int, is_last: bool) -> bool:
-    if not is_segment_routed(data, length):
-        return False
-    if is_last:
-        return bool(data[SEGMENTS_LEFT] == 0 and read(data, SRH_NEXT_HEADER, 1) in (_IPV4, _IPV6))
-    return bool(data[SEGMENTS_LEFT] > 0 and data[HOP_LIMIT] > 1)
-
-
-@inline
-def inner_packet_at(data: Array) -> int:
-    return SEGMENT_LIST + 8 * read(data, SRH_LENGTH, 1)
-
-
-@inline
-def push(data: Array, length: int, segments: Array, service: int, sequence: int) -> int:
-    """RFC 8986's H.Encaps, with the segments in path order. Returns the new length."""
-    count, added = len(segments), header_bytes(SRV6, len(segments))
+def push(data: Bytes, length: int, sids: Bytes, service: int, sequence: int) -> int:
+    """Wrap a packet as RFC 8986's H.Encaps does, with SIDs in path order. Returns its length."""
+    count, added = len(sids), header_bytes(len(sids))
     make_room(data, length, added)
     data[SRH_NEXT_HEADER] = _IPV4 if read(data, ETHERTYPE, 2) == ETHERTYPE_IPV4 else _IPV6
     write(data, ETHERTYPE, 2, ETHERTYPE_IPV6)
-    flow_label = 0 if service == NO_SERVICE else (service + 1) & 0xF_FFFF
+    flow_label = 0 if service == NO_SERVICE else (service + 1) & _FLOW_LABEL_MASK
     write(data, IP_VERSION, 4, 6 << 28 | flow_label)
     data[NEXT_HEADER], data[HOP_LIMIT], data[SRH_TYPE] = _ROUTING, 255, _TYPE_SRH
     write(data, PAYLOAD_LENGTH, 2, length + added - IPV6_END)
     write(data, TAG, 2, sequence)
     data[SRH_LENGTH], data[SEGMENTS_LEFT], data[LAST_ENTRY] = 2 * count, count - 1, count - 1
-    for index in range(count):  # the header lists the last segment first
-        copy(data, SEGMENT_LIST + SID_BYTES * (count - 1 - index), segments[index], 0, SID_BYTES)
-    copy(data, SOURCE, segments[0], 0, SID_PORT)
-    copy(data, DESTINATION, segments[0], 0, SID_BYTES)
+    for index in range(count):
+        copy(data, _sid_at(data, index), sids[index], 0, SID_BYTES)
+    copy(data, SOURCE, sids[0], 0, SID_PORT)
+    copy(data, DESTINATION, sids[0], 0, SID_BYTES)
     return length + added
 
 
 @inline
-def advance(data: Array) -> None:
+def read_header(data: FrameBytes, length: int) -> Header:
+    """A frame's header, if it is IPv6 to one of our segments and the header stays within it."""
+    if length < SEGMENT_LIST + SID_BYTES:
+        return NO_HEADER
+    segments, left = read(data, LAST_ENTRY, 1) + 1, read(data, SEGMENTS_LEFT, 1) + 1
+    packet_at = SEGMENT_LIST + 8 * read(data, SRH_LENGTH, 1)
+    is_ours = (
+        read(data, ETHERTYPE, 2) == ETHERTYPE_IPV6
+        and data[NEXT_HEADER] == _ROUTING
+        and read(data, DESTINATION, 4) == SID_BLOCK
+        and data[SRH_TYPE] == _TYPE_SRH
+        and left <= segments
+        and SEGMENT_LIST + SID_BYTES * segments <= packet_at < length
+    )
+    if not is_ours:
+        return NO_HEADER
+    flow_label = read(data, IP_VERSION, 4) & _FLOW_LABEL_MASK
+    service = flow_label - 1 if flow_label else NO_SERVICE
+    return Header(segments, left, service, read(data, TAG, 2), packet_at)
+
+
+@inline
+def may_leave(data: Bytes, length: int, is_last: bool) -> bool:
+    """Whether a frame's header is fit for a link or, if `is_last`, for delivery to the host."""
+    left = read_header(data, length).left
+    if is_last:
+        return left == 1 and read(data, SRH_NEXT_HEADER, 1) in (_IPV4, _IPV6)
+    return left > 1 and bool(data[HOP_LIMIT] > 1)
+
+
+@inline
+def active_segment(data: Bytes) -> Departure:
+    """The segment that the frame's present node follows, which is its destination address."""
+    return read_sid(data, DESTINATION)
+
+
+def listed_segment(data: FrameBytes, index: int) -> Departure:
+    """A segment of the header, by its position on the path."""
+    return read_sid(data, _sid_at(data, index))
+
+
+def segment_text(data: FrameBytes, index: int) -> str:
+    """A segment of the header as Wireshark shows it."""
+    return str(IPv6Address(read(data, _sid_at(data, index), SID_BYTES)))
+
+
+@inline
+def advance(data: Bytes, length: int) -> int:
+    """Make the next segment the active one. Returns the frame's length, which stays the same."""
     data[SEGMENTS_LEFT] -= 1
     data[HOP_LIMIT] -= 1
-    copy(
-        data, DESTINATION, data, SEGMENT_LIST + SID_BYTES * read(data, SEGMENTS_LEFT, 1), SID_BYTES
-    )
+    next_at = SEGMENT_LIST + SID_BYTES * read(data, SEGMENTS_LEFT, 1)
+    copy(data, DESTINATION, data, next_at, SID_BYTES)
+    return length
+
+
+@inline
+def _sid_at(data: FrameBytes, index: int) -> int:
+    """Where a segment of the path stands. The header lists the last one first."""
+    return SEGMENT_LIST + SID_BYTES * (read(data, LAST_ENTRY, 1) - index)

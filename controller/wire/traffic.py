@@ -5,14 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
+from orbitgate.base.arrays import Ints
 from orbitgate.base.errors import InputError
-from orbitgate.base.jit import Array
 from orbitgate.base.units import spoken_mbit
 from orbitgate.controller.planning.admission import Admission
 from orbitgate.controller.planning.services import Preview, Service
 from orbitgate.controller.routing.workspace import last_hops_of
-from orbitgate.controller.wire.encapsulation import SRV6, Encapsulation, header_bytes
-from orbitgate.controller.wire.frames import ETHERNET_BYTES, MAX_SEGMENTS
+from orbitgate.controller.wire.encapsulation import MAX_SEGMENTS, SRV6, Encapsulation, header_bytes
+from orbitgate.controller.wire.frames import ETHERNET_BYTES
 from orbitgate.controller.wire.probe import HEADER, IPV6_AND_UDP_BYTES, payload_sizes
 
 
@@ -33,23 +33,26 @@ class Traffic:
         return self.service.admission.demand.size_bits // 8
 
     @cached_property
-    def overhead_bytes(self) -> Array:
+    def overhead_bytes(self) -> Ints:
         hop_counts = self.service.hop_counts.copy()
         if self.preview:
             _, first, changed = self.preview
             hop_counts[first : first + len(changed)] = changed
-        added_bytes = header_bytes(self.encapsulation, hop_counts + 1)
-        return ETHERNET_BYTES + added_bytes + IPV6_AND_UDP_BYTES
+        hops = range(hop_counts.max(initial=0) + 1)
+        added_bytes: Ints = np.array(
+            [header_bytes(self.encapsulation, count + 1) for count in hops]
+        )
+        return (ETHERNET_BYTES + added_bytes + IPV6_AND_UDP_BYTES)[hop_counts]
 
     @cached_property
-    def packet_counts(self) -> Array:
+    def packet_counts(self) -> Ints:
         overheads, kind = np.unique(self.overhead_bytes, return_inverse=True)
         return np.array([len(payload_sizes(self.burst_bytes, int(o))) for o in overheads], int)[
             kind
         ]
 
     @cached_property
-    def due_ns(self) -> Array:
+    def due_ns(self) -> Ints:
         return self.service.demand.dues_ns()[: self.service.periods]
 
     @property

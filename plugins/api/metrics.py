@@ -8,7 +8,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from orbitgate.base.units import NS_PER_S
-from orbitgate.plugins.engine.messages import COUNT
+from orbitgate.plugins.engine.messages import AskCounts
 from orbitgate.plugins.run.live import LiveNetwork
 
 
@@ -24,7 +24,7 @@ class _Collector(Collector):
 
     def collect(self) -> Iterator[Metric]:
         live, gauge, counter = self._live, GaugeMetricFamily, CounterMetricFamily
-        state, counts = live.state(), live.emulation.ask_engine(COUNT)
+        state, counts = live.state(), live.emulation.engine.ask(AskCounts())
         kinds = Counter(event.kind for event in live.emulation.events())
         yield gauge("orbitgate_time_seconds", "Modelled time.", live.now_ns / NS_PER_S)
         yield gauge("orbitgate_nocc_up", "Whether a NOCC is in charge.", state["nocc_running"])

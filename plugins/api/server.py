@@ -20,7 +20,7 @@ from orbitgate.plugins.run.live import LiveNetwork
 from orbitgate.plugins.run.nocc_link import NoccAwayError
 
 MOST_BODY_BYTES = 16_384
-FORMAT = {"format": 1}
+_FORMAT = {"format": 1}
 _STATUSES = {NotFoundError: 404, ConflictError: 409}
 
 
@@ -53,15 +53,15 @@ def application(live: LiveNetwork, check_host: bool) -> Flask:
 
     @app.get("/")
     def state() -> Any:
-        return FORMAT | live.state()
+        return _FORMAT | live.state()
 
     @app.get("/demands")
     def demands() -> Any:
-        return FORMAT | {"demands": live.demands()}
+        return _FORMAT | {"demands": live.demands()}
 
     @app.post("/demands")
     def admit() -> Any:
-        demand = FORMAT | live.request(**_body())
+        demand = _FORMAT | live.request(**_body())
         if demand["accepted"]:
             return demand, 201
         return demand | {"error": f"refused: {demand['reason']}"}, 409
@@ -73,15 +73,15 @@ def application(live: LiveNetwork, check_host: bool) -> Flask:
             raise BadRequest("period: give a whole number, from 0.")
         period = live.period_of(name, None if asked is None else int(asked))
         hops = [views.hop_view(hop) for hop in live.route(name, period)]
-        return FORMAT | live.demand(name) | {"period": period, "hops": hops}
+        return _FORMAT | live.demand(name) | {"period": period, "hops": hops}
 
     @app.delete("/demands/<path:name>")
     def withdraw(name: str) -> Any:
-        return FORMAT | live.withdraw(name)
+        return _FORMAT | live.withdraw(name)
 
     @app.get("/events")
     def events() -> Any:
-        return FORMAT | {"events": live.events()}
+        return _FORMAT | {"events": live.events()}
 
     @app.get("/metrics")
     def metrics() -> Response:
@@ -109,11 +109,11 @@ def _body() -> dict[str, object]:
 def _explain_errors(app: Flask) -> None:
     @app.errorhandler(InputError)
     def bad_input(error: InputError) -> Any:
-        return FORMAT | {"error": str(error)}, _STATUSES.get(type(error), 422)
+        return _FORMAT | {"error": str(error)}, _STATUSES.get(type(error), 422)
 
     @app.errorhandler(NoccAwayError)
     def no_nocc(error: NoccAwayError) -> Any:
-        return FORMAT | {"error": str(error)}, 503
+        return _FORMAT | {"error": str(error)}, 503
 
     @app.errorhandler(HTTPException)
     def bad_request(error: HTTPException) -> Any:
@@ -122,4 +122,4 @@ def _explain_errors(app: Flask) -> None:
             413: f"The body is over {MOST_BODY_BYTES:,} bytes. Send one demand at a time.",
             415: "Send the header Content-Type: application/json.",
         }
-        return FORMAT | {"error": reasons.get(error.code or 0, error.description)}, error.code
+        return _FORMAT | {"error": reasons.get(error.code or 0, error.description)}, error.code

@@ -8,7 +8,9 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from multiprocessing.connection import Connection, wait
 from multiprocessing.reduction import recv_handle
+from typing import cast
 
+from orbitgate.base.arrays import Records, records
 from orbitgate.base.clock import HANDOVER_LEAD_NS, Clock
 from orbitgate.base.errors import OrbitgateError, cannot_write
 from orbitgate.base.units import NEVER, NS_PER_S
@@ -16,20 +18,22 @@ from orbitgate.controller.nocc.deployment import GRACE_NS, Progress, Update
 from orbitgate.controller.wire.best_effort import merge_trees
 from orbitgate.controller.wire.forwarding import combine
 from orbitgate.plugins.engine import messages
-from orbitgate.plugins.engine.io.pump import SPARE_SLOTS, load_pump, pump
-from orbitgate.plugins.engine.io.sockets import Sockets
+from orbitgate.plugins.engine.io.hosts import HostSockets
+from orbitgate.plugins.engine.io.pump import SPARE_SLOTS, Tally, load_pump, new_io, pump
+from orbitgate.plugins.engine.io.sockets import NO_FD
+from orbitgate.plugins.engine.io.trunk import open_trunk
 from orbitgate.plugins.engine.logic.capture import file_header
 from orbitgate.plugins.engine.logic.state import (
-    DELIVERY,
     DROP_CAUSES,
     NONE,
+    Delivery,
     new_engine,
     with_outages,
 )
 from orbitgate.plugins.engine.logic.tickets import frames_inside
 from orbitgate.plugins.system.scheduling import cores_kept_awake, polling_core, run_promptly
 from orbitgate.plugins.system.shelf import Log
-from orbitgate.plugins.system.worker import READY, channel
+from orbitgate.plugins.system.worker import Signal, channel
 
 _REPORT_EVERY_NS = 100_000_000
 _STOPPING_STEP_NS = 2_000_000
@@ -37,31 +41,34 @@ _PRIORITY = 20
 
 
 class EngineProcess:
-    def __init__(self, brief: messages.Brief, run: Connection, nocc: Connection | None) -> None:
-        self.brief, self.run, self.nocc = brief, run, nocc
-        self.slots = 2 * (brief.frames + 2 * SPARE_SLOTS)  # best effort may take up to half
+    def __init__(
+        self, setup: messages.EngineSetup, run: Connection, nocc: Connection | None
+    ) -> None:
+        self.setup, self.run, self.nocc = setup, run, nocc
+        self.slots = 2 * (setup.frames + 2 * SPARE_SLOTS)  # best effort may take up to half
         self.engine = new_engine(
-            brief.network, self.slots, brief.window, bool(brief.capture), brief.encapsulation
+            setup.network, self.slots, setup.window, bool(setup.capture), setup.encapsulation
         )
         self.status = self.engine.status[0]
-        self.sockets = Sockets(brief.trunk)
-        for node, interface in brief.hosts.items():
+        self.trunk, self.sockets = open_trunk(self.engine, setup.trunk), HostSockets()
+        self.tally = records(1, Tally)
+        for node, interface in setup.hosts.items():
             self.sockets.add_host(node, interface)
         self._lay_out()
-        self.deliveries = Log(DELIVERY)
+        self.deliveries = Log(Delivery.dtype)
         self.deployed_until_ns = NEVER
         self.clock: Clock | None = None
         self.stop: messages.Stop | None = None
-        self.capture = brief.capture.open("wb", buffering=0) if brief.capture else None
+        self.capture = setup.capture.open("wb", buffering=0) if setup.capture else None
         self.writer = ThreadPoolExecutor(1)  # a slow disk must not hold up the links
         self.writes: list[Future[None]] = []
         if self.capture:
-            self._write(self._record, file_header(brief.network))
+            self._write(self._record, file_header(setup.network))
 
-    def serve(self) -> messages.Report:
+    def serve(self) -> messages.FinalCounts:
         load_pump(self.engine, self.io)
         gc.freeze()
-        self.run.send(READY)
+        self.run.send(Signal.READY)
         while self.clock is None:
             self._read_messages(None)
         os.sched_setaffinity(0, os.sched_getaffinity(0) - {polling_core()} or {polling_core()})
@@ -90,10 +97,10 @@ class EngineProcess:
             self._empty_logs()
 
     def _lay_out(self) -> None:
-        control_fds = [self.run.fileno(), self.nocc.fileno() if self.nocc else -1]
-        pass_ns = NS_PER_S // self.brief.best_effort_passes_per_s
-        self.io = self.sockets.layout(self.engine, control_fds)._replace(
-            best_effort_pass_ns=pass_ns
+        control_fds = [self.run.fileno(), self.nocc.fileno() if self.nocc else NO_FD]
+        pass_ns = NS_PER_S // self.setup.best_effort_passes_per_s
+        self.io = new_io(
+            self.trunk, self.sockets.layout(self.engine), control_fds, pass_ns, self.tally
         )
 
     def _read_messages(self, timeout_s: float | None) -> None:
@@ -122,7 +129,7 @@ class EngineProcess:
         self.engine, self.deployed_until_ns = engine, update.complete_until_ns
 
     def _obey(self, message: object) -> None:
-        if message == messages.ATTACH:
+        if isinstance(message, messages.AttachNocc):
             return self._attach(Connection(recv_handle(self.run)))
         if isinstance(message, Clock):
             self.clock = message
@@ -130,13 +137,13 @@ class EngineProcess:
         if isinstance(message, messages.Stop):
             self.stop = message
             return self.sockets.turn_programs_away()
-        if isinstance(message, messages.AddHost):
+        if isinstance(message, messages.ConnectHost):
             self.sockets.add_host(*message)
             self._lay_out()
         elif isinstance(message, messages.Outages):
-            self.engine = with_outages(self.engine, self.brief.network, message.outages)
+            self.engine = with_outages(self.engine, self.setup.network, message.outages)
         elif isinstance(message, messages.Tap):
-            outlet, taps = len(self.brief.network.nodes) + message.number, self.engine.taps
+            outlet, taps = len(self.setup.network.nodes) + message.number, self.engine.taps
             self.sockets.add_outlet(outlet, message.interface)
             self._lay_out()
             taps[taps == outlet] = NONE
@@ -175,36 +182,36 @@ class EngineProcess:
 
     def _counts(self, unread: int = 0) -> messages.Counts:
         overflowed, turned_away = self.sockets.overflowed()
-        drops = {cause: int(self.engine.drops[0][cause]) for cause in DROP_CAUSES}
+        drops = {cause: int(self.engine.drops[cause][0]) for cause in DROP_CAUSES}
         drops["host_overload"] += overflowed
         drops["best_effort_limit"] = turned_away
         from_hosts = int(self.status.from_hosts) + overflowed + turned_away + unread
         status = self.status
         return messages.Counts(drops, from_hosts, int(status.to_hosts), int(status.next_ticket))
 
-    def _report(self) -> messages.Report:
+    def _report(self) -> messages.FinalCounts:
         for write in self.writes:
             write.result()
         unread = self.sockets.drain()
         counts = self._counts(unread)
         counts.drops["in_flight_at_stop"] = self._frames_held() + unread
-        return messages.Report(
+        return messages.FinalCounts(
             counts=counts,
             swallowed=self.engine.unreturned - frames_inside(self.engine),
-            undeliverable=int(self.status.undeliverable),
+            undeliverable=int(self.tally[0].undeliverable),
             out_of_order=int(self.status.out_of_order),
-            best_effort_held_ns=int(self.status.best_effort_held_ns),
-            deliveries=self.deliveries.whole(),
+            best_effort_held_ns=int(self.tally[0].best_effort_held_ns),
+            deliveries=cast(Records[Delivery], self.deliveries.whole()),
         )
 
 
 def main() -> None:
     run, nocc = channel(), None
     with contextlib.suppress(EOFError, ConnectionError):  # the run names whoever died
-        while (brief := run.recv()) == messages.ATTACH:
+        while isinstance(setup := run.recv(), messages.AttachNocc):
             nocc = Connection(recv_handle(run))
         try:
-            run.send(EngineProcess(brief, run, nocc).serve())
+            run.send(EngineProcess(setup, run, nocc).serve())
         except OrbitgateError as error:
             run.send(error)
         while True:

@@ -1,23 +1,30 @@
 """What the link engine's process and the run that started it say to each other.
 
-run: `Brief`. engine: READY. run: the `Clock`; later, `Stop`. engine: `Report`. At any time, the
-run may send ATTACH and then the descriptor of a channel to a NOCC. Once the engine is ready, it
-answers `AddHost`, `Outages`, `Tap` and COUNT with `Counts`.
+The run sends an `EngineSetup`, and the engine answers READY. Then the run sends the `Clock`, and
+in the end `Stop`, which the engine answers with its `FinalCounts`. In between, the engine answers
+`ConnectHost`, `Outages`, `Tap` and `AskCounts` with `Counts`. `AttachNocc` may come at any time.
 """
 
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from orbitgate.base.jit import Array
+from orbitgate.base.arrays import Ints, Records
 from orbitgate.controller.wire.encapsulation import Encapsulation
+from orbitgate.plugins.engine.logic.state import Delivery
 from orbitgate.topologies.network import Network
 from orbitgate.topologies.outages import Outage
 
-ATTACH, COUNT = "attach", "count"
+
+class AttachNocc(NamedTuple):
+    """Says that the descriptor of a channel to a NOCC follows."""
 
 
-class Brief(NamedTuple):
+class AskCounts(NamedTuple):
+    """Asks for the counts so far, and changes nothing."""
+
+
+class EngineSetup(NamedTuple):
     network: Network
     encapsulation: Encapsulation
     trunk: str
@@ -30,7 +37,7 @@ class Brief(NamedTuple):
     capture: Path | None
 
 
-class AddHost(NamedTuple):
+class ConnectHost(NamedTuple):
     node: int
     interface: str
 
@@ -62,12 +69,12 @@ class Counts(NamedTuple):
     switch_passes: int
 
 
-class Report(NamedTuple):
+class FinalCounts(NamedTuple):
     counts: Counts
-    swallowed: Array
+    swallowed: Ints
     """By node: frames that went into its switch and never came out."""
     undeliverable: int
     """Frames for hosts that the kernel would not take."""
     out_of_order: int
     best_effort_held_ns: int
-    deliveries: Array
+    deliveries: Records[Delivery]

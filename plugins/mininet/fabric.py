@@ -23,7 +23,7 @@ from orbitgate.plugins.system.scheduling import polling_core
 from orbitgate.plugins.system.supervisor import Supervisor, run_tool
 
 # The dot keeps these apart from every satellite's name.
-FABRIC, TRUNK, ENGINE_TRUNK = "og.fabric", "og.trunk", "og.engine"
+FABRIC, _SWITCH_TRUNK, ENGINE_TRUNK = "og.fabric", "og.trunk", "og.engine"
 DATABASE = RUN_DIR / "db.sock"
 DATAPATHS = ("kernel", "afxdp", "userspace")
 MAX_PORTS = 65_000
@@ -62,7 +62,11 @@ class Fabric:
 
     @property
     def window(self) -> int:
-        """How many frames may be on their way in. A plain trunk has only a socket's buffer."""
+        """How many frames from links may be on their way through the switches.
+
+        With the hosts' share, that must stay below the 2,048 frames of an AF_XDP ring. A plain
+        trunk has only a socket's buffer.
+        """
         return 40 if self.datapath == "userspace" else WINDOW
 
     def round_ms(self, switches: int) -> float:
@@ -78,17 +82,17 @@ class Fabric:
         self._start_daemons()
         run_tool(
             *("ip", "-batch", "-"),
-            stdin=f"link add {TRUNK} mtu {TRUNK_MTU} up type veth peer {ENGINE_TRUNK} "
+            stdin=f"link add {_SWITCH_TRUNK} mtu {TRUNK_MTU} up type veth peer {ENGINE_TRUNK} "
             f"mtu {TRUNK_MTU}\nlink set {ENGINE_TRUNK} up\n",
         )
-        best_first = DATAPATHS[not has_kernel_datapath() :]
-        for self.datapath in [datapath] if datapath else best_first:
-            fault = self._add_trunk()
-            if fault is None:
+        best_first = [name for name in DATAPATHS if name != "kernel" or has_kernel_datapath()]
+        for candidate in [datapath] if datapath else best_first:
+            self.datapath = candidate
+            if not (faults := self._add_trunk()):
                 self._hurry_polling()
                 return
             run_tool("ovs-vsctl", "del-br", FABRIC)
-        cause = f"the {self.datapath} datapath does not work on this machine ({fault})"
+        cause = f"the {self.datapath} datapath does not work on this machine ({faults[-1]})"
         raise InputError("--datapath", cause, "Run `orbitgate doctor` to see what does.")
 
     def connect(self, transaction: ovsdb.Transaction, patches: list[PatchPort]) -> None:
@@ -138,17 +142,17 @@ class Fabric:
         title = "ovs-vswitchd, which runs the switches,"
         self._supervisor.start("ovs-vswitchd", title, ["ovs-vswitchd", f"unix:{DATABASE}", *quiet])
 
-    def _add_trunk(self) -> str | None:
-        """Returns what went wrong, if anything."""
+    def _add_trunk(self) -> list[str]:
+        """Make the fabric bridge with its trunk, and list what went wrong."""
         transaction = ovsdb.Transaction()
         is_afxdp = self.datapath == "afxdp"
         options = {"xdp-mode": "generic"} if is_afxdp else {}
-        trunk = transaction.port(TRUNK, "afxdp" if is_afxdp else "", _TRUNK_PORT, **options)
+        trunk = transaction.port(_SWITCH_TRUNK, "afxdp" if is_afxdp else "", _TRUNK_PORT, **options)
         bridge = {"name": FABRIC, "datapath_type": self.datapath_type, "fail_mode": "secure"}
         transaction.bridge(bridge, [trunk])
         if errors := self._commit(transaction):
-            return errors.popitem()[1]
-        return None if (RUN_DIR / f"{FABRIC}.mgmt").exists() else "no bridge could be made on it"
+            return list(errors.values())
+        return [] if (RUN_DIR / f"{FABRIC}.mgmt").exists() else ["no bridge could be made on it"]
 
     def _commit(self, transaction: ovsdb.Transaction) -> dict[str, str]:
         wanted = transaction.commit(DATABASE)

@@ -13,12 +13,13 @@ import numpy as np
 from mininet.log import output
 from mininet.net import Mininet
 
+from orbitgate.base.arrays import Ints
 from orbitgate.base.errors import InputError
-from orbitgate.base.jit import Array
 from orbitgate.base.units import spoken_ms
 from orbitgate.controller.wire.frames import TRUNK_MTU
-from orbitgate.controller.wire.numbering import HOST_PORT, MAX_CYCLE_NS, host_addresses
+from orbitgate.controller.wire.numbering import HOST_PORT, host_addresses
 from orbitgate.controller.wire.rules import GUARD
+from orbitgate.controller.wire.segments import MAX_CYCLE_NS
 from orbitgate.plugins.mininet.fabric import MAX_PORTS, Fabric
 from orbitgate.plugins.mininet.nodes import (
     NoccController,
@@ -123,7 +124,7 @@ class SatelliteNet(Mininet):
         # The daemon's own list still holds a bridge for a moment after it has hung up.
         return self.switch_of(node).name in run_tool("ovs-vsctl", "list-br").split()
 
-    def drop_counters(self, swallowed: Array) -> dict[str, Counter[str]]:
+    def drop_counters(self, swallowed: Ints) -> dict[str, Counter[str]]:
         """By node and cause, for the switches that frames have not come out of."""
         counters: dict[str, Counter[str]] = {}
         for node in np.flatnonzero(swallowed).tolist():
@@ -136,7 +137,7 @@ class SatelliteNet(Mininet):
         return counters
 
     def waitConnected(self, *_args: object, **_kwargs: object) -> bool:
-        """The NOCC has seen to that."""
+        """Return at once: the NOCC has already waited for every switch to connect."""
         return True
 
     def iperf(
@@ -144,7 +145,8 @@ class SatelliteNet(Mininet):
     ) -> str:
         """With iperf3. Mininet's own ends its server by killing every process of that name."""
         client, server = hosts or (self.hosts[0], self.hosts[-1])
-        port, udp = f"--port={_IPERF_PORT}", ["--udp", f"--bitrate={udpBw}"] * (l4Type == "UDP")
+        port = f"--port={_IPERF_PORT}"
+        udp = ["--udp", f"--bitrate={udpBw}"] if l4Type == "UDP" else []
         with server.popen(["iperf3", "--server", "--one-off", "--forceflush", port]) as serving:
             serving.stdout.readline()
             command = ["iperf3", "--client", server.IP(), port, f"--time={seconds}", *udp]

@@ -9,7 +9,7 @@ from typing import Any
 
 from orbitgate.base.errors import OrbitgateError
 
-Row = Mapping[str, object]
+Columns = Mapping[str, object]
 _ROOT = "Open_vSwitch"
 
 
@@ -18,7 +18,7 @@ class Transaction:
         self.operations: list[dict[str, object]] = []
         self._names = (f"row{number}" for number in count())
 
-    def insert(self, table: str, row: Row) -> list[str]:
+    def insert(self, table: str, row: Columns) -> list[str]:
         """Returns a reference to the new row."""
         name = next(self._names)
         self.operations.append(
@@ -33,7 +33,7 @@ class Transaction:
             "Port", {"name": name, "interfaces": self.insert("Interface", interface)}
         )
 
-    def bridge(self, row: Row, ports: list[list[str]]) -> None:
+    def bridge(self, row: Columns, ports: list[list[str]]) -> None:
         bridge = self.insert("Bridge", {**row, "ports": ["set", ports]})
         self._mutate_root("bridges", "insert", bridge)
 
@@ -89,7 +89,7 @@ def _selection(table: str, where: list[object], *columns: str) -> dict[str, obje
     return {"op": "select", "table": table, "where": where, "columns": columns}
 
 
-def _row(row: Row) -> dict[str, object]:
+def _row(row: Columns) -> dict[str, object]:
     return {
         column: ["map", list(value.items())] if isinstance(value, Mapping) else value
         for column, value in row.items()

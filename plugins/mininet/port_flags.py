@@ -34,7 +34,7 @@ def flag_ports(changes: Mapping[str, Mapping[int, bool]]) -> None:
             for name, one in sockets.items():
                 bodies = (
                     _PORT_MOD.pack(
-                        port, addresses[name][port], _NO_PACKET_IN * failed, _NO_PACKET_IN
+                        port, addresses[name][port], _NO_PACKET_IN if failed else 0, _NO_PACKET_IN
                     )
                     for port, failed in changes[name].items()
                 )

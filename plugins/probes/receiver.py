@@ -17,7 +17,7 @@ from orbitgate.controller.wire.probe import HEADER, MAGIC, filling
 from orbitgate.plugins.probes.streams import Listener, Received
 from orbitgate.plugins.system.linux import SO_RCVBUFFORCE, SO_TIMESTAMPNS, network_of
 from orbitgate.plugins.system.shelf import Log
-from orbitgate.plugins.system.worker import READY, STOP, channel
+from orbitgate.plugins.system.worker import Signal, channel
 
 _BUFFER_BYTES = 32 << 20
 _TIMESPEC, _ARRIVAL = struct.Struct("qq"), struct.Struct("4q")
@@ -94,7 +94,7 @@ def _listen(receiver: Receiver, listeners: Sequence[Listener]) -> object:
     except OSError as error:
         ports = ", ".join(str(listener.port) for listener in listeners)
         return OrbitgateError(f"the receiver cannot have UDP port {ports}: {error.strerror}")
-    return READY
+    return Signal.READY
 
 
 def main() -> None:
@@ -105,7 +105,7 @@ def main() -> None:
         arrivals = Log(np.dtype(np.int64))
         offset_ns, step_ns, stopping = _date_offset_ns(), 0, False
         while not stopping:
-            if run.poll(_READ_EVERY_S) and not (stopping := (message := run.recv()) == STOP):
+            if run.poll(_READ_EVERY_S) and not (stopping := (message := run.recv()) == Signal.STOP):
                 run.send(_listen(receiver, message))
             previous_ns, offset_ns = offset_ns, _date_offset_ns()
             step_ns = max(step_ns, abs(offset_ns - previous_ns))

@@ -22,7 +22,7 @@ from orbitgate.controller.wire.probe import (
 from orbitgate.plugins.probes.streams import Sent, Stream
 from orbitgate.plugins.scapy.layers import Probe
 from orbitgate.plugins.system.linux import network_of
-from orbitgate.plugins.system.worker import STOP, channel
+from orbitgate.plugins.system.worker import Signal, channel
 
 _NICENESS = -10  # below the link engine and the switches: a sender has its lead to spare
 _stamp_period, _stamp_time = struct.Struct("!I").pack_into, struct.Struct("!Q").pack_into
@@ -120,7 +120,7 @@ def main() -> None:
                 clock = message
                 with contextlib.suppress(PermissionError):
                     os.nice(_NICENESS)
-            elif message == STOP:
+            elif message == Signal.STOP:
                 clock = None
                 run.send(sender.sent)
             else:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from orbitgate.base.jit import Array
+from orbitgate.base.arrays import Ints
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Listener(NamedTuple):
 class Received(NamedTuple):
     """A run's receiver reports this."""
 
-    arrivals: Array
+    arrivals: Ints
     """Demand, period, seq and monotonic time, one packet after another."""
     corrupted: int
     clock_step_ns: int

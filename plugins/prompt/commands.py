@@ -9,6 +9,7 @@ from typing import Any
 from mininet.cli import CLI
 from mininet.log import output
 
+from orbitgate.base.cycles import cycle_from
 from orbitgate.base.errors import InputError, OrbitgateError, suggest
 from orbitgate.base.units import NS_PER_S, exact_ms
 from orbitgate.plugins.mininet.net import nodes_named_in, split_off_node
@@ -95,7 +96,7 @@ class Prompt(CLI):
         """List the links that are up now, and those that have failed."""
         network, now_ns = self.live.network, self.live.now_ns
         cycle, failed = (
-            max(0, now_ns) // network.cycle_ns + 1,
+            cycle_from(max(0, now_ns), network.cycle_ns),
             self.live.emulation.failures.links_at(now_ns),
         )
         for link in range(len(network.link_index)):
@@ -148,17 +149,18 @@ class Prompt(CLI):
         """Show the modelled time."""
         network, now_ns = self.live.network, self.live.now_ns
         times = f"{now_ns / NS_PER_S:.3f} s of {network.horizon_ns / NS_PER_S:g}"
-        output(f"{times}, cycle {max(0, now_ns) // network.cycle_ns + 1}\n")
+        output(f"{times}, cycle {cycle_from(max(0, now_ns), network.cycle_ns)}\n")
 
     def do_capture(self, line: str) -> None:
         """Watch a link's frames, both ways. The program is given `-i INTERFACE`.
         Usage: capture A B [tcpdump|tshark|wireshark] [ARGUMENTS] [&]"""
         a, b, *command = _words(line, 2, sys.maxsize)
         interface = self.live.tap(self._node(a), self._node(b))
-        in_background = command[-1:] == ["&"]
-        if not command[: len(command) - in_background] or command[0].startswith("-"):
+        if in_background := command[-1:] == ["&"]:
+            command.pop()
+        if not command or command[0].startswith("-"):
             command = ["tcpdump", "-n", "-l", "-Z", "root", *command]
-        program, *arguments = command[: len(command) - in_background]
+        program, *arguments = command
         if program == "wireshark":
             arguments, in_background = ["-k", *arguments], True
         try:

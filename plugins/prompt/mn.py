@@ -7,14 +7,15 @@ from typing import Any, NoReturn
 
 from mininet.log import info
 
-from orbitgate.base.errors import InputError, OrbitgateError
+from orbitgate.base.errors import InputError, OrbitgateError, report_error
 from orbitgate.controller.planning.planner import chosen_strategy
 from orbitgate.plugins.mininet.nodes import NoccController, SatelliteSwitch
 from orbitgate.plugins.mininet.topo import SatelliteTopo
 from orbitgate.plugins.prompt.commands import Prompt
-from orbitgate.plugins.run.emulation import Emulation, Options, first_hosts
+from orbitgate.plugins.run.emulation import Emulation
 from orbitgate.plugins.run.interruption import interruptible
 from orbitgate.plugins.run.live import LiveNetwork
+from orbitgate.plugins.run.options import Options, first_hosts
 from orbitgate.plugins.system.isolation import carry_on_isolated
 from orbitgate.plugins.system.machine import require_machine
 from orbitgate.topologies.reading.scenario import load_for_prompt
@@ -85,8 +86,7 @@ def isolate_mn() -> None:
         require_machine()
         carry_on_isolated()
     except OrbitgateError as error:
-        print(f"error: {error}", file=sys.stderr)
-        sys.exit(2)
+        sys.exit(report_error(error))
 
 
 def prompt(net: RunningNet, script: str | None = None) -> None:

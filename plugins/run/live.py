@@ -147,16 +147,19 @@ class LiveNetwork:
                 raise InputError(f"{a} {b}", cause, "Use --capture, which takes all of them.")
             number = len(self._taps)
             inlet, self._taps[key] = self.mininet.add_tap(number)
-            self.emulation.ask_engine(Tap(number, inlet, links))
+            self.emulation.engine.ask(Tap(number, inlet, links))
         return self._taps[key]
 
     def _ask(self, request: object) -> dict[str, Any]:
         position = self.emulation.nocc.ask(request).service
         assert position is not None
-        return views.demand_view(self.emulation.services[position], self.now_ns)
+        return views.demand_view(self.emulation.logbook.services[position], self.now_ns)
 
     def _by_name(self) -> dict[str, Service]:
-        return {service.demand.name: service for service in list(self.emulation.services.values())}
+        return {
+            service.demand.name: service
+            for service in list(self.emulation.logbook.services.values())
+        }
 
     def _find(self, name: str) -> Service:
         services = self._by_name()

@@ -8,14 +8,15 @@ from functools import cached_property
 
 import numpy as np
 
+from orbitgate.base.arrays import Floats, Ints, Record, Records, joined, records
 from orbitgate.base.clock import Clock
-from orbitgate.base.jit import Array, record_type, records
 from orbitgate.base.units import NEVER, NS_PER_S
 from orbitgate.controller.planning.admission import Plan
 from orbitgate.controller.planning.services import Event, Service
 from orbitgate.controller.wire.encapsulation import Encapsulation
 from orbitgate.controller.wire.traffic import Traffic
-from orbitgate.plugins.engine.messages import Counts, Report
+from orbitgate.plugins.engine.logic.state import Delivery
+from orbitgate.plugins.engine.messages import Counts, FinalCounts
 from orbitgate.plugins.probes.streams import Received, Sent
 from orbitgate.plugins.run.sizing import peak_passes_per_s
 from orbitgate.topologies.network import Network
@@ -23,11 +24,24 @@ from orbitgate.topologies.outages import Outage
 
 LOST = -(1 << 62)
 """In place of a time: it never came."""
-PACKET = record_type(
-    "period", "seq", "due_ns", "sent_ns", "received_ns", "planned_ns", "modelled_ns", "spilled"
-)
-"""`sent_ns` and `received_ns` are measured on the hosts. `modelled_ns` is when the link engine's
-model had the packet arrive: it serves only to tell host lag from the network's delay."""
+
+
+class MeasuredPacket(Record):
+    """One probe's times. `sent_ns` and `received_ns` are measured on the hosts.
+
+    `modelled_ns` is when the link engine's model had it arrive. That serves only to tell host lag
+    from the network's delay.
+    """
+
+    period: int
+    seq: int
+    due_ns: int
+    sent_ns: int
+    received_ns: int
+    planned_ns: int
+    modelled_ns: int
+    spilled: int
+
 
 DROP_CAUSES = (
     "no_rule",
@@ -58,8 +72,8 @@ class Measurements:
     """As it stood at the end, with the demands that were requested on the way."""
     services: Sequence[Service]
     encapsulation: Encapsulation
-    packets: dict[int, Array]
-    """By a demand's position in the scenario: a PACKET for each probe sent."""
+    packets: dict[int, Records[MeasuredPacket]]
+    """By a demand's position in the scenario: a MeasuredPacket for each probe sent."""
     drops: dict[str, int]
     drops_by_switch: dict[str, dict[str, int]]
     counts: Counts
@@ -75,7 +89,7 @@ class Measurements:
     interrupted: bool
 
     @cached_property
-    def lags_ns(self) -> Array:
+    def lags_ns(self) -> Ints:
         return np.concatenate([np.empty(0, np.int64), *map(lags_ns, self.packets.values())])
 
     @property
@@ -114,22 +128,24 @@ class Measurements:
 
     def periods_run(self, service: Service) -> int:
         """How many had begun or been sent when the run ended."""
-        sent = self.packets[service.id][-1]["period"] + 1 if service.id in self.packets else 0
+        sent = self.packets[service.id][-1].period + 1 if service.id in self.packets else 0
         return max(int(sent), service.demand.first_period_from(self.ended_ns))
 
     def _lag_ns(self, percentile: float) -> float:
         return float(np.percentile(self.lags_ns, percentile)) if len(self.lags_ns) else 0.0
 
     def _achieved_passes_per_s(self) -> float:
-        everything = np.concatenate([records(0, PACKET), *self.packets.values()])
+        everything = joined(self.packets.values(), MeasuredPacket)
         last_ns = max(everything[key].max(initial=0) for key in ("sent_ns", "received_ns"))
         busy_ns = last_ns - everything["sent_ns"].min(initial=last_ns)
         return float(max(1, self.counts.switch_passes) * NS_PER_S / max(1, busy_ns * self.slowdown))
 
 
-def lags_ns(packets: Array) -> Array:
+def lags_ns(packets: Records[MeasuredPacket]) -> Ints:
     """How long after its modelled arrival each packet reached its host."""
-    arrived = packets[(packets["received_ns"] != LOST) & (packets["modelled_ns"] != LOST)]
+    arrived: Records[MeasuredPacket] = packets[
+        (packets["received_ns"] != LOST) & (packets["modelled_ns"] != LOST)
+    ]
     return arrived["received_ns"] - arrived["modelled_ns"]
 
 
@@ -138,13 +154,13 @@ def packet_tables(
     clock: Clock,
     sent: dict[int, Sent],
     received: Received,
-    deliveries: Array,
-) -> dict[int, Array]:
+    deliveries: Records[Delivery],
+) -> dict[int, Records[MeasuredPacket]]:
     arrivals = received.arrivals.reshape(-1, 4)
     arrivals = arrivals[np.argsort(arrivals[:, 0], kind="stable")]
     deliveries = deliveries.take(np.argsort(deliveries["service"], kind="stable"))
 
-    def of(position: int, keys: Array) -> slice:
+    def of(position: int, keys: Ints) -> slice:
         return slice(*np.searchsorted(keys, [position, position + 1]))
 
     arrival_keys, delivery_keys = arrivals[:, 0].copy(), deliveries["service"].copy()
@@ -162,12 +178,12 @@ def packet_tables(
 
 
 def _packet_table(
-    service: Service, clock: Clock, sent: Sent, arrivals: Array, deliveries: Array
-) -> Array:
-    """One demand's PACKET records. `arrivals` has rows of period, seq and monotonic time."""
+    service: Service, clock: Clock, sent: Sent, arrivals: Ints, deliveries: Records[Delivery]
+) -> Records[MeasuredPacket]:
+    """One demand's packets. `arrivals` has rows of period, seq and monotonic time."""
     counts, delivered_ns = np.array(sent.counts, np.int64), service.admission.delivered_ns
     starts = np.cumsum(counts) - counts
-    packets = records(len(sent.times), PACKET)
+    packets = records(len(sent.times), MeasuredPacket)
     period = packets["period"] = np.repeat(np.arange(len(counts)), counts)
     packets["seq"] = np.arange(len(packets)) - starts[period]
     packets["due_ns"] = service.demand.dues_ns()[period]
@@ -175,7 +191,7 @@ def _packet_table(
     packets["sent_ns"] = np.rint(clock.modelled_ns(np.array(sent.times, np.int64)))
     packets["received_ns"] = packets["modelled_ns"] = LOST
 
-    def fill(field: str, periods: Array, seqs: Array, values: Array) -> None:
+    def fill(field: str, periods: Ints, seqs: Ints, values: Ints | Floats) -> None:
         """Of copies of a packet the first counts, and what we never sent does not."""
         known = np.minimum(periods, len(counts) - 1)
         rows = starts[known] + seqs
@@ -190,7 +206,10 @@ def _packet_table(
 
 
 def switch_drops(
-    counters: dict[str, Counter[str]], engine: Report, events: Sequence[Event], network: Network
+    counters: dict[str, Counter[str]],
+    engine: FinalCounts,
+    events: Sequence[Event],
+    network: Network,
 ) -> dict[str, dict[str, int]]:
     """What each switch dropped: its drop rules' counters, but no more than it really kept.
 
@@ -210,7 +229,10 @@ def switch_drops(
 
 
 def drops_by_cause(
-    engine: Report, by_switch: dict[str, dict[str, int]], packets: Sequence[Array], corrupted: int
+    engine: FinalCounts,
+    by_switch: dict[str, dict[str, int]],
+    packets: Sequence[Records[MeasuredPacket]],
+    corrupted: int,
 ) -> dict[str, int]:
     """What vanished with no one counting it was lost to a full buffer in the machine."""
     at_switches = sum(map(Counter, by_switch.values()), Counter[str]())

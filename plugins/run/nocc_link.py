@@ -10,12 +10,14 @@ import threading
 from collections.abc import Callable
 from multiprocessing.connection import Connection, Listener
 from multiprocessing.reduction import send_handle
-from typing import Protocol
+from typing import NamedTuple
 
 from orbitgate.base.clock import Clock
 from orbitgate.base.errors import OrbitgateError
+from orbitgate.base.units import NS_PER_S
 from orbitgate.controller.nocc import messages
-from orbitgate.controller.nocc.control import Decided
+from orbitgate.controller.nocc.adapter.channel import FRAMEWORK_VARIABLE, Channel
+from orbitgate.controller.nocc.register import Decided
 from orbitgate.plugins.mininet.nodes import OPENFLOW_PORT
 from orbitgate.plugins.system.isolation import RUN_DIR
 from orbitgate.plugins.system.supervisor import PATIENCE_S, Supervisor, python_command, roomy_pipe
@@ -28,26 +30,39 @@ _BACKLOG = 4096
 """With less, most of a large network's switches would time out and come back later."""
 
 
+_LOOKAHEAD_NS, _LOOKAHEAD_A_SWITCH_NS = 2 * NS_PER_S, 5_000_000
+"""Open vSwitch goes through all its bridges on any change, so many take longer to confirm one."""
+_BY_HAND_LOOKAHEAD_NS = 300 * NS_PER_S
+"""So long may a NOCC that was started by hand stay away."""
+
+
+def lookahead_ns(switches: int, is_by_hand: bool) -> int:
+    """How far ahead of the clock a NOCC installs its rules."""
+    if is_by_hand:
+        return _BY_HAND_LOOKAHEAD_NS
+    return max(_LOOKAHEAD_NS, _LOOKAHEAD_A_SWITCH_NS * switches)
+
+
 class NoccAwayError(OrbitgateError):
     def __init__(self) -> None:
         super().__init__("the NOCC is not running. Start it with `sudo orbitgate nocc`.")
 
 
-class Network(Protocol):
-    """What the link needs of the run."""
+class NoccHooks(NamedTuple):
+    """What the link calls in the run, from a thread of its own."""
 
-    def brief(self) -> messages.Brief: ...
-    def attach_engine(self, channel: Connection) -> None: ...
-    def switches_connected(self) -> None: ...
-    def take(self, decided: Decided) -> None: ...
-    def note(self, kind: str) -> None: ...
+    setup: Callable[[], messages.NoccSetup]
+    attach_engine: Callable[[Connection], None]
+    on_connected: Callable[[], None]
+    on_decided: Callable[[Decided], None]
+    on_event: Callable[[str], None]
 
 
 class NoccLink:
-    def __init__(self, supervisor: Supervisor, scenario: Scenario, run: Network) -> None:
-        self._supervisor, self._scenario, self._run = supervisor, scenario, run
+    def __init__(self, supervisor: Supervisor, scenario: Scenario, hooks: NoccHooks) -> None:
+        self._supervisor, self._scenario, self._hooks = supervisor, scenario, hooks
         self.is_deployed = False
-        self._channel: messages.Channel | None = None
+        self._channel: Channel | None = None
         self._clock: Clock | None = None
         self._generation = 0
         self._reply: messages.Reply | None = None
@@ -62,7 +77,7 @@ class NoccLink:
         self._supervisor.spawn(lambda: self._accept(listener))
         if framework:
             command = python_command("orbitgate.controller.nocc.adapter", path)
-            environment = os.environ | {messages.FRAMEWORK_VARIABLE: framework}
+            environment = os.environ | {FRAMEWORK_VARIABLE: framework}
             self._supervisor.start("nocc", "the NOCC", command, env=environment)
 
     def set_clock(self, clock: Clock) -> None:
@@ -114,36 +129,38 @@ class NoccLink:
                 with self._sending:
                     was_deployed, self.is_deployed, self._channel = self.is_deployed, False, None
                 if was_deployed and not self._is_own:
-                    self._run.note("nocc_stopped")
+                    self._hooks.on_event("nocc_stopped")
                 self._present.release()
                 self._supervisor.notify()
 
-    def _greet(self, connection: Connection) -> messages.Channel:
+    def _greet(self, connection: Connection) -> Channel:
         to_engine, to_nocc = roomy_pipe()
         openflow, self._openflow = self._openflow or _openflow_socket(), None
         with openflow, to_engine, to_nocc:
-            connection.send(None)
+            connection.send(messages.Welcome())
             for descriptor in (openflow.fileno(), to_engine.fileno()):
                 send_handle(connection, descriptor, 0)
-            self._run.attach_engine(to_nocc)
+            self._hooks.attach_engine(to_nocc)
         connection.send(self._scenario)
-        channel = messages.Channel(connection, self._scenario.network)
+        channel = Channel(connection, self._scenario.network)
         with self._sending:
-            channel.send(self._run.brief()._replace(generation=self._generation, clock=self._clock))
+            channel.send(
+                self._hooks.setup()._replace(generation=self._generation, clock=self._clock)
+            )
             self._channel, self._generation = channel, self._generation + 1
         return channel
 
     def _take(self, message: object) -> None:
         if isinstance(message, Decided):
-            self._run.take(message)
+            self._hooks.on_decided(message)
         elif isinstance(message, messages.Reply):
             self._reply = message
         elif isinstance(message, messages.Connected):
-            self._run.switches_connected()
+            self._hooks.on_connected()
         elif isinstance(message, messages.Deployed):
             self.is_deployed = True
             if self._clock:
-                self._run.note("nocc_resumed")
+                self._hooks.on_event("nocc_resumed")
         elif isinstance(message, OrbitgateError) and (self._is_own or self._clock is None):
             raise message
         self._supervisor.notify()

@@ -7,7 +7,7 @@ from orbitgate.controller.wire.numbering import host_addresses
 from orbitgate.controller.wire.traffic import Traffic
 from orbitgate.plugins.probes.streams import Listener, Received, Sent, Stream
 from orbitgate.plugins.system.supervisor import Supervisor
-from orbitgate.plugins.system.worker import STOP
+from orbitgate.plugins.system.worker import Signal
 
 
 class Probing:
@@ -43,13 +43,13 @@ class Probing:
     def stop_sending(self) -> dict[int, Sent]:
         with self._sender.turn:
             self._is_over = True
-            return dict(self._supervisor.ask(self._sender, STOP))
+            return dict(self._supervisor.ask(self._sender, Signal.STOP))
 
     def are_sent(self) -> bool:
         return bool(self._supervisor.ask(self._sender, []))
 
     def stop_receiving(self) -> Received:
-        received: Received = self._supervisor.ask(self._receiver, STOP)
+        received: Received = self._supervisor.ask(self._receiver, Signal.STOP)
         return received
 
     def _stream(self, traffic: Traffic) -> Stream:

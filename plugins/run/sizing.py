@@ -1,5 +1,6 @@
 """Estimates of the load that a run's traffic puts on the machine."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from orbitgate.base.clock import HANDOVER_LEAD_NS
 from orbitgate.base.units import NS_PER_S
 from orbitgate.controller.wire.traffic import Traffic
+from orbitgate.plugins.mininet.fabric import Fabric
 
 _LOAD_WINDOW_NS = 200_000_000
 _SPARE_FRAMES, _MOST_FRAMES = 1 << 15, 1 << 20
@@ -31,3 +33,10 @@ def peak_passes_per_s(traffic: Sequence[Traffic]) -> float:
     # A packet passes its source switch twice, and each later switch once.
     passes = np.concatenate([one.packet_counts * (one.service.hop_counts + 2) for one in traffic])
     return float(np.bincount(windows, passes).max(initial=0) * NS_PER_S / _LOAD_WINDOW_NS)
+
+
+def default_slowdown(fabric: Fabric, switches: int, traffic: Sequence[Traffic]) -> float:
+    """The slowdown for a run that names none: 1, or what the plain userspace datapath needs."""
+    if fabric.datapath != "userspace":
+        return 1
+    return math.ceil(fabric.round_ms(switches) * max(2, peak_passes_per_s(traffic) / 8000))

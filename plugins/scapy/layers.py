@@ -19,8 +19,9 @@ from scapy.layers.inet6 import IPv6, ipv6nh
 from scapy.packet import Packet, bind_layers
 
 from orbitgate.controller.wire.probe import HEADER, MAGIC
+from orbitgate.controller.wire.segments import SID_BLOCK
 
-_SID_BLOCK = bytes.fromhex("5f000000")
+_SID_BLOCK = SID_BLOCK.to_bytes(4)
 
 
 class Segment(Packet):

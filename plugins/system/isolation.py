@@ -115,7 +115,7 @@ def _serve(function: Callable[[], object], outcome: Connection) -> NoReturn:
         sys.stderr.flush()
         try:
             outcome.send(message)
-        except Exception:
+        except Exception:  # whatever pickling raises is passed on in full
             outcome.send((None, RuntimeError(traceback.format_exc())))
     finally:
         os._exit(0)

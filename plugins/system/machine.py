@@ -52,6 +52,7 @@ def ryu() -> Finding:
 
 
 def require_machine(framework: str | None = None) -> None:
-    for finding in [*survey(), *[ryu()] * (framework == "ryu")]:
+    findings = [*survey(), ryu()] if framework == "ryu" else survey()
+    for finding in findings:
         if finding.lack:
             raise InputError(finding.subject, finding.lack, finding.remedy)

@@ -4,11 +4,14 @@ import contextlib
 import mmap
 import os
 import tempfile
+from typing import Any, TypeVar, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
-from orbitgate.base.jit import Array
+from orbitgate.base.arrays import Bytes
 
+_Array = TypeVar("_Array", bound=NDArray[Any])
 _ROOM_BYTES = 1 << 36
 """The file is sparse, and is mapped once."""
 _CHUNK_BYTES = 1 << 16
@@ -19,7 +22,7 @@ class Shelf:
         self._mapping: mmap.mmap | None = None
         self._used = 0
 
-    def put(self, array: Array) -> Array:
+    def put(self, array: _Array) -> _Array:
         """An equal array that takes no memory until it is read. If the disk is full, the same."""
         with contextlib.suppress(OSError):
             mapping, at = self._mapping or self._open(), self._used
@@ -27,7 +30,8 @@ class Shelf:
             if fits and os.pwrite(self._descriptor, array.tobytes(), at) == array.nbytes:
                 self._used += array.nbytes
                 mapping.madvise(mmap.MADV_DONTNEED, 0, self._used)  # what has been read meanwhile
-                return np.frombuffer(mapping, array.dtype, array.size, at).reshape(array.shape)
+                mapped = np.frombuffer(mapping, array.dtype, array.size, at)
+                return cast(_Array, mapped.reshape(array.shape))
         return array
 
     def _open(self) -> mmap.mmap:
@@ -43,7 +47,7 @@ class Log:
 
     def __init__(self, dtype: np.dtype) -> None:
         self._dtype, self._shelf = dtype, Shelf()
-        self._shelved: list[Array] = []
+        self._shelved: list[Bytes] = []
         self._recent = bytearray()
 
     def add(self, rows: bytes) -> None:
@@ -52,6 +56,6 @@ class Log:
             self._shelved.append(self._shelf.put(np.frombuffer(self._recent, np.uint8)))
             self._recent = bytearray()
 
-    def whole(self) -> Array:
+    def whole(self) -> NDArray[Any]:
         parts = [*self._shelved, np.frombuffer(self._recent, np.uint8)]
         return np.concatenate(parts).view(self._dtype)

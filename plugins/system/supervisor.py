@@ -88,7 +88,7 @@ class Supervisor:
                 job()
             except OrbitgateError as error:
                 self.fail(error)
-            except Exception:
+            except Exception:  # a bug, which ends the run with its traceback
                 self.fail(OrbitgateError(f"the run itself failed:\n{traceback.format_exc()}"))
 
         threading.Thread(target=guarded, daemon=True).start()

@@ -1,10 +1,15 @@
 """The child's side of a process that a run starts. See `supervisor` for the other."""
 
 import sys
+from enum import Enum
 from multiprocessing.connection import Connection
 
-READY = "ready"
-STOP = "stop"
+
+class Signal(Enum):
+    """The messages between a run and a worker that carry no data."""
+
+    READY = "ready"
+    STOP = "stop"
 
 
 def channel() -> Connection:

@@ -10,7 +10,8 @@ import time
 import psutil
 import pytest
 
-from orbitgate.plugins.run.emulation import Emulation, Options
+from orbitgate.plugins.run.emulation import Emulation
+from orbitgate.plugins.run.options import Options
 from orbitgate.plugins.system.isolation import isolated
 from orbitgate.topologies import OrbitgateError
 from tests.support.command import Run, run

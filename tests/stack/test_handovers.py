@@ -6,7 +6,8 @@ import pytest
 import yaml
 
 from orbitgate.controller import plan
-from orbitgate.plugins.run.emulation import Emulation, Options
+from orbitgate.plugins.run.emulation import Emulation
+from orbitgate.plugins.run.options import Options
 from orbitgate.plugins.system.isolation import isolated
 from orbitgate.topologies.reading.scenario import BUILTIN
 from tests.support.captures import assert_as_planned, journeys

@@ -7,8 +7,9 @@ from scapy.layers.inet6 import IPv6
 from scapy.layers.l2 import Ether
 
 from orbitgate.controller.wire.rules import GUARD
-from orbitgate.plugins.run.emulation import Emulation, Options
+from orbitgate.plugins.run.emulation import Emulation
 from orbitgate.plugins.run.measurements import LOST
+from orbitgate.plugins.run.options import Options
 from orbitgate.plugins.scapy import Segment, SegmentRouting
 from orbitgate.plugins.system.isolation import isolated
 from orbitgate.plugins.system.linux import network_of

@@ -113,7 +113,7 @@ class Bench:
             for slot, host in engine.outgoing[: status.outgoing].tolist():
                 frame = engine.data[slot, : engine.frames[slot].length].tobytes()
                 state.free_slot(engine, slot)
-                if host != state.NONE:
+                if host != state.TRUNK:
                     self.received.append((host, frame))
                 elif frame := self._switch(frame):
                     back_ns = self.now_ns + self.switch_time_ns()

@@ -54,7 +54,8 @@ def read_ion(
         elif words[2:3] != ["-1"]:  # which only registers a node
             ends, span = _span(place, words, clock)
             spans[words[1]][ends].append(span)
-            doubtful += [place] * (len(words) == 8 and Decimal(words[7]) < 1)
+            if len(words) == 8 and Decimal(words[7]) < 1:
+                doubtful.append(place)
     if doubtful:
         count = f"{len(doubtful)} contacts have a confidence below 1"
         warnings.append(f"{doubtful[0]}: {count}, and are taken as certain.")

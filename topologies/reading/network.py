@@ -39,7 +39,7 @@ class NetworkReader:
         if sum(map(bool, (spec.walker, spec.elements, spec.contacts))) != 1:
             cause = "it needs exactly one source of links"
             raise InputError(self.place("network"), cause, "Give walker, elements or contacts.")
-        unusable = _NEEDS_ORBITS if spec.contacts else ["shell"] * bool(spec.walker)
+        unusable = _NEEDS_ORBITS if spec.contacts else ["shell"] if spec.walker else []
         for key in (key for key in unusable if key in spec.model_fields_set):
             cause = f"this has no meaning with {'contacts' if spec.contacts else 'walker'}"
             raise InputError(self.place("network", key), cause, "Remove it.")

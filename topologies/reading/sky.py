@@ -5,8 +5,8 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
+from orbitgate.base.arrays import Ints
 from orbitgate.base.errors import InputError, suggest
-from orbitgate.base.jit import Array
 from orbitgate.topologies.formats.elements import read_elements
 from orbitgate.topologies.formats.lists import LINKS, STATIONS
 from orbitgate.topologies.formats.table import read_table
@@ -141,5 +141,5 @@ def check_node_count(count: int, place: str) -> None:
         raise InputError(place, f"the node count is {count:,}", f"Give 2 to {MAX_NODES:,} nodes.")
 
 
-def _each_once(pairs: list[Pair]) -> Array:
+def _each_once(pairs: list[Pair]) -> Ints:
     return np.unique(np.sort(np.array(pairs, np.int64).reshape(-1, 2), axis=1), axis=0)

@@ -7,8 +7,8 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 from sgp4.propagation import gstime
 
-from orbitgate.base.jit import Array
-from orbitgate.topologies.space.geometry import EARTH_RADIUS_KM
+from orbitgate.base.arrays import Bools, Floats, Ints
+from orbitgate.topologies.space.geometry import EARTH_RADIUS_KM, length_km
 
 _POLAR_RATIO = 1 - 1 / 298.257223563
 _TURN_RAD_PER_S = 7.2921158553e-5
@@ -22,13 +22,13 @@ def sidereal_angle(moment: datetime) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Stations:
-    lat_deg: Array
-    lon_deg: Array
-    alt_m: Array
+    lat_deg: Floats
+    lon_deg: Floats
+    alt_m: Floats
     greenwich_rad: float
     """At time 0."""
 
-    def locate(self, stations: Array, time_s: Array) -> Array:
+    def locate(self, stations: Ints, time_s: Floats) -> Floats:
         latitude, height_km = np.radians(self.lat_deg[stations]), self.alt_m[stations] / 1000
         normal_km = EARTH_RADIUS_KM / np.hypot(np.cos(latitude), _POLAR_RATIO * np.sin(latitude))
         across = (normal_km + height_km) * np.cos(latitude)
@@ -36,7 +36,7 @@ class Stations:
         angle = np.radians(self.lon_deg[stations]) + self.greenwich_rad + _TURN_RAD_PER_S * time_s
         return np.stack(np.broadcast_arrays(across * np.cos(angle), across * np.sin(angle), z), -1)
 
-    def points_below(self, positions: Array, time_s: Array) -> tuple[Array, Array]:
+    def points_below(self, positions: Floats, time_s: Floats) -> tuple[Floats, Floats]:
         """Latitudes and longitudes for a map: exact on the ground, within 0.03° in low orbit."""
         x, y, z = np.moveaxis(positions, -1, 0)
         lon_deg = np.degrees(np.arctan2(y, x) - self.greenwich_rad - _TURN_RAD_PER_S * time_s)
@@ -52,14 +52,14 @@ class InView:
     min_elevation_deg: float
     max_range_km: float
 
-    def __call__(self, station: Array, satellite: Array) -> Array:
+    def __call__(self, station: Floats, satellite: Floats) -> Bools:
         up, sight = station * [1, 1, _POLAR_RATIO**-2], satellite - station
-        range_km = np.linalg.norm(sight, axis=-1)
-        sine = np.sum(up * sight, axis=-1) / (np.linalg.norm(up, axis=-1) * range_km)
-        is_high = sine >= math.sin(math.radians(self.min_elevation_deg))
+        range_km = length_km(sight)
+        sine = np.sum(up * sight, axis=-1) / (length_km(up) * range_km)
+        is_high: Bools = sine >= math.sin(math.radians(self.min_elevation_deg))
         return is_high & (range_km <= self.max_range_km)
 
-    def reach_km(self, radius_km: Array) -> Array:
+    def reach_km(self, radius_km: Floats) -> Floats:
         """No satellite this far from the Earth's centre is in view from further off."""
         # From the lowest ground, with the most that the vertical leans from the radius.
         ground_km, mask = (
@@ -67,4 +67,5 @@ class InView:
             math.radians(self.min_elevation_deg - 0.2),
         )
         slant_km = np.sqrt(np.maximum(0, radius_km**2 - (ground_km * math.cos(mask)) ** 2))
-        return np.minimum(slant_km - ground_km * math.sin(mask), self.max_range_km)
+        reach_km: Floats = slant_km - ground_km * math.sin(mask)
+        return np.minimum(reach_km, self.max_range_km)

@@ -7,8 +7,8 @@ from datetime import datetime
 
 import numpy as np
 
+from orbitgate.base.arrays import Floats, Ints
 from orbitgate.base.errors import InputError
-from orbitgate.base.jit import Array
 from orbitgate.topologies.schema.keys import ShellSpec
 from orbitgate.topologies.space.geometry import AIR_KM, EARTH_RADIUS_KM, Locate
 from orbitgate.topologies.space.orbits import Elements, Orbits
@@ -95,7 +95,7 @@ class FleetChooser:
             best[key] = min(best.get(key, one), one, key=lambda e: abs(e.epoch - self._epoch))
         return list(best.values())
 
-    def _leave_out(self, reason: str, indices: Array) -> None:
+    def _leave_out(self, reason: str, indices: Ints) -> None:
         if len(indices):
             self._left_out[reason] += [self.elements[index].name for index in indices]
 
@@ -131,13 +131,15 @@ def _selected(
     )
 
 
-def _misfit(inclination_deg: Array, altitude_km: Array, wanted: ShellSpec) -> Array:
+def _misfit(
+    inclination_deg: Floats | float, altitude_km: Floats | float, wanted: ShellSpec
+) -> Floats | float:
     """1 at the edge of what is wanted."""
-    misfit = 0 * altitude_km
+    misfit: Floats = np.zeros_like(altitude_km)
     if wanted.inclination_deg is not None:
-        misfit = abs(inclination_deg - wanted.inclination_deg) / (wanted.within_deg or _NEAR_DEG)
+        misfit = np.abs(inclination_deg - wanted.inclination_deg) / (wanted.within_deg or _NEAR_DEG)
     if wanted.altitude_km is not None:
-        in_height = abs(altitude_km - wanted.altitude_km) / (wanted.within_km or _NEAR_KM)
+        in_height = np.abs(altitude_km - wanted.altitude_km) / (wanted.within_km or _NEAR_KM)
         misfit = np.maximum(misfit, in_height)
     return misfit
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from orbitgate.base.jit import Array
+from orbitgate.base.arrays import Bools, Floats, Ints
 from orbitgate.base.units import NS_PER_S
 from orbitgate.topologies.links import Contact
 
@@ -19,22 +19,28 @@ SURVEY_STEP_NS = 640_000_000
 INTERPOLATION_ERROR_NS = 1.0
 _SURVEY_POINTS = 500_000
 
-Locate = Callable[[Array, Array], Array]
+Locate = Callable[[Ints, Floats], Floats]
 """Positions in km, shape (..., 3), for arrays of nodes and of seconds that broadcast together."""
-Usable = Callable[[Array, Array], Array]
+Usable = Callable[[Floats, Floats], Bools]
 """Whether a link can work between two arrays of positions."""
 
 
-def clears_the_earth(a: Array, b: Array) -> Array:
+def length_km(vectors: Floats) -> Floats:
+    """The length of each vector, along the last axis."""
+    lengths: Floats = np.linalg.norm(vectors, axis=-1)
+    return lengths
+
+
+def clears_the_earth(a: Floats, b: Floats) -> Bools:
     """Whether the straight line between two positions stays above the air."""
     span = b - a
     along = -np.sum(a * span, axis=-1) / np.maximum(np.sum(span * span, axis=-1), 1e-12)
     lowest = a + np.clip(along, 0, 1)[..., None] * span
-    return np.linalg.norm(lowest, axis=-1) >= EARTH_RADIUS_KM + AIR_KM
+    return length_km(lowest) >= EARTH_RADIUS_KM + AIR_KM
 
 
-def light_time_ns(a: Array, b: Array) -> Array:
-    return np.linalg.norm(b - a, axis=-1) / LIGHT_KM_PER_NS
+def light_time_ns(a: Floats, b: Floats) -> Floats:
+    return length_km(b - a) / LIGHT_KM_PER_NS
 
 
 @dataclass(frozen=True)
@@ -45,7 +51,7 @@ class Survey:
     cycle_ns: int
     cycles: int
 
-    def contacts(self, pairs: Array, usable: Usable, rate_bps: int) -> Iterator[Contact]:
+    def contacts(self, pairs: Ints, usable: Usable, rate_bps: int) -> Iterator[Contact]:
         """Both directions' contacts for each pair: the cycles in which it is usable throughout."""
         boundaries = self._boundaries(1, self.cycles, self._shift)
         batch = max(1, _SURVEY_POINTS // len(boundaries))
@@ -57,7 +63,7 @@ class Survey:
             yield from self._follow(some, by_row, tracks[rows.T], usable, rate_bps)
 
     def contacts_within(
-        self, pairs: Array, spans: Array, usable: Usable, rate_bps: int
+        self, pairs: Ints, spans: Ints, usable: Usable, rate_bps: int
     ) -> Iterator[Contact]:
         """The same for pairs that can be usable only from a first to a last cycle of their own."""
         first, last = ((spans - 1) >> self._shift).T
@@ -76,7 +82,7 @@ class Survey:
         return max(1, SURVEY_STEP_NS // self.cycle_ns).bit_length() - 1
 
     def _follow(
-        self, pairs: Array, boundaries: Array, ends: Array, usable: Usable, rate_bps: int
+        self, pairs: Ints, boundaries: Ints, ends: Floats, usable: Usable, rate_bps: int
     ) -> Iterator[Contact]:
         """`ends` has both nodes' positions at each row's boundaries."""
         delays_ns, shift = light_time_ns(*ends), self._shift
@@ -88,15 +94,15 @@ class Survey:
             yield Contact(one, other, first, last, rate_bps, fine, fine_shift)
             yield Contact(other, one, first, last, rate_bps, fine, fine_shift)
 
-    def _at(self, nodes: Array, boundaries: Array) -> Array:
+    def _at(self, nodes: Ints, boundaries: Ints) -> Floats:
         return self.locate(nodes, boundaries * (self.cycle_ns / NS_PER_S))
 
     @staticmethod
-    def _boundaries(first_cycle: int, last_cycle: int, shift: int) -> Array:
+    def _boundaries(first_cycle: int, last_cycle: int, shift: int) -> Ints:
         return np.arange((first_cycle - 1) >> shift, ((last_cycle - 1) >> shift) + 2) << shift
 
     def _up_runs(
-        self, pairs: Array, usable: Usable, up: Array, boundaries: Array
+        self, pairs: Ints, usable: Usable, up: Bools, boundaries: Ints
     ) -> Iterator[tuple[int, int, int]]:
         """Row, first and last cycle of each run of cycles with the link up at both ends."""
         rows, steps = np.nonzero(up[:, 1:] != up[:, :-1])
@@ -124,8 +130,8 @@ class Survey:
                 yield row, since + 1, min(until, self.cycles)
 
     def _refine(
-        self, pair: Array, first_cycle: int, last_cycle: int, samples: Array, shift: int
-    ) -> tuple[Array, int]:
+        self, pair: Ints, first_cycle: int, last_cycle: int, samples: Floats, shift: int
+    ) -> tuple[Floats, int]:
         """Sample a contact's delay more densely until straight lines follow it closely enough."""
         # Between samples, a chord strays from the curve by an eighth of the second difference.
         while shift:

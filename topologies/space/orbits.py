@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sgp4.api import WGS72, Satrec
 
-from orbitgate.base.jit import Array
+from orbitgate.base.arrays import Floats, Ints
 
 _DAY_S = 86_400
 _SGP4_EPOCH = datetime(1949, 12, 31, tzinfo=UTC)
@@ -54,11 +54,11 @@ class Orbits:
         return [one.model() for one in self.elements]
 
     @property
-    def altitudes_km(self) -> Array:
+    def altitudes_km(self) -> Floats:
         """Of the mean semi-major axis, over the equator."""
         return np.array([(model.a - 1) * model.radiusearthkm for model in self._models])
 
-    def locate(self, satellites: Array, time_s: Array) -> Array:
+    def locate(self, satellites: Ints, time_s: Floats) -> Floats:
         """Positions in km. NaN once a satellite has decayed."""
         satellites, time_s = np.broadcast_arrays(satellites, time_s)
         order = np.argsort(satellites, axis=None, kind="stable")

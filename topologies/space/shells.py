@@ -3,14 +3,15 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from orbitgate.base.jit import Array
-from orbitgate.topologies.space.geometry import Locate
+from orbitgate.base.arrays import Floats, Ints
+from orbitgate.topologies.space.geometry import Locate, length_km
 
 Pair = tuple[int, int]
+_Angles = TypeVar("_Angles", float, Floats)
 
 
 class ShellSummary(NamedTuple):
@@ -37,10 +38,10 @@ _LEAST_A_PLANE, _LEAST_A_SHELL, _LEAST_SHARE = 3, 6, 0.05
 class Census:
     """Arrays by satellite, all at time 0."""
 
-    inclination_deg: Array
-    altitude_km: Array
-    node_deg: Array
-    phase_deg: Array
+    inclination_deg: Floats
+    altitude_km: Floats
+    node_deg: Floats
+    phase_deg: Floats
     """The argument of latitude."""
 
 
@@ -48,22 +49,23 @@ class Census:
 class Shell:
     inclination_deg: float
     altitude_km: float
-    planes: list[Array]
+    planes: list[Ints]
     """From west to east. Each plane's satellites are in their order along it."""
-    strays: Array
+    strays: Ints
     """Satellites of the shell that are in none of its planes."""
 
     @property
-    def satellites(self) -> Array:
+    def satellites(self) -> Ints:
         return np.concatenate(self.planes)
 
 
-def orbit_normals(locate: Locate, count: int) -> Array:
-    normals = np.cross(*(locate(np.arange(count), np.array(time_s)) for time_s in (0.0, 1.0)))
-    return normals / np.linalg.norm(normals, axis=-1, keepdims=True)
+def orbit_normals(locate: Locate, count: int) -> Floats:
+    now, soon = (locate(np.arange(count), np.array(time_s)) for time_s in (0.0, 1.0))
+    normals = np.cross(now, soon)
+    return normals / length_km(normals)[:, None]
 
 
-def take_census(locate: Locate, inclination_deg: Array, altitude_km: Array) -> Census:
+def take_census(locate: Locate, inclination_deg: Floats, altitude_km: Floats) -> Census:
     count = len(altitude_km)
     normals, positions = orbit_normals(locate, count), locate(np.arange(count), np.array(0.0))
     is_equatorial = np.abs(np.sin(np.radians(inclination_deg))) < 0.01  # such an orbit has no node
@@ -81,7 +83,7 @@ def find_shells(census: Census) -> list[Shell]:
     shells: list[Shell] = []
     everything = np.arange(len(census.node_deg))
     for tilted in _groups(everything, census.inclination_deg, _INCLINATION_DEG):
-        scale = max(1, np.median(census.altitude_km[tilted]) / 1500)
+        scale = max(1, float(np.median(census.altitude_km[tilted])) / 1500)
         groups = _groups(tilted, census.altitude_km / scale, _ALTITUDE_KM)
         found = [shell for members in groups if (shell := shell_of(census, members))]
         least = _LEAST_SHARE * max((len(shell.satellites) for shell in found), default=0)
@@ -90,7 +92,7 @@ def find_shells(census: Census) -> list[Shell]:
     return [shell for shell in shells if len(shell.satellites) >= _LEAST_A_SHELL] or shells
 
 
-def shell_of(census: Census, members: Array) -> Shell | None:
+def shell_of(census: Census, members: Ints) -> Shell | None:
     """None unless some plane goes round the Earth. A fresh launch flies in a bunch."""
     groups = _groups(members, census.node_deg, _NODE_DEG, period=360)
     planes = [plane[np.argsort(census.phase_deg[plane], kind="stable")] for plane in groups]
@@ -115,7 +117,7 @@ def grid(census: Census, shell: Shell) -> tuple[list[Pair], list[Pair]]:
     return along, across
 
 
-def _groups(members: Array, values: Array, spread: _Spread, period: float = 0) -> Iterator[Array]:
+def _groups(members: Ints, values: Floats, spread: _Spread, period: float = 0) -> Iterator[Ints]:
     """The densest group of members by their values, then the densest of the rest, and so on."""
     left = members
     while len(left) >= _LEAST_A_PLANE:
@@ -134,10 +136,10 @@ def _groups(members: Array, values: Array, spread: _Spread, period: float = 0) -
         left = np.setdiff1d(left, group)
 
 
-def _partners(census: Census, west: Array, east: Array) -> Iterator[Pair]:
+def _partners(census: Census, west: Ints, east: Ints) -> Iterator[Pair]:
     """Pairs that are closest to the planes' usual phase offset. A spare may get no partner."""
     ahead = _centred(census.phase_deg[east] - census.phase_deg[west, None])
-    slot_deg = max(np.median(_gaps_deg(census.phase_deg[plane])) for plane in (west, east))
+    slot_deg = max(float(np.median(_gaps_deg(census.phase_deg[plane]))) for plane in (west, east))
     slots = max(1, round(360 / max(slot_deg, 0.1)))
     nearest = np.take_along_axis(ahead, np.abs(ahead).argmin(axis=1)[:, None], axis=1)
     misfit = np.abs(_centred(ahead - _centred(_mean_deg(slots * nearest)) / slots))
@@ -150,14 +152,14 @@ def _partners(census: Census, west: Array, east: Array) -> Iterator[Pair]:
             yield pair
 
 
-def _centred(angles_deg: Array) -> Array:
+def _centred(angles_deg: _Angles) -> _Angles:
     return (angles_deg + 180) % 360 - 180
 
 
-def _mean_deg(angles_deg: Array) -> float:
+def _mean_deg(angles_deg: Floats) -> float:
     return float(np.angle(np.exp(1j * np.radians(angles_deg)).sum(), deg=True) % 360)
 
 
-def _gaps_deg(ordered_deg: Array) -> Array:
+def _gaps_deg(ordered_deg: Floats) -> Floats:
     """From each angle to the next, around the circle."""
     return np.diff(ordered_deg, append=ordered_deg[0] + 360)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from orbitgate.base.jit import Array
+from orbitgate.base.arrays import Bools, Floats, Ints
 from orbitgate.base.units import NEVER, NS_PER_S
 from orbitgate.topologies.links import Contact
 from orbitgate.topologies.space.earth import InView, Stations
@@ -29,7 +29,7 @@ class InSight:
     max_range_km: float
     max_latitude_deg: float = 90
 
-    def __call__(self, a: Array, b: Array) -> Array:
+    def __call__(self, a: Floats, b: Floats) -> Bools:
         usable = clears_the_earth(a, b)
         if self.max_range_km < np.inf:
             usable &= np.linalg.norm(b - a, axis=-1) <= self.max_range_km
@@ -46,12 +46,12 @@ class Sky:
 
     satellites: int
     locate_satellites: Locate
-    isls: list[tuple[Array, Usable]]
+    isls: list[tuple[Ints, Usable]]
     """Pairs of satellites, the lower number first, by the rule that they follow."""
     stations: Stations
     in_view: InView
 
-    def locate(self, nodes: Array, time_s: Array) -> Array:
+    def locate(self, nodes: Ints, time_s: Floats) -> Floats:
         if np.all(nodes < self.satellites):
             return self.locate_satellites(nodes, time_s)
         nodes, time_s = np.broadcast_arrays(nodes, time_s)
@@ -60,7 +60,7 @@ class Sky:
         positions[~flies] = self.stations.locate(nodes[~flies] - self.satellites, time_s[~flies])
         return positions
 
-    def passes(self, duration_s: float) -> Array:
+    def passes(self, duration_s: float) -> Ints:
         """Rows of station, satellite, and two times in seconds outside which there is no link."""
         count, found = len(self.stations.lat_deg), [np.empty((0, 4), np.int64)]
         times_s = np.arange(0, duration_s + PASS_STEP_S, PASS_STEP_S)
@@ -81,7 +81,7 @@ class Sky:
         return np.concatenate(found).clip(0)
 
     def contacts(
-        self, cycle_ns: int, cycles: int, passes: Array, rate_bps: int, ground_rate_bps: int
+        self, cycle_ns: int, cycles: int, passes: Ints, rate_bps: int, ground_rate_bps: int
     ) -> Iterator[Contact]:
         survey = Survey(self.locate, cycle_ns, cycles)
         for pairs, usable in self.isls:
@@ -89,7 +89,7 @@ class Sky:
         spans = np.minimum(passes[:, 2:] * NS_PER_S // cycle_ns + 1, cycles)
         yield from survey.contacts_within(passes[:, :2], spans, self.in_view, ground_rate_bps)
 
-    def delays_ns(self, sources: Array, targets: Array, times_s: Array) -> Array:
+    def delays_ns(self, sources: Ints, targets: Ints, times_s: Floats) -> Ints:
         """By instant and link. NEVER where the link does not work at that instant."""
         nodes = self.satellites + len(self.stations.lat_deg)
         positions = self.locate(np.arange(nodes), times_s[:, None])

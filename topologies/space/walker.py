@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from orbitgate.base.jit import Array
+from orbitgate.base.arrays import Floats, Ints
 from orbitgate.topologies.space.geometry import EARTH_RADIUS_KM
 
 EARTH_MU_KM3_PER_S2 = 398_600.4418  # WGS 84
@@ -29,7 +29,7 @@ class Walker:
     def names(self) -> list[str]:
         return [f"sat-{p}-{s}" for p in range(self.planes) for s in range(self.per_plane)]
 
-    def locate(self, satellites: Array, time_s: Array) -> Array:
+    def locate(self, satellites: Ints, time_s: Floats) -> Floats:
         """Inertial positions in km. `sat-0-0` sets out northwards over latitude and longitude 0."""
         plane, slot = np.divmod(satellites, self.per_plane)
         radius_km = EARTH_RADIUS_KM + self.altitude_km
@@ -43,7 +43,7 @@ class Walker:
         y = along * np.sin(node) + across * np.cos(tilt) * np.cos(node)
         return np.stack([x, y, across * np.sin(tilt)], axis=-1)
 
-    def grid(self) -> Array:
+    def grid(self) -> Ints:
         """Each pair once: neighbours in a plane, and the same slot in neighbouring planes."""
         pairs = set()
         for plane in range(self.planes):

@@ -10,22 +10,23 @@ from multiprocessing.connection import Client, Connection
 from multiprocessing.reduction import recv_handle
 from typing import Any
 
-from orbitgate.base.errors import InputError, OrbitgateError
-from orbitgate.controller.nocc.messages import Brief, Channel
+from orbitgate.base.errors import InputError, OrbitgateError, raised_at, report_error
+from orbitgate.controller.nocc.adapter.channel import Channel
+from orbitgate.controller.nocc.messages import NoccSetup
 
 
 def main(path: str, applications: Sequence[str]) -> None:
     connection = Client(path, "AF_UNIX")
-    if (refusal := connection.recv()) is not None:
-        raise refusal
+    if isinstance(greeting := connection.recv(), OrbitgateError):
+        raise greeting
     listener, engine = recv_handle(connection), Connection(recv_handle(connection))
     # Only now, as under Ryu this makes every new socket a non-blocking one.
     from orbitgate.controller.nocc.adapter import framework
-    from orbitgate.controller.nocc.adapter.app import Nocc
+    from orbitgate.controller.nocc.adapter.app import NoccApp
 
     scenario = connection.recv()
     run = Channel(connection, scenario.network)
-    brief: Brief = run.recv()
+    setup: NoccSetup = run.recv()
 
     def accept_switches() -> None:
         server = socket.socket(socket.AF_INET, socket.SOCK_STREAM, 0, listener)
@@ -34,11 +35,12 @@ def main(path: str, applications: Sequence[str]) -> None:
 
     # The framework would open a socket of its own, on every address of the machine.
     framework.ofp_handler.OpenFlowController = lambda: accept_switches
-    framework.cfg.CONF(["--wsapi-host=127.0.0.1"] * framework.IS_RYU, default_config_files=[])
+    settings = ["--wsapi-host=127.0.0.1"] if framework.IS_RYU else []
+    framework.cfg.CONF(settings, default_config_files=[])
     manager = framework.AppManager.get_instance()
     _load(manager, [framework.ofp_handler.__name__, *applications])
     contexts = manager.create_contexts()
-    manager.instantiate(Nocc, scenario, brief, run, engine)
+    manager.instantiate(NoccApp, scenario, setup, run, engine)
     threads = manager.instantiate_apps(**contexts)
     if framework.wsgi and (web := framework.wsgi.start_service(manager)):
         framework.hub.spawn(web)
@@ -50,9 +52,9 @@ def _load(manager: Any, applications: Sequence[str]) -> None:
         remedy = "Write it for the framework that --framework names: import ryu, or os_ken."
         try:
             found = manager.load_app(name)
-        except Exception as error:
+        except Exception as error:  # the user's own code
             raise InputError(
-                name, f"cannot load it ({error!r})", f"Check its name. {remedy}"
+                name, f"cannot load it ({raised_at(error)})", f"Check its name. {remedy}"
             ) from None
         if found is None:
             raise InputError(name, "it holds no application", remedy)
@@ -68,5 +70,4 @@ if __name__ == "__main__":
         print("error: the run is over.", file=sys.stderr)
         os._exit(1)
     except OrbitgateError as error:
-        print(f"error: {error}", file=sys.stderr)
-        os._exit(2 if isinstance(error, InputError) else 1)
+        os._exit(report_error(error))

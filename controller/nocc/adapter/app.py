@@ -8,16 +8,15 @@ import select
 import time
 import traceback
 from collections.abc import Callable
-from decimal import Decimal
-from functools import wraps
+from functools import partial, wraps
 from multiprocessing.connection import Connection
 from typing import Any, ClassVar
 
 from orbitgate.base.clock import HANDOVER_LEAD_NS, Clock
 from orbitgate.base.errors import InputError, OrbitgateError
-from orbitgate.base.units import NS_PER_MS, spoken_ms
 from orbitgate.controller.nocc import messages
 from orbitgate.controller.nocc.adapter import openflow
+from orbitgate.controller.nocc.adapter.channel import Channel
 from orbitgate.controller.nocc.adapter.framework import (
     EventBase,
     RyuApp,
@@ -27,10 +26,12 @@ from orbitgate.controller.nocc.adapter.framework import (
     ofp_event,
 )
 from orbitgate.controller.nocc.adapter.switches import XID, Switches
-from orbitgate.controller.nocc.control import Control, Decided, Moment
+from orbitgate.controller.nocc.control import Control
+from orbitgate.controller.nocc.decision import read_request
 from orbitgate.controller.nocc.deployment import Changes, Deployment, Progress
+from orbitgate.controller.nocc.register import Decided, Timing
 from orbitgate.controller.planning.services import Event
-from orbitgate.topologies.reading.demands import read_demand
+from orbitgate.controller.wire.traffic import check_on_wire
 from orbitgate.topologies.scenario import Scenario
 
 # Real times, by which a change must be ahead of the first period that it holds for.
@@ -53,7 +54,7 @@ def fatal(handler: Callable[..., None]) -> Callable[..., None]:
     """Ryu logs an exception and carries on. A NOCC that has failed must say so and end."""
 
     @wraps(handler)
-    def guarded(self: "Nocc", *arguments: Any) -> None:
+    def guarded(self: "NoccApp", *arguments: Any) -> None:
         try:
             handler(self, *arguments)
         except OrbitgateError as error:
@@ -70,22 +71,22 @@ def fatal(handler: Callable[..., None]) -> Callable[..., None]:
     return guarded
 
 
-class Nocc(RyuApp):
+class NoccApp(RyuApp):
     OFP_VERSIONS: ClassVar = [ofp.OFP_VERSION]
 
     def __init__(
-        self, scenario: Scenario, brief: messages.Brief, run: messages.Channel, engine: Connection
+        self, scenario: Scenario, setup: messages.NoccSetup, run: Channel, engine: Connection
     ) -> None:
         super().__init__()
-        self.brief, self.run, self.engine, self.clock = brief, run, engine, brief.clock
+        self.setup, self.run, self.engine, self.clock = setup, run, engine, setup.clock
         self.network = network = scenario.network
         self.deployment = Deployment(
-            network, brief.encapsulation, brief.lookahead_ns, brief.best_effort
+            network, setup.encapsulation, setup.lookahead_ns, setup.best_effort
         )
-        self.control = Control(scenario, brief.strategy, self.deployment, brief.check)
-        self.switches = Switches(self.deployment, brief.generation)
+        check = partial(check_on_wire, setup.encapsulation)
+        self.control = Control(scenario, setup.strategy, self.deployment, check)
+        self.switches = Switches(self.deployment, setup.generation)
         self.progress = Progress(self._now_ns(), self._now_ns())
-        self.failed_ports: set[tuple[int, int]] = set()
         self.is_gathering = self.is_deploying = False
 
     def start(self) -> None:
@@ -128,46 +129,38 @@ class Nocc(RyuApp):
             self._deploy(self._answer(content))
 
     def _decide(self) -> None:
-        for node in self.brief.hosts:
+        for node in self.setup.hosts:
             self.deployment.add_host(node)
-        if self.brief.services is None:
+        if self.setup.services is None:
             self.control.admit_scenario()
             self.run.send(self.control.news())
         else:
-            self.control.resume(self.brief.services, self._now_ns())
-            self.logger.info("Resumed with %d demands.", len(self.brief.services))
+            self.control.resume(self.setup.services, self._now_ns())
+            self.logger.info("Resumed with %d demands.", len(self.setup.services))
         # Before any switch connects, or it would lose the gates that an earlier NOCC gave it.
         self.first_update = self.deployment.advance(self.progress).update
 
     def _answer(self, request: object) -> messages.Reply:
-        moment = self._moment(_REQUEST_LEAD_NS)
+        timing = self._timing(_REQUEST_LEAD_NS)
         try:
             if isinstance(request, messages.Admit):
-                return messages.Reply(self._admit(request, moment))
+                return messages.Reply(self._admit(request, timing))
             if isinstance(request, messages.Withdraw):
-                return messages.Reply(self.control.withdraw(request.name, moment))
+                return messages.Reply(self.control.withdraw(request.name, timing))
         except InputError as error:
             return messages.Reply(error=error)
         assert isinstance(request, messages.AddHost)
         self.deployment.add_host(request.node)
         return messages.Reply()
 
-    def _admit(self, request: messages.Admit, moment: Moment) -> int:
-        spec, place, network = request.spec, request.document.place, self.network
-        demand = read_demand(spec, request.default_name, network, network.horizon_ns, place)
-        soonest_ns = self._now_ns(_REQUEST_LEAD_NS + _LEAD_A_PERIOD_NS * demand.periods)
-        if "start_ms" not in spec.model_fields_set:
-            # Just inside a cycle, where a burst has the most time before it would spill.
-            start_ns = -(-soonest_ns // network.cycle_ns) * network.cycle_ns + 1000
-            spec = spec.model_copy(update={"start_ms": Decimal(start_ns) / NS_PER_MS})
-            demand = read_demand(spec, request.default_name, network, network.horizon_ns, place)
-        if demand.start_ns < soonest_ns:
-            cause = f"the soonest that this demand can now begin is {spoken_ms(soonest_ns)}"
-            raise InputError(place("start_ms"), cause, "Give a later time, or leave it out.")
-        return self.control.request(demand, moment).id
+    def _admit(self, request: messages.Admit, timing: Timing) -> int:
+        def soonest_ns(periods: int) -> int:
+            return self._now_ns(_REQUEST_LEAD_NS + _LEAD_A_PERIOD_NS * periods)
+
+        return self.control.request(read_request(request, self.network, soonest_ns), timing).id
 
     def _deploy(self, *then: object) -> None:
-        """The paper's routing deployment. Sources hear of a period once its gates are open."""
+        """Send the switches their changes. Sources hear of a period once its gates are open."""
         news = self.control.news()
         now_ns = max(self.progress.now_ns, self._now_ns())
         changes = self.deployment.advance(self.progress._replace(now_ns=now_ns))
@@ -176,7 +169,9 @@ class Nocc(RyuApp):
             if changes.update:
                 with contextlib.suppress(ConnectionError):
                     self.engine.send(changes.update)
-            for message in [news] * any(news) + list(then):
+            if any(news):
+                self.run.send(news)
+            for message in then:
                 self.run.send(message)
             for event in news.events:
                 self.logger.info("%s", event)
@@ -218,26 +213,25 @@ class Nocc(RyuApp):
     @handler.set_ev_cls(ofp_event.EventOFPPortStatus, handler.MAIN_DISPATCHER)
     @fatal
     def _port_changed(self, status: Any) -> None:
-        """The paper's parameter maintenance."""
         if (node := self._node_of(status.msg.datapath)) is not None:
             self._see_port(node, status.msg.desc)
 
     def _see_port(self, node: int, port: Any) -> None:
-        if bool(port.config & openflow.LINK_FAILED) != ((node, port.port_no) in self.failed_ports):
-            self.failed_ports ^= {(node, port.port_no)}
-            if self.is_deploying and not self.is_gathering:
-                self.is_gathering = True
-                hub.spawn_after(_GATHER_S, self._post, self._repair)
+        has_failed = bool(port.config & openflow.LINK_FAILED)
+        is_news = self.control.maintenance.see_port(node, port.port_no, has_failed)
+        if is_news and self.is_deploying and not self.is_gathering:
+            self.is_gathering = True
+            hub.spawn_after(_GATHER_S, self._post, self._repair)
 
     def _repair(self, *then: object) -> None:
         self.is_gathering = False
-        failed = self.deployment.ports.links_at(self.failed_ports)
-        self.control.set_failed(failed, self._moment(_REPAIR_LEAD_NS))
+        failed = self.control.maintenance.reported_links()
+        self.control.set_failed(failed, self._timing(_REPAIR_LEAD_NS))
         self._deploy(*then)
         hub.spawn_after(_FINISH_AFTER_S, self._post, self._finish_repairs)
 
     def _finish_repairs(self) -> None:
-        self.control.finish_repairs(self._moment(_REPAIR_LEAD_NS))
+        self.control.finish_repairs(self._timing(_REPAIR_LEAD_NS))
         self._deploy()
 
     @handler.set_ev_cls(ofp_event.EventOFPBarrierReply, handler.MAIN_DISPATCHER)
@@ -263,5 +257,5 @@ class Nocc(RyuApp):
             return 0
         return max(0, int(self.clock.modelled_ns(time.monotonic_ns() + lead_ns)))
 
-    def _moment(self, lead_ns: int) -> Moment:
-        return Moment(self._now_ns(), self._now_ns(lead_ns))
+    def _timing(self, lead_ns: int) -> Timing:
+        return Timing(self._now_ns(), self._now_ns(lead_ns))

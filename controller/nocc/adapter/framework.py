@@ -7,7 +7,7 @@ import os
 from importlib import import_module
 from typing import Any
 
-from orbitgate.controller.nocc.messages import FRAMEWORK_VARIABLE
+from orbitgate.controller.nocc.adapter.channel import FRAMEWORK_VARIABLE
 
 IS_RYU = os.environ.get(FRAMEWORK_VARIABLE) == "ryu"
 

@@ -10,8 +10,7 @@ from collections.abc import Iterable
 from orbitgate.controller.planning.services import Claim
 from orbitgate.controller.wire import frames
 from orbitgate.controller.wire.numbering import switch_id
-from orbitgate.controller.wire.probe import FLAGS_AT, MAGIC, SCHEDULED
-from orbitgate.plugins.engine.logic.ingress import PROBE_END
+from orbitgate.controller.wire.probe import FLAGS_AT, HEADER_BYTES, MAGIC, SCHEDULED
 
 PROBES, CLAIMED, BEST_EFFORT = LANES = range(3)
 INSTRUCTION = struct.Struct("HBBI")
@@ -32,7 +31,7 @@ def program(lane: int, claims: Iterable[Claim]) -> bytes:
         return _RETURN, 0, 0, 0xFFFF if found == lane else 0
 
     is_probe = [
-        (_LENGTH, 0, _IF_AT_LEAST, PROBE_END),
+        (_LENGTH, 0, _IF_AT_LEAST, frames.UDP_PAYLOAD + HEADER_BYTES),
         (_HALF, frames.ETHERTYPE, _IF_EQUAL, frames.ETHERTYPE_IPV6),
         (_WORD, frames.UDP_PAYLOAD, _IF_EQUAL, MAGIC),
         (_WORD, frames.UDP_PAYLOAD + FLAGS_AT, _IF_ANY_BIT, SCHEDULED),

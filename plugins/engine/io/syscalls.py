@@ -3,14 +3,14 @@
 import platform
 import time
 from ctypes import c_int32, c_ssize_t
+from typing import Annotated
 
-import numpy as np
-
-from orbitgate.base.jit import Array, c_function, inline, record_type
+from orbitgate.base.arrays import Record, Records
+from orbitgate.base.jit import c_function, inline
 from orbitgate.base.units import NS_PER_S
 
-_INT, _POINTER = c_int32, c_ssize_t
 MSG_DONTWAIT, MSG_TRUNC, POLLIN = 0x40, 0x20, 1
+_INT, _POINTER = c_int32, c_ssize_t
 _MONOTONIC = time.CLOCK_MONOTONIC
 
 recvmmsg = c_function("recvmmsg", _INT, _INT, _POINTER, _INT, _INT, _POINTER)
@@ -20,34 +20,63 @@ epoll_wait = c_function("epoll_wait", _INT, _INT, _POINTER, _INT, _INT)
 _clock_gettime = c_function("clock_gettime", _INT, _INT, _POINTER)
 
 
-def _struct(*fields: tuple[str, str]) -> np.dtype[np.void]:
-    return np.dtype((np.record, np.dtype(list(fields), align=True)))
+class Timespec(Record):
+    """C's `struct timespec`."""
+
+    seconds: int
+    nanoseconds: int
 
 
-TIMESPEC = record_type("seconds", "nanoseconds")
-IOVEC = record_type("address", "length")
-POLLFD = _struct(("fd", "i4"), ("events", "i2"), ("revents", "i2"))
-MMSGHDR = _struct(
-    ("name", "i8"),
-    ("name_length", "u4"),
-    ("iov", "i8"),
-    ("iov_length", "i8"),
-    ("control", "i8"),
-    ("control_length", "i8"),
-    ("message_flags", "i4"),
-    ("padding", "i4"),
-    ("length", "u4"),
-)
-SOCKADDR_LL = _struct(("family", "u2"), ("protocol", "u2"), ("ifindex", "i4"), ("rest", "S12"))
-EPOLL_EVENT = (
-    _struct(("events", "u4"), ("fd", "i4"), ("rest", "i4"))
-    if platform.machine() == "x86_64"  # the only one on which the structure is packed
-    else _struct(("events", "u4"), ("padding", "i4"), ("fd", "i4"), ("rest", "i4"))
-)
+class Iovec(Record):
+    """C's `struct iovec`."""
+
+    address: int
+    length: int
+
+
+class Pollfd(Record):
+    """C's `struct pollfd`."""
+
+    fd: Annotated[int, "i4"]
+    events: Annotated[int, "i2"]
+    revents: Annotated[int, "i2"]
+
+
+class Mmsghdr(Record):
+    """C's `struct mmsghdr`, with its `struct msghdr` written out."""
+
+    name: int
+    name_length: Annotated[int, "u4"]
+    iov: int
+    iov_length: int
+    control: int
+    control_length: int
+    message_flags: Annotated[int, "i4"]
+    padding: Annotated[int, "i4"]
+    length: Annotated[int, "u4"]
+
+
+class SockaddrLl(Record):
+    """C's `struct sockaddr_ll`, which names an interface to send on."""
+
+    family: Annotated[int, "u2"]
+    protocol: Annotated[int, "u2"]
+    ifindex: Annotated[int, "i4"]
+    rest: Annotated[bytes, "S12"]
+
+
+class EpollEvent(Record):
+    """C's `struct epoll_event`, which is packed on x86-64 alone."""
+
+    events: Annotated[int, "u4"]
+    if platform.machine() != "x86_64":
+        padding: Annotated[int, "i4"]
+    fd: Annotated[int, "i4"]
+    rest: Annotated[int, "i4"]
 
 
 @inline
-def monotonic_ns(timespec: Array) -> int:
+def monotonic_ns(timespec: Records[Timespec]) -> int:
+    """The machine's monotonic clock. `timespec` is room for reading it."""
     _clock_gettime(_MONOTONIC, timespec.ctypes.data)
-    now: int = timespec[0].seconds * NS_PER_S + timespec[0].nanoseconds
-    return now
+    return timespec[0].seconds * NS_PER_S + timespec[0].nanoseconds

@@ -5,13 +5,13 @@
 
 from orbitgate.base.heap import first_key, pop
 from orbitgate.base.jit import inline, kernel
-from orbitgate.controller.wire.frames import DST_MAC, is_sound, read
+from orbitgate.controller.wire.frames import DST_MAC, is_sound
 from orbitgate.controller.wire.numbering import HOST_PORT, SERVICE_TAG
 from orbitgate.plugins.engine.logic.capture import capture_has_room
 from orbitgate.plugins.engine.logic.ingress import admit
 from orbitgate.plugins.engine.logic.ports import deliver, leave_switch, work
 from orbitgate.plugins.engine.logic.state import BATCH, Engine, free_slot, has_failed, start_journey
-from orbitgate.plugins.engine.logic.tags import FENCE_TAG, PORT_TAG
+from orbitgate.plugins.engine.logic.tags import FENCE_TAG, PORT_TAG, tagged_node, tagged_port
 from orbitgate.plugins.engine.logic.tickets import enter_switch, has_room, redeem, settle
 
 
@@ -35,16 +35,17 @@ def from_switch(engine: Engine, slot: int, now_ns: int, now_at: int) -> None:
     """
     data, frame = engine.data[slot], engine.frames[slot]
     is_known = redeem(engine, slot, now_at)
-    node = read(data, DST_MAC + 1, 3) - 1
+    node = tagged_node(data, DST_MAC)
     if data[DST_MAC] == SERVICE_TAG and is_known:
         admit(engine, slot, now_at)
     elif data[DST_MAC] == PORT_TAG and 0 <= node < len(engine.stored_bits):
         if not is_known:
             start_journey(engine, slot, node, max(0, now_ns))
         frame.node = node
-        leave_switch(engine, slot, read(data, DST_MAC + 4, 2))
+        leave_switch(engine, slot, tagged_port(data, DST_MAC))
     else:
-        engine.drops[0].malformed += data[DST_MAC] != FENCE_TAG
+        if data[DST_MAC] != FENCE_TAG:
+            engine.drops[0].malformed += 1
         free_slot(engine, slot)
 
 

@@ -1,40 +1,32 @@
 """The source satellite: finds a packet's period, polices it, and pushes the segment list."""
 
-from orbitgate.base.jit import Array, inline, subroutine
+from orbitgate.base.arrays import Bytes, Records
+from orbitgate.base.jit import inline, subroutine
 from orbitgate.controller.nocc.deployment import GRACE_NS
-from orbitgate.controller.wire import mpls, srv6
 from orbitgate.controller.wire.best_effort import NO_WAY
-from orbitgate.controller.wire.encapsulation import header_bytes
+from orbitgate.controller.wire.encapsulation import MAX_SEGMENTS, header_bytes, push_header
+from orbitgate.controller.wire.forwarding import ForwardingEntry
 from orbitgate.controller.wire.frames import (
     DST_MAC,
     ETHERNET_BYTES,
-    ETHERTYPE,
-    ETHERTYPE_IPV6,
-    MAX_SEGMENTS,
-    NEXT_HEADER,
-    PROTOCOL_UDP,
-    SID_CYCLE,
-    SID_PORT,
     TRUNK_MTU,
-    UDP_PAYLOAD,
     destination_node,
+    probe_seq,
     read,
-    write,
+    scheduled_period,
 )
-from orbitgate.controller.wire.numbering import (
-    ANY_CYCLE,
-    ENCAP_PORT,
-    HOST_PORT,
-    NO_SERVICE,
-    SID_BLOCK,
-    switch_id,
+from orbitgate.controller.wire.numbering import ENCAP_PORT, HOST_PORT, NO_SERVICE
+from orbitgate.controller.wire.probe import (
+    NO_PERIOD,
 )
-from orbitgate.controller.wire.probe import FLAGS_AT, HEADER, MAGIC, PERIOD_AT, SCHEDULED, SEQ_AT
-from orbitgate.plugins.engine.logic.state import NONE, Engine, free_slot
+from orbitgate.controller.wire.segments import (
+    write_best_effort_sid,
+)
+from orbitgate.plugins.engine.logic.state import Engine, free_slot
 from orbitgate.plugins.engine.logic.tickets import enter_switch
 
-PROBE_END = UDP_PAYLOAD + HEADER.size
-_LAST_IN_ORDER = 1 << 22
+_LAST_IN_ORDER, _COUNT_BITS = 1 << 22, 40
+"""A frame's `order` is its service, with best effort last, and below that a running count."""
 
 
 @subroutine
@@ -47,17 +39,18 @@ def admit(engine: Engine, slot: int, now_at: int) -> None:
     """
     frame, data, drops = engine.frames[slot], engine.data[slot], engine.drops[0]
     service = read(data, DST_MAC + 1, 5)
-    is_probe = _is_scheduled_probe(data, frame.length)
-    period = read(data, UDP_PAYLOAD + PERIOD_AT, 4) if is_probe else NONE
+    period = scheduled_period(data, ETHERNET_BYTES, frame.length)
+    is_probe = period != NO_PERIOD
     entries = engine.table.entries
     index = _entry_from(entries, service, period, frame.time_ns)
     is_served = _serves(entries, index, service)
     if not is_probe and not (is_served and entries[index].segment_count):
         return _admit_best_effort(engine, slot, now_at)
     if not is_served or (is_probe and entries[index].period != period):
-        is_forgotten = service != NO_SERVICE and not _serves(entries, index - 1, service)
-        drops.host_overload += is_forgotten
-        drops.no_reservation += not is_forgotten
+        if service != NO_SERVICE and not _serves(entries, index - 1, service):
+            drops.host_overload += 1  # it came so late that its entry has been forgotten
+        else:
+            drops.no_reservation += 1
         return free_slot(engine, slot)
     entry = entries[index]
     if entry.segment_count == 0:
@@ -77,7 +70,7 @@ def admit(engine: Engine, slot: int, now_at: int) -> None:
     entry.bits_left -= 8 * length
     if is_probe:
         frame.service, frame.period = service, period
-        frame.seq = read(data, UDP_PAYLOAD + SEQ_AT, 4)
+        frame.seq = probe_seq(data, ETHERNET_BYTES)
     frame.time_ns, first = entry.due_ns, entry.first_segment
     segments = engine.table.segments[first : first + entry.segment_count]
     return _set_out(engine, slot, segments, service, now_at)
@@ -95,20 +88,17 @@ def _admit_best_effort(engine: Engine, slot: int, now_at: int) -> None:
 
 
 @subroutine
-def _set_out(engine: Engine, slot: int, segments: Array, service: int, now_at: int) -> None:
+def _set_out(engine: Engine, slot: int, segments: Bytes, service: int, now_at: int) -> None:
     frame, data, status = engine.frames[slot], engine.data[slot], engine.status[0]
     status.admitted += 1
-    frame.order = min(service, _LAST_IN_ORDER) << 40 | status.admitted
+    frame.order = min(service, _LAST_IN_ORDER) << _COUNT_BITS | status.admitted
     sequence = 0
     if service != NO_SERVICE:
         sequence = engine.sequences[service % len(engine.sequences)]
         engine.sequences[service % len(engine.sequences)] += 1
-    if engine.encapsulation.is_mpls:
-        frame.length = mpls.push(
-            engine.encapsulation, data, frame.length, segments, service, sequence
-        )
-    else:
-        frame.length = srv6.push(data, frame.length, segments, service, sequence)
+    frame.length = push_header(
+        engine.encapsulation, data, frame.length, segments, service, sequence
+    )
     enter_switch(engine, slot, ENCAP_PORT, now_at)
 
 
@@ -128,42 +118,29 @@ def _follow_tree(engine: Engine, node: int, destination: int, time_ns: int) -> i
         return 0
     for count in range(MAX_SEGMENTS):
         segment, link = engine.path[count], engine.trees.onward[low - 1, node]
-        write(segment, 0, SID_PORT, SID_BLOCK << 16 | switch_id(node))
-        write(segment, SID_CYCLE, 4, ANY_CYCLE)
         if node == destination:
-            write(segment, SID_PORT, 2, HOST_PORT)
+            write_best_effort_sid(segment, node, HOST_PORT)
             return count + 1
         if link == NO_WAY:
             break
-        write(segment, SID_PORT, 2, engine.sending_port[link])
+        write_best_effort_sid(segment, node, engine.sending_port[link])
         node = engine.links.target[link]
     return 0
 
 
 @inline
-def _is_scheduled_probe(data: Array, length: int) -> bool:
-    return (
-        length >= PROBE_END
-        and read(data, ETHERTYPE, 2) == ETHERTYPE_IPV6
-        and read(data, NEXT_HEADER, 1) == PROTOCOL_UDP
-        and read(data, UDP_PAYLOAD, 4) == MAGIC
-        and read(data, UDP_PAYLOAD + FLAGS_AT, 4) & SCHEDULED != 0
-    )
-
-
-@inline
-def _serves(entries: Array, index: int, service: int) -> bool:
+def _serves(entries: Records[ForwardingEntry], index: int, service: int) -> bool:
     return bool(0 <= index < len(entries) and entries[index].service == service)
 
 
 @inline
-def _entry_from(entries: Array, service: int, period: int, time_ns: int) -> int:
-    """Where the service's entries from a period on begin or, if that is NONE, from a time on."""
+def _entry_from(entries: Records[ForwardingEntry], service: int, period: int, time_ns: int) -> int:
+    """Where a service's entries begin: from a period on or, with NO_PERIOD, from a time on."""
     low, high = 0, len(entries)
     while low < high:
         middle = (low + high) >> 1
         entry = entries[middle]
-        earlier = entry.due_ns < time_ns if period == NONE else entry.period < period
+        earlier = entry.due_ns < time_ns if period == NO_PERIOD else entry.period < period
         if entry.service < service or (entry.service == service and earlier):
             low = middle + 1
         else:

@@ -1,18 +1,21 @@
 """The link engine's memory. A frame lives in a numbered slot, from receipt to sending."""
 
 from collections.abc import Iterable
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
-from orbitgate.base.heap import ENTRY, push
-from orbitgate.base.jit import Array, Record, inline, record_type, records
+from orbitgate.base.arrays import Bytes, Ints, Record, Records, records, records_from
+from orbitgate.base.heap import HeapEntry, push
+from orbitgate.base.jit import inline
 from orbitgate.base.units import NEVER
 from orbitgate.controller.wire.best_effort import Trees, no_trees
-from orbitgate.controller.wire.encapsulation import LABEL_BITS, SRV6, Encapsulation
+from orbitgate.controller.wire.encapsulation import MAX_SEGMENTS, SRV6, Encapsulation
 from orbitgate.controller.wire.forwarding import ForwardingTable, combine
-from orbitgate.controller.wire.frames import ETHERNET_BYTES, MAX_SEGMENTS, SID_BYTES, TRUNK_MTU
+from orbitgate.controller.wire.frames import ETHERNET_BYTES, TRUNK_MTU
 from orbitgate.controller.wire.numbering import FIRST_LINK_PORT, Ports
+from orbitgate.controller.wire.segments import SID_BYTES
 from orbitgate.topologies.links import Links
 from orbitgate.topologies.network import Network
 from orbitgate.topologies.outages import Outage, links_of
@@ -20,127 +23,186 @@ from orbitgate.topologies.outages import Outage, links_of
 SLOT_BYTES = ETHERNET_BYTES + TRUNK_MTU + 42  # a whole number of cache lines
 BATCH = 64
 WINDOW = 1024
-"""With the hosts' share, still less than the 2,048 frames of an AF_XDP ring."""
+"""The most frames from links that may be inside the switches at once."""
 TICKETS = 1 << 14
+_MOST_SERVICES = 1 << 20
 MOST_TAPS = 16
 NONE = -1
+"""In place of a link, a service or a tap: there is none."""
+TRUNK = -1
+"""The outlet that leads into the switches."""
 
-# What a frame in `port_events` is waiting to do.
-ENTER_STORAGE, LEAVE_STORAGE, LEAVE, TAKE_SPARE_TIME, BE_SEEN = range(5)
 
-FRAME = record_type(
-    "length",
-    "time_ns",  # modelled: when it reached the node, and later when it is ready to leave
-    "order",  # settles ties in time, the same way in every run
-    "node",
-    "link",  # the one it is leaving by, or NONE for the node's host
-    "cycle",  # with gate_ns: what its segment names. ANY_CYCLE if it is best effort
-    "gate_ns",
-    "arrived_ns",  # at the node that it is in, or has last left
-    "left_ns",  # when its first bit entered its latest link
-    "spare_ns",  # best effort: its last bit leaves once its link has had this much time to spare
-    "stage",
-    "service",  # with period and seq: which probe it is, or NONE
-    "period",
-    "seq",
-    "spilled",
-    "disturbed",  # the machine held it up until its turn on some link had passed
-    "ticket",
-)
-LANE = record_type("last_ready_ns", "free_ns", "carry", "busy_ns", "spare_ns")
-"""A link's transmitter. It is busy until `free_ns` plus `carry` / rate nanoseconds. Reserved
-frames have taken `busy_ns` in all. `spare_ns` is that of the last best-effort frame."""
-OUTAGE = record_type("link", "from_ns", "until_ns", "of_source")
-"""If it is of the link's source, what that node holds is lost too."""
-DELIVERY = record_type("service", "period", "seq", "time_ns", "spilled")
-OUTGOING = record_type("slot", "host")
-"""A frame to send: to a node's host, a tap (numbered after those), or if NONE the trunk."""
+class Stage(IntEnum):
+    """What a frame in `port_events` is waiting to do."""
 
-DROP_CAUSES = (
-    "no_reservation",
-    "policed",
-    "no_route",
-    "queue_full",
-    "link_failed",
-    "link_down",
-    "spilled_past_contact",
-    "storage_full",
-    "malformed",
-    "host_overload",
-)
-DROPS = record_type(*DROP_CAUSES)
-STATUS = record_type(
-    "free_slots",
-    "port_events",
-    "flights",
-    "handovers",
-    "outgoing",
-    "deliveries",
-    "capture_bytes",
-    "settled_ns",  # the ports have been worked up to this modelled time
-    "admitted",
-    "out_of_order",
-    "undeliverable",
-    "from_hosts",
-    "to_hosts",
-    "best_effort_passes",
-    "best_effort_at",  # real: the machine's share for best effort is used up until then
-    "best_effort_read_at",
-    "best_effort_held_ns",  # real: for how long programs have had to wait for that share
-    # The trunk's; see `trunk`.
-    "next_ticket",
-    "oldest_ticket",
-    "from_hosts_out",
-    "passed_ticket",
-    "checkpoint_ticket",
-    "checkpoint_at",
-    "fence_at",
-    "fence_wait",
-)
+    ENTER_STORAGE = 0
+    LEAVE_STORAGE = 1
+    LEAVE = 2
+    TAKE_SPARE_TIME = 3
+    BE_SEEN = 4
+
+
+class Frame(Record):
+    """What the engine knows of the frame in a slot. Its times are modelled."""
+
+    length: int
+    time_ns: int
+    """When it reached its node, and later when it is ready to leave."""
+    order: int
+    """Settles ties in time, the same way in every run."""
+    node: int
+    link: int
+    """The link that it is leaving by, or NONE for the node's host."""
+    cycle: int
+    gate_ns: int
+    """With `cycle`, what its segment names. Best effort names ANY_CYCLE."""
+    arrived_ns: int
+    """When it reached the node that it is in, or has last left."""
+    left_ns: int
+    """When its first bit entered its latest link."""
+    spare_ns: int
+    """Best effort: its last bit leaves once its link has had this much time to spare."""
+    stage: int
+    """A `Stage` while it waits in a port, and a `TicketState` while it is in a switch."""
+    service: int
+    """With `period` and `seq`, which probe it is. NONE if it is no probe."""
+    period: int
+    seq: int
+    spilled: int
+    disturbed: int
+    """Whether the machine held it up until its turn on some link had passed."""
+    ticket: int
+
+
+class Transmitter(Record):
+    """A link's transmitter, which is busy until `free_ns` plus `carry` / rate nanoseconds.
+
+    Reserved frames have taken `busy_ns` in all. `spare_ns` is that of the last best-effort frame.
+    """
+
+    last_ready_ns: int
+    free_ns: int
+    carry: int
+    busy_ns: int
+    spare_ns: int
+
+
+class LinkOutage(Record):
+    """A failure of one link. If it is of the link's source, what that node holds is lost too."""
+
+    link: int
+    from_ns: int
+    until_ns: int
+    of_source: int
+
+
+class Delivery(Record):
+    """A probe that has been handed to its host, and the modelled time of that."""
+
+    service: int
+    period: int
+    seq: int
+    time_ns: int
+    spilled: int
+
+
+class Outgoing(Record):
+    """A frame to send: to a node's host, to a tap (numbered after those), or to the TRUNK."""
+
+    slot: int
+    outlet: int
+
+
+class Drops(Record):
+    """How many frames the engine has dropped, by cause."""
+
+    no_reservation: int
+    policed: int
+    no_route: int
+    queue_full: int
+    link_failed: int
+    link_down: int
+    spilled_past_contact: int
+    storage_full: int
+    malformed: int
+    host_overload: int
+
+
+DROP_CAUSES = tuple(Drops.__annotations__)
+
+
+class Status(Record):
+    """The engine's counters. The first seven say how much of the array of that name is in use."""
+
+    free_slots: int
+    port_events: int
+    flights: int
+    handovers: int
+    outgoing: int
+    deliveries: int
+    capture_bytes: int
+    settled_ns: int
+    """The ports have been worked up to this modelled time."""
+    admitted: int
+    out_of_order: int
+    from_hosts: int
+    to_hosts: int
+    best_effort_passes: int
+    """The passes through switches that best effort has been granted, until I/O resets this."""
+    # The rest belong to `tickets`.
+    next_ticket: int
+    oldest_ticket: int
+    from_hosts_out: int
+    passed_ticket: int
+    checkpoint_ticket: int
+    checkpoint_at: int
+    fence_at: int
+    fence_wait: int
 
 
 class Engine(NamedTuple):
     links: Links
-    first_port: Array
-    link_of_port: Array
+    first_port: Ints
+    link_of_port: Ints
     """Port p of node n sends on link `link_of_port[first_port[n] + p - FIRST_LINK_PORT]`."""
-    sending_port: Array
-    receiving_port: Array
+    sending_port: Ints
+    receiving_port: Ints
     encapsulation: Encapsulation
     table: ForwardingTable
     trees: Trees
-    path: Array
+    path: Bytes
     """Room for one packet's segments."""
-    sequences: Array
+    sequences: Ints
     """By service: the number of its next packet."""
-    outages: Array
-    first_outage: Array
+    outages: Records[LinkOutage]
+    first_outage: Ints
     """Those of link n are `outages[first_outage[n]:first_outage[n + 1]]`."""
-    taps: Array
+    taps: Ints
     """By link: where a copy of each frame is sent, or NONE."""
-    data: Array
-    frames: Array
-    free: Array
-    tickets: Array
+    data: Bytes
+    frames: Records[Frame]
+    free: Ints
+    tickets: Records[Frame]
     window: int
     """How many frames from links may be inside the switches at once."""
-    unreturned: Array
+    unreturned: Ints
     """By node: frames that went into its switch and have not come out."""
-    port_events: Array
+    port_events: Records[HeapEntry]
     """A heap of the frames that wait in ports, by modelled time."""
-    flights: Array
+    flights: Records[HeapEntry]
     """A heap of the frames on links, by arrival."""
-    handovers: Array
+    handovers: Records[HeapEntry]
     """A heap of the frames that wait to reach their hosts."""
-    lanes: Array
+    transmitters: Records[Transmitter]
     """By link: its own transmitter, and one for disturbed frames."""
-    stored_bits: Array
-    outgoing: Array
-    deliveries: Array
-    capture: Array
+    stored_bits: Ints
+    outgoing: Records[Outgoing]
+    deliveries: Records[Delivery]
+    capture: Bytes
     """pcapng blocks. Empty when nothing is captured."""
-    drops: Array
-    status: Array
+    drops: Records[Drops]
+    status: Records[Status]
 
 
 def new_engine(
@@ -155,9 +217,9 @@ def new_engine(
     link_of_port = np.full(first_port[-1], NONE)
     sending = first_port[network.links.source] + ports.sending - FIRST_LINK_PORT
     link_of_port[sending] = np.arange(len(sending))
-    status, lanes = records(1, STATUS), records(2 * len(sending), LANE).reshape(-1, 2)
+    status, transmitters = records(1, Status), records((len(sending), 2), Transmitter)
     status["free_slots"], status["settled_ns"] = slots, -NEVER
-    lanes["last_ready_ns"] = lanes["free_ns"] = lanes["spare_ns"] = -NEVER
+    transmitters["last_ready_ns"] = transmitters["free_ns"] = transmitters["spare_ns"] = -NEVER
     return Engine(
         links=network.links,
         first_port=first_port,
@@ -168,25 +230,25 @@ def new_engine(
         table=combine([]),
         trees=no_trees(len(network.nodes)),
         path=np.zeros((MAX_SEGMENTS, SID_BYTES), np.uint8),
-        sequences=np.zeros(1 << LABEL_BITS, np.uint16),
-        outages=records(0, OUTAGE),
+        sequences=np.zeros(_MOST_SERVICES, np.uint16),
+        outages=records(0, LinkOutage),
         first_outage=np.zeros(len(sending) + 1, np.int64),
         taps=np.full(len(sending), NONE),
         data=np.zeros((slots, SLOT_BYTES), np.uint8),
-        frames=records(slots, FRAME),
+        frames=records(slots, Frame),
         free=np.arange(slots)[::-1].copy(),
-        tickets=records(TICKETS, FRAME),
+        tickets=records(TICKETS, Frame),
         window=window,
         unreturned=np.zeros(len(network.nodes), np.int64),
-        port_events=records(slots, ENTRY),
-        flights=records(slots, ENTRY),
-        handovers=records(slots, ENTRY),
-        lanes=lanes,
+        port_events=records(slots, HeapEntry),
+        flights=records(slots, HeapEntry),
+        handovers=records(slots, HeapEntry),
+        transmitters=transmitters,
         stored_bits=np.zeros(len(network.nodes), np.int64),
-        outgoing=records(4 * BATCH, OUTGOING),
-        deliveries=records(1 << 12, DELIVERY),
+        outgoing=records(4 * BATCH, Outgoing),
+        deliveries=records(1 << 12, Delivery),
         capture=np.zeros(1 << 20 if capture else 0, np.uint8),
-        drops=records(1, DROPS),
+        drops=records(1, Drops),
         status=status,
     )
 
@@ -197,13 +259,13 @@ def with_outages(engine: Engine, network: Network, outages: Iterable[Outage]) ->
         for nodes, from_ns, until_ns in outages
         for link in links_of(network, nodes)
     )
-    table = np.array(rows, OUTAGE)
+    table = records_from(rows, LinkOutage)
     first_outage = np.searchsorted(table["link"], np.arange(len(engine.first_outage)))
     return engine._replace(outages=table, first_outage=first_outage)
 
 
 @inline
-def has_failed(engine: Engine, frame: Record) -> bool:
+def has_failed(engine: Engine, frame: Frame) -> bool:
     """Whether a failure has met a frame that is on a link, between there and its arrival."""
     for index in range(engine.first_outage[frame.link], engine.first_outage[frame.link + 1]):
         outage = engine.outages[index]
@@ -228,17 +290,19 @@ def free_slot(engine: Engine, slot: int) -> None:
 
 
 @inline
-def send(engine: Engine, slot: int, host: int) -> None:
+def send(engine: Engine, slot: int, outlet: int) -> None:
     entry = engine.outgoing[engine.status[0].outgoing]
-    entry.slot, entry.host = slot, host
+    entry.slot, entry.outlet = slot, outlet
     engine.status[0].outgoing += 1
 
 
 @inline
-def wait(engine: Engine, slot: int, stage: int, time_ns: int) -> None:
+def wait(engine: Engine, slot: int, stage: Stage, time_ns: int) -> None:
     status, frame = engine.status[0], engine.frames[slot]
     frame.stage = stage
-    order = -1 if stage == LEAVE_STORAGE else frame.order  # room is freed before it is asked for
+    order = (
+        -1 if stage == Stage.LEAVE_STORAGE else frame.order
+    )  # room is freed before it is asked for
     status.port_events = push(engine.port_events, status.port_events, time_ns, order, slot)
 
 
@@ -248,3 +312,11 @@ def start_journey(engine: Engine, slot: int, node: int, time_ns: int) -> None:
     frame = engine.frames[slot]
     frame.time_ns, frame.node, frame.order, frame.service = time_ns, node, 0, NONE
     frame.spilled = frame.disturbed = 0
+
+
+@inline
+def clear_outgoing(engine: Engine) -> None:
+    """Free the slots of the frames in `outgoing`, once they have been sent."""
+    for index in range(engine.status[0].outgoing):
+        free_slot(engine, engine.outgoing[index].slot)
+    engine.status[0].outgoing = 0

@@ -1,6 +1,7 @@
 """The MAC addresses of frames on the trunk. The first byte says what the other five hold."""
 
 from orbitgate.base.jit import inline
+from orbitgate.controller.wire.frames import FrameBytes, read
 
 PORT_TAG = 0x02
 """Destination: a switch's id (24 bits) and one of its ports (16)."""
@@ -13,3 +14,15 @@ TICKET_TAG = 0x0A
 @inline
 def port_mac(switch: int, port: int) -> int:
     return PORT_TAG << 40 | switch << 16 | port
+
+
+@inline
+def tagged_node(data: FrameBytes, mac_at: int) -> int:
+    """The node that a `port_mac` in a frame names."""
+    return read(data, mac_at + 1, 3) - 1
+
+
+@inline
+def tagged_port(data: FrameBytes, mac_at: int) -> int:
+    """The port that a `port_mac` in a frame names."""
+    return read(data, mac_at + 4, 2)

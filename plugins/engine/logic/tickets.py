@@ -10,26 +10,37 @@ nothing comes back at all, a fence frame, which always does, takes the later fra
 Times here are real, and their names end in `_at`.
 """
 
+from enum import IntEnum
+
 import numpy as np
 
-from orbitgate.base.jit import Array, inline
+from orbitgate.base.arrays import Ints
+from orbitgate.base.jit import inline
 from orbitgate.base.units import NEVER
 from orbitgate.controller.wire.frames import DST_MAC, ETHERTYPE, SRC_MAC, read, write
 from orbitgate.controller.wire.numbering import HOST_PORT, switch_id
-from orbitgate.plugins.engine.logic.state import BATCH, NONE, TICKETS, Engine, send, take_slot
+from orbitgate.plugins.engine.logic.state import BATCH, TICKETS, TRUNK, Engine, send, take_slot
 from orbitgate.plugins.engine.logic.tags import FENCE_TAG, TICKET_TAG, port_mac
 
 PATIENCE_NS = 500_000
 _LONGEST_FENCE_WAIT_NS = 100_000_000
 _FENCE_BYTES, _ETHERTYPE_EXPERIMENTAL = 60, 0x88B5
 
-# The stages of a ticket.
-CLOSED, FROM_HOST, TIMED, GIVEN_UP = range(4)
+
+class TicketState(IntEnum):
+    """Where a ticket stands. An open one is for a frame from a host, or one that has a time."""
+
+    CLOSED = 0
+    FROM_HOST = 1
+    TIMED = 2
+    GIVEN_UP = 3
 
 
-def frames_inside(engine: Engine) -> Array:
+def frames_inside(engine: Engine) -> Ints:
     """By node: frames that may still come out of its switch."""
-    nodes = engine.tickets["node"][np.isin(engine.tickets["stage"], (FROM_HOST, TIMED))]
+    nodes = engine.tickets["node"][
+        np.isin(engine.tickets["stage"], (TicketState.FROM_HOST, TicketState.TIMED))
+    ]
     return np.bincount(nodes, minlength=len(engine.unreturned))
 
 
@@ -54,14 +65,18 @@ def enter_switch(engine: Engine, slot: int, port: int, now_at: int) -> None:
     status, frame = engine.status[0], engine.frames[slot]
     if status.oldest_ticket == status.next_ticket:
         _expect_soon(engine, now_at)
-    frame.ticket, frame.stage = status.next_ticket, FROM_HOST if port == HOST_PORT else TIMED
+    frame.ticket, frame.stage = (
+        status.next_ticket,
+        TicketState.FROM_HOST if port == HOST_PORT else TicketState.TIMED,
+    )
     engine.tickets[frame.ticket % TICKETS] = frame
     status.next_ticket += 1
     engine.unreturned[frame.node] += 1
-    status.from_hosts_out += port == HOST_PORT
+    if port == HOST_PORT:
+        status.from_hosts_out += 1
     write(engine.data[slot], DST_MAC, 6, port_mac(switch_id(frame.node), port))
     write(engine.data[slot], SRC_MAC, 6, TICKET_TAG << 40 | frame.ticket)
-    send(engine, slot, NONE)
+    send(engine, slot, TRUNK)
 
 
 @inline
@@ -74,13 +89,14 @@ def redeem(engine: Engine, slot: int, now_at: int) -> bool:
     _expect_soon(engine, now_at)
     status.passed_ticket = max(status.passed_ticket, number)
     ticket = engine.tickets[number % TICKETS]
-    if data[DST_MAC] == FENCE_TAG or ticket.ticket != number or ticket.stage == CLOSED:
+    if data[DST_MAC] == FENCE_TAG or ticket.ticket != number or ticket.stage == TicketState.CLOSED:
         return False
     engine.frames[slot] = ticket
     engine.frames[slot].length = length
-    status.from_hosts_out -= ticket.stage == FROM_HOST
+    if ticket.stage == TicketState.FROM_HOST:
+        status.from_hosts_out -= 1
     engine.unreturned[ticket.node] -= 1
-    ticket.stage = CLOSED
+    ticket.stage = TicketState.CLOSED
     return True
 
 
@@ -100,18 +116,19 @@ def settle(engine: Engine, now_at: int) -> int:
         status.checkpoint_ticket, status.checkpoint_at = status.passed_ticket, now_at
     while status.oldest_ticket < status.next_ticket:
         ticket = engine.tickets[status.oldest_ticket % TICKETS]
-        if ticket.stage != CLOSED:
+        if ticket.stage != TicketState.CLOSED:
             if status.oldest_ticket >= overdue:
                 break
-            status.from_hosts_out -= ticket.stage == FROM_HOST
-            ticket.stage = GIVEN_UP
+            if ticket.stage == TicketState.FROM_HOST:
+                status.from_hosts_out -= 1
+            ticket.stage = TicketState.GIVEN_UP
         status.oldest_ticket += 1
     if status.oldest_ticket < status.next_ticket and now_at >= status.fence_at:
         _send_fence(engine, now_at)
 
     earliest_ns = NEVER
     for number in range(status.oldest_ticket, status.next_ticket):
-        if engine.tickets[number % TICKETS].stage == TIMED:
+        if engine.tickets[number % TICKETS].stage == TicketState.TIMED:
             earliest_ns = min(earliest_ns, engine.tickets[number % TICKETS].time_ns)
     return earliest_ns
 
@@ -125,4 +142,4 @@ def _send_fence(engine: Engine, now_at: int) -> None:
     write(engine.data[slot], DST_MAC, 6, FENCE_TAG << 40)
     write(engine.data[slot], SRC_MAC, 6, TICKET_TAG << 40 | status.next_ticket)
     write(engine.data[slot], ETHERTYPE, 2, _ETHERTYPE_EXPERIMENTAL)
-    send(engine, slot, NONE)
+    send(engine, slot, TRUNK)

@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 from orbitgate.cli.experiment.intervals import estimates, student_t
-from orbitgate.cli.experiment.trial import Row
+from orbitgate.cli.experiment.trial import ResultRow
 from orbitgate.controller import plan
 from tests.support.command import COMMAND, orbitgate, read_csv
 from tests.support.scenarios import MS, constellation, load, save
@@ -120,7 +120,7 @@ def test_faulty_options(tmp_path, option):
 def test_confidence_intervals():
     table = {1: 12.706, 2: 4.303, 3: 3.182, 4: 2.776, 9: 2.262, 30: 2.042, 1000: 1.962}
     assert {freedom: round(student_t(freedom), 3) for freedom in table} == table
-    rows = [Row("s", 1, seed, 9, value, 1, None) for seed, value in enumerate([1, 2, 3])]
+    rows = [ResultRow("s", 1, seed, 9, value, 1, None) for seed, value in enumerate([1, 2, 3])]
     (estimate,) = estimates(rows, "accepted_mbit")
     assert estimate[2:] == pytest.approx((3, 2, 2 - 2.4841, 2 + 2.4841), abs=1e-4)
     assert estimates(rows, "delay_ms") == []

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 from selenium.webdriver import Keys
 
-from orbitgate.base.jit import records
-from orbitgate.cli.report.observed import SEEN
+from orbitgate.base.arrays import records
+from orbitgate.cli.report.observed import Sighting
 from orbitgate.cli.report.series import Budget, demand_series
-from orbitgate.cli.results.reading import NO_TIME, PLANNED_HOP, SENT_PACKET, Record
+from orbitgate.cli.results.reading import NO_TIME, PlannedHop, SentPacket, StoredRun
 from tests.support.command import STORED_RUN, orbitgate, read_csv
 from tests.support.scenarios import (
     FIGURE_3,
@@ -119,7 +119,7 @@ def test_a_plan_with_nothing_accepted(tab, tmp_path, demands):
 
 def test_thinning_keeps_the_worst_delays_and_every_loss():
     count, draw = 200_000, np.random.default_rng(1)
-    hops, packets = records(count, PLANNED_HOP), records(count, SENT_PACKET)
+    hops, packets = records(count, PlannedHop), records(count, SentPacket)
     hops["period"] = packets["period"] = np.arange(count)
     packets["due_ns"] = hops["depart_ns"] = MS * np.arange(count)
     hops["arrive_ns"] = hops["depart_ns"] + 5 * MS
@@ -130,7 +130,7 @@ def test_thinning_keeps_the_worst_delays_and_every_loss():
     packets["received_ns"][lost] = NO_TIME
 
     keys = {"start_ms": 0, "period_ms": 1}
-    series = demand_series(keys, hops, packets, records(0, SEEN), Budget(100, 100))
+    series = demand_series(keys, hops, packets, records(0, Sighting), Budget(100, 100))
     measured, losses = series["measured"], series["losses"]
     assert len(measured["period"]) <= 102 and len(losses) <= 3000
     shown = dict(zip(measured["period"], measured["slowestNs"], strict=True))
@@ -162,7 +162,7 @@ def test_a_run_is_read_alike_after_a_spreadsheet_moved_its_columns(tmp_path, del
             writer = csv.DictWriter(file, order, delimiter=delimiter)
             writer.writeheader()
             writer.writerows([*rows, {}])
-    saved, original = Record(folder), Record(STORED_RUN)
+    saved, original = StoredRun(folder), StoredRun(STORED_RUN)
     assert saved.packets.tolist() == original.packets.tolist()
     assert saved.schedule.tolist() == original.schedule.tolist()
 

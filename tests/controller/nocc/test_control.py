@@ -7,8 +7,9 @@ from itertools import pairwise
 
 import pytest
 
-from orbitgate.controller.nocc.control import Control, Moment
+from orbitgate.controller.nocc.control import Control
 from orbitgate.controller.nocc.deployment import Deployment, Progress
+from orbitgate.controller.nocc.register import Timing
 from orbitgate.controller.wire.encapsulation import SRV6
 from orbitgate.controller.wire.forwarding import combine
 from orbitgate.topologies import Demand, InputError
@@ -75,7 +76,7 @@ class Nocc:
 
 
 def at(time_ms):
-    return Moment(time_ms * MS, time_ms * MS)
+    return Timing(time_ms * MS, time_ms * MS)
 
 
 def burst(name, size_mbit=5, source="a", destination="b", **keys):

@@ -6,9 +6,10 @@ from hypothesis import strategies as st
 
 from orbitgate.controller import plan
 from orbitgate.controller.nocc.deployment import Progress
-from orbitgate.controller.wire.encapsulation import SRV6
-from orbitgate.controller.wire.numbering import ENCAP_PORT, HOST_PORT, Segment, host_addresses
-from orbitgate.controller.wire.rules import GATE, gate_rules
+from orbitgate.controller.wire.encapsulation import SRV6, gate_rules
+from orbitgate.controller.wire.numbering import ENCAP_PORT, HOST_PORT, host_addresses
+from orbitgate.controller.wire.rules import GATE
+from orbitgate.controller.wire.segments import Sid
 from tests.support.bench import deployment_of
 from tests.support.flow_table import FlowTables
 from tests.support.scenarios import FIGURE_3, MS, contact, demand, load, random_scenario, scenario
@@ -37,7 +38,7 @@ def walk(deployment, tables, table, entry):
 
 
 def test_a_segment_on_the_wire():
-    assert Segment(0xA8, 4, 0x1_0002, 5 * MS).address == IPv6Address("5f00:0:a8:4:1:2:4c:4b40")
+    assert Sid(0xA8, 4, 0x1_0002, 5 * MS).address == IPv6Address("5f00:0:a8:4:1:2:4c:4b40")
 
 
 @given(st.integers(1, 70_000), st.integers(0, 300))
@@ -45,7 +46,7 @@ def test_gates_match_exactly_their_cycles(first, extra):
     rules = list(gate_rules(SRV6, 0, 3, first, first + extra))
     assert len(rules) <= 2 * (extra + 1).bit_length()
     for cycle in range(max(0, first - 9), first + extra + 9):
-        matches = sum(Segment(1, 3, cycle, 77).address in rule.ip_dst for rule in rules)
+        matches = sum(Sid(1, 3, cycle, 77).address in rule.ip_dst for rule in rules)
         assert matches == (first <= cycle <= first + extra)
 
 
@@ -66,7 +67,7 @@ def test_no_gate_is_open_while_its_link_is_down():
     deployment, tables, _ = deploy(FIGURE_3)
     v, d = (deployment.network.index[name] for name in "vd")
     port = deployment.ports.towards[v][d]
-    outputs = [tables.output(v, 3, Segment(v + 1, port, cycle).address) for cycle in range(1, 6)]
+    outputs = [tables.output(v, 3, Sid(v + 1, port, cycle).address) for cycle in range(1, 6)]
     assert outputs == [None, None, port, None, None]
 
 

@@ -124,7 +124,7 @@ def test_each_frame_of_a_host_goes_to_exactly_one_of_its_sockets():
     for lane in filters.LANES:
         sending, receiving = socket.socketpair(type=socket.SOCK_DGRAM)
         with sending, receiving:
-            sockets._filter(receiving, filters.program(lane, claims))
+            sockets.attach_filter(receiving, filters.program(lane, claims))
             for frame, expected in lanes.items():
                 sending.send(frame)
                 try:

@@ -2,11 +2,11 @@ from collections import Counter
 
 import pytest
 
-from orbitgate.base.jit import records
+from orbitgate.base.arrays import records
 from orbitgate.controller import plan
 from orbitgate.controller.wire.encapsulation import SRV6
 from orbitgate.plugins.engine.messages import Counts
-from orbitgate.plugins.run.measurements import PACKET, Measurements
+from orbitgate.plugins.run.measurements import MeasuredPacket, Measurements
 from tests.support.scenarios import FIGURE_3, MS, load
 
 
@@ -15,7 +15,7 @@ from tests.support.scenarios import FIGURE_3, MS, load
     [(5, 900, None), (1000, 2.5, None), (50, 5, 4), (50, 900, 20), (300, 900, 60)],
 )
 def test_the_slowdown_advised_for_so_many_lagging_packets_in_1000(lagging, lag_ms, advice):
-    packets = records(1000, PACKET)
+    packets = records(1000, MeasuredPacket)
     packets["received_ns"][:lagging] = lag_ms * MS
     measured = Measurements(
         plan=plan(load(FIGURE_3)),

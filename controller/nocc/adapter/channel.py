@@ -1,0 +1,36 @@
+"""The connection between a run and its NOCC, which carries `messages`."""
+
+import io
+import pickle
+from multiprocessing.connection import Connection
+from typing import Any
+
+from orbitgate.topologies.network import Network
+
+FRAMEWORK_VARIABLE = "ORBITGATE_FRAMEWORK"
+
+
+class Channel:
+    """Both ends have the network, which admissions refer to. So it is left out of messages."""
+
+    def __init__(self, connection: Connection, network: Network) -> None:
+        self.connection, self._network = connection, network
+
+    def send(self, message: object) -> None:
+        network, buffer = self._network, io.BytesIO()
+
+        class Pickler(pickle.Pickler):
+            def persistent_id(self, value: object) -> int | None:
+                return 0 if value is network else None
+
+        Pickler(buffer, pickle.HIGHEST_PROTOCOL).dump(message)
+        self.connection.send_bytes(buffer.getbuffer())
+
+    def recv(self) -> Any:
+        network = self._network
+
+        class Unpickler(pickle.Unpickler):
+            def persistent_load(self, _id: object) -> Network:
+                return network
+
+        return Unpickler(io.BytesIO(self.connection.recv_bytes())).load()

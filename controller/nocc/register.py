@@ -1,0 +1,65 @@
+"""The NOCC's register: the demands that it knows, and what it has yet to tell the run."""
+
+from typing import NamedTuple
+
+from orbitgate.controller.nocc.deployment import Deployment
+from orbitgate.controller.planning.services import Event, Preview, Service
+
+
+class Decided(NamedTuple):
+    services: list[Service]
+    """All that a NOCC needs to carry on where another left off."""
+    previews: list[Preview]
+    events: list[Event]
+
+
+class Timing(NamedTuple):
+    now_ns: int
+    effective_ns: int
+    """A change made now holds for the periods that begin from this time on."""
+
+
+class Register:
+    """Keeps each demand's present schedule, and passes every change on to the deployment."""
+
+    def __init__(self, deployment: Deployment) -> None:
+        self._deployment = deployment
+        self.services: dict[str, Service] = {}
+        """By name, the demands that are refused, under way or still to come."""
+        self.retired: dict[str, int] = {}
+        """By name, the ids of accepted demands that are over. The run keeps their schedules."""
+        self.news = Decided([], [], [])
+
+    def take_news(self) -> Decided:
+        """What has been decided since the last call."""
+        news, self.news = self.news, Decided([], [], [])
+        return news
+
+    def put(self, service: Service, from_period: int = 0) -> None:
+        """Enter a service that is new, or has changed from a period on."""
+        self.services[service.demand.name] = service
+        self.news.services.append(service)
+        if service.admission.accepted:
+            self._deployment.put(service, from_period)
+
+    def preview(self, part: Service, first_period: int, from_period: int) -> None:
+        """Deploy an excerpt that begins at `first_period`, ahead of the whole new schedule."""
+        self._deployment.put(part, max(first_period, from_period))
+        self.news.previews.append(Preview(part.id, first_period, part.hop_counts[first_period:]))
+
+    def take_over(self, service: Service, from_period: int) -> None:
+        """Enter a service that the run knows already, and deploy what is left of it."""
+        self.services[service.demand.name] = service
+        if from_period < service.periods:
+            self._deployment.put(service, from_period)
+
+    def log(self, timing: Timing, kind: str, names: tuple[str, ...], detail: str = "") -> None:
+        """Add an event to the run's log."""
+        self.news.events.append(Event(timing.now_ns, kind, names, detail))
+
+    def retire_before(self, time_ns: int) -> None:
+        """Forget the schedules of accepted demands whose last burst was over before a time."""
+        for name, service in list(self.services.items()):
+            last_ns = max(service.ends_ns, service.demand.start_ns) + service.demand.deadline_ns
+            if service.admission.accepted and last_ns < time_ns:
+                self.retired[name] = self.services.pop(name).id

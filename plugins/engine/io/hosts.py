@@ -1,0 +1,132 @@
+"""The link engine's sockets towards the hosts and the taps."""
+
+import contextlib
+import select
+import socket
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from orbitgate.base.arrays import Ints, Records, records
+from orbitgate.base.jit import inline
+from orbitgate.controller.planning.services import Claim
+from orbitgate.plugins.engine.io import filters
+from orbitgate.plugins.engine.io.batches import Batches, new_batches, send_batch
+from orbitgate.plugins.engine.io.sockets import (
+    BUFFER_BYTES,
+    NO_FD,
+    attach_filter,
+    open_listener,
+    open_sender,
+    take_overflow_count,
+)
+from orbitgate.plugins.engine.io.syscalls import EpollEvent
+from orbitgate.plugins.engine.logic.state import MOST_TAPS, Engine
+
+MOST_HOSTS_AT_ONCE = 8
+_BEST_EFFORT_BUFFER_BYTES = 2 << 20
+
+
+class Hosts(NamedTuple):
+    """The hosts' sockets, as kernels use them."""
+
+    reserved_epoll_fd: int
+    best_effort_epoll_fd: int
+    ready: Records[EpollEvent]
+    """Room for the sockets that have frames waiting."""
+    node_of_fd: Ints
+    batches: Batches
+    """Its outlets are the nodes, and after them the taps."""
+
+
+def no_hosts(engine: Engine) -> Hosts:
+    """Hosts that lead nowhere, to compile the pump with."""
+    batches = new_batches(engine, NO_FD, len(engine.stored_bits) + MOST_TAPS)
+    return Hosts(NO_FD, NO_FD, records(MOST_HOSTS_AT_ONCE, EpollEvent), np.zeros(1, int), batches)
+
+
+@inline
+def send_to_hosts(engine: Engine, hosts: Hosts) -> int:
+    """Send the outgoing frames for hosts and taps. Returns how many a host could not be given."""
+    nodes = len(engine.stored_bits)
+    refused = send_batch(engine, hosts.batches, 0, nodes)
+    send_batch(engine, hosts.batches, nodes, nodes + MOST_TAPS)
+    return refused
+
+
+class HostSockets:
+    """Each host has a socket for each of the `filters.LANES`, so a flood overflows no other."""
+
+    def __init__(self) -> None:
+        self._interfaces: dict[int, int] = {}
+        self._hosts: dict[int, list[socket.socket]] = {}
+        self._claims: dict[int, list[Claim]] = {}
+        self._overflowed = [0] * len(filters.LANES)
+        self._sending = open_sender()
+        self._reserved, self._best_effort = select.epoll(), select.epoll()
+
+    def add_host(self, node: int, interface: str) -> None:
+        self.add_outlet(node, interface)
+        self._hosts[node] = []
+        for lane in filters.LANES:
+            size = _BEST_EFFORT_BUFFER_BYTES if lane == filters.BEST_EFFORT else BUFFER_BYTES
+            host = open_listener(interface, size, filters.program(lane, self._claims.get(node, ())))
+            self._hosts[node].append(host)
+            self._epoll(lane).register(host, select.EPOLLIN)
+
+    def add_outlet(self, number: int, interface: str) -> None:
+        self._interfaces[number] = socket.if_nametoindex(interface)
+
+    def set_claims(self, claims: Iterable[Claim]) -> None:
+        before, self._claims = self._claims, {}
+        for claim in claims:
+            self._claims.setdefault(claim.source, []).append(claim)
+        for node, hosts in self._hosts.items():
+            if before.get(node) != self._claims.get(node):
+                for lane in (filters.CLAIMED, filters.BEST_EFFORT):
+                    attach_filter(hosts[lane], filters.program(lane, self._claims.get(node, ())))
+
+    def layout(self, engine: Engine) -> Hosts:
+        """The present hosts and taps, laid out for the pump."""
+        nodes = {host.fileno(): node for node, hosts in self._hosts.items() for host in hosts}
+        node_of_fd = np.zeros(max(nodes, default=0) + 1, int)
+        node_of_fd[list(nodes)] = list(nodes.values())
+        hosts = no_hosts(engine)
+        hosts.batches.addresses["ifindex"][list(self._interfaces)] = list(self._interfaces.values())
+        return hosts._replace(
+            reserved_epoll_fd=self._reserved.fileno(),
+            best_effort_epoll_fd=self._best_effort.fileno(),
+            node_of_fd=node_of_fd,
+            batches=hosts.batches._replace(sending_fd=self._sending.fileno()),
+        )
+
+    def hosts_are_quiet(self) -> bool:
+        return not (self._reserved.poll(0) or self._best_effort.poll(0))
+
+    def turn_programs_away(self) -> None:
+        """What they send from now on is neither carried nor counted."""
+        for hosts in self._hosts.values():
+            for lane in (filters.CLAIMED, filters.BEST_EFFORT):
+                attach_filter(hosts[lane], filters.program(len(filters.LANES), ()))
+
+    def overflowed(self) -> tuple[int, int]:
+        """Reserved and best-effort frames that the kernel has dropped for lack of room."""
+        for hosts in self._hosts.values():
+            for lane, host in enumerate(hosts):
+                self._overflowed[lane] += take_overflow_count(host)
+        best_effort = self._overflowed[filters.BEST_EFFORT]
+        return sum(self._overflowed) - best_effort, best_effort
+
+    def drain(self) -> int:
+        """Throw away the frames from hosts that are still unread, and count them."""
+        unread = 0
+        for host in (host for hosts in self._hosts.values() for host in hosts):
+            with contextlib.suppress(BlockingIOError):
+                for _ in range(BUFFER_BYTES // 256):  # more than it can hold: a flood may go on
+                    host.recv(1, socket.MSG_DONTWAIT)
+                    unread += 1
+        return unread
+
+    def _epoll(self, lane: int) -> select.epoll:
+        return self._best_effort if lane == filters.BEST_EFFORT else self._reserved

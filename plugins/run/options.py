@@ -1,0 +1,52 @@
+"""The choices that a run is made with."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from orbitgate.base.errors import InputError, suggest
+from orbitgate.controller.wire.encapsulation import ENCAPSULATIONS
+from orbitgate.plugins.mininet.fabric import DATAPATHS
+from orbitgate.plugins.mininet.nodes import SatelliteSwitch
+from orbitgate.topologies.scenario import Scenario
+
+_HOSTS_FOR_ALL, _MOST_SLOWDOWN = 32, 100_000
+
+
+@dataclass(frozen=True)
+class Options:
+    strategy: str = "detr"
+    slowdown: float | None = None
+    """By default 1, or what the plain userspace datapath needs."""
+    datapath: str | None = None
+    capture: Path | None = None
+    encap: str = "srv6"
+    framework: str | None = "os-ken"
+    """Of the NOCC. With None, that is started by hand."""
+    best_effort: bool = False
+    extra_hosts: Sequence[str] = ()
+    """Nodes that get a host though no demand begins or ends there."""
+    switch: Any = SatelliteSwitch
+
+    def __post_init__(self) -> None:
+        if self.slowdown is not None and not 1 <= self.slowdown <= _MOST_SLOWDOWN:
+            cause = f"{self.slowdown:g} is out of range"
+            raise InputError("--slowdown", cause, f"Give a number from 1 to {_MOST_SLOWDOWN:,}.")
+        choices = (
+            ("--encap", self.encap, ENCAPSULATIONS),
+            ("--datapath", self.datapath, DATAPATHS),
+            ("--nocc", self.framework, ("os-ken", "ryu")),
+        )
+        for place, value, known in choices:
+            if value is not None and value not in known:
+                raise InputError(place, f"{value!r} is unknown", suggest(str(value), known))
+
+
+def first_hosts(scenario: Scenario, options: Options) -> list[int]:
+    """For best effort, every node of a small network has one, and every station of a large."""
+    network = scenario.network
+    names = [end for demand in scenario.demands for end in (demand.source, demand.destination)]
+    if options.best_effort:
+        names += network.nodes if len(network.nodes) <= _HOSTS_FOR_ALL else network.stations
+    return sorted({network.index[name] for name in [*names, *options.extra_hosts]})
