@@ -45,8 +45,8 @@ if TYPE_CHECKING:
         def __getitem__(self, key: slice | list[str] | Ints | Bools) -> Self: ...
         def __getitem__(self, key: object) -> object: ...
         def __iter__(self) -> Iterator[Row]: ...  # type: ignore[override]
-        def take(self, indices: Ints) -> Self: ...  # type: ignore[override]
-        def compress(self, condition: Bools) -> Self: ...  # type: ignore[override]
+        def take(self, indices: Ints) -> Self: ...  # type: ignore[override]  # noqa: D102
+        def compress(self, condition: Bools) -> Self: ...  # type: ignore[override]  # noqa: D102
 
 else:
 

@@ -19,11 +19,11 @@ class ExitStatus(IntEnum):
 
 
 class OrbitgateError(Exception):
-    """Something failed. The message is complete and fit to show to a user."""
+    """A failure whose message is complete and fit to show to a user."""
 
 
 class InputError(OrbitgateError):
-    """A file, an argument or the machine's set-up must change."""
+    """A failure that a user mends by changing a file, an argument or the machine's set-up."""
 
     def __init__(self, place: str, cause: str, remedy: str) -> None:
         super().__init__(place, cause, remedy)
@@ -34,11 +34,11 @@ class InputError(OrbitgateError):
 
 
 class ConflictError(InputError):
-    """What was asked for belongs to another demand."""
+    """An error for a name or a port that belongs to another demand."""
 
 
 class NotFoundError(InputError):
-    """There is no such demand or period."""
+    """An error for a demand or a period that does not exist."""
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
@@ -52,6 +52,7 @@ def suggest(word: str, known: Iterable[str]) -> str:
 
 
 def cannot_write(what: object, error: OSError) -> OrbitgateError:
+    """The error for a file that could not be written, with the remedy for a full disk."""
     is_full = error.errno in (errno.ENOSPC, errno.EDQUOT)
     remedy = "Free some space, or write elsewhere." if is_full else "Choose another place."
     return OrbitgateError(f"cannot write {what}: {error.strerror}. {remedy}")

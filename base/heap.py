@@ -28,6 +28,7 @@ def _put(entry: HeapEntry, key: int, tie: int, index: int) -> None:
 
 @inline
 def first_key(heap: Records[HeapEntry], size: int) -> int:
+    """The least key in a heap, or NEVER if it is empty."""
     return heap[0].key if size else NEVER
 
 

@@ -37,18 +37,18 @@ def kernel(function: _Function) -> _Function:
 
 
 def _save_if_possible(save: Callable[..., None], *arguments: object) -> None:
-    """On a full disk, Numba would give up the code that it has just compiled."""
+    """Save machine code. On a full disk Numba would fail, and lose what it has just compiled."""
     with contextlib.suppress(OSError):
         save(*arguments)
 
 
 def inline(function: _Function) -> _Function:
-    """A small helper: inlined into kernels, and plain Python when Python calls it."""
+    """Mark a small helper: it is copied into kernels, and is plain Python when Python calls it."""
     return cast(_Function, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
 def subroutine(function: _Function) -> _Function:
-    """Like `inline`, for a helper too large to copy into each caller."""
+    """Mark a helper of kernels that is too large to copy into each caller."""
     return cast(_Function, register_jitable(**_OPTIONS)(function))
 
 

@@ -1,4 +1,4 @@
-"""Inside Orbitgate, time is integer nanoseconds and size is integer bits."""
+"""Units and their spellings. Inside Orbitgate, time is integer nanoseconds and size is bits."""
 
 NS_PER_MS = 1_000_000
 NS_PER_S = 1_000_000_000
@@ -6,18 +6,18 @@ BITS_PER_MBIT = 1_000_000
 
 
 def ms(time_ns: float) -> float:
-    """Milliseconds, to the nanosecond."""
+    """A time in milliseconds, rounded to the nanosecond."""
     return round(float(time_ns)) / NS_PER_MS
 
 
 def exact_ms(time_ns: int) -> str:
-    """Milliseconds with six decimals, free of rounding."""
+    """A time as text in milliseconds, with six decimals and no rounding."""
     whole, part = divmod(abs(time_ns), NS_PER_MS)
     return f"{'-' if time_ns < 0 else ''}{whole}.{part:06d}"
 
 
 def exact_s(time_ns: int) -> str:
-    """Seconds, with as many decimals as it takes."""
+    """A time as text in seconds, with as many decimals as it takes."""
     whole, part = divmod(time_ns, NS_PER_S)
     return f"{whole}.{part:09d}".rstrip("0").rstrip(".")
 

@@ -1,4 +1,4 @@
-"""Data goes to standard output; progress and warnings go to standard error."""
+"""Prints for the commands: data to standard output, progress and warnings to standard error."""
 
 import sys
 from collections.abc import Iterable, Sequence
@@ -17,15 +17,17 @@ notes = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wr
 
 
 def warn(message: str) -> None:
+    """Print a warning on standard error."""
     notes.print(f"warning: {message}", style="yellow")
 
 
 def load_and_warn(source: str, time_limit_s: float | None = None) -> Scenario:
+    """Load a scenario for a command, and print its warnings."""
     return adjusted(load_scenario(source), time_limit_s)
 
 
 def adjusted(scenario: Scenario, time_limit_s: float | None) -> Scenario:
-    """Also prints its warnings."""
+    """A scenario with `--time-limit-s` applied. Its warnings are printed."""
     if time_limit_s is not None:
         if not time_limit_s > 0:
             cause = f"{time_limit_s:g} is out of range"
@@ -37,7 +39,7 @@ def adjusted(scenario: Scenario, time_limit_s: float | None) -> Scenario:
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]], left: int = 1) -> None:
-    """The first `left` columns are text, and the rest figures. Nothing is ever cut short."""
+    """Print a table whose first `left` columns are text and the rest figures, all uncut."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for column, heading in enumerate(headings):
         table.add_column(heading, justify="left" if column < left else "right", overflow="fold")

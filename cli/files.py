@@ -14,16 +14,18 @@ FORMAT = 1
 
 
 def as_text(text: str) -> str:
-    """What a spreadsheet shows as text, and never takes for a formula."""
+    """A name as a spreadsheet will show it as text, and never take it for a formula."""
     return f"'{text}" if text.lstrip("'").startswith(("=", "+", "-", "@")) else text
 
 
 def csv_text(text: str) -> str:
+    """A name as a CSV cell: quoted if need be, and never a formula."""
     text = as_text(text)
     return '"{}"'.format(text.replace('"', '""')) if any(c in text for c in ',;"') else text
 
 
 def make_folder(folder: Path, option: str) -> None:
+    """Make a folder that an option names, and check that it can be written in."""
     missing = [path for path in (folder, *folder.parents) if not path.exists()]
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -37,12 +39,13 @@ def make_folder(folder: Path, option: str) -> None:
 
 
 def unfinished(path: Path) -> Path:
-    """Where a file is written until it is whole."""
+    """The path of a file's draft, where it is written until it is whole."""
     return path.with_name(f"{path.name}.part")
 
 
 @contextlib.contextmanager
 def writing(path: Path) -> Iterator[TextIOWrapper]:
+    """Open a file to write. It replaces an earlier one only once it is whole."""
     if path.is_symlink() or (path.exists() and not path.is_file()):  # such as a pipe
         with _explained(path), path.open("w", encoding="utf-8", newline="") as file:
             yield file
@@ -53,15 +56,17 @@ def writing(path: Path) -> Iterator[TextIOWrapper]:
 
 @contextlib.contextmanager
 def drafting(path: Path) -> Iterator[TextIOWrapper]:
+    """Open a file's draft, which `together` later puts in its place."""
     with _explained(path), unfinished(path).open("w", encoding="utf-8", newline="") as file:
         yield file
 
 
 @contextlib.contextmanager
 def together(paths: Sequence[Path]) -> Iterator[None]:
-    """If all goes well, the drafts made in here replace these files. One with no draft is removed.
+    """Replace these files with the drafts made in the block, if that ends well.
 
-    The last file vouches for the others: it goes first and comes last.
+    A file with no draft is removed. The last file vouches for the others: it goes first and comes
+    last.
     """
     _remove_drafts(paths)  # a killed command's
     try:

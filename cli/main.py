@@ -268,7 +268,7 @@ def doctor() -> None:
 
 @contextlib.contextmanager
 def _output_flushed() -> Iterator[None]:
-    """While a failure can still be explained. What cannot be written is not tried again."""
+    """Flush standard output while a failure can still be explained, and never try it again."""
     try:
         yield
     finally:
@@ -281,6 +281,7 @@ def _output_flushed() -> Iterator[None]:
 
 
 def main() -> None:
+    """Run the `orbitgate` command, and turn its errors into a line and an exit status."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # no linear algebra here, and we fork
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the locale cannot spell

@@ -1,4 +1,4 @@
-"""A run from Python."""
+"""`emulate`: a run that a Python function works in."""
 
 from collections.abc import Callable
 from os import PathLike
@@ -10,6 +10,8 @@ from orbitgate.topologies.reading.scenario import ScenarioSource
 
 
 class Emulated(NamedTuple):
+    """What `emulate` returns."""
+
     value: Any
     """What the script returned."""
     results: dict[str, Any]
@@ -33,8 +35,11 @@ def emulate(
 ) -> Emulated:
     """Bring a scenario's network up, call `script` with it, and end the run when that returns.
 
+    `scenario` is a `Scenario`, or what `load_scenario` takes. The options are those of `orbitgate
+    run`. It needs root.
+
     The script runs in a forked process, inside the run's namespaces. So what it changes in memory
-    stays there, and what it returns must be fit to pickle. The options are those of `run`.
+    stays there, and what it returns must be fit to pickle.
     """
     request = RunRequest(
         scenario=scenario,

@@ -1,4 +1,4 @@
-"""Under sudo, what a command leaves in the caller's folders belongs to the caller."""
+"""Sees to it that what a command under sudo leaves in the caller's folders is the caller's."""
 
 import contextlib
 import os
@@ -7,6 +7,7 @@ from pathlib import Path
 
 
 def give_to_caller(path: Path) -> None:
+    """Make the user who called sudo the owner of a file. Without sudo, do nothing."""
     if "SUDO_UID" in os.environ:
         with contextlib.suppress(OSError, ValueError):  # shared folders may have no owners
             owner = int(os.environ["SUDO_UID"]), int(os.environ.get("SUDO_GID", -1))
@@ -15,7 +16,7 @@ def give_to_caller(path: Path) -> None:
 
 @contextlib.contextmanager
 def on_callers_behalf() -> Iterator[None]:
-    """`sudo -E` keeps the caller's home, but Scapy's and Matplotlib's files must not land there."""
+    """Keep root's files out of the caller's home, which `sudo -E` leaves as the home."""
     if "SUDO_UID" not in os.environ or os.geteuid() != 0:
         yield
         return
@@ -28,7 +29,7 @@ def on_callers_behalf() -> Iterator[None]:
 
 
 def _give_bytecode_to_caller() -> None:
-    """Or the caller could not delete their own checkout."""
+    """Hand over the bytecode in a checkout, or the caller could not delete that."""
     root = Path(__file__).parents[1]
     if str(root.stat().st_uid) != os.environ["SUDO_UID"]:
         return

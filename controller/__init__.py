@@ -1,4 +1,4 @@
-"""The NOCC: routing, reservations and flow rules. Planning needs neither root nor Mininet."""
+"""Routing, reservations, flow rules and the NOCC. Planning needs neither root nor Mininet."""
 
 from orbitgate.controller.planning.admission import Admission, Hop, Plan
 from orbitgate.controller.planning.planner import Planner, plan

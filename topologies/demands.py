@@ -12,7 +12,7 @@ from orbitgate.topologies.schema.keys import DemandSpec, PoissonSpec
 
 @dataclass(frozen=True)
 class Demand:
-    """`periods` bursts of `size_bits`, each to arrive within `deadline_ns` of its start."""
+    """A time-critical flow: `periods` bursts of `size_bits`, each due within `deadline_ns`."""
 
     name: str
     source: str
@@ -45,6 +45,7 @@ class Demand:
 
 
 def listed_demand(spec: DemandSpec, default_name: str, horizon_ns: int) -> Demand:
+    """The demand that a user has listed. Without a duration, it lasts while its deadline fits."""
     start_ns, deadline_ns = round(spec.start_ms * NS_PER_MS), round(spec.deadline_ms * NS_PER_MS)
     period_ns = round((spec.period_ms or 0) * NS_PER_MS)
     if not period_ns:
@@ -69,7 +70,7 @@ def listed_demand(spec: DemandSpec, default_name: str, horizon_ns: int) -> Deman
 
 
 def poisson_demands(spec: PoissonSpec, endpoints: Sequence[str], horizon_ns: int) -> list[Demand]:
-    """Poisson arrivals between uniformly drawn pairs. A life that outlasts the horizon is cut."""
+    """Draw demands that arrive at random between random pairs. Lives end with the horizon."""
     # NumPy keeps the stream of RandomState fixed across releases, and no other generator's.
     random = np.random.RandomState(np.random.MT19937(spec.seed))
     period_ns, deadline_ns = round(spec.period_ms * NS_PER_MS), round(spec.deadline_ms * NS_PER_MS)

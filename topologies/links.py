@@ -63,6 +63,7 @@ class Links(NamedTuple):
 
 @inline
 def may_enter(links: Links, node: int, destination: int) -> bool:
+    """Whether a burst may go to a node: it must be a relay, or the burst's destination."""
     return bool(links.relays[node] or node == destination)
 
 

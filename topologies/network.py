@@ -24,7 +24,7 @@ from orbitgate.topologies.space.sky import Sky
 
 
 class LinkState(NamedTuple):
-    """A link that is up, in one cycle."""
+    """The delay, rate and capacity of a link in a cycle in which it is up."""
 
     delay_ns: int
     rate_bps: int
@@ -65,6 +65,7 @@ class Network:
 
     @property
     def horizon_ns(self) -> int:
+        """When the modelled time ends."""
         return self.cycles * self.cycle_ns
 
     def find(self, node: str, place: str) -> int:
@@ -84,20 +85,25 @@ class Network:
 
     @cached_property
     def index(self) -> dict[str, int]:
+        """Each node's position, by its name."""
         return {name: index for index, name in enumerate(self.nodes)}
 
     @cached_property
     def link_index(self) -> dict[tuple[int, int], int]:
+        """Each link's position, by the positions of its source and its target."""
         ends = zip(self.links.source.tolist(), self.links.target.tolist(), strict=True)
         return {pair: link for link, pair in enumerate(ends)}
 
     def links_from(self, node: int) -> range:
+        """The links on which a node sends."""
         return range(self.links.first_out[node], self.links.first_out[node + 1])
 
     def ends(self, link: int) -> tuple[str, str]:
+        """The names of a link's source and target."""
         return self.nodes[self.links.source[link]], self.nodes[self.links.target[link]]
 
     def state(self, link: int, cycle: int) -> LinkState | None:
+        """A link in a cycle, or None if it is down."""
         index = contact_at(self.links, link, cycle)
         if index == DOWN:
             return None

@@ -9,6 +9,8 @@ from orbitgate.topologies.network import Network
 
 
 class Outage(NamedTuple):
+    """A failure of a link or a node, for a stretch of time."""
+
     nodes: tuple[str, ...]
     """The two ends of a link, which fails both ways. Or one node, which fails with its links."""
     from_ns: int

@@ -12,6 +12,8 @@ from orbitgate.topologies.schema.keys import ScenarioSpec
 
 @dataclass(frozen=True)
 class Scenario:
+    """A network in time, the demands on it, and how they are to be routed."""
+
     network: Network
     demands: tuple[Demand, ...]
     strategy: str

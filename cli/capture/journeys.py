@@ -21,6 +21,8 @@ AS_PLANNED, SPILLED, INCOMPLETE, OFF_PLAN, BEST_EFFORT = VERDICTS = (
 
 
 class CapturedCrossing(NamedTuple):
+    """A frame, and the modelled time and cycle at which its first bit entered a link."""
+
     time_ns: int
     cycle: int
     frame: CapturedFrame
@@ -28,6 +30,8 @@ class CapturedCrossing(NamedTuple):
 
 @dataclass
 class Journey:
+    """The links that one packet was captured on, in order."""
+
     service: int | None
     seq: int
     """A probe's position in its burst, or else the number that the source gave the packet."""
@@ -36,7 +40,7 @@ class Journey:
 
 
 def journeys(crossings: Iterable[CapturedCrossing]) -> Iterator[Journey]:
-    """Each as it crosses its last link, and in the end those that did not get there."""
+    """Each packet's journey as it crosses its last link, and in the end the unfinished ones."""
     under_way: dict[object, Journey] = {}
     for crossing in crossings:
         frame = crossing.frame
@@ -54,7 +58,10 @@ def journeys(crossings: Iterable[CapturedCrossing]) -> Iterator[Journey]:
 
 
 def planned_hops(journey: Journey, record: StoredRun) -> tuple[int | None, Records[PlannedHop]]:
-    """A program's packet names no period. It has the last to be due on its link by then."""
+    """The period that a packet belongs to, and that period's planned hops.
+
+    A program's packet names no period. It gets the last that was due on its link by then.
+    """
     period = journey.period
     if period is None:
         time_ns, _, frame = journey.crossings[0]
@@ -67,6 +74,7 @@ def planned_hops(journey: Journey, record: StoredRun) -> tuple[int | None, Recor
 
 
 def verdict(journey: Journey, hops: Records[PlannedHop], record: StoredRun) -> str:
+    """One of VERDICTS: how a journey compares with its planned hops."""
     if journey.service is None:
         return BEST_EFFORT
     plan, is_late = hops[["source", "target", "cycle"]].tolist(), False

@@ -20,6 +20,8 @@ _DATES_FROM_NS = 10**9 * NS_PER_S
 
 
 class Capture:
+    """A capture file, which yields the crossings of its run's links."""
+
     def __init__(self, path: Path, record: StoredRun) -> None:
         self._path, self._record = path, record
         self.strangers = 0

@@ -1,4 +1,4 @@
-"""`orbitgate doctor`."""
+"""`orbitgate doctor`: what this machine has and lacks for a run."""
 
 import os
 
@@ -13,7 +13,7 @@ _DATAPATH_REMEDIES = {
 
 
 def doctor_command() -> ExitStatus:
-    """Returns 0 if `run` can work here, and otherwise 1."""
+    """Print each finding. The status says whether `run` can work here."""
     findings = list(survey())
     can_run = not any(finding.lack for finding in findings)
     if can_run:
@@ -28,7 +28,7 @@ def doctor_command() -> ExitStatus:
 
 
 def _try_datapath(name: str) -> Finding:
-    """Really starts Open vSwitch on it, in namespaces of its own."""
+    """Find out whether a datapath works, by starting Open vSwitch on it in private namespaces."""
     from orbitgate.plugins.mininet.fabric import Fabric, has_kernel_datapath
     from orbitgate.plugins.system.isolation import isolated
     from orbitgate.plugins.system.supervisor import Supervisor

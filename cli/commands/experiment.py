@@ -1,4 +1,4 @@
-"""Checks the request, and sees every trial through."""
+"""`orbitgate experiment`: checks the request, and sees every trial through."""
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import as_completed
@@ -21,6 +21,8 @@ from orbitgate.topologies.schema.keys import GeneratedSpec, PoissonSpec
 
 @dataclass(frozen=True)
 class ExperimentRequest:
+    """The arguments and options of `orbitgate experiment`."""
+
     scenario: str
     out: Path
     rates: str
@@ -34,7 +36,7 @@ class ExperimentRequest:
 
 
 def experiment_command(request: ExperimentRequest) -> ExitStatus:
-    """Returns the exit status."""
+    """Run the trials that are not stored yet, and write the results and figures of all."""
     is_the_papers = request.scenario == "paper" and not Path("paper").is_file()
     source = "paper-evaluation" if is_the_papers else request.scenario
     scenario = load_and_warn(source, request.time_limit_s)

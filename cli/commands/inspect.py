@@ -1,4 +1,4 @@
-"""What `orbitgate inspect` prints."""
+"""`orbitgate inspect`: a capture, packet by packet, against its run's plan."""
 
 import json
 from collections import Counter
@@ -20,6 +20,7 @@ from orbitgate.controller.wire.segments import ANY_CYCLE
 def inspect_command(
     path: Path, run: Path | None, demand: str | None, summary: bool, as_json: bool, check: bool
 ) -> ExitStatus:
+    """Print each packet's journey and verdict, and how many packets got each verdict."""
     path = path / CAPTURE if path.is_dir() else path
     if not path.exists():
         raise InputError(str(path), "there is no such file", "Run with --capture to get one.")

@@ -1,4 +1,4 @@
-"""`orbitgate latency`."""
+"""`orbitgate latency`: the shortest round trip between two nodes, over time."""
 
 from orbitgate.base.errors import InputError
 from orbitgate.base.units import NS_PER_S, exact_ms, exact_s
@@ -10,6 +10,7 @@ MAX_STEPS = 10_000_000
 
 
 def latency_command(source: str, a: str, b: str, step_s: float) -> None:
+    """Print the round trip and the path at each step, as CSV."""
     network = load_and_warn(source).network
     for place, node in (("A", a), ("B", b)):
         network.find(node, place)
@@ -21,6 +22,7 @@ def latency_command(source: str, a: str, b: str, step_s: float) -> None:
 
 
 def checked_step_ns(step_s: float, horizon_ns: int) -> int:
+    """The value of `--step-s` in nanoseconds. Raises InputError if it makes too many steps."""
     least_s = max(1, horizon_ns / MAX_STEPS) / NS_PER_S
     if not least_s <= step_s <= 10**9:
         remedy = f"Give a time of at least {least_s:g}, which makes {MAX_STEPS:,} steps."

@@ -17,6 +17,7 @@ from orbitgate.topologies.network import Network
 
 
 def network_command(source: str, as_json: bool, contacts: Path | None, step_s: float) -> None:
+    """Print a network's nodes and shells, and perhaps write its links as a contact plan."""
     network = load_and_warn(source).network
     if contacts:
         step_ns = checked_step_ns(step_s, network.horizon_ns)
@@ -65,7 +66,7 @@ def _print_network(network: Network) -> None:
 
 
 def _contact_lines(network: Network, step_cycles: int) -> Iterator[str]:
-    """A contact whose delay changes is cut into steps, each with the delay at its start."""
+    """The lines of a contact plan. A changing delay is cut into steps that keep their first."""
     links = network.links
     yield ",".join(CSV_HEADER) + "\n"
     for link in range(len(links.source)):

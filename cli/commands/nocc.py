@@ -12,6 +12,7 @@ from orbitgate.plugins.system.machine import require_machine
 
 
 def nocc_command(applications: Sequence[str], framework: str, run: int | None) -> NoReturn:
+    """Replace this process with the NOCC of the one run that waits for it."""
     require_machine(framework)
     from orbitgate.plugins.run.nocc_link import BY_HAND_SOCKET
     from orbitgate.plugins.system.supervisor import python_command
@@ -29,7 +30,7 @@ def nocc_command(applications: Sequence[str], framework: str, run: int | None) -
 
 
 def _runs(socket: Path) -> dict[int, Path]:
-    """By the process id of the command: the socket, as its first isolated process sees it."""
+    """The sockets of the runs that take a NOCC by hand, by the process id of each command."""
     runs = {}
     for process in Path("/proc").glob("[0-9]*"):
         with contextlib.suppress(OSError):

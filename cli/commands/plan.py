@@ -1,4 +1,4 @@
-"""`orbitgate plan`. It keeps only what it prints: a long plan has gigabytes of hops."""
+"""`orbitgate plan`: admits a scenario's demands, and prints their routes."""
 
 import contextlib
 import json
@@ -30,6 +30,7 @@ def plan_command(
     schedule: Path | None,
     page: Path | None,
 ) -> None:
+    """Plan a scenario. Only what is printed stays in memory: a long plan has gigabytes of hops."""
     scenario = load_and_warn(source, time_limit_s)
     strategy, by_position, accepted_bits = chosen_strategy(scenario, strategy), {}, 0
     ends = link_cells(scenario.network) if schedule else []

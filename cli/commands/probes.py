@@ -16,6 +16,7 @@ _LEAST_MBIT, _MOST_MBIT = 8 * (IPV6_AND_UDP_BYTES + HEADER.size) / BITS_PER_MBIT
 def send_command(
     destination: str, port: int, size_mbit: float, period_ms: float, count: int
 ) -> None:
+    """Send bursts of probes from this host, in real time."""
     from orbitgate.plugins.probes.sender import Sender
 
     if not _LEAST_MBIT <= size_mbit <= _MOST_MBIT:
@@ -45,6 +46,7 @@ def send_command(
 
 
 def receive_command(port: int, duration_s: float, count: int | None) -> None:
+    """Print the kernel's timestamp of each probe that reaches a port, as CSV."""
     from orbitgate.plugins.probes.receiver import Receiver
 
     try:

@@ -5,7 +5,7 @@ from orbitgate.cli.session.perform import RunRequest, perform
 
 
 def run_command(request: RunRequest) -> ExitStatus:
-    """Returns the exit status."""
+    """Perform a run, print its summary, and return the exit status."""
     if request.out is None and not request.cli:
         raise InputError("--out", "it is missing", "Name a folder for the results, or add --cli.")
     run, results, _ = perform(request, summarise=True)

@@ -13,6 +13,8 @@ from orbitgate.cli.experiment.trial import DETR_SAMPLE, ILPS_SAMPLE
 
 
 class Chart(NamedTuple):
+    """One of the paper's figures: its file name, the column that it shows, and its axis."""
+
     name: str
     column: str
     label: str
@@ -43,7 +45,7 @@ _TITLES = {
 
 
 def draw(chart: Chart, estimates: Sequence[Estimate]) -> dict[str, bytes]:
-    """By file type. Samples get a panel of their own: they do not compare with whole runs."""
+    """A chart's images, by file type. Samples get a panel of their own, apart from whole runs."""
     panels = sorted({_is_sample(one) for one in estimates}) or [False]
     figure = Figure(figsize=(5.2 * len(panels), 4), layout="constrained")
     for is_sample, axes in zip(

@@ -12,6 +12,8 @@ CONFIDENCE = 0.95
 
 
 class Estimate(NamedTuple):
+    """The mean of a column over seeds, with its confidence interval."""
+
     strategy: str
     rate_per_s: float
     seeds: int
@@ -22,6 +24,7 @@ class Estimate(NamedTuple):
 
 
 def estimates(rows: Iterable[ResultRow], column: str) -> list[Estimate]:
+    """An estimate of one column for each strategy and rate."""
     groups = defaultdict(list)
     for row in rows:
         if (value := getattr(row, column)) is not None:

@@ -11,6 +11,7 @@ from orbitgate.cli.files import csv_text, writing
 
 
 def write_outputs(out: Path, outcomes: Sequence[TrialResult]) -> None:
+    """Write an experiment's tables and figures to its folder."""
     rows, comparisons = _rows(outcomes), _comparisons(outcomes)
     _write_csv(out / "results.csv", ResultRow._fields, rows)
     if comparisons:
@@ -26,6 +27,7 @@ def write_outputs(out: Path, outcomes: Sequence[TrialResult]) -> None:
 
 
 def print_outputs(outcomes: Sequence[TrialResult]) -> None:
+    """Print an experiment's means as a table."""
     rows = _rows(outcomes)
     columns = [{one[:2]: one for one in estimates(rows, chart.column)} for chart in CHARTS]
     lines = [

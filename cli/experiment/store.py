@@ -13,6 +13,8 @@ from orbitgate.cli.files import FORMAT, make_folder, writing
 
 
 class TrialStore:
+    """The folder of an experiment's finished trials. It refuses to mix two experiments."""
+
     def __init__(self, out: Path, setup: Setup, overwrite: bool) -> None:
         self._folder, self._setup = out / "trials", setup
         self._scenario = _fingerprint(setup)
@@ -27,7 +29,7 @@ class TrialStore:
         make_folder(self._folder, "--out")
 
     def load(self, trial: Trial) -> TrialResult | None:
-        """None if the trial has yet to be run, or its file is damaged."""
+        """A trial's stored result, or None if it has yet to be run or its file is damaged."""
         try:
             stored = json.loads(self._path(trial).read_text(encoding="utf-8"))
             rows = [ResultRow(**row) for row in stored["rows"]]
@@ -38,6 +40,7 @@ class TrialStore:
             return None
 
     def save(self, trial: Trial, outcome: TrialResult) -> None:
+        """Store a finished trial."""
         document = {
             "format": FORMAT,
             "scenario": self._scenario,
@@ -63,7 +66,7 @@ def _scenario_of(path: Path) -> object:
 
 
 def _fingerprint(setup: Setup) -> str:
-    """Of the network and the kind of demand, however the scenario spells them."""
+    """A hash of the network and the kind of demand, however the scenario spells them."""
     links, poisson = setup.network.links, setup.poisson
     digest = hashlib.sha256()
     contacts = [links.contacts[key] for key in ("first_cycle", "last_cycle", "rate_bps")]

@@ -1,4 +1,4 @@
-"""One strategy at one rate with one seed. This is what workers run; it does no I/O."""
+"""A trial of an experiment: one strategy at one rate with one seed. It does no I/O."""
 
 import pickle
 import time
@@ -31,6 +31,8 @@ class Setup:
 
 
 class Trial(NamedTuple):
+    """What tells one trial of an experiment from the others."""
+
     strategy: str
     rate_per_s: float
     seed: int
@@ -60,6 +62,8 @@ class Comparison(NamedTuple):
 
 
 class TrialResult(NamedTuple):
+    """A trial's rows, its sampled bursts, and how often `ilps` hit its time limit."""
+
     rows: list[ResultRow]
     comparisons: list[Comparison]
     timeouts: int
@@ -72,7 +76,7 @@ class _Attempt(NamedTuple):
 
 
 def run_trial(pickled_setup: bytes, trial: Trial) -> TrialResult:
-    """The setup comes as bytes, so that every kind of worker gets the very same arrays."""
+    """Run one trial. The setup comes pickled, so every kind of worker gets the very same arrays."""
     setup: Setup = pickle.loads(pickled_setup)
     network = setup.network
     poisson = setup.poisson.model_copy(update={"rate_per_s": trial.rate_per_s, "seed": trial.seed})

@@ -23,6 +23,7 @@ _local_setup = b""
 
 
 def default_jobs() -> int:
+    """How many worker processes this machine has the cores and the memory for."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     try:
         memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
@@ -33,8 +34,11 @@ def default_jobs() -> int:
 
 @contextlib.contextmanager
 def local_workers(jobs: int, setup: Setup) -> Iterator[Submit]:
-    """Each gets the setup once. Tasks are then tiny, and must be: before Python 3.11.5, a pool
-    whose queue is full hangs when a worker dies."""
+    """Start worker processes, and yield a function that gives one a trial.
+
+    Each gets the setup once. Tasks are then tiny, and must be: before Python 3.11.5, a pool whose
+    queue is full hangs when a worker dies.
+    """
     others = set(multiprocessing.active_children())
     spawn = multiprocessing.get_context("spawn")
     pool = ProcessPoolExecutor(jobs, spawn, _serve_parent, (pickle.dumps(setup),))
@@ -72,6 +76,7 @@ def _serve_parent(pickled_setup: bytes) -> None:
 
 @contextlib.contextmanager
 def dask_workers(address: str, setup: Setup) -> Iterator[Submit]:
+    """Connect to a Dask cluster, and yield a function that gives it a trial."""
     try:
         from distributed import Client, KilledWorker
     except ImportError:

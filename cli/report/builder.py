@@ -34,6 +34,8 @@ _SCRIPTS = ("model.js", "map.js", "charts.js", "period.js", "main.js")
 
 
 class Report:
+    """The page of a run or a plan, while its demands are being gathered."""
+
     def __init__(self, network: dict[str, Any], demands: int) -> None:
         self._network, self._budget, self._load = network, Budget.among(demands), Load(network)
         self._series: dict[int, dict[str, Any]] = {}
@@ -46,12 +48,14 @@ class Report:
         packets: Records[SentPacket],
         seen: Records[Sighting],
     ) -> None:
+        """Add a demand with its planned hops, its packets and its captured frames."""
         if demand["accepted"]:
             self._load.add(hops, round(demand["size_mbit"] * BITS_PER_MBIT))
             series = demand_series(demand, hops, packets, seen, self._budget)
             self._series[position] = series | {"deadlineMs": demand["deadline_ms"]}
 
     def add_planned(self, position: int, demand: dict[str, Any], admission: Admission) -> None:
+        """Add a demand of a plan, which has nothing measured."""
         schedule, links = admission.schedule, admission.network.links
         hops = records(len(schedule), PlannedHop)
         for key in ("period", "cycle", "depart_ns", "arrive_ns"):
@@ -64,7 +68,7 @@ class Report:
         self.add(position, demand, hops, records(0, SentPacket), records(0, Sighting))
 
     def write(self, path: Path, results: dict[str, Any], has_capture: bool = False) -> None:
-        """`results` is a run's document, or a plan's."""
+        """Write the page. `results` is the JSON document of the run or the plan."""
         network = self._network
         data = {
             "network": network,
@@ -100,6 +104,7 @@ class Report:
 
 
 def write_run_report(folder: Path) -> Path:
+    """Write `report.html` from the other files in a run's folder, and return its path."""
     record, seen = StoredRun(folder), None
     if (capture := folder / CAPTURE).exists() and (seen := crossings(capture, record)) is None:
         warn(f"{capture} is not as the run wrote it, so the report leaves it out.")

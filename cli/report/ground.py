@@ -15,7 +15,7 @@ def coastlines() -> list[list[list[float]]]:
 
 
 def layout(network: dict[str, Any]) -> list[list[float]]:
-    """By node, x and y from -1 to 1, with the longer side across."""
+    """Places for a contact plan's nodes: x and y from -1 to 1, with the longer side across."""
     import networkx
 
     graph = networkx.empty_graph(len(network["nodes"]))

@@ -12,6 +12,8 @@ _PAGE_SHIFT, _MOST_BINS = 14, 120
 
 
 class Load:
+    """The bits reserved on each link in each cycle, summed over the demands."""
+
     def __init__(self, network: dict[str, Any]) -> None:
         self._cycles, self._nodes = network["cycles"], len(network["nodes"])
         self._links = {(link["from"], link["to"]): link for link in network["links"]}
@@ -20,6 +22,7 @@ class Load:
         """By link and page of cycles."""
 
     def add(self, hops: Records[PlannedHop], bits: int) -> None:
+        """Add one demand's hops, each of which carries `bits`."""
         within = hops["cycle"] <= self._cycles
         pairs = (hops["source"] * self._nodes + hops["target"])[within]
         pages, cells = np.divmod(hops["cycle"][within] - 1, 1 << _PAGE_SHIFT)
@@ -30,7 +33,7 @@ class Load:
             np.add.at(self._bits[key], part, np.float32(bits))
 
     def document(self) -> dict[str, Any]:
-        """For each link with a reservation, fullest first: its fullest cycle in each bin."""
+        """The chart's data: for each link in use, fullest first, its fullest cycle in each bin."""
         width = -(-self._cycles // _MOST_BINS)
         peaks = defaultdict[tuple[int, int], Floats](lambda: np.zeros(-(-self._cycles // width)))
         for key, bits in self._bits.items():

@@ -44,7 +44,7 @@ _DAMAGED, _ROWS_AT_ONCE = -1, 1 << 19
 
 
 def crossings(path: Path, record: StoredRun) -> Records[Sighting] | None:
-    """Sighting records by demand and period. None if the file is not as the run wrote it."""
+    """A capture's sightings by demand and period. None if it is not as the run wrote it."""
     try:
         data, at, parts = np.asarray(np.memmap(path, np.uint8, "r")), 0, []
     except (OSError, ValueError):  # it cannot be read, or is empty
@@ -59,7 +59,7 @@ def crossings(path: Path, record: StoredRun) -> Records[Sighting] | None:
 
 
 def _with_periods(rows: Records[Sighting], record: StoredRun) -> Records[Sighting]:
-    """A program's packet names none. It has the last to be due on its link by then."""
+    """Give each packet of a program the last period that was due on its link by then."""
     unknown = np.flatnonzero(rows["period"] == NO_PERIOD)
     keys = np.column_stack([rows[key][unknown] for key in ("service", "source", "target")])
     for key in np.unique(keys, axis=0):

@@ -18,13 +18,14 @@ _PERCENTILES = [*range(100), 99.5, 99.9, 99.99, 100]
 
 
 class Budget(NamedTuple):
-    """What each demand may put on the page."""
+    """How many points and hops each demand may put on the page."""
 
     points: int
     hops: int
 
     @classmethod
     def among(cls, demands: int) -> "Budget":
+        """The budget of each of so many demands."""
         points = min(_MOST_POINTS, max(_LEAST_POINTS, _ALL_POINTS // max(1, demands)))
         return cls(points, _ALL_HOPS // max(1, demands))
 
@@ -36,7 +37,7 @@ def demand_series(
     seen: Records[Sighting],
     budget: Budget,
 ) -> dict[str, Any]:
-    """From its PlannedHop, SentPacket and Sighting records, each in order of period."""
+    """The data of one demand's charts. Each of its tables is in order of period."""
     start_ns, period_ns = (
         round((demand[key] or 0) * NS_PER_MS) for key in ("start_ms", "period_ms")
     )
@@ -141,7 +142,7 @@ def _runs(periods: Ints, gap: int) -> list[list[int]]:
 
 
 def _losses(bursts: _Bursts) -> list[list[int]]:
-    """A first and a last period, and the packets lost. Where there are many, neighbours merge."""
+    """Ranges of periods with the packets lost in each. Where there are many, neighbours merge."""
     lossy, totals = bursts.lossy, np.append(0, np.cumsum(bursts.lost))
     gap = int(np.ptp(lossy)) // _MOST_LOSS_MARKS + 1 if len(lossy) > _MOST_LOSS_MARKS else 0
     return [

@@ -11,6 +11,7 @@ Listing = Sequence[dict[str, Any]]
 
 
 def print_warnings(demands: Listing) -> None:
+    """Warn of each demand for which the strategy did less than it promises."""
     for one in (one for one in demands if one["warnings"]):
         first, *others = one["warnings"]
         more = f", and on {len(others)} more" if others else ""
@@ -18,6 +19,7 @@ def print_warnings(demands: Listing) -> None:
 
 
 def print_admissions(strategy: str, accepted_bits: int, demands: Listing) -> None:
+    """Print how many demands were accepted, and why each of the others was refused."""
     refused = [one for one in demands if not one["accepted"]]
     print(
         f"\n{strategy} accepted {len(demands) - len(refused)} of {len(demands)} demands, "

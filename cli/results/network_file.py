@@ -19,6 +19,7 @@ _TRACK_STEP_S, _MOST_TRACK_POINTS = 20, 300_000
 def network_document(
     network: Network, encapsulation: Encapsulation, until_ns: int
 ) -> dict[str, Any]:
+    """The content of `network.json`, for the cycles up to a time."""
     cycles = min(network.cycles, cycle_from(max(0, until_ns), network.cycle_ns))
     ports = Ports(network).sending.tolist()
     return {
@@ -39,7 +40,7 @@ def network_document(
 
 
 def _contacts(network: Network, link: int, cycles: int) -> list[list[int]]:
-    """The first and last cycle of each, and the bits that a cycle carries."""
+    """A link's contacts: the first and last cycle of each, and the bits that a cycle carries."""
     links = network.links
     listed = links.contacts[links.first_contact[link] : links.first_contact[link + 1]]
     found: list[list[int]] = []

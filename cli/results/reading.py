@@ -51,7 +51,10 @@ _REMEDY = "Give the folder of a finished run, with its files as `run` wrote them
 
 
 class StoredRun:
-    """A demand is known by its position in `results.json`, and a node by that in `network.json`."""
+    """A run's folder, opened for reading.
+
+    A demand is known by its position in `results.json`, and a node by that in `network.json`.
+    """
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
@@ -80,13 +83,14 @@ class StoredRun:
             raise InputError(str(path), cause[:300], _REMEDY) from None
 
     def name_of(self, service: int | None) -> str | None:
+        """The name of the demand at a position, or None for best effort."""
         if service is None:
             return None
         return self.names[service] if 0 <= service < len(self.names) else f"demand number {service}"
 
     @cached_property
     def schedule(self) -> Records[PlannedHop]:
-        """PlannedHop records by demand and period, in path order."""
+        """The planned hops, by demand and period and then in path order."""
         demand, node = self._demand_at, lookup(self.nodes)
         columns = "demand period from to cycle depart_ms arrive_ms release_ms"
         with self._reading(SCHEDULE) as path:
@@ -109,7 +113,7 @@ class StoredRun:
 
     @cached_property
     def packets(self) -> Records[SentPacket]:
-        """SentPacket records by demand and period."""
+        """The packets that were sent, by demand and period."""
         demand, columns = self._demand_at, "demand period due_ms received_ms"
         with self._reading(PACKETS) as path:
             rows = (
@@ -125,12 +129,12 @@ class StoredRun:
     def periods_leaving(
         self, service: int | None, source: int, target: int, times_ns: Ints
     ) -> Ints:
-        """At each time, the last period that a demand was due to send on a link. Or NO_PERIOD."""
+        """For each time, the last period that a demand was due to send on a link, or NO_PERIOD."""
         departures_ns, periods = self._departures(service, source, target)
         return periods[np.searchsorted(departures_ns, times_ns + self.encapsulation.slot_ns)]
 
     def hops_of(self, service: int | None, period: int | None = None) -> Records[PlannedHop]:
-        """One period's, or all of a demand's."""
+        """The planned hops of one period, or of all of a demand's."""
         if service is None:
             return self.schedule[:0]
         first = service << 32 | (period or 0)
@@ -160,7 +164,7 @@ class StoredRun:
 
 
 def csv_rows(path: Path, columns: str) -> Iterator[tuple[str, ...]]:
-    """By heading, since a spreadsheet may have moved or added columns."""
+    """The named columns of each row. They are found by heading, as a spreadsheet may move them."""
     with path.open(encoding="utf-8-sig", newline="") as file:
         header = next((line for line in file if line.strip()), "")
         delimiter = max(",;\t", key=header.count)
@@ -178,7 +182,7 @@ def csv_rows(path: Path, columns: str) -> Iterator[tuple[str, ...]]:
 
 
 def lookup(names: list[str]) -> Callable[[str], int]:
-    """From a CSV's cell to its name's position."""
+    """A function from a name, as a CSV's cell has it, to its position in a list."""
     positions = {as_text(name): position for position, name in enumerate(names)}
 
     def position_of(cell: str) -> int:
@@ -190,4 +194,5 @@ def lookup(names: list[str]) -> Callable[[str], int]:
 
 
 def ns(milliseconds: str) -> int:
+    """A cell in milliseconds, as nanoseconds."""
     return round(float(milliseconds) * NS_PER_MS)

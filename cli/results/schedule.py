@@ -11,10 +11,12 @@ SCHEDULE_HEADER = "demand,period,from,to,cycle,depart_ms,arrive_ms"
 
 
 def link_cells(network: Network) -> list[str]:
+    """By link, the two CSV cells that name its ends."""
     return [",".join(map(csv_text, network.ends(link))) for link in range(len(network.link_index))]
 
 
 def schedule_rows(admission: Admission, ends: Sequence[str], periods: int) -> Iterator[str]:
+    """A CSV row for each hop of a demand's first periods."""
     name = csv_text(admission.demand.name)
     hops = admission.period_hops(0, periods)[["period", "link", "cycle", "depart_ns", "arrive_ns"]]
     for period, link, cycle, depart_ns, arrive_ns in hops.tolist():

@@ -1,4 +1,4 @@
-"""A run's `results.json`, `packets.csv` and `schedule.csv`."""
+"""Writes a run's `results.json`, `packets.csv`, `schedule.csv` and `network.json`."""
 
 import json
 from itertools import islice
@@ -21,6 +21,7 @@ _PERCENTILES = {"min": 0, "p50": 50, "p99": 99, "max": 100}
 
 
 def draft_files(run: Measurements, results: dict[str, Any], folder: Path) -> None:
+    """Write the drafts of a run's files, for `files.together` to put in place."""
     with drafting(folder / PACKETS) as file:
         _write_packets(run, file)
     with drafting(folder / SCHEDULE) as file:
@@ -32,6 +33,7 @@ def draft_files(run: Measurements, results: dict[str, Any], folder: Path) -> Non
 
 
 def results_document(run: Measurements, scenario: str) -> dict[str, Any]:
+    """The content of `results.json`."""
     return {
         "format": FORMAT,
         "scenario": scenario,
@@ -93,7 +95,7 @@ def _spread(values_ns: Ints, *names: str) -> dict[str, float | None]:
 
 
 def _write_schedule(run: Measurements, file: TextIO) -> None:
-    """As it stood at the end, for the periods that had begun or been sent."""
+    """Write the schedule as it stood at the end, for the periods that had begun or been sent."""
     file.write(f"{SCHEDULE_HEADER},release_ms\n")
     ends = link_cells(run.plan.network)
     for service in (one for one in run.services if one.admission.accepted):

@@ -23,6 +23,8 @@ Script = Callable[[LiveNetwork], object]
 
 @dataclass(frozen=True)
 class Session:
+    """What is to happen in a run: its programs, its script or prompt, and its API."""
+
     scenario: Scenario
     options: Options
     programs: Sequence[Program]
@@ -31,7 +33,7 @@ class Session:
     began_at: float
 
     def run(self) -> tuple[Measurements, object]:
-        """Returns what was measured, and what the script returned."""
+        """Emulate the network. Returns what was measured, and what the script returned."""
         lg.setLogLevel("error")
         emulation, value = Emulation(self.scenario, self.options, announce=notes.print), None
         emulation.began_at = self.began_at
@@ -61,7 +63,7 @@ class Session:
         return lambda: serve(live, listener)
 
     def _wait(self, emulation: Emulation, running: Programs) -> None:
-        """Until the last probe is in and the programs are done. With an API, until time is up."""
+        """Wait until the last probe is in and the programs are done or, with an API, time is up."""
         horizon_ns = emulation.network.horizon_ns
         progress = Progress(
             BarColumn(),
@@ -85,6 +87,7 @@ class Session:
 
 
 def prompt(live: LiveNetwork) -> None:
+    """The script of `run --cli`: give the user Mininet's prompt."""
     from orbitgate.plugins.prompt.commands import Prompt
 
     lg.setLogLevel("output")

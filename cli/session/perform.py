@@ -26,6 +26,8 @@ _FILES = (REPORT, NETWORK, SCHEDULE, CAPTURE, PACKETS, RESULTS)
 
 @dataclass(frozen=True)
 class RunRequest:
+    """The arguments and options of `orbitgate run`."""
+
     scenario: ScenarioSource
     out: Path | None = None
     strategy: str | None = None
@@ -44,6 +46,8 @@ class RunRequest:
 
 
 class Finished(NamedTuple):
+    """A run's measurements, its `results.json`, and what its script returned."""
+
     run: "Measurements"
     results: dict[str, Any]
     value: Any
@@ -52,6 +56,7 @@ class Finished(NamedTuple):
 def perform(
     request: RunRequest, script: Callable[[Any], object] | None = None, summarise: bool = False
 ) -> Finished:
+    """Check a request, emulate its scenario in private namespaces, and write the run's files."""
     began_at, out = time.monotonic(), request.out
     load = load_for_prompt if request.cli else load_lasting
     scenario = adjusted(load(request.scenario, request.duration_s), request.time_limit_s)
@@ -103,7 +108,7 @@ def perform(
 
 @contextlib.contextmanager
 def _reserved(folder: Path) -> Iterator[None]:
-    """Two runs in one folder would mix their files."""
+    """Lock a folder for this run, since two runs in one folder would mix their files."""
     import fcntl
 
     descriptor = os.open(folder, os.O_RDONLY)

@@ -15,11 +15,14 @@ from orbitgate.topologies.network import Network
 
 
 class Program(NamedTuple):
+    """A shell command, and the node on whose host it runs."""
+
     node: str
     command: str
 
 
 def parse_program(text: str, network: Network) -> Program:
+    """The program that one `--exec 'NODE COMMAND'` names."""
     node, command = split_off_node(text, network.nodes)
     if not command:
         raise InputError("--exec", f"{text!r} is not a node and a command", "Write 'NODE COMMAND'.")
@@ -28,19 +31,22 @@ def parse_program(text: str, network: Network) -> Program:
 
 
 def hosts_for(programs: Sequence[Program], network: Network) -> list[str]:
+    """The nodes that need a host: those that the programs run on or mention."""
     return [name for one in programs for name in (one.node, *nodes_named_in(network, one.command))]
 
 
 class Programs:
-    """Their output goes straight to ours."""
+    """The running programs of `--exec`. Their output goes straight to the run's."""
 
     def __init__(self, programs: Sequence[Program], live: LiveNetwork) -> None:
         self._running = [(program, live.popen(*program)) for program in programs]
 
     def are_done(self) -> bool:
+        """Whether every program has ended."""
         return all(process.poll() is not None for _, process in self._running)
 
     def stop(self) -> None:
+        """Interrupt the programs that still run, and warn of those and of any that failed."""
         for program, process in self._running:
             if process.poll() is None:
                 warn(f"the run is over, so `{program.command}` on {program.node} is stopped.")

@@ -9,6 +9,7 @@ from orbitgate.plugins.run.measurements import Measurements
 
 
 def print_summary(run: Measurements, results: dict[str, Any]) -> None:
+    """Print a run's delays and drops, and warn of whatever makes them doubtful."""
     probed = [demand for demand in results["demands"] if demand["sent"]]
     if probed:
         measured = "measured" if run.kept_up else "with lag"

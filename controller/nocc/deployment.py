@@ -37,7 +37,7 @@ _TREES_AT_ONCE_NS = 3_000_000_000
 
 
 class Update(NamedTuple):
-    """For the source satellites, once the switches have confirmed the rules that go with it."""
+    """News for the source satellites, sent once the switches have confirmed its rules."""
 
     table: ForwardingTable
     trees: Trees
@@ -48,13 +48,15 @@ class Update(NamedTuple):
 
 
 class PortState(NamedTuple):
+    """Whether a node's port is to send packets."""
+
     node: int
     port: int
     forwards: bool
 
 
 class Progress(NamedTuple):
-    """From the network. The two differ when the machine lags."""
+    """How far the link engine has come. Its two times differ when the machine lags."""
 
     now_ns: int
     settled_ns: int
@@ -63,6 +65,8 @@ class Progress(NamedTuple):
 
 @dataclass(frozen=True)
 class Changes:
+    """The rules and port states to change, and the update that follows once they are confirmed."""
+
     install: list[Rule]
     remove: list[Rule]
     update: Update | None
@@ -76,6 +80,8 @@ class _Gate(NamedTuple):
 
 
 class Deployment:
+    """Works out each switch's rules and each source's forwarding table, ahead of the clock."""
+
     def __init__(
         self, network: Network, encapsulation: Encapsulation, lookahead_ns: int, best_effort: bool
     ) -> None:
@@ -106,13 +112,15 @@ class Deployment:
         self._changed.clear()
 
     def rules_of(self, node: int) -> list[Rule]:
-        """All that a switch should have now. `advance` gives the changes to that."""
+        """All the rules that a switch should have now. `advance` gives the changes to them."""
         return list(self._held[node])
 
     def ports_of(self, node: int) -> list[PortState]:
+        """The state that each of a switch's link ports should have now."""
         return [self._port_state(link) for link in self.network.links_from(node)]
 
     def add_host(self, node: int) -> None:
+        """Open the way to and from a node's host."""
         if node in self._hosts:
             return
         self._hosts.add(node)
@@ -122,13 +130,14 @@ class Deployment:
             self._paths_are_stale = True
 
     def put(self, service: Service, from_period: int = 0) -> None:
-        """A service is new, or has changed from a period on."""
+        """Deploy a service that is new, or has changed from a period on."""
         self.add_host(service.claim.destination)
         _, undeployed = self._pending.get(service.id, (service, from_period))
         self._pending[service.id] = service, min(from_period, undeployed)
         self._has_news = True
 
     def avoid(self, failed_links: Collection[int]) -> None:
+        """Keep best effort off these links, and no others, from now on."""
         self._failed, self._paths_are_stale = failed_links, True
 
     def advance(self, progress: Progress) -> Changes:
@@ -217,13 +226,13 @@ class Deployment:
         return tables
 
     def _periods_needed(self, service: Service) -> int:
-        """Those that are due in time, and the next: a program's packets wait for that one."""
+        """How many periods to deploy by now: those due, and the next, for which programs wait."""
         demand = service.demand
         due = demand.first_period_from(self._until_ns)
         return min(demand.periods, due + 1) if demand.period_ns or demand.port else due
 
     def _classify(self, service: Service) -> None:
-        """A later demand takes a claim over from one that has ended or been withdrawn."""
+        """Give a service its claim's packets, unless one that outlasts it has them."""
         owner = self._owners.get(service.claim)
         if owner and owner.id != service.id:
             outlasts = owner.withdrawn_from is None and owner.ends_ns > service.ends_ns

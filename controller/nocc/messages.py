@@ -26,6 +26,8 @@ class Welcome(NamedTuple):
 
 
 class NoccSetup(NamedTuple):
+    """What a NOCC must know of its run, beside the scenario."""
+
     strategy: str
     encapsulation: Encapsulation
     lookahead_ns: int
@@ -39,29 +41,35 @@ class NoccSetup(NamedTuple):
 
 
 class Admit(NamedTuple):
+    """A request to admit a demand. `document` places its errors."""
+
     spec: DemandSpec
     document: Document
     default_name: str
 
 
 class Withdraw(NamedTuple):
+    """A request to end a demand."""
+
     name: str
 
 
 class AddHost(NamedTuple):
+    """A request for the rules of a host that has just been made."""
+
     node: int
 
 
 class Reply(NamedTuple):
-    """Sent once the change is in force."""
+    """The answer to a request, sent once the change is in force."""
 
     service: int | None = None
     error: InputError | None = None
 
 
 class Connected(NamedTuple):
-    pass
+    """Says that every switch has connected."""
 
 
 class Deployed(NamedTuple):
-    """Every switch has confirmed its rules."""
+    """Says that every switch has confirmed its rules."""

@@ -7,6 +7,8 @@ from orbitgate.controller.planning.services import Event, Preview, Service
 
 
 class Decided(NamedTuple):
+    """What the NOCC has decided since it last told the run."""
+
     services: list[Service]
     """All that a NOCC needs to carry on where another left off."""
     previews: list[Preview]
@@ -14,6 +16,8 @@ class Decided(NamedTuple):
 
 
 class Timing(NamedTuple):
+    """When a decision is made, and from when it can hold."""
+
     now_ns: int
     effective_ns: int
     """A change made now holds for the periods that begin from this time on."""

@@ -25,6 +25,8 @@ class Hop(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Admission:
+    """The answer to one demand: a route for each of its periods, or the reason for its refusal."""
+
     demand: Demand
     reason: str | None
     """Why the demand was refused, or None."""
@@ -32,7 +34,7 @@ class Admission:
     """Where the strategy did less than it promises, as when `ilps` hits its time limit."""
     network: Network = field(repr=False)
     schedule: Records[BookedHop] = field(repr=False)
-    """Every period's hops in order, as `evolution.BookedHop` records."""
+    """Every period's hops, in order."""
     delivered_ns: Ints = field(repr=False)
     """When each period's burst is planned to reach the receiver."""
     release_ns: Ints = field(repr=False)
@@ -40,6 +42,7 @@ class Admission:
 
     @property
     def accepted(self) -> bool:
+        """Whether every period got a route."""
         return self.reason is None
 
     @property
@@ -48,7 +51,7 @@ class Admission:
         return self.delivered_ns - self.demand.dues_ns() if self.accepted else self.delivered_ns
 
     def hops(self, period: int = 0) -> list[Hop]:
-        """One period's route. Empty if the demand was refused."""
+        """One period's route, hop by hop. It is empty if the demand was refused."""
         if not 0 <= period < self.demand.periods:
             raise IndexError(f"{self.demand.name} has periods 0 to {self.demand.periods - 1}")
         first, end = (bisect_left(self.schedule["period"], k) for k in (period, period + 1))
@@ -60,16 +63,19 @@ class Admission:
         ]
 
     def period_hops(self, first_period: int, end_period: int) -> Records[BookedHop]:
+        """The booked hops of the periods from `first_period` up to `end_period`."""
         return self.schedule[self.first_hop[first_period] : self.first_hop[end_period]]
 
     @cached_property
     def first_hop(self) -> Ints:
-        """Period k is `schedule[first_hop[k]:first_hop[k + 1]]`."""
+        """Where each period begins in `schedule`, and last where the schedule ends."""
         return np.searchsorted(self.schedule["period"], np.arange(self.demand.periods + 1))
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
+    """The answers to all of a scenario's demands, under one strategy."""
+
     network: Network = field(repr=False)
     strategy: str
     admissions: tuple[Admission, ...]

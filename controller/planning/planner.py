@@ -47,10 +47,15 @@ class Planner:
         self._router = find_strategy(strategy, time_limit_s)(self._space)
 
     def admit(self, demand: Demand) -> Admission:
+        """Route and reserve every period of a demand, or refuse it and reserve nothing.
+
+        The result has the routes, or the reason for the refusal. Raises InputError if the demand
+        names an unknown node or has a value out of range.
+        """
         return self._admission(demand, self._book(demand, self._reason))
 
     def admit_unexplained(self, demand: Demand) -> Admission:
-        """Working out why a demand is refused can take far longer than refusing it."""
+        """Admit a demand, but give a refusal no exact reason, which can take long to work out."""
         return self._admission(demand, self._book(demand, _unexplained))
 
     def _admission(self, demand: Demand, reason: str | None) -> Admission:
@@ -90,7 +95,7 @@ class Planner:
         return reason
 
     def rehearse(self, demand: Demand) -> int | None:
-        """The first period's delay if the demand could be routed. Nothing stays reserved."""
+        """The delay that a demand's first period would get, or None. Nothing stays reserved."""
         request = self._request(demand)
         self._space.begin_demand()
         try:
@@ -109,7 +114,7 @@ class Planner:
         self._charge(admission, admission.demand.size_bits)
 
     def avoid(self, failed_links: Collection[int]) -> None:
-        """From now on these links, and no others, have no room in any cycle."""
+        """Leave these links, and no others, without room in any cycle from now on."""
         links = self.network.links
         is_failed = np.isin(np.arange(len(links.source)), list(failed_links))
         has_room = np.repeat(~is_failed, np.diff(links.first_contact))
@@ -118,12 +123,15 @@ class Planner:
         )
 
     def forget_before(self, time_ns: int) -> None:
-        """Nothing earlier will be booked or given back, so its memory can be used again."""
+        """Free the memory of reservations before a time, which will not be touched again."""
         self._router.forget_before(cycle_from(time_ns, self.network.cycle_ns) - 1)
 
     def go_live(self) -> None:
-        """From now on a network waits for each answer. So load the machine code that the first
-        would need, and explain refusals without looking minutes ahead."""
+        """Prepare to answer a running network, which waits for each answer.
+
+        This loads the machine code that the first would need. Refusals are then explained without
+        looking minutes ahead.
+        """
         self._explainer = Explainer(self._router, is_hurried=True)
         self._space.keep_few_bounds()
         none = np.empty(0, np.int64)
@@ -150,17 +158,16 @@ class Planner:
 
     @property
     def period_at_fault(self) -> int:
-        """Of the latest demand, if it was refused."""
+        """The period for which the latest demand was refused."""
         return int(self._space.progress.period)
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """About the latest demand."""
+        """Where the strategy did less than it promises for the latest demand."""
         return tuple(self._router.warnings)
 
     def deliveries_ns(self, demand: Demand) -> tuple[Ints, Ints]:
-        """For each period of the demand just booked: when its receiver has the whole burst, and
-        when it may have the first bit."""
+        """By period of the demand just booked: when its receiver has the last bit and the first."""
         last_hops = self._space.last_hops
         arrivals_ns = last_hops["arrive_ns"].copy()
         releases_ns = self._router.first_bits_ns(last_hops)
@@ -195,7 +202,7 @@ class Planner:
         return Explainer(self._router)
 
     def _request(self, demand: Demand) -> Request:
-        """Kernels do not check their indices, so nothing out of range may reach them."""
+        """A demand as kernels read it, once it is checked: they do not check their indices."""
         place, index = f"demand {demand.name!r}", self.network.index
         for node in (demand.source, demand.destination):
             self.network.find(node, place)

@@ -12,7 +12,7 @@ _MAX_LABELS, _HURRIED_LABELS = 1 << 22, 1 << 16
 
 
 class Explainer:
-    """Compares with what a burst could do on the same network with nothing reserved."""
+    """Explains refusals, by what a burst could do on the same network with nothing reserved."""
 
     def __init__(self, router: Router, is_hurried: bool = False) -> None:
         self._router, self._network = router, router.space.network
@@ -22,7 +22,7 @@ class Explainer:
             self._idle.space.keep_few_bounds()
 
     def why_not(self, request: Request) -> str:
-        """Why `book` just failed. Ask before `cancel`, as a demand may be in its own way."""
+        """The reason why `book` just failed. Ask before `cancel`: a demand may block itself."""
         router, period = self._router, int(self._router.space.progress.period)
         burst = request._replace(start_ns=due_ns(request, period), periods=1)
         deadline = f"the deadline of {spoken_ms(request.deadline_ns)}"

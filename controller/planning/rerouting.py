@@ -21,6 +21,7 @@ _MOST_TRIES_IN_A_GAP = 64
 
 
 def admit_checked(planner: Planner, demand: Demand, check: Check, explain: bool) -> Admission:
+    """Admit a demand, and take it back if `check` finds that its packets cannot exist."""
     admission = planner.admit(demand) if explain else planner.admit_unexplained(demand)
     if admission.accepted:
         try:
@@ -47,7 +48,7 @@ def _only(admission: Admission, chosen: Bools) -> Admission:
 
 
 def excerpt(admission: Admission, periods: range) -> Admission:
-    """One that ends with these periods and has hops for no others. The rest is not copied."""
+    """A view of an admission that ends with these periods, and has hops for no others."""
     keys = admission.schedule["period"]
     return replace(
         admission,
@@ -61,6 +62,7 @@ def excerpt(admission: Admission, periods: range) -> Admission:
 
 
 def with_excerpt(admission: Admission, part: Admission, periods: range) -> Admission:
+    """An admission with these periods replaced by those of an `excerpt`."""
     before, after = (
         bisect_left(admission.schedule["period"], k) for k in (periods.start, periods.stop)
     )
@@ -75,7 +77,7 @@ def with_excerpt(admission: Admission, part: Admission, periods: range) -> Admis
 
 
 def route_again(planner: Planner, admission: Admission, chosen: Bools, check: Check) -> Admission:
-    """Route as many as can be of the periods that a mask chooses. They have no route now."""
+    """Route as many as can be of the unrouted periods that a mask chooses."""
     schedules = [admission.schedule]
     delivered_ns, release_ns = admission.delivered_ns.copy(), admission.release_ns.copy()
     edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False)).tolist()

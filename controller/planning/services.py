@@ -18,7 +18,7 @@ FIRST_PROBE_PORT = 20_000
 
 
 class Claim(NamedTuple):
-    """The packets that belong to a demand."""
+    """The ends, protocol and port by which a source switch tells a demand's packets."""
 
     source: int
     destination: int
@@ -28,6 +28,8 @@ class Claim(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Service:
+    """A demand in a running network, with its number, its port and its present schedule."""
+
     id: int
     """Its position in the scenario. Demands that are requested later follow on."""
     admission: Admission
@@ -37,41 +39,45 @@ class Service:
 
     @property
     def demand(self) -> Demand:
+        """The demand as it was asked for."""
         return self.admission.demand
 
     @cached_property
     def claim(self) -> Claim:
+        """Which packets belong to this service."""
         index, demand = self.admission.network.index, self.demand
         return Claim(index[demand.source], index[demand.destination], demand.protocol, self.port)
 
     @property
     def periods(self) -> int:
-        """In how many it sends."""
+        """In how many periods the service sends."""
         if not self.admission.accepted:
             return 0
         return self.demand.periods if self.withdrawn_from is None else self.withdrawn_from
 
     @property
     def ends_ns(self) -> int:
-        """When its last period begins."""
+        """When the service's last period begins."""
         return self.demand.due_ns(self.periods - 1) if self.periods else 0
 
     @cached_property
     def hop_counts(self) -> Ints:
-        """For each period in which it sends."""
+        """The number of hops of each period in which the service sends."""
         return np.diff(self.admission.first_hop[: self.periods + 1])
 
     @property
     def stranded_periods(self) -> int:
-        """How many a failure has left without a route."""
+        """How many periods a failure has left without a route."""
         return int(np.sum(self.hop_counts == 0))
 
     def planned_delays_ns(self, periods: int) -> Ints:
-        """Of those of its first periods that have a route."""
+        """The planned delays of those among its first periods that have a route."""
         return self.admission.delays_ns[np.flatnonzero(self.hop_counts[:periods])]
 
 
 class Event(NamedTuple):
+    """An entry of a run's log: a failure, or something that the NOCC saw or decided."""
+
     time_ns: int
     kind: str
     names: tuple[str, ...]
@@ -85,11 +91,12 @@ class Event(NamedTuple):
 
 
 def free_ports(taken: Collection[int | None]) -> Iterator[int]:
+    """The ports for probes that are not taken, from the lowest."""
     return (port for port in count(FIRST_PROBE_PORT) if port not in taken)
 
 
 def services_of(plan: Plan) -> list[Service]:
-    """Accepted demands that claim no port get one that is free at their destination."""
+    """A plan's demands as services. One that claims no port gets a free one for its probes."""
     claimed = {admission.demand.port for admission in plan.admissions}
     free = defaultdict[str, Iterator[int]](lambda: free_ports(claimed))
     return [
@@ -101,7 +108,10 @@ def services_of(plan: Plan) -> list[Service]:
 
 
 class Preview(NamedTuple):
-    """For a demand's sender, ahead of the whole new schedule: headers count towards a burst."""
+    """The hop counts of re-routed periods, for the sender, ahead of the whole new schedule.
+
+    The sender needs them early because headers count towards a burst's size.
+    """
 
     service: int
     first_period: int

@@ -38,7 +38,7 @@ class Label(Record):
 
 
 class Search(NamedTuple):
-    """Working memory, kept from one search to the next."""
+    """The working memory of Algorithm 1, kept from one search to the next."""
 
     labels: Records[Label]
     """Node n, c cycles after the start, is at `c * nodes + n`."""
@@ -49,6 +49,7 @@ class Search(NamedTuple):
 
 
 def search_space(links: Links, labels: int, bounds: Bounds | None = None) -> Search:
+    """New working memory with room for so many labels."""
     bounds = bounds or empty_bounds(links)
     return Search(records(labels, Label), records(labels, HeapEntry), bounds, np.zeros(1, np.int64))
 
@@ -150,7 +151,7 @@ def _search(
 
 @inline
 def backtrack(search: Search, last: int, route: Records[BookedHop]) -> Found:
-    """Steps 17 to 21."""
+    """Steps 17 to 21: follow the predecessors back from a label, and write the route."""
     length, index = 0, last
     while index != START:
         if search.labels[index].link != CACHED:

@@ -29,6 +29,8 @@ class _BoundKey(Record):
 
 
 class Bounds(NamedTuple):
+    """The cache of lower bounds, and the working memory to fill it."""
+
     keys: Records[_BoundKey]
     to_destination_ns: Ints
     """By row of `keys`, and node. NEVER where there is no way."""
@@ -40,6 +42,7 @@ class Bounds(NamedTuple):
 
 
 def empty_bounds(links: Links) -> Bounds:
+    """An empty cache of bounds, sized for a network."""
     nodes, link_count = len(links.storage_bits), len(links.source)
     ranges = 2 * (links.cycles >> WINDOW_SHIFT) + 3
     rows = max(1, min(ranges * nodes, _CACHE_BYTES // (8 * nodes))) | 1
@@ -55,8 +58,10 @@ def empty_bounds(links: Links) -> Bounds:
 
 @inline
 def first_limit_ns(links: Links, soonest_ns: int) -> int:
-    """Most searches end close to their bound, so each is first tried with this as its deadline.
-    The best route within it is the best of all, and few labels get that far."""
+    """The near deadline that a search tries first, since most end close to their bound.
+
+    The best route within it is the best of all, and few labels get that far.
+    """
     return soonest_ns + links.cycle_ns // 2
 
 

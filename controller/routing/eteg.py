@@ -1,4 +1,4 @@
-"""The extended time-expanded graph of one burst (the paper's section III-A)."""
+"""The extended time-expanded graph (ETEG) of one burst, from the paper's section III-A."""
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
@@ -16,7 +16,10 @@ VIRTUAL_DESTINATION = "d'"
 
 
 class Eteg:
-    """A burst, and what the network has left for it. It follows later reservations."""
+    """One burst's graph: each node in each cycle, and the room that is left between them.
+
+    It is a view, so it follows later reservations.
+    """
 
     def __init__(
         self,
@@ -36,12 +39,12 @@ class Eteg:
         """An arrival at this instant still meets the deadline."""
 
     def cycle_of(self, time_ns: int) -> int:
-        """The cycle that holds an instant."""
+        """The cycle that holds an instant. A boundary belongs to the cycle that it ends."""
         return cycle_until(time_ns, self._space.links.cycle_ns)
 
     @property
     def cycles(self) -> range:
-        """The planning horizon D."""
+        """The cycles from the burst's start to its deadline: the paper's planning horizon D."""
         # A burst that starts at time 0 keeps to the first instant of each cycle it is cached to.
         last = self.cycle_of(self.latest_ns if self.start_ns else self.latest_ns + 1)
         return range(self.cycle_of(self.start_ns), last + 1)
@@ -56,7 +59,7 @@ class Eteg:
         return self._storage_left(self._network.index[node], cycle) >= self.size_bits
 
     def least_delay_ns(self, node: str) -> int:
-        """No route from a node to the destination is quicker. Huge if there is none."""
+        """A lower bound on the delay from a node to the destination. Huge if there is no way."""
         return self._to_go_ns[self._network.index[node]]
 
     def to_networkx(self) -> Any:

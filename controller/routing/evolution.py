@@ -69,18 +69,20 @@ class Booking(NamedTuple):
 
 @inline
 def due_ns(request: Request, period: int) -> int:
+    """When a period of a demand begins."""
     return request.start_ns + period * request.period_ns
 
 
 @inline
 def blocked(booking: Booking, outcome: Outcome, blocker: int, cycle: int) -> Outcome:
+    """Note the link or node that is in the way, and in which cycle. Returns the outcome."""
     booking.progress[0].blocker, booking.progress[0].blocked_cycle = blocker, cycle
     return outcome
 
 
 @inline
 def close_period(booking: Booking, hop_count: int) -> None:
-    """The `hop_count` hops just written are the current period's."""
+    """Count the `hop_count` hops just written as the current period's, and go on to the next."""
     progress = booking.progress[0]
     progress.route_start = progress.hop_count
     progress.hop_count += hop_count

@@ -36,7 +36,10 @@ def book_holds(
 def charge_holds(
     links: Links, ledger: Ledger, node: int, first_bits_ns: Ints, releases_ns: Ints, bits: int
 ) -> int:
-    """As `evolution.charge`, for the holds of these bursts."""
+    """Reserve the storage for these bursts' holds, or give it back, without checks.
+
+    Returns for how many bursts, which is fewer if pages ran out.
+    """
     for index in range(len(releases_ns)):
         first, until = (
             cycle_until(first_bits_ns[index], links.cycle_ns),

@@ -18,12 +18,15 @@ _DELAYS_AT_ONCE = 500_000
 
 
 class Shortest(NamedTuple):
+    """The quickest path at an instant. Without one, `delay_ns` is None and the path is empty."""
+
     time_ns: int
     delay_ns: int | None
     path: list[str]
 
 
 def shortest_paths(network: Network, source: str, target: str, step_ns: int) -> Iterator[Shortest]:
+    """The quickest path between two nodes at each step of the modelled time."""
     links, start, end = network.links, network.index[source], network.index[target]
     heap = records(len(links.source) + 1, HeapEntry)
     to_go_ns, onward = np.zeros((2, len(network.nodes)), np.int64)

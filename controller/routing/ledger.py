@@ -18,6 +18,8 @@ PAGE_CYCLES = 1 << PAGE_SHIFT
 
 
 class Ledger(NamedTuple):
+    """A table of cells by resource and cycle, in pages."""
+
     page_of: Ints
     """By `cycle >> PAGE_SHIFT` and resource."""
     cells: Ints
@@ -36,7 +38,7 @@ def empty_ledger(links: Links, cell: np.dtype[Any] | None = None) -> Ledger:
 
 
 def add_pages(ledger: Ledger) -> None:
-    """In place, since a copy would double the memory for a moment. Keep no view of the cells."""
+    """Enlarge a ledger in place, as a copy would double its memory. Keep no view of its cells."""
     pages = len(ledger.cells) >> PAGE_SHIFT
     shape = (pages + pages // 8) * PAGE_CYCLES, *ledger.cells.shape[1:]
     ledger.cells.resize(shape, refcheck=False)
@@ -56,6 +58,7 @@ def forget_before(ledger: Ledger, cycle: int) -> None:
 
 @inline
 def storage_of(links: Links, node: int) -> int:
+    """The resource that stands for a node's storage."""
     return len(links.source) + node
 
 
@@ -68,12 +71,14 @@ def has_pages(ledger: Ledger, cycles: int) -> bool:
 
 @inline
 def cell_to_read(ledger: Ledger, resource: int, cycle: int) -> int:
+    """The position of a resource's cell in a cycle. In an unused page, it is an empty one."""
     page: int = ledger.page_of[cycle >> PAGE_SHIFT, resource]
     return page * PAGE_CYCLES + (cycle & (PAGE_CYCLES - 1))
 
 
 @inline
 def cell_to_write(ledger: Ledger, resource: int, cycle: int) -> int:
+    """The position of a resource's cell in a cycle, which gets a page if it has none."""
     if ledger.page_of[cycle >> PAGE_SHIFT, resource] == 0:
         ledger.page_of[cycle >> PAGE_SHIFT, resource] = ledger.pages_used[0]
         ledger.pages_used[0] += 1
@@ -82,18 +87,19 @@ def cell_to_write(ledger: Ledger, resource: int, cycle: int) -> int:
 
 @inline
 def reserved(ledger: Ledger, resource: int, cycle: int) -> int:
+    """The bits that are reserved of a resource in a cycle."""
     return int(np.int64(ledger.cells[cell_to_read(ledger, resource, cycle)]))
 
 
 @inline
 def reserve(ledger: Ledger, resource: int, cycle: int, bits: int) -> None:
-    """Negative bits give a reservation back."""
+    """Add bits to a resource's reservation in a cycle. Negative bits give it back."""
     ledger.cells[cell_to_write(ledger, resource, cycle)] += bits
 
 
 @inline
 def can_cache(links: Links, ledger: Ledger, node: int, cycle: int, bits: int) -> bool:
-    """Constraint (4): the node can keep `bits` more from this cycle to the next."""
+    """Constraint (4): whether a node can keep `bits` more from this cycle to the next."""
     if cycle >= links.cycles:
         return False
     return bool(reserved(ledger, storage_of(links, node), cycle) + bits <= links.storage_bits[node])
@@ -103,5 +109,6 @@ def can_cache(links: Links, ledger: Ledger, node: int, cycle: int, bits: int) ->
 def reserve_storage(
     links: Links, ledger: Ledger, node: int, first_cycle: int, until_cycle: int, bits: int
 ) -> None:
+    """Reserve a node's storage in each cycle from `first_cycle` up to `until_cycle`."""
     for cycle in range(first_cycle, until_cycle):
         reserve(ledger, storage_of(links, node), cycle, bits)

@@ -16,15 +16,18 @@ _FEW_BOUNDS = 1023
 
 
 class SearchTooLargeError(Exception):
-    """A search needs more nodes times cycles than there is room for."""
+    """Raised when a search needs more nodes times cycles than there is room for."""
 
 
 def last_hops_of(hops: Records[BookedHop]) -> Records[BookedHop]:
+    """The last hop of each period of a schedule."""
     periods = hops["period"]
     return hops.take(np.flatnonzero(np.append(periods[1:] != periods[:-1], len(hops) > 0)))
 
 
 class Workspace:
+    """The reservations and the working memory of one router."""
+
     def __init__(self, network: Network, max_labels: int = MAX_LABELS) -> None:
         self.network, self.links, self.max_labels = network, network.links, max_labels
         self.booking = Booking(
@@ -34,24 +37,26 @@ class Workspace:
 
     @property
     def progress(self) -> BookingProgress:
+        """How far the demand being admitted has been booked."""
         return self.booking.progress[0]
 
     @property
     def hops(self) -> Records[BookedHop]:
-        """What is booked so far for the demand being admitted."""
+        """The hops that are booked so far for the demand being admitted."""
         return self.booking.hops[: self.progress.hop_count]
 
     @property
     def last_hops(self) -> Records[BookedHop]:
-        """The hop into the destination, for each period of those."""
+        """The hop into the destination, for each period that is booked so far."""
         return last_hops_of(self.hops)
 
     @property
     def spare_hops(self) -> Records[BookedHop]:
-        """Where a new route is written."""
+        """The room after the booked hops, where a new route is written."""
         return self.booking.hops[self.progress.hop_count :]
 
     def begin_demand(self) -> None:
+        """Clear the progress, for a new demand."""
         self.booking.progress[0] = 0
 
     def propose(self, route: Records[BookedHop]) -> int:
@@ -68,18 +73,19 @@ class Workspace:
         return outcome
 
     def find(self, search: Callable[[], Found]) -> Records[BookedHop] | None:
-        """Like `run`, for a search that writes to `spare_hops`. Returns the route."""
+        """Call a search until it has the room that it needs. Returns its route, or None."""
         while needs_room((found := search()).outcome):
             self.enlarge(found.outcome)
         return self.spare_hops[: found.length].copy() if found.length else None
 
     def keep_few_bounds(self) -> None:
-        """A running network never returns to earlier times, so it would fill the cache in vain."""
+        """Shrink the cache of bounds, since a running network never returns to earlier times."""
         bounds = self.search.bounds
         few = bounds._replace(keys=bounds.keys[:_FEW_BOUNDS])
         self.search = self.search._replace(bounds=few)
 
     def enlarge(self, need: Outcome) -> None:
+        """Enlarge the array that a kernel found too small."""
         if need == Outcome.NEEDS_PAGES:
             add_pages(self.booking.ledger)
         elif need == Outcome.NEEDS_HOPS:

@@ -155,6 +155,7 @@ def _path_ends(links: Links, booking: Booking, known: _Knowledge, request: Reque
 
 @kernel
 def book_periods(links: Links, booking: Booking, known: _Knowledge, request: Request) -> Outcome:
+    """Book every remaining period, choosing a new path whenever the baseline would."""
     progress = booking.progress[0]
     while progress.period < request.periods:
         until = _path_ends(links, booking, known, request) if progress.period else 0
@@ -178,6 +179,8 @@ def book_periods(links: Links, booking: Booking, known: _Knowledge, request: Req
 
 
 class Baseline(Router):
+    """The router of `spr`, `str` or `cgr`."""
+
     def __init__(self, workspace: Workspace, kind: BaselineKind) -> None:
         super().__init__(workspace)
         frontier = new_frontier(workspace.links, workspace.search.bounds)
@@ -185,6 +188,7 @@ class Baseline(Router):
         self._known = _Knowledge(kind.value, new_snapshots(workspace.links), frontier)
 
     def book(self, request: Request) -> bool:
+        """Book each period on the baseline's path, and note what was in the way if one fails."""
         space, kind = self.space, self._kind
         outcome = space.run(lambda: book_periods(space.links, space.booking, self._known, request))
         if outcome == Outcome.NO_ROUTE:
@@ -194,12 +198,15 @@ class Baseline(Router):
         return outcome == Outcome.DONE
 
     def yardstick(self, idle: Workspace) -> Router:
+        """Algorithm 1, which has the same model of a link."""
         return Detr(idle)
 
     def keep(self, request: Request) -> None:
+        """Count an accepted demand into each link's average load."""
         self._count(self.space.hops, request.size_bits)
 
     def charge(self, hops: Records[BookedHop], bits: int) -> None:
+        """Book hops again or give them back, in the averages too."""
         super().charge(hops, bits)
         self._count(hops, bits)
 

@@ -31,12 +31,14 @@ def book_periods(links: Links, booking: Booking, search: Search, request: Reques
 
 
 class Detr(Router):
-    """Algorithm 1 with routing evolution."""
+    """The router of `detr`: Algorithm 1 with routing evolution."""
 
     def book(self, request: Request) -> bool:
+        """Book each period on the latest route while that fits, and else on Algorithm 1's."""
         space = self.space
         outcome = space.run(lambda: book_periods(space.links, space.booking, space.search, request))
         return outcome == Outcome.DONE
 
     def yardstick(self, idle: Workspace) -> Router:
+        """Another `Detr`, on an idle network."""
         return Detr(idle)

@@ -31,7 +31,7 @@ class _Stop(Record):
 
 
 class Frontier(NamedTuple):
-    """Working memory. A node's stop counts only if its `search` is the current one."""
+    """The search's working memory. A stop counts only if its `search` is the current one."""
 
     stops: Records[_Stop]
     queue: Records[HeapEntry]
@@ -48,6 +48,8 @@ class Ready(NamedTuple):
 
 
 class Crossing(NamedTuple):
+    """A way over one link: the cycles waited first, when it leaves, and when it is across."""
+
     waits: int
     depart_ns: int
     arrive_ns: int
@@ -59,6 +61,7 @@ Cross = Callable[[Links, Any, Request, int, Ready, int], Crossing]
 
 
 def new_frontier(links: Links, bounds: Bounds) -> Frontier:
+    """New working memory for a network, which shares a cache of bounds."""
     stops, queue = (
         records(len(links.storage_bits), _Stop),
         records(len(links.source) + 1, HeapEntry),
@@ -68,6 +71,7 @@ def new_frontier(links: Links, bounds: Bounds) -> Frontier:
 
 @inline
 def no_crossing() -> Crossing:
+    """The crossing of a link that cannot be crossed: it never arrives."""
     return Crossing(0, NEVER, NEVER, 0)
 
 

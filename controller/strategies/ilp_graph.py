@@ -25,6 +25,8 @@ class Transmission(NamedTuple):
 
 @dataclass
 class PrunedEteg:
+    """The edges of an ETEG that a burst can take and still be in time."""
+
     start: NodeInCycle
     start_offset_ns: int
     transmissions: list[Transmission] = field(default_factory=list)
@@ -33,11 +35,11 @@ class PrunedEteg:
 
 
 def prune(eteg: Eteg, latest_ns: int, give_up_at: float) -> PrunedEteg | None:
-    """Capacity (3) and storage (4) only fix variables at 0, so such edges are left out.
+    """The edges that are of use for an arrival by `latest_ns`, or None if time runs out first.
 
-    Places are visited at the earliest time that any way might reach them. No later time in the
-    cycle is ruled out, which is where this differs from Algorithm 1. Returns None if the
-    monotonic clock reaches `give_up_at`.
+    Capacity (3) and storage (4) only fix variables at 0, so such edges are left out. Places are
+    visited at the earliest time that any way might reach them. No later time in the cycle is ruled
+    out, which is where this differs from Algorithm 1. `give_up_at` is on the monotonic clock.
     """
     first_cycle, cycle_ns = eteg.cycle_of(eteg.start_ns), eteg.cycle_ns
     graph = PrunedEteg(

@@ -33,6 +33,8 @@ _OPTIONS = {
 
 
 class Solution(NamedTuple):
+    """The solver's route and its delay, or None for both if it found none."""
+
     steps: list[Step] | None
     delay_ns: int | None
     timed_out: bool
@@ -40,6 +42,8 @@ class Solution(NamedTuple):
 
 
 class Ilps(Plugged):
+    """The router of `ilps`, which asks the solver for each new route."""
+
     def __init__(self, workspace: Workspace, time_limit_s: float) -> None:
         super().__init__(workspace, "ilps", self._solve)
         self._time_limit_s = time_limit_s

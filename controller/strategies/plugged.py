@@ -17,7 +17,7 @@ from orbitgate.topologies.links import may_enter
 
 
 class Step(NamedTuple):
-    """Cache the burst for `wait_cycles`, and then send it to the neighbour `to`."""
+    """One hop of a route: cache the burst for `wait_cycles`, then send it to the neighbour `to`."""
 
     to: str
     wait_cycles: int = 0
@@ -27,11 +27,14 @@ RouteFunction = Callable[[Eteg], Iterable[Step] | None]
 
 
 class Plugged(Router):
+    """The router around a route function."""
+
     def __init__(self, workspace: Workspace, name: str, route: RouteFunction) -> None:
         super().__init__(workspace)
         self._name, self._route = name, route
 
     def book(self, request: Request) -> bool:
+        """Book each period on the latest route while that fits, and else ask the function."""
         space = self.space
 
         def evolved() -> Outcome:
@@ -48,6 +51,7 @@ class Plugged(Router):
         return True
 
     def yardstick(self, idle: Workspace) -> Router:
+        """Algorithm 1, which has the same model of a link."""
         return Detr(idle)
 
     def _ask(self, eteg: Eteg) -> list[Step] | None:

@@ -21,6 +21,7 @@ RouterFactory = Callable[[Workspace], Router]
 def find_strategy(
     strategy: str | RouteFunction, time_limit_s: float, place: str = "strategy"
 ) -> RouterFactory:
+    """What makes a strategy's router. Raises InputError, at `place`, if the name is unknown."""
     if callable(strategy):
         return partial(Plugged, name=name_of(strategy), route=strategy)
     built_in: dict[str, RouterFactory] = {
@@ -37,6 +38,7 @@ def find_strategy(
 
 
 def name_of(strategy: str | RouteFunction) -> str:
+    """The name that results give a strategy."""
     return strategy if isinstance(strategy, str) else getattr(strategy, "__name__", "custom")
 
 

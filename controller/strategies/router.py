@@ -37,10 +37,10 @@ class Router(ABC):
         """Book period after period. On failure, `space.progress.period` is the one at fault."""
 
     def keep(self, request: Request) -> None:  # noqa: B027
-        """The demand is accepted."""
+        """Take note that the demand just booked is accepted."""
 
     def cancel(self, request: Request) -> None:
-        """The demand is refused: give back what was booked for it."""
+        """Give back what was booked for a demand that is refused."""
         cancel(self.space.links, self.space.booking, request)
 
     def charge(self, hops: Records[BookedHop], bits: int) -> None:
@@ -50,10 +50,11 @@ class Router(ABC):
             add_pages(booking.ledger)
 
     def forget_before(self, cycle: int) -> None:
+        """Free the memory of reservations before a cycle."""
         forget_before(self.space.booking.ledger, cycle)
 
     def best_route(self, request: Request, period: int) -> Records[BookedHop] | None:
-        """The yardstick for a refusal's reason: Algorithm 1's route."""
+        """The quickest route that fits one period, or None. Refusals are explained against it."""
         space, start_ns = self.space, due_ns(request, period)
         return space.find(
             lambda: find_route(
@@ -80,10 +81,11 @@ class Router(ABC):
         return Eteg(self.space, self.reserved_bits, request, period)
 
     def reserved_bits(self, link: int, cycle: int) -> int:
+        """How much of a link's capacity is reserved in a cycle."""
         return reserved(self.space.booking.ledger, link, cycle)
 
     def obstacle(self, outcome: Outcome) -> str:
-        """What stopped the latest attempt to book a route."""
+        """What stopped the latest attempt to book a route, in words."""
         network, progress = self.space.network, self.space.progress
         blocker, cycle = int(progress.blocker), int(progress.blocked_cycle)
         when = f"in cycle {cycle} (from {spoken_ms(cycle_start_ns(cycle, network.cycle_ns))})"

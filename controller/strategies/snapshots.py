@@ -16,6 +16,8 @@ from orbitgate.topologies.links import ContactRow, Links
 
 
 class Snapshots(NamedTuple):
+    """The stretches of cycles that the baselines treat as one unchanging network."""
+
     starts: Ints
     """The first cycle of each. The last snapshot is the time after the model ends."""
     next_change: Ints
@@ -25,6 +27,7 @@ class Snapshots(NamedTuple):
 
 
 def new_snapshots(links: Links) -> Snapshots:
+    """A network's snapshots, with no load yet."""
     changes = np.append(links.contacts["first_cycle"], links.contacts["last_cycle"] + 1)
     changed = np.union1d(changes, [links.cycles + 1])
     regular = np.arange(1, links.cycles + 1, max(1, NS_PER_S // links.cycle_ns))
@@ -35,6 +38,7 @@ def new_snapshots(links: Links) -> Snapshots:
 
 @inline
 def snapshot_of(snapshots: Snapshots, cycle: int) -> int:
+    """The snapshot that holds a cycle."""
     low, high = 0, len(snapshots.starts)
     while high - low > 1:
         middle = (low + high) >> 1

@@ -66,7 +66,7 @@ class _Timetable(NamedTuple):
 
 @inline
 def sending_ns(contact: ContactRow, bits: int) -> int:
-    """Size over rate, rounded up. A huge size times 10⁹ would overflow, so that takes steps."""
+    """How long a contact takes to send so many bits, rounded up and free of overflow."""
     if bits < 1 << 32:
         return int((bits * NS_PER_S + contact.rate_bps - 1) // contact.rate_bps)
     whole, rest = divmod(bits, contact.rate_bps)
@@ -120,6 +120,7 @@ def _cross(
 def find_route(
     links: Links, table: _Timetable, request: Request, start_ns: int, route: Records[BookedHop]
 ) -> Found:
+    """Search for one burst's earliest arrival over the free windows."""
     return earliest_route(links, table.frontier, request, start_ns, route, _cross, table)
 
 
@@ -179,6 +180,7 @@ def _mark(links: Links, table: _Timetable, hop: BookedHop, bits: int) -> None:
 
 @kernel
 def book_periods(links: Links, booking: Booking, table: _Timetable, request: Request) -> Outcome:
+    """Book every remaining period: on the latest route's links while they do, else on new ones."""
     progress = booking.progress[0]
     while progress.period < request.periods:
         length, outcome = progress.hop_count - progress.route_start, Outcome.NO_ROUTE
@@ -197,6 +199,7 @@ def book_periods(links: Links, booking: Booking, table: _Timetable, request: Req
 
 @kernel
 def cancel(links: Links, booking: Booking, table: _Timetable, bits: int) -> None:
+    """Put every cell back as it was before the demand being admitted."""
     for index in range(booking.progress[0].hop_count - 1, -1, -1):
         hop = booking.hops[index]
         cell = cell_to_read(table.windows.ledger, hop.link, hop.cycle)
@@ -208,7 +211,10 @@ def cancel(links: Links, booking: Booking, table: _Timetable, bits: int) -> None
 
 @kernel
 def charge(links: Links, table: _Timetable, hops: Records[BookedHop], bits: int) -> int:
-    """As `evolution.charge`."""
+    """Take the windows of these hops, or free them if `bits` is negative, without checks.
+
+    Returns for how many hops, which is fewer if pages ran out.
+    """
     for index in range(len(hops)):
         hop = hops[index]
         if not (has_pages(table.storage, hop.waits) and has_pages(table.windows.ledger, 0)):
@@ -219,6 +225,7 @@ def charge(links: Links, table: _Timetable, hops: Records[BookedHop], bits: int)
 
 @kernel
 def first_bits(links: Links, hops: Records[BookedHop], times_ns: Ints) -> None:
+    """Write when the first bit of each hop has arrived."""
     for index in range(len(hops)):
         hop = hops[index]
         contact = links.contacts[contact_at(links, hop.link, hop.cycle)]
@@ -226,6 +233,8 @@ def first_bits(links: Links, hops: Records[BookedHop], times_ns: Ints) -> None:
 
 
 class Windowed(Router):
+    """The router of `windowed`, which books link time in place of bits a cycle."""
+
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
         self._windows, self._before = (
@@ -235,6 +244,7 @@ class Windowed(Router):
         self._frontier = new_frontier(workspace.links, workspace.search.bounds)
 
     def book(self, request: Request) -> bool:
+        """Give each period a window on every link of its route."""
         space = self.space
         outcome = space.run(
             lambda: book_periods(space.links, space.booking, self._table(), request)
@@ -242,25 +252,30 @@ class Windowed(Router):
         return outcome == Outcome.DONE
 
     def cancel(self, request: Request) -> None:
+        """Free the windows of a demand that is refused."""
         cancel(self.space.links, self.space.booking, self._table(), request.size_bits)
 
     def charge(self, hops: Records[BookedHop], bits: int) -> None:
+        """Take an accepted demand's windows once more or, with negative bits, free them."""
         storage = self.space.booking.ledger
         while len(hops := hops[charge(self.space.links, self._table(), hops, bits) :]):
             if not has_pages(storage, hops[0].waits):
                 add_pages(storage)
 
     def forget_before(self, cycle: int) -> None:
+        """Free the memory of windows and storage before a cycle."""
         super().forget_before(cycle)
         forget_before(self._windows.ledger, cycle)
 
     def best_route(self, request: Request, period: int) -> Records[BookedHop] | None:
+        """The earliest route over the free windows for one period, or None."""
         space, start_ns = self.space, due_ns(request, period)
         return space.find(
             lambda: find_route(space.links, self._table(), request, start_ns, space.spare_hops)
         )
 
     def book_route(self, request: Request, route: Records[BookedHop]) -> Outcome:
+        """Book the current period on a route's links, or say what its own windows run into."""
         space = self.space
         length, start = space.propose(route), int(space.progress.hop_count)
         outcome = space.run(
@@ -269,14 +284,17 @@ class Windowed(Router):
         return outcome if outcome == Outcome.DONE else self._first_taken(request, route)
 
     def yardstick(self, idle: Workspace) -> Router:
+        """Another `Windowed`, on an idle network."""
         return Windowed(idle)
 
     def first_bits_ns(self, hops: Records[BookedHop]) -> Ints:
+        """When the first bit of each hop has arrived, which is before its `arrive_ns`."""
         times_ns = np.empty(len(hops), np.int64)
         first_bits(self.space.links, hops, times_ns)
         return times_ns
 
     def reserved_bits(self, link: int, cycle: int) -> int:
+        """A link's busy time in a cycle, as the bits that it could have sent."""
         state = self.space.network.state(link, cycle)
         bits = busy_ns(self._windows, link, cycle) * state.rate_bps // NS_PER_S if state else 0
         return min(bits, state.capacity_bits) if state else 0
@@ -297,7 +315,7 @@ class Windowed(Router):
         return Outcome.TOO_LATE
 
     def _table(self) -> _Timetable:
-        """With room for one more route of any length."""
+        """The arrays for the kernels, with room for one more route of any length."""
         booking = self.space.booking
         while not has_pages(self._windows.ledger, len(self.space.network.nodes) * PAGE_CYCLES):
             add_pages(self._windows.ledger)

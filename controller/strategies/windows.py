@@ -21,17 +21,21 @@ _TICKS_A_CYCLE = 50_000
 
 
 class Windows(NamedTuple):
+    """The busy spans of every link in every cycle."""
+
     ledger: Ledger
     tick_ns: int
     scratch: Ints
 
 
 def empty_windows(links: Links) -> Windows:
+    """The windows of a network on which nothing is booked."""
     tick_ns = -(-links.cycle_ns // _TICKS_A_CYCLE)
     return Windows(empty_ledger(links, CELL), tick_ns, np.zeros(2 * SPANS + 2, np.int64))
 
 
 def busy_ns(windows: Windows, link: int, cycle: int) -> int:
+    """For how long a link is busy in a cycle."""
     cell = windows.ledger.cells[cell_to_read(windows.ledger, link, cycle)].tolist()
     return int(sum(cell[1::2]) - sum(cell[::2])) * windows.tick_ns
 

@@ -34,6 +34,8 @@ _LAST_RESORT_NS = 1 << 44
 
 
 class Trees(NamedTuple):
+    """For each destination and stretch of time, the next link from every node towards it."""
+
     keys: Records[_TreeKey]
     """Sorted. A tree holds until the next one for its destination."""
     onward: Ints
@@ -41,11 +43,12 @@ class Trees(NamedTuple):
 
 
 def no_trees(nodes: int) -> Trees:
+    """An empty set of trees, for a network of so many nodes."""
     return Trees(records(0, _TreeKey), np.zeros((0, nodes), np.int32))
 
 
 def merge_trees(old: Trees, new: Trees, needed_from_ns: int) -> Trees:
-    """The new replace all old ones from their first instant on."""
+    """Old and new trees together. The new replace all old ones from their first instant on."""
     kept = old.keys["from_ns"] < new.keys["from_ns"].min(initial=NEVER)
     keys, onward = old.keys[kept], old.onward[kept]
     is_over = np.zeros(len(keys), bool)
@@ -57,6 +60,8 @@ def merge_trees(old: Trees, new: Trees, needed_from_ns: int) -> Trees:
 
 
 class BestEffort:
+    """Works out the trees ahead of the clock, a stretch at a time."""
+
     def __init__(self, network: Network) -> None:
         links = self._links = network.links
         self._notice = -(-_NOTICE_NS // links.cycle_ns)
@@ -71,14 +76,16 @@ class BestEffort:
 
     @property
     def planned_until_ns(self) -> int:
+        """The time up to which trees have been worked out."""
         return cycle_start_ns(self._next_cycle, self._links.cycle_ns)
 
     def start_over(self, hosts: Iterable[int], failed: Iterable[int], from_ns: int) -> None:
+        """Work the trees out afresh from a time on, for these hosts and round the failed links."""
         self._hosts, self._failed, self._latest = sorted(hosts), list(failed), {}
         self._next_cycle = cycle_from(max(0, from_ns), self._links.cycle_ns)
 
     def extend(self, until_ns: int) -> Trees:
-        """The trees that change, from where the last call left off."""
+        """The trees that change, from where the last call left off until a time."""
         links, nodes = self._links, len(self._links.relays)
         first, end = (
             self._next_cycle,

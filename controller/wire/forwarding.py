@@ -24,6 +24,8 @@ class ForwardingEntry(Record):
 
 
 class ForwardingTable(NamedTuple):
+    """The entries that sources go by, and the segments that those refer to."""
+
     entries: Records[ForwardingEntry]
     """Sorted by service and period."""
     segments: Bytes
@@ -31,9 +33,10 @@ class ForwardingTable(NamedTuple):
 
 
 def table_for(service: Service, ports: Ports, periods: range) -> ForwardingTable:
-    """A segment for each hop, and a last one that leads to the destination's host.
+    """The forwarding table of some of a service's periods.
 
-    A period without a route has no segments.
+    A period has a segment for each hop, and a last one that leads to the destination's host. A
+    period without a route has none.
     """
     admission, links = service.admission, service.admission.network.links
     hops = admission.period_hops(periods.start, periods.stop)

@@ -53,18 +53,20 @@ def read(data: FrameBytes, at: int, length: int) -> int:
 
 @inline
 def write(data: Bytes, at: int, length: int, value: int) -> None:
+    """Write a number into `length` bytes of a frame, big-endian."""
     for index in range(length):
         data[at + index] = value >> 8 * (length - 1 - index) & 0xFF
 
 
 @inline
 def copy(target: Bytes, target_at: int, source: Bytes, source_at: int, length: int) -> None:
-    """The two ranges may overlap."""
+    """Copy bytes between frames or within one. The two ranges may overlap."""
     _memmove(target.ctypes.data + target_at, source.ctypes.data + source_at, length)
 
 
 @inline
 def ethertype_of(data: Bytes, ip_at: int) -> int:
+    """The EtherType of the IP packet at some place in a frame."""
     return ETHERTYPE_IPV4 if data[ip_at] >> 4 == 4 else ETHERTYPE_IPV6
 
 
@@ -85,7 +87,7 @@ def is_sound(data: Bytes, length: int) -> bool:
 
 @inline
 def destination_node(data: Bytes) -> int:
-    """Of a host's packet to another host."""
+    """The node whose host a host's packet is addressed to."""
     is_ipv4 = read(data, ETHERTYPE, 2) == ETHERTYPE_IPV4
     return read(data, (IPV4_END if is_ipv4 else IPV6_END) - 2, 2) - 1
 

@@ -28,15 +28,17 @@ def switch_id(node: int) -> int:
 
 
 def host_addresses(node: int) -> tuple[IPv6Address, IPv4Address]:
+    """The IPv6 and the IPv4 address of a node's host."""
     return HOST_NETWORKS[0][switch_id(node)], HOST_NETWORKS[1][switch_id(node)]
 
 
 def service_mac(service: int) -> str:
+    """The destination MAC with which a source switch names a packet's service."""
     return (bytes([SERVICE_TAG]) + service.to_bytes(5)).hex(":")
 
 
 class Ports:
-    """Each pair of nodes with a link in either direction has one port at each end."""
+    """The port numbers of a network. Two linked nodes have one port each for both directions."""
 
     def __init__(self, network: Network) -> None:
         neighbours: list[set[int]] = [set() for _ in network.nodes]

@@ -22,12 +22,12 @@ MAX_PAYLOAD_BYTES = HOST_MTU - IPV6_AND_UDP_BYTES
 
 @lru_cache(maxsize=1 << 14)
 def filling(demand: int, seq: int, length: int) -> bytes:
-    """The bytes after the header. A receiver works them out again, to see that nothing changed."""
+    """The bytes after a probe's header. A receiver works them out again, to see any change."""
     return shake_128(struct.pack("!II", demand, seq)).digest(length)
 
 
 def payload_sizes(burst_bytes: int, overhead_bytes: int) -> list[int]:
-    """Cut a burst into the fewest packets, of nearly equal size. Each also has the overhead."""
+    """The UDP payloads of a burst that is cut into the fewest packets, of nearly equal size."""
     count = max(1, -(-burst_bytes // (MAX_PAYLOAD_BYTES + overhead_bytes)))
     size, longer = divmod(burst_bytes, count)
     return [size - overhead_bytes + 1] * longer + [size - overhead_bytes] * (count - longer)

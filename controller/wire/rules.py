@@ -34,7 +34,7 @@ IN_PORT = 0xFFFF_FFF8
 
 @dataclass(frozen=True)
 class Rule:
-    """A match, and what to do. None matches anything; with nothing to do, it drops."""
+    """A flow rule: a match and what to do. None matches anything; with nothing to do, it drops."""
 
     node: int
     priority: int
@@ -60,16 +60,18 @@ def drop_rules(node: int) -> list[Rule]:
 
 
 def classify_rules(claim: Claim, service: int) -> Iterator[Rule]:
+    """The rules that name a claim's packets as a service's, and pass them to encapsulation."""
     for rule in _entries(claim.source, CLASSIFY, service, host_addresses(claim.destination)):
         yield replace(rule, transport=(claim.protocol, claim.port))
 
 
 def best_effort_rules(node: int) -> Iterator[Rule]:
+    """The rules that pass a host's other packets to encapsulation as best effort."""
     return _entries(node, BEST_EFFORT, NO_SERVICE, HOST_NETWORKS)
 
 
 def _entries(node: int, priority: int, service: int, targets: Sequence[object]) -> Iterator[Rule]:
-    """For IPv6 and IPv4, and only from the host's own addresses."""
+    """Rules from the host's port to encapsulation, for each of the host's own two addresses."""
     rule = Rule(
         node, priority, in_port=HOST_PORT, set_eth_dst=service_mac(service), output=ENCAP_PORT
     )

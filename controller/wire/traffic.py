@@ -26,14 +26,17 @@ class Traffic:
 
     @property
     def has_probes(self) -> bool:
+        """Whether the run sends probes for the demand, which it does unless a program has it."""
         return self.service.admission.demand.port is None
 
     @property
     def burst_bytes(self) -> int:
+        """What each burst takes on a link."""
         return self.service.admission.demand.size_bits // 8
 
     @cached_property
     def overhead_bytes(self) -> Ints:
+        """By period, the headers of one packet on its first link."""
         hop_counts = self.service.hop_counts.copy()
         if self.preview:
             _, first, changed = self.preview
@@ -46,6 +49,7 @@ class Traffic:
 
     @cached_property
     def packet_counts(self) -> Ints:
+        """By period, how many packets the burst is cut into."""
         overheads, kind = np.unique(self.overhead_bytes, return_inverse=True)
         return np.array([len(payload_sizes(self.burst_bytes, int(o))) for o in overheads], int)[
             kind
@@ -53,18 +57,19 @@ class Traffic:
 
     @cached_property
     def due_ns(self) -> Ints:
+        """When each period in which the demand sends begins."""
         return self.service.demand.dues_ns()[: self.service.periods]
 
     @property
     def last_probe_ns(self) -> int:
-        """When it is planned to arrive, or to be sent if it has no route."""
+        """When the last probe is planned to arrive, or to be sent if it has no route."""
         service = self.service
         planned_ns = service.admission.delivered_ns[: service.periods][service.hop_counts > 0]
         return int(planned_ns.max(initial=service.ends_ns)) if self.has_probes else 0
 
 
 def check_on_wire(encapsulation: Encapsulation, admission: Admission) -> None:
-    """Raises InputError if an accepted demand's packets cannot exist."""
+    """Raise InputError if an accepted demand's packets cannot exist under an encapsulation."""
     traffic = Traffic(Service(0, admission, 0), encapsulation)
     place, most_hops = f"demand {admission.demand.name!r}", traffic.service.hop_counts.max()
     if most_hops >= MAX_SEGMENTS:

@@ -14,6 +14,7 @@ _REMEDY = "Give a port such as 8080, a loopback address and port, or the path of
 
 @contextlib.contextmanager
 def listening(address: str) -> Iterator[socket.socket]:
+    """Listen at the value of `--api` for as long as the block runs."""
     host, _, port = address.rpartition(":")
     is_path = "/" in address or not (port.isascii() and port.isdigit())
     try:
@@ -30,6 +31,7 @@ def listening(address: str) -> Iterator[socket.socket]:
 
 
 def spoken_address(listener: socket.socket) -> str:
+    """Where a socket listens, as a message gives it."""
     if listener.family == socket.AF_UNIX:
         return f"the socket {listener.getsockname()}"
     host, port, *_ = listener.getsockname()
@@ -37,6 +39,7 @@ def spoken_address(listener: socket.socket) -> str:
 
 
 def is_loopback(host: str) -> bool:
+    """Whether a host's name or address is this machine's own."""
     try:
         return ipaddress.ip_address(host.strip("[]")).is_loopback
     except ValueError:

@@ -1,4 +1,4 @@
-"""A running network, for Prometheus."""
+"""A running network's counts, as metrics for Prometheus."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
@@ -13,6 +13,7 @@ from orbitgate.plugins.run.live import LiveNetwork
 
 
 def exposition(live: LiveNetwork) -> bytes:
+    """The present metrics, in Prometheus's text format."""
     registry = CollectorRegistry()
     registry.register(_Collector(live))
     return generate_latest(registry)

@@ -1,4 +1,4 @@
-"""The routes. `openapi.yaml` describes them."""
+"""The routes of the HTTP API. `openapi.yaml` describes them."""
 
 import logging
 import socket
@@ -29,7 +29,7 @@ class _Handler(WSGIRequestHandler):
 
 
 def serve(live: LiveNetwork, listener: socket.socket) -> None:
-    """Until the run ends."""
+    """Answer requests on a listening socket until the run ends."""
     logging.getLogger("werkzeug").disabled = True
     is_local = listener.family == socket.AF_UNIX
     host = f"unix://{listener.getsockname()}" if is_local else listener.getsockname()[0]
@@ -39,6 +39,7 @@ def serve(live: LiveNetwork, listener: socket.socket) -> None:
 
 
 def application(live: LiveNetwork, check_host: bool) -> Flask:
+    """The API as a Flask application. With `check_host`, only a loopback Host is answered."""
     app = Flask(__name__, static_folder=None)
     app.config["MAX_CONTENT_LENGTH"] = MOST_BODY_BYTES + 1
     app.json.sort_keys = False  # type: ignore[attr-defined]

@@ -41,6 +41,8 @@ _PRIORITY = 20
 
 
 class EngineProcess:
+    """The link engine with its sockets, and its channels to the run and the NOCC."""
+
     def __init__(
         self, setup: messages.EngineSetup, run: Connection, nocc: Connection | None
     ) -> None:
@@ -66,6 +68,7 @@ class EngineProcess:
             self._write(self._record, file_header(setup.network))
 
     def serve(self) -> messages.FinalCounts:
+        """Wait for the clock, forward until the run says stop, and return the final counts."""
         load_pump(self.engine, self.io)
         gc.freeze()
         self.run.send(Signal.READY)
@@ -114,7 +117,7 @@ class EngineProcess:
             self._obey(self.run.recv())
 
     def _attach(self, nocc: Connection | None) -> None:
-        """Without a NOCC there is nothing to wait for: the sources go on with what they have."""
+        """Take a NOCC's channel, or do without: then the sources go on with what they have."""
         self.nocc, self.deployed_until_ns = nocc, NEVER
         self._lay_out()
 
@@ -206,6 +209,7 @@ class EngineProcess:
 
 
 def main() -> None:
+    """Serve as a run's link engine, and then wait to be ended."""
     run, nocc = channel(), None
     with contextlib.suppress(EOFError, ConnectionError):  # the run names whoever died
         while isinstance(setup := run.recv(), messages.AttachNocc):

@@ -25,6 +25,8 @@ class AskCounts(NamedTuple):
 
 
 class EngineSetup(NamedTuple):
+    """What the link engine must know of its run."""
+
     network: Network
     encapsulation: Encapsulation
     trunk: str
@@ -38,18 +40,20 @@ class EngineSetup(NamedTuple):
 
 
 class ConnectHost(NamedTuple):
+    """Tells the engine of a host that has just been made, and the interface that leads to it."""
+
     node: int
     interface: str
 
 
 class Outages(NamedTuple):
-    """All that matter now, past and future."""
+    """Gives the engine all the outages that matter now, past and future."""
 
     outages: Sequence[Outage]
 
 
 class Tap(NamedTuple):
-    """Copy these links' frames to an interface, in place of those that it had."""
+    """Asks the engine to copy these links' frames to an interface, in place of those it had."""
 
     number: int
     interface: str
@@ -57,12 +61,14 @@ class Tap(NamedTuple):
 
 
 class Stop(NamedTuple):
-    """Stop once no frame is left, or at this monotonic time."""
+    """Asks the engine to stop once no frame is left, or at this monotonic time."""
 
     latest_at: int
 
 
 class Counts(NamedTuple):
+    """How many frames the engine has taken in, handed over and dropped so far."""
+
     drops: dict[str, int]
     from_hosts: int
     to_hosts: int
@@ -70,6 +76,8 @@ class Counts(NamedTuple):
 
 
 class FinalCounts(NamedTuple):
+    """All that the engine has counted and logged, once it has stopped."""
+
     counts: Counts
     swallowed: Ints
     """By node: frames that went into its switch and never came out."""

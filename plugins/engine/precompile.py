@@ -9,6 +9,7 @@ from orbitgate.topologies.reading.scenario import load_scenario
 
 
 def main() -> None:
+    """Compile the pump, and leave its machine code in the cache."""
     engine = new_engine(load_scenario("relay").network, slots=1)
     load_pump(engine, new_io(closed_trunk(engine), no_hosts(engine), [], 0, records(1, Tally)))
 

@@ -48,16 +48,20 @@ class PatchPort(NamedTuple):
 
 
 def has_kernel_datapath() -> bool:
+    """Whether Open vSwitch's kernel module is loaded."""
     return Path("/sys/module/openvswitch").exists()
 
 
 class Fabric:
+    """A run's own Open vSwitch daemons, with the fabric bridge and its trunk."""
+
     def __init__(self, supervisor: Supervisor) -> None:
         self._supervisor = supervisor
         self.datapath = ""
 
     @property
     def datapath_type(self) -> str:
+        """What Open vSwitch's database calls the datapath in use."""
         return "system" if self.datapath == "kernel" else "netdev"
 
     @property
@@ -70,11 +74,11 @@ class Fabric:
         return 40 if self.datapath == "userspace" else WINDOW
 
     def round_ms(self, switches: int) -> float:
-        """On a plain trunk, one thread takes a batch from it on each round of all bridges."""
+        """How long one round of all bridges takes. A plain trunk is read once in each."""
         return 0.1 + switches / 50
 
     def best_effort_passes_per_s(self, switches: int) -> int:
-        """About half of what two cores can take through the switches."""
+        """Best effort's share of the switches: about half of what two cores can take through."""
         return round(4000 / self.round_ms(switches)) if self.datapath == "userspace" else 80_000
 
     def start(self, datapath: str | None = None) -> None:
@@ -117,14 +121,14 @@ class Fabric:
         self._hurry_polling()
 
     def reconfigure(self) -> None:
-        """Open vSwitch 3.1 gives a controller's settings only to connections that are up."""
+        """Apply the settings again: Open vSwitch 3.1 gives them only to controllers connected."""
         self._commit(ovsdb.Transaction())
 
     def flush_counters(self) -> None:
-        """Rules learn of the packets that hit them only when the datapath's cache is read.
+        """Bring the rules' counters up to date, by having the datapath's cache read.
 
-        The first reading may have begun too early. `revalidator/purge` would be quicker, but it
-        works on the cache while the revalidator does.
+        It is read twice, as the first reading may have begun too early. `revalidator/purge` would
+        be quicker, but it works on the cache while the revalidator does.
         """
         for _ in range(2):
             run_tool("ovs-appctl", "revalidator/wait")

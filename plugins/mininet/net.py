@@ -40,6 +40,7 @@ _IPERF_PORT = 5001
 
 
 def check_limits(scenario: Scenario) -> None:
+    """Raise InputError if a scenario can be planned but is beyond what a run can build."""
     network, place = scenario.network, scenario.document.place
     if network.cycle_ns > MAX_CYCLE_NS:
         cause = f"a segment's offset reaches only {spoken_ms(MAX_CYCLE_NS)} into a cycle"
@@ -51,12 +52,12 @@ def check_limits(scenario: Scenario) -> None:
 
 
 def names_of(network: Network, node: int) -> list[str]:
-    """What resolves to a node's host."""
+    """The names that resolve to a node's host."""
     return [re.sub(r"[\s#]", "-", network.nodes[node]), host_name(network, node)]
 
 
 def nodes_named_in(network: Network, command: str) -> list[str]:
-    """Those that a command may want to reach, by a name or an address."""
+    """The nodes that a shell command may want to reach, by a name or an address."""
     words = {word for pattern in (r"[\w.:-]+", r"[\w.-]+") for word in re.findall(pattern, command)}
     words |= set(command.split())
     return [
@@ -67,7 +68,7 @@ def nodes_named_in(network: Network, command: str) -> list[str]:
 
 
 def split_off_node(text: str, names: Iterable[str]) -> tuple[str, str]:
-    """`NODE COMMAND` in two. A known name may have spaces, with or without quotes."""
+    """Split `NODE COMMAND` in two. A known name may have spaces, with or without quotes."""
     text = f"{text.strip()} "
     for name in sorted(names, key=len, reverse=True):
         for spelling in (name, shlex.quote(name), f'"{name}"'):
@@ -78,6 +79,8 @@ def split_off_node(text: str, names: Iterable[str]) -> tuple[str, str]:
 
 
 class SatelliteNet(Mininet):
+    """A Mininet network with a switch for each node, all on one fabric."""
+
     def __init__(
         self, network: Network, hosts: Sequence[int], fabric: Fabric, switch: Any = SatelliteSwitch
     ) -> None:
@@ -93,18 +96,21 @@ class SatelliteNet(Mininet):
         )
 
     def switch_of(self, node: int) -> SatelliteSwitch:
+        """A node's switch."""
         switch: SatelliteSwitch = self[switch_name(self.network, node)]
         return switch
 
     def host_of(self, node: int) -> SatelliteHost:
+        """A node's host, which must exist."""
         host: SatelliteHost = self[host_name(self.network, node)]
         return host
 
     def engine_interfaces(self) -> dict[int, str]:
+        """By node, the link engine's interface to its host."""
         return {node: self.host_of(node).intf().link.engine_interface for node in self.host_nodes}
 
     def add_host(self, node: int) -> str:
-        """Returns the link engine's interface to it."""
+        """Make a node's host, and return the link engine's interface to it."""
         host = self.addHost(host_name(self.network, node), addresses=host_addresses(node), ip=None)
         link = self.addLink(host, self.switch_of(node), 0, HOST_PORT)
         host.configDefault()
@@ -112,20 +118,20 @@ class SatelliteNet(Mininet):
         return str(link.engine_interface)
 
     def add_tap(self, number: int) -> tuple[str, str]:
-        """An interface for the link engine to send to, and one at which that can be seen."""
+        """Make a tap: an interface for the link engine to send to, and one to watch that at."""
         inlet, outlet = f"og.copy{number}", f"og.tap{number}"
         commands = f"link add {inlet} mtu {TRUNK_MTU} up type veth peer {outlet} mtu {TRUNK_MTU}"
         run_tool("ip", "-batch", "-", stdin=f"{commands}\nlink set {outlet} up\n")
         return inlet, outlet
 
     def has_bridge(self, node: int) -> bool:
-        """Raises if it is the daemon that has gone."""
+        """Whether a node's bridge still exists. Raises if it is the daemon that has gone."""
         run_tool("ovs-appctl", "version")
         # The daemon's own list still holds a bridge for a moment after it has hung up.
         return self.switch_of(node).name in run_tool("ovs-vsctl", "list-br").split()
 
     def drop_counters(self, swallowed: Ints) -> dict[str, Counter[str]]:
-        """By node and cause, for the switches that frames have not come out of."""
+        """The drop rules' counts by node and cause, for the switches that have kept frames."""
         counters: dict[str, Counter[str]] = {}
         for node in np.flatnonzero(swallowed).tolist():
             switch = self.switch_of(node)
@@ -143,7 +149,7 @@ class SatelliteNet(Mininet):
     def iperf(
         self, hosts: Sequence[Any] = (), l4Type: str = "TCP", udpBw: str = "10M", seconds: int = 5
     ) -> str:
-        """With iperf3. Mininet's own ends its server by killing every process of that name."""
+        """Run iperf3 between two hosts. Mininet's own would kill every iperf on the machine."""
         client, server = hosts or (self.hosts[0], self.hosts[-1])
         port = f"--port={_IPERF_PORT}"
         udp = ["--udp", f"--bitrate={udpBw}"] if l4Type == "UDP" else []
@@ -160,7 +166,7 @@ class SatelliteNet(Mininet):
         return printed
 
     def _name_hosts(self) -> None:
-        """Within the run, a node's name resolves to its host."""
+        """Make each node's name resolve to its host, within the run."""
         lines = [
             f"{address} {' '.join(names_of(self.network, node))}\n"
             for node in range(len(self.network.nodes))

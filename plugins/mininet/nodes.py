@@ -21,7 +21,7 @@ _NO_PROBES_MS = 2_000_000_000
 
 
 class _ShellOnDemand:
-    """Mininet gives every node a shell. Most switches never run a command, so theirs can wait."""
+    """A node whose shell starts with its first command. Most switches never run one."""
 
     _wants_shell = False
 
@@ -59,13 +59,15 @@ class SatelliteSwitch(_ShellOnDemand, OVSSwitch):
         OVSIntf(self.port_name(ENCAP_PORT), node=self, port=ENCAP_PORT, up=None)
 
     def port_name(self, port: int) -> str:
+        """The name of one of the bridge's ports."""
         return f"{self.name}.{port}"
 
     def start(self, controllers: Sequence[Any]) -> None:
+        """Note the controllers. The bridge is made by `batchStartup`."""
         self.controllers = controllers
 
     def dpctl(self, *args: str) -> str:
-        """As in Mininet, the arguments are shell text."""
+        """Run an `ovs-ofctl` command on the bridge. As in Mininet, the arguments are shell text."""
         command = " ".join(["ovs-ofctl -O OpenFlow13", args[0], self.name, *args[1:]])
         return subprocess.run(
             command,
@@ -78,6 +80,7 @@ class SatelliteSwitch(_ShellOnDemand, OVSSwitch):
 
     @classmethod
     def batchStartup(cls, switches: Sequence["SatelliteSwitch"]) -> Sequence["SatelliteSwitch"]:
+        """Make all the bridges and their patch ports, in one transaction."""
         transaction = Transaction()
         patches = [patch for switch in switches for patch in switch._describe(transaction)]
         switches[0].fabric.connect(transaction, patches)
@@ -85,7 +88,7 @@ class SatelliteSwitch(_ShellOnDemand, OVSSwitch):
 
     @classmethod
     def batchShutdown(cls, switches: Sequence["SatelliteSwitch"]) -> Sequence["SatelliteSwitch"]:
-        """The bridges end with their private daemon."""
+        """Do nothing: the bridges end with their private daemon."""
         return switches
 
     def _describe(self, transaction: Transaction) -> list[PatchPort]:
@@ -125,6 +128,7 @@ class SatelliteHost(Host):
     """A network namespace whose `eth0` leads, through the link engine, to its node's switch."""
 
     def config(self, addresses: tuple[IPv6Address, IPv4Address], **_params: Any) -> None:
+        """Give `eth0` its addresses, and turn off whatever would send without being asked."""
         ipv6, ipv4 = addresses
         self.intf().ip, self.intf().prefixLen = str(ipv4), HOST_NETWORKS[1].prefixlen
         inside = ("mnexec", "-a", str(self.pid))
@@ -142,7 +146,7 @@ class SatelliteHost(Host):
 
 
 class SatelliteLink(Link):
-    """The link engine carries it. Only a host's end is a device of the kernel's."""
+    """A link that the link engine carries. Only a host's end is a device of the kernel's."""
 
     def __init__(self, node1: Any, node2: SatelliteSwitch, **params: Any) -> None:
         is_access = isinstance(node1, SatelliteHost)
@@ -156,14 +160,15 @@ class SatelliteLink(Link):
         super().__init__(node1, node2, cls1=Intf if is_access else OVSIntf, cls2=OVSIntf, **params)
 
     def intfName(self, node: Any, n: int) -> str:
+        """The name of the link's interface at one of its nodes."""
         return "eth0" if isinstance(node, SatelliteHost) else str(node.port_name(n))
 
     @classmethod
     def makeIntfPair(cls, *_args: Any, **_kwargs: Any) -> None:
-        """The switches make their patch ports when they start."""
+        """Do nothing: the switches make their patch ports when they start."""
 
     def stop(self) -> None:
-        """Its devices end with the namespaces."""
+        """Do nothing: the link's devices end with the run's namespaces."""
 
 
 class NoccController(_ShellOnDemand, RemoteController):
@@ -173,4 +178,4 @@ class NoccController(_ShellOnDemand, RemoteController):
         super().__init__(name, ip="127.0.0.1", port=OPENFLOW_PORT)
 
     def checkListening(self) -> None:
-        """The run waits for the NOCC itself."""
+        """Do nothing: the run itself waits for the NOCC."""

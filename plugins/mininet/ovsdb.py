@@ -14,12 +14,14 @@ _ROOT = "Open_vSwitch"
 
 
 class Transaction:
+    """Changes to Open vSwitch's database, which are committed together."""
+
     def __init__(self) -> None:
         self.operations: list[dict[str, object]] = []
         self._names = (f"row{number}" for number in count())
 
     def insert(self, table: str, row: Columns) -> list[str]:
-        """Returns a reference to the new row."""
+        """Insert a row, and return a reference to it."""
         name = next(self._names)
         self.operations.append(
             {"op": "insert", "table": table, "row": _row(row), "uuid-name": name}
@@ -27,6 +29,7 @@ class Transaction:
         return ["named-uuid", name]
 
     def port(self, name: str, kind: str, number: int | None = None, **options: str) -> list[str]:
+        """Insert a port with one interface, and return a reference to it."""
         request = number or ["set", []]
         interface = {"name": name, "type": kind, "ofport_request": request, "options": options}
         return self.insert(
@@ -34,11 +37,12 @@ class Transaction:
         )
 
     def bridge(self, row: Columns, ports: list[list[str]]) -> None:
+        """Insert a bridge with these ports."""
         bridge = self.insert("Bridge", {**row, "ports": ["set", ports]})
         self._mutate_root("bridges", "insert", bridge)
 
     def commit(self, database: Path) -> int:
-        """Returns the `cur_cfg` that the switch daemon will report once it has caught up."""
+        """Commit, and return the `cur_cfg` that the switch daemon reports once it has caught up."""
         self._mutate_root("next_cfg", "+=", 1)
         self.operations.append(_selection(_ROOT, [], "next_cfg"))
         return int(transact(database, self.operations)[-1]["rows"][0]["next_cfg"])
@@ -50,15 +54,18 @@ class Transaction:
 
 
 def current_config(database: Path) -> int:
+    """The number of the last change that the switch daemon has carried out."""
     return int(transact(database, [_selection(_ROOT, [], "cur_cfg")])[0]["rows"][0]["cur_cfg"])
 
 
 def interface_errors(database: Path) -> dict[str, str]:
+    """By name, why each failed interface could not be made."""
     failed = _selection("Interface", [["error", "!=", ["set", []]]], "name", "error")
     return {row["name"]: row["error"] for row in transact(database, [failed])[0]["rows"]}
 
 
 def transact(database: Path, operations: list[dict[str, object]]) -> list[Any]:
+    """Send operations to the database, and return their results."""
     request = {"id": 0, "method": "transact", "params": [_ROOT, *operations]}
     try:
         with socket.socket(socket.AF_UNIX) as connection:

@@ -21,7 +21,7 @@ _HELLO, _ERROR, _MODIFY_PORT, _REQUEST, _REPLY, _BARRIER, _BARRIER_REPLY = 0, 1,
 
 
 def flag_ports(changes: Mapping[str, Mapping[int, bool]]) -> None:
-    """By switch and port, whether its link has failed. All switches are told at once."""
+    """Tell switches, all at once, which of their ports' links have failed or come back."""
     try:
         with contextlib.ExitStack() as stack:
             sockets = {name: stack.enter_context(socket.socket(socket.AF_UNIX)) for name in changes}
@@ -47,7 +47,7 @@ def flag_ports(changes: Mapping[str, Mapping[int, bool]]) -> None:
 
 
 def _addresses(switch: socket.socket) -> Iterator[tuple[int, bytes]]:
-    """A port is changed only for someone who knows its MAC address."""
+    """A switch's ports with their MAC addresses, without which none can be changed."""
     flags = _MORE
     while flags & _MORE:
         body = _read(switch, _REPLY)

@@ -13,18 +13,22 @@ _TAKEN = re.compile(r"lo|all|default|nocc|(sit|tunl|gre|gretap|erspan|ip6tnl|ip6
 
 
 def switch_name(network: Network, node: int) -> str:
-    """The node's own name, unless Linux would not take it for the bridge's interface."""
+    """The name of a node's switch: its own, unless Linux would not take that for an interface."""
     name = network.nodes[node]
     is_fit = _FIT_FOR_AN_INTERFACE.fullmatch(name) and not _TAKEN.fullmatch(name)
     return name if is_fit else f"node.{switch_id(node)}"
 
 
 def host_name(network: Network, node: int) -> str:
+    """The name of a node's host."""
     return f"h-{switch_name(network, node)}"
 
 
 class SatelliteTopo(Topo):
+    """A Mininet topology with a switch for each node, and a link for each linked pair."""
+
     def build(self, network: Network, hosts: Iterable[int]) -> None:
+        """Add the network's switches and links, and hosts at these nodes."""
         switches = [
             self.addSwitch(switch_name(network, node), dpid=f"{switch_id(node):x}")
             for node in range(len(network.nodes))

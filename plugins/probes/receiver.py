@@ -25,6 +25,8 @@ _READ_EVERY_S = 0.02
 
 
 class Arrival(NamedTuple):
+    """An intact probe, as it was received."""
+
     demand: int
     period: int
     seq: int
@@ -34,6 +36,8 @@ class Arrival(NamedTuple):
 
 
 class Receiver:
+    """The UDP sockets on which probes are received."""
+
     def __init__(self, listeners: Sequence[Listener]) -> None:
         self.corrupted = 0
         self._sockets: list[socket.socket] = []
@@ -41,12 +45,13 @@ class Receiver:
         self.listen(listeners)
 
     def listen(self, listeners: Sequence[Listener]) -> None:
+        """Open a socket for each of these ports."""
         for sock in map(_open, listeners):
             self._selector.register(sock, selectors.EVENT_READ, len(self._sockets))
             self._sockets.append(sock)
 
     def read(self, timeout_s: float | None) -> Iterator[Arrival]:
-        """The intact probes that are waiting. Whatever else came counts as corrupted."""
+        """Yield the intact probes that are waiting. Whatever else came counts as corrupted."""
         for key, _ in self._selector.select(timeout_s):
             receive = self._sockets[key.data].recvmsg
             with contextlib.suppress(BlockingIOError):
@@ -64,6 +69,7 @@ class Receiver:
                     yield Arrival(demand, period, seq, sent_ns, seconds * 10**9 + nanoseconds)
 
     def close(self) -> None:
+        """Close every socket."""
         self._selector.close()
         for sock in self._sockets:
             sock.close()
@@ -98,7 +104,7 @@ def _listen(receiver: Receiver, listeners: Sequence[Listener]) -> object:
 
 
 def main() -> None:
-    """A run's receiver. It answers a list of listeners with READY, and STOP with `Received`."""
+    """Serve as a run's receiver: answer listeners with READY, and STOP with `Received`."""
     run, receiver = channel(), Receiver([])
     with contextlib.suppress(EOFError):
         os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))  # it never has to hurry

@@ -36,6 +36,8 @@ class _Prepared(NamedTuple):
 
 
 class Sender:
+    """Sends the bursts of any number of streams, each at its time."""
+
     def __init__(self) -> None:
         self.sent: dict[int, Sent] = {}
         self._streams: dict[int, _Prepared] = {}
@@ -45,10 +47,11 @@ class Sender:
 
     @property
     def is_done(self) -> bool:
+        """Whether every burst of every stream has been sent."""
         return not self._streams
 
     def put(self, stream: Stream) -> None:
-        """A new stream, or one whose later periods have changed."""
+        """Take on a new stream, or one whose later periods have changed."""
         period = len(self.sent.setdefault(stream.demand, Sent(array("q"), array("q"))).counts)
         family, kind, _, _, address = socket.getaddrinfo(
             stream.address, stream.port, type=socket.SOCK_DGRAM
@@ -108,8 +111,10 @@ def _header(demand: int, seq: int, scheduled: bool) -> bytes:
 
 
 def main() -> None:
-    """A run's sender. It answers a list of streams with whether all is sent, and STOP with what
-    was. It sends once it has been given the clock."""
+    """Serve as a run's sender, which sends once it has been given the clock.
+
+    It answers a list of streams with whether all is sent, and STOP with what was.
+    """
     run, sender, clock = channel(), Sender(), None
     with contextlib.suppress(EOFError):
         while True:

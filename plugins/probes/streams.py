@@ -10,7 +10,7 @@ from orbitgate.base.arrays import Ints
 
 @dataclass(frozen=True)
 class Stream:
-    """One demand's probes."""
+    """The probes of one demand, as its sender is told of them."""
 
     demand: int
     address: str
@@ -26,7 +26,7 @@ class Stream:
 
 
 class Sent(NamedTuple):
-    """A run's sender reports this for each demand."""
+    """What a run's sender has sent for one demand."""
 
     times: "array[int]"
     """Monotonic, for each packet."""
@@ -35,13 +35,15 @@ class Sent(NamedTuple):
 
 
 class Listener(NamedTuple):
+    """A UDP port on which to receive probes."""
+
     port: int
     host_pid: int | None = None
     """A process in the host to listen on, if that is not where we are."""
 
 
 class Received(NamedTuple):
-    """A run's receiver reports this."""
+    """All that a run's receiver has received."""
 
     arrivals: Ints
     """Demand, period, seq and monotonic time, one packet after another."""

@@ -22,6 +22,8 @@ class _UsageError(Exception):
 
 
 class Prompt(CLI):
+    """Mininet's prompt on a running network. Each `do_` method is a command, with its help."""
+
     def __init__(self, live: LiveNetwork, script: str | None = None) -> None:
         self.live, network = live, live.network
         self._nodes = {
@@ -33,11 +35,13 @@ class Prompt(CLI):
         super().__init__(live.mininet, stdin=sys.stdin, script=script)
 
     def getLocals(self) -> dict[str, Any]:
+        """The names that `py` and `px` see: Mininet's, and `live`."""
         names: dict[str, Any] = super().getLocals()
         names["live"] = self.live
         return names
 
     def onecmd(self, line: str) -> Any:
+        """Carry out one line, and print its error if it has one."""
         word = next(iter(line.split()), "")
         try:
             if word and not hasattr(self, f"do_{word}") and not word.startswith("?"):
@@ -54,7 +58,7 @@ class Prompt(CLI):
         return None
 
     def default(self, line: str) -> None:
-        """`NODE COMMAND` runs on the node's host. Names need no replacing: they resolve."""
+        """Run `NODE COMMAND` on the node's host. Names in it need no replacing: they resolve."""
         name, command = split_off_node(line, self._nodes)
         if name not in self._nodes:
             if name in self.mn:
@@ -70,13 +74,14 @@ class Prompt(CLI):
         return self.waitForNode(host)
 
     def waitForNode(self, node: Any) -> None:
-        """From a pipe or a file, the lines that follow are ours and not the program's."""
+        """Wait for a host's command. From a pipe or a file, later lines stay with the prompt."""
         if self.isatty():
             super().waitForNode(node)
         while node.waiting:
             output(node.monitor())
 
     def completenames(self, text: str, *ignored: Any) -> list[str]:
+        """The commands and nodes that begin with some text."""
         nodes = [name for name in self._nodes if name.startswith(text)]
         return [*super().completenames(text, *ignored), *nodes]
 

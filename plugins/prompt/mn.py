@@ -22,6 +22,8 @@ from orbitgate.topologies.reading.scenario import load_for_prompt
 
 
 class ScenarioTopo(SatelliteTopo):
+    """The topology of `--topo orbitgate,SCENARIO`, which also holds the run's options."""
+
     def build(  # type: ignore[override]
         self,
         scenario: str = "paper",
@@ -31,6 +33,7 @@ class ScenarioTopo(SatelliteTopo):
         datapath: str | None = None,
         duration_s: float | None = None,
     ) -> None:
+        """Load the scenario, and add its switches and hosts."""
         self.scenario = load_for_prompt(str(scenario), duration_s)
         strategy = chosen_strategy(self.scenario, strategy)
         self.options = Options(strategy, slowdown, datapath, encap=encap, best_effort=True)
@@ -38,18 +41,22 @@ class ScenarioTopo(SatelliteTopo):
 
 
 class Nocc(NoccController):
+    """The controller of `--controller nocc`, which the run starts."""
+
     def __init__(self, name: str = "nocc", framework: str | None = "os-ken") -> None:
         super().__init__(name)
         self.framework = framework
 
 
 class NoccByHand(Nocc):
+    """The controller of `--controller remote`, which waits for `orbitgate nocc`."""
+
     def __init__(self, name: str = "nocc") -> None:
         super().__init__(name, None)
 
 
 class RunningNet:
-    """Stands where mn builds its network. It runs at once, and passes the rest on to Mininet."""
+    """What mn takes for its `Mininet`: it starts a run, and passes calls on to the run's own."""
 
     def __init__(self, topo: Any, switch: Any, controller: Sequence[Any], **_others: Any) -> None:
         nocc = controller[0]("nocc")
@@ -66,9 +73,10 @@ class RunningNet:
         self.live = LiveNetwork(self._emulation)
 
     def start(self) -> None:
-        """It has started."""
+        """Do nothing: the network was started when it was made."""
 
     def stop(self) -> None:
+        """End the run's processes."""
         self._emulation.supervisor.stop_all()
 
     def __getattr__(self, name: str) -> Any:
@@ -82,6 +90,7 @@ class RunningNet:
 
 
 def isolate_mn() -> None:
+    """Move mn into private namespaces, or exit with what the machine lacks."""
     try:
         require_machine()
         carry_on_isolated()
@@ -90,14 +99,16 @@ def isolate_mn() -> None:
 
 
 def prompt(net: RunningNet, script: str | None = None) -> None:
+    """Give the user Orbitgate's prompt, in place of Mininet's own."""
     with interruptible(net.live.emulation):
         Prompt(net.live, script)
 
 
 def default_controller() -> type[Nocc]:
+    """The controller that mn takes when none is named."""
     return Nocc
 
 
 def give_up() -> NoReturn:
-    """In place of mn's clean-up, which kills by name. The namespaces take everything with them."""
+    """Exit, in place of mn's clean-up, which kills by name. The namespaces take all with them."""
     sys.exit(1)

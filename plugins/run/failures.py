@@ -22,6 +22,8 @@ _REMEMBERED_NS = 60 * NS_PER_S
 
 
 class Failures:
+    """A run's outages: the scenario's, and those that are made by hand."""
+
     def __init__(self, scenario: Scenario, tell_engine: Callable[[list[Outage]], object]) -> None:
         self._network, self._delay_ns = scenario.network, scenario.control_delay_ns
         self._ports, self._tell_engine = Ports(self._network), tell_engine
@@ -29,6 +31,7 @@ class Failures:
         self._changed = threading.Condition()
 
     def fail(self, nodes: Sequence[str], clock: Clock, for_ns: int | None = None) -> None:
+        """Let a link or a node fail from now on, for some time or for good."""
         links_of(self._network, nodes, " ".join(nodes))
         with self._changed:
             from_ns = _soon_ns(clock)
@@ -36,6 +39,7 @@ class Failures:
             self._change([*self.outages, Outage(tuple(nodes), from_ns, until_ns)], from_ns)
 
     def repair(self, nodes: Sequence[str], clock: Clock) -> None:
+        """End the present outages of a link or a node."""
         links_of(self._network, nodes, " ".join(nodes))
         with self._changed:
             at_ns = _soon_ns(clock)
@@ -44,19 +48,22 @@ class Failures:
             self._change(ended, at_ns)
 
     def at(self, time_ns: int) -> list[Outage]:
+        """The outages that hold at a time."""
         return [one for one in self.outages if one.from_ns <= time_ns < one.until_ns]
 
     def links_at(self, time_ns: int) -> set[int]:
+        """The links that have failed at a time."""
         return {link for one in self.at(time_ns) for link in links_of(self._network, one.nodes)}
 
     def events(self, until_ns: int) -> Iterator[Event]:
+        """The beginnings and ends of outages, up to a time."""
         for nodes, *times_ns in self.outages:
             for time_ns, state in zip(times_ns, ("down", "up"), strict=True):
                 if time_ns <= until_ns:
                     yield Event(time_ns, f"{'node' if len(nodes) == 1 else 'link'}_{state}", nodes)
 
     def tell_switches(self, clock: Clock) -> None:
-        """For as long as the run lasts."""
+        """Tell the switches of each change after the control delay, until the run ends."""
         told: set[int] = set()
         while True:
             with self._changed:

@@ -18,7 +18,7 @@ class _Ended(BaseException):
 
 @contextlib.contextmanager
 def interruptible(emulation: Emulation) -> Iterator[None]:
-    """Ctrl-C raises KeyboardInterrupt. Uncaught, that ends the block, as SIGTERM does."""
+    """Let Ctrl-C raise KeyboardInterrupt in the block. Uncaught, that ends it, as SIGTERM does."""
     pressed_at, main = 0.0, threading.get_ident()
 
     def interrupt(*_: object) -> None:

@@ -28,6 +28,8 @@ from orbitgate.topologies.schema.validation import validate
 
 
 class LiveNetwork:
+    """A running network: its hosts, demands, links and clock. `emulate` gives one to its script."""
+
     def __init__(self, emulation: Emulation) -> None:
         self.emulation, self.network, self.mininet = emulation, emulation.network, emulation.net
         self._taps: dict[frozenset[str], str] = {}
@@ -91,9 +93,11 @@ class LiveNetwork:
         return self._ask(Withdraw(self._find(name).demand.name))
 
     def demand(self, name: str) -> dict[str, Any]:
+        """A demand's present state, as the HTTP API gives it."""
         return views.demand_view(self._find(name), self.now_ns)
 
     def demands(self) -> list[dict[str, Any]]:
+        """The present state of every demand."""
         return [views.demand_view(service, self.now_ns) for service in self._by_name().values()]
 
     def route(self, name: str, period: int | None = None) -> list[Hop]:
@@ -101,6 +105,7 @@ class LiveNetwork:
         return self._find(name).admission.hops(self.period_of(name, period))
 
     def period_of(self, name: str, period: int | None) -> int:
+        """A demand's period by number or, with None, its next. Raises if there is none such."""
         service = self._find(name)
         if period is None:
             return views.next_period(service, self.now_ns)
@@ -117,9 +122,11 @@ class LiveNetwork:
         self.emulation.failures.fail([a] if b is None else [a, b], self.emulation.clock, for_ns)
 
     def repair(self, a: str, b: str | None = None) -> None:
+        """End the failure of the link between two nodes, or of one node."""
         self.emulation.failures.repair([a] if b is None else [a, b], self.emulation.clock)
 
     def state(self) -> dict[str, Any]:
+        """The time, the failures and the number of demands in each state."""
         emulation, now_ns = self.emulation, self.now_ns
         states = Counter(views.state_of(one, now_ns) for one in self._by_name().values())
         return {
@@ -136,6 +143,7 @@ class LiveNetwork:
         }
 
     def events(self) -> list[dict[str, Any]]:
+        """The failures so far, and what the NOCC has seen and decided."""
         return [views.event_view(event) for event in self.emulation.events()]
 
     def tap(self, a: str, b: str) -> str:

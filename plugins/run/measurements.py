@@ -68,12 +68,14 @@ _CLOCK_STEP_NS, _MOST_HELD_NS = 200_000, 100_000_000
 
 @dataclass(frozen=True)
 class Measurements:
+    """All that a run has measured and counted, and whether its timing can be trusted."""
+
     plan: Plan
     """As it stood at the end, with the demands that were requested on the way."""
     services: Sequence[Service]
     encapsulation: Encapsulation
     packets: dict[int, Records[MeasuredPacket]]
-    """By a demand's position in the scenario: a MeasuredPacket for each probe sent."""
+    """By a demand's position in the scenario: each probe that was sent."""
     drops: dict[str, int]
     drops_by_switch: dict[str, dict[str, int]]
     counts: Counts
@@ -90,14 +92,17 @@ class Measurements:
 
     @cached_property
     def lags_ns(self) -> Ints:
+        """The host lag of every probe that arrived."""
         return np.concatenate([np.empty(0, np.int64), *map(lags_ns, self.packets.values())])
 
     @property
     def lag_limit_ns(self) -> int:
+        """The most host lag, at the 99th percentile, with which timing is trusted."""
         return min(MOST_LAG_NS, self.plan.network.cycle_ns // 2)
 
     @property
     def kept_up(self) -> bool:
+        """Whether the machine lost no packet, and kept host lag within its limit."""
         return self._lag_ns(99) <= self.lag_limit_ns and not self.drops["host_overload"]
 
     @property
@@ -107,11 +112,12 @@ class Measurements:
 
     @property
     def clock_stepped(self) -> bool:
+        """Whether the machine's date, in which packets are stamped, jumped during the run."""
         return self.clock_step_ns > _CLOCK_STEP_NS
 
     @property
     def suggested_slowdown(self) -> int | None:
-        """One at which this machine should keep up, if it did not."""
+        """A slowdown at which this machine should keep up, or None if it did."""
         if self.kept_up:
             return None
         # Lag in modelled time shrinks at least as fast as the clock slows.
@@ -127,7 +133,7 @@ class Measurements:
         return math.ceil(max(enough, 2 * self.slowdown))
 
     def periods_run(self, service: Service) -> int:
-        """How many had begun or been sent when the run ended."""
+        """How many of a service's periods had begun or been sent when the run ended."""
         sent = self.packets[service.id][-1].period + 1 if service.id in self.packets else 0
         return max(int(sent), service.demand.first_period_from(self.ended_ns))
 
@@ -156,6 +162,7 @@ def packet_tables(
     received: Received,
     deliveries: Records[Delivery],
 ) -> dict[int, Records[MeasuredPacket]]:
+    """By service, each probe that was sent, with what the receiver and the engine saw of it."""
     arrivals = received.arrivals.reshape(-1, 4)
     arrivals = arrivals[np.argsort(arrivals[:, 0], kind="stable")]
     deliveries = deliveries.take(np.argsort(deliveries["service"], kind="stable"))
@@ -234,7 +241,7 @@ def drops_by_cause(
     packets: Sequence[Records[MeasuredPacket]],
     corrupted: int,
 ) -> dict[str, int]:
-    """What vanished with no one counting it was lost to a full buffer in the machine."""
+    """All drops by cause. What vanished uncounted was lost to a full buffer in the machine."""
     at_switches = sum(map(Counter, by_switch.values()), Counter[str]())
     drops = Counter(engine.counts.drops) + at_switches + Counter(corrupted=corrupted)
     unheard = sum(

@@ -44,6 +44,8 @@ def lookahead_ns(switches: int, is_by_hand: bool) -> int:
 
 
 class NoccAwayError(OrbitgateError):
+    """Raised for a request that needs the NOCC while none is running."""
+
     def __init__(self) -> None:
         super().__init__("the NOCC is not running. Start it with `sudo orbitgate nocc`.")
 
@@ -59,6 +61,8 @@ class NoccHooks(NamedTuple):
 
 
 class NoccLink:
+    """Takes on one NOCC at a time, and carries messages between it and the run."""
+
     def __init__(self, supervisor: Supervisor, scenario: Scenario, hooks: NoccHooks) -> None:
         self._supervisor, self._scenario, self._hooks = supervisor, scenario, hooks
         self.is_deployed = False
@@ -81,16 +85,18 @@ class NoccLink:
             self._supervisor.start("nocc", "the NOCC", command, env=environment)
 
     def set_clock(self, clock: Clock) -> None:
+        """Tell this NOCC, and every later one, of the modelled clock."""
         self._clock = clock
         self.tell(clock)
 
     def tell(self, message: object) -> None:
+        """Send the NOCC a message, if one is there."""
         with self._sending, contextlib.suppress(OSError):
             if self._channel:
                 self._channel.send(message)
 
     def ask(self, request: object) -> messages.Reply:
-        """Returns once the change is in force, and raises if the request is at fault."""
+        """Send the NOCC a request, and wait until it is in force. Raises if it is at fault."""
         with self._asking:
             self._supervisor.wait_until(
                 lambda: self.is_deployed or not self._present.locked(), PATIENCE_S, "the NOCC", 1
@@ -167,5 +173,5 @@ class NoccLink:
 
 
 def _openflow_socket() -> socket.socket:
-    """It is handed over, so that it closes with the NOCC and the switches are refused."""
+    """The socket that switches connect to. The NOCC takes it over, so it closes with the NOCC."""
     return socket.create_server(("127.0.0.1", OPENFLOW_PORT), backlog=_BACKLOG)

@@ -16,6 +16,8 @@ _HOSTS_FOR_ALL, _MOST_SLOWDOWN = 32, 100_000
 
 @dataclass(frozen=True)
 class Options:
+    """How a scenario is to be run."""
+
     strategy: str = "detr"
     slowdown: float | None = None
     """By default 1, or what the plain userspace datapath needs."""
@@ -44,7 +46,10 @@ class Options:
 
 
 def first_hosts(scenario: Scenario, options: Options) -> list[int]:
-    """For best effort, every node of a small network has one, and every station of a large."""
+    """The nodes that have a host from the start: the ends of demands, and those asked for.
+
+    For best effort, every node of a small network has one, and every station of a large one.
+    """
     network = scenario.network
     names = [end for demand in scenario.demands for end in (demand.source, demand.destination)]
     if options.best_effort:

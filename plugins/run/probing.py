@@ -11,6 +11,8 @@ from orbitgate.plugins.system.worker import Signal
 
 
 class Probing:
+    """Starts the sender and the receiver, and tells them of each demand's probes."""
+
     def __init__(self, supervisor: Supervisor, host_pid: Callable[[int], int]) -> None:
         self._supervisor, self._host_pid = supervisor, host_pid
         start = supervisor.start_worker
@@ -20,7 +22,7 @@ class Probing:
         self._is_over = False
 
     def put(self, traffic: Iterable[Traffic]) -> None:
-        """Demands that are new, or have changed."""
+        """Send probes for demands that are new, or have changed."""
         if not (probed := [one for one in traffic if one.has_probes]):
             return
         claims = [one.service.claim for one in probed]
@@ -34,21 +36,26 @@ class Probing:
             self._supervisor.ask(self._sender, [self._stream(one) for one in probed])
 
     def await_ready(self) -> None:
+        """Wait until both processes have started."""
         for worker in (self._sender, self._receiver):
             self._supervisor.ask(worker, [])
 
     def start(self, clock: Clock) -> None:
+        """Set the sender going."""
         self._supervisor.send(self._sender, clock)
 
     def stop_sending(self) -> dict[int, Sent]:
+        """Stop the sender, and return what it has sent by service."""
         with self._sender.turn:
             self._is_over = True
             return dict(self._supervisor.ask(self._sender, Signal.STOP))
 
     def are_sent(self) -> bool:
+        """Whether the sender has sent every probe."""
         return bool(self._supervisor.ask(self._sender, []))
 
     def stop_receiving(self) -> Received:
+        """Stop the receiver, and return what it has received."""
         received: Received = self._supervisor.ask(self._receiver, Signal.STOP)
         return received
 

@@ -15,7 +15,7 @@ _SPARE_FRAMES, _MOST_FRAMES = 1 << 15, 1 << 20
 
 
 def frames_to_hold(traffic: Sequence[Traffic]) -> int:
-    """Enough for every demand at once, and for a backlog."""
+    """How many frames the link engine must hold: every demand's at once, and a backlog."""
     frames = _SPARE_FRAMES
     for one in traffic:
         admission = one.service.admission

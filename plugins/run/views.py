@@ -11,11 +11,12 @@ STATES = ("refused", "waiting", "active", "stranded", "withdrawn", "ended")
 
 
 def next_period(service: Service, now_ns: int) -> int:
-    """Or the last, if none is left."""
+    """A service's next period to begin, or its last if none is left."""
     return max(0, min(service.periods - 1, service.demand.first_period_from(now_ns)))
 
 
 def state_of(service: Service, now_ns: int) -> str:
+    """Which of STATES a service is in at a time."""
     if not service.admission.accepted:
         return "refused"
     if service.withdrawn_from is not None:
@@ -28,6 +29,7 @@ def state_of(service: Service, now_ns: int) -> str:
 
 
 def demand_keys(demand: Demand) -> dict[str, Any]:
+    """A demand as it was asked for, under the keys of a scenario."""
     return {
         "source": demand.source,
         "destination": demand.destination,
@@ -41,6 +43,7 @@ def demand_keys(demand: Demand) -> dict[str, Any]:
 
 
 def demand_view(service: Service, now_ns: int) -> dict[str, Any]:
+    """A service at a time, with the path and planned delay of its next period."""
     demand, period = service.demand, next_period(service, now_ns)
     hops = service.admission.hops(period)
     delay_ns = service.admission.delivered_ns[period] - demand.due_ns(period) if hops else None
@@ -59,6 +62,7 @@ def demand_view(service: Service, now_ns: int) -> dict[str, Any]:
 
 
 def hop_view(hop: Hop) -> dict[str, Any]:
+    """A hop, as the JSON documents give it."""
     return {
         "from": hop.source,
         "to": hop.target,
@@ -69,6 +73,7 @@ def hop_view(hop: Hop) -> dict[str, Any]:
 
 
 def event_view(event: Event) -> dict[str, Any]:
+    """An event, as the JSON documents give it."""
     return {
         "time_ms": ms(event.time_ns),
         "kind": event.kind,

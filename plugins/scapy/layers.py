@@ -1,4 +1,4 @@
-"""Once this is imported, Scapy shows each segment's node, port, cycle and offset, and probes."""
+"""Scapy's layers for segments and probes. Importing this makes Scapy dissect them."""
 
 from typing import Any, ClassVar
 
@@ -25,7 +25,7 @@ _SID_BLOCK = SID_BLOCK.to_bytes(4)
 
 
 class Segment(Packet):
-    """At switch `node`, leave by `port`, `offset_ns` into `cycle`."""
+    """A segment: at the switch `node`, leave by `port`, `offset_ns` into `cycle`."""
 
     name = "Orbitgate segment"
     fields_desc: ClassVar = [
@@ -37,6 +37,7 @@ class Segment(Packet):
     ]
 
     def extract_padding(self, rest: bytes) -> tuple[bytes, bytes]:
+        """Leave the bytes after a segment to the next one."""
         return b"", rest
 
 

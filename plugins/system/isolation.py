@@ -30,6 +30,7 @@ _inside = False
 
 
 def is_isolated() -> bool:
+    """Whether this process lives in a run's private namespaces."""
     return _inside
 
 
@@ -66,7 +67,7 @@ def carry_on_isolated() -> None:
 
 
 def _fork() -> int:
-    """The child is the first process of a new PID namespace."""
+    """Fork a child that is the first process of a new PID namespace."""
     sys.stdout.flush()
     sys.stderr.flush()
     with _refusal_explained(), linux.namespace_restored("pid"):
@@ -122,7 +123,7 @@ def _serve(function: Callable[[], object], outcome: Connection) -> NoReturn:
 
 
 def _interrupt_once(*_: object) -> None:
-    """One Ctrl-C arrives twice: from the terminal, and passed on by the parent."""
+    """Raise KeyboardInterrupt, once: Ctrl-C comes from the terminal, and again from the parent."""
     for number in _STOP_SIGNALS:
         signal.signal(number, lambda *_: None)
     raise KeyboardInterrupt

@@ -23,16 +23,18 @@ def _call(name: str, *arguments: object) -> int:
 
 
 def unshare(flags: int) -> None:
+    """Move this process into new namespaces, as unshare(2) does."""
     _call("unshare", flags)
 
 
 def mount(source: str | Path, target: str | Path, kind: str = "", flags: int = 0) -> None:
+    """Mount a file system, as mount(2) does."""
     names = map(os.fsencode, (source, target, kind))
     _call("mount", *names, ctypes.c_ulong(flags), None)
 
 
 def fork_mortal() -> int:
-    """The child dies with its parent, even if that is killed before the child has begun."""
+    """Fork a child that dies with its parent, even if that is killed before the child has begun."""
     parent = _call("syscall", *map(ctypes.c_long, (_SYS_PIDFD_OPEN, os.getpid(), 0)))
     try:
         if (child := os.fork()) == 0:
@@ -61,7 +63,7 @@ def namespace_restored(kind: str) -> Iterator[None]:
 
 @contextmanager
 def network_of(pid: int | None) -> Iterator[None]:
-    """Sockets opened in here belong to another process's network, and go on doing so."""
+    """Enter another process's network for the block. Sockets opened there stay in it."""
     if pid is None:
         yield
         return

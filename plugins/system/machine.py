@@ -19,12 +19,15 @@ _TOOLS = {
 
 
 class Finding(NamedTuple):
+    """One thing that emulation needs and, if the machine lacks it, what is wrong and the remedy."""
+
     subject: str
     lack: str | None = None
     remedy: str = ""
 
 
 def survey() -> Iterator[Finding]:
+    """Look for everything that emulation needs."""
     if sys.platform != "linux" or sys.maxsize < 2**32:
         yield Finding("64-bit Linux", "emulation needs it", "Use a Linux VM. `plan` works here.")
         return
@@ -47,11 +50,13 @@ def survey() -> Iterator[Finding]:
 
 
 def ryu() -> Finding:
+    """Look for Ryu, which only `--nocc ryu` needs."""
     lack = None if find_spec("ryu") else "it is not installed"
     return Finding("Ryu", lack, "Run scripts/install-ryu. The NOCC does not need it on os-ken.")
 
 
 def require_machine(framework: str | None = None) -> None:
+    """Raise InputError for the first thing that a run on this framework lacks."""
     findings = [*survey(), ryu()] if framework == "ryu" else survey()
     for finding in findings:
         if finding.lack:

@@ -18,12 +18,14 @@ _CHUNK_BYTES = 1 << 16
 
 
 class Shelf:
+    """A temporary file that arrays are moved to."""
+
     def __init__(self) -> None:
         self._mapping: mmap.mmap | None = None
         self._used = 0
 
     def put(self, array: _Array) -> _Array:
-        """An equal array that takes no memory until it is read. If the disk is full, the same."""
+        """An equal array that takes no memory until it is read. On a full disk, the same one."""
         with contextlib.suppress(OSError):
             mapping, at = self._mapping or self._open(), self._used
             fits = 0 < array.nbytes <= _ROOM_BYTES - at
@@ -51,11 +53,13 @@ class Log:
         self._recent = bytearray()
 
     def add(self, rows: bytes) -> None:
+        """Add the bytes of some rows."""
         self._recent += rows
         if len(self._recent) >= _CHUNK_BYTES:
             self._shelved.append(self._shelf.put(np.frombuffer(self._recent, np.uint8)))
             self._recent = bytearray()
 
     def whole(self) -> NDArray[Any]:
+        """All the rows that were added."""
         parts = [*self._shelved, np.frombuffer(self._recent, np.uint8)]
         return np.concatenate(parts).view(self._dtype)

@@ -25,6 +25,8 @@ PATIENCE_S = 120
 
 @dataclass(eq=False)
 class Process:
+    """A process of the run, with its log and perhaps a channel to it."""
+
     title: str
     popen: subprocess.Popen[bytes]
     log: Path
@@ -34,6 +36,7 @@ class Process:
     """Held by the thread that is talking to it."""
 
     def obituary(self) -> OrbitgateError:
+        """Wait for the process to end, and return an error that says how it died."""
         status = self.popen.wait()
         how = f"killed by {signal.Signals(-status).name}" if status < 0 else f"exit status {status}"
         lines = self.log.read_text(errors="replace").splitlines()
@@ -42,7 +45,7 @@ class Process:
 
 
 class Supervisor:
-    """Any thread may use it."""
+    """Starts and watches a run's processes and threads. Any thread may use it."""
 
     def __init__(self) -> None:
         self.processes: dict[str, Process] = {}
@@ -58,7 +61,7 @@ class Supervisor:
         channel: Connection | None = None,
         **options: Any,
     ) -> Process:
-        """In a session of its own, so that Ctrl-C reaches only the run."""
+        """Start a process, in a session of its own so that Ctrl-C reaches only the run."""
         log = RUN_DIR / f"{name}.log"
         with log.open("wb") as output:
             popen = subprocess.Popen(
@@ -74,14 +77,14 @@ class Supervisor:
         return process
 
     def start_worker(self, name: str, title: str, module: str) -> Process:
-        """One of our own modules, with a channel to the run."""
+        """Start one of our own modules as a process, with a channel to the run."""
         ours, theirs = Pipe()
         with theirs:
             command = python_command(module, str(theirs.fileno()))
             return self.start(name, title, command, ours, pass_fds=[theirs.fileno()])
 
     def spawn(self, job: Callable[[], object]) -> None:
-        """A thread. If it fails, so does the run."""
+        """Start a thread. If it fails, so does the run."""
 
         def guarded() -> None:
             try:
@@ -94,15 +97,18 @@ class Supervisor:
         threading.Thread(target=guarded, daemon=True).start()
 
     def send(self, process: Process, message: object) -> None:
+        """Send a worker a message."""
         assert process.channel
         with process.turn, contextlib.suppress(ConnectionError):  # its death will be noticed
             process.channel.send(message)
 
     def receive(self, process: Process, patience_s: float | None = None) -> Any:
+        """Wait for a worker's next message."""
         self.wait_until(lambda: bool(process.inbox), patience_s, process.title, 1)
         return process.inbox.popleft()
 
     def ask(self, process: Process, message: object) -> Any:
+        """Send a worker a message, and wait for its answer."""
         with process.turn:
             self.send(process, message)
             return self.receive(process, PATIENCE_S)
@@ -110,7 +116,7 @@ class Supervisor:
     def wait_until(
         self, done: Callable[[], bool], patience_s: float | None, what: str, step_s: float = 0.01
     ) -> None:
-        """`done` is asked at each step and `notify`. Raises if any part of the run has failed."""
+        """Wait until `done`, asked at each step and `notify`. Raises if a part of the run fails."""
         started = time.monotonic()
         while True:
             seen = self._changes
@@ -124,16 +130,18 @@ class Supervisor:
                     self._changed.wait(step_s)
 
     def notify(self) -> None:
+        """Wake every thread that is in `wait_until`."""
         with self._changed:
             self._changes += 1
             self._changed.notify_all()
 
     def check(self) -> None:
+        """Raise the run's failure, if there has been one."""
         if self._failure:
             raise self._failure
 
     def fail(self, error: OrbitgateError) -> None:
-        """One death brings others about. A process that was killed is where it began."""
+        """Make the run fail. As one death brings others about, a killed process is named first."""
         time.sleep(0.1)
         killed = [one for one in list(self.processes.values()) if (one.popen.returncode or 0) < 0]
         if self._failure is None:
@@ -154,6 +162,7 @@ class Supervisor:
         raise obituary
 
     def stop_all(self) -> None:
+        """Kill every process, and wait until they have gone."""
         self._failure = self._failure or OrbitgateError("the run is over")
         for process in self.processes.values():
             process.popen.kill()
@@ -162,6 +171,7 @@ class Supervisor:
 
 
 def python_command(module: str, *arguments: str) -> list[str]:
+    """The command that runs one of our modules with this Python."""
     return [sys.executable, "-P", "-m", module, *arguments]
 
 

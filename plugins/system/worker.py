@@ -13,5 +13,5 @@ class Signal(Enum):
 
 
 def channel() -> Connection:
-    """The one argument is the descriptor of a private channel to the run."""
+    """A worker's channel to the run, whose descriptor is the process's one argument."""
     return Connection(int(sys.argv[1]))

@@ -1,6 +1,7 @@
 """Machine code is kept between processes, and never outlives its source."""
 
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -20,6 +21,16 @@ from orbitgate.base.jit import kernel
 @kernel
 def ask():
     return {}()
+"""
+PORT = """
+import numpy as np
+from orbitgate.base.jit import kernel
+from orbitgate.controller.wire.encapsulation import may_leave, with_labels
+@kernel
+def lets_out(labels, frame):
+    return may_leave(labels, frame, len(frame), True)
+frame = np.frombuffer(bytes(12) + bytes.fromhex("8847 000011ff") + bytes(40), np.uint8)
+print(lets_out(with_labels(5000, 11, 6), frame), sum(lets_out.stats.cache_hits.values()))
 """
 ASK = "from trial.kernels import ask; print(ask(), sum(ask.stats.cache_hits.values()))"
 
@@ -59,6 +70,17 @@ def test_an_edit_to_an_inlined_helper_is_seen(tmp_path, statement, call):
     assert [python(tmp_path, "-c", ASK) for _ in range(2)] == ["1 0\n", "1 1\n"]
     helper.write_text(HELPER.format(22))
     assert python(tmp_path, "-c", ASK) == "22 0\n"
+
+
+def test_an_edit_to_a_copy_of_orbitgates_own_mpls_is_seen(tmp_path):
+    copy = shutil.copytree(ROOT / "front/orbitgate", tmp_path / "orbitgate")
+    for folder in ("base", "topologies", "controller"):
+        shutil.copytree(ROOT / folder, copy / folder)
+    (tmp_path / "port.py").write_text(PORT)
+    assert [python(tmp_path, tmp_path / "port.py") for _ in range(2)] == ["True 0\n", "True 1\n"]
+    mpls = copy / "controller/wire/mpls.py"
+    mpls.write_text(mpls.read_text().replace("return left == 1", "return False"))
+    assert python(tmp_path, tmp_path / "port.py") == "False 0\n"
 
 
 def test_an_edit_during_a_process_does_not_poison_later_ones(tmp_path):

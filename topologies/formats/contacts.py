@@ -75,6 +75,7 @@ class _HdtnPlan(Spec):
 def read_contacts(
     name: str, text: str, epoch: datetime | None, rate_mbps: Decimal, warnings: list[str]
 ) -> list[ListedContact]:
+    """The contacts of a plan in any format. `rate_mbps` is for those that state no rate."""
     if text.lstrip().startswith("{"):
         contacts = list(_from_hdtn(parse_document(name, text)))
     elif re.search(r"^[ \t]*a[ \t]+(contact|range)[ \t]", text, re.MULTILINE | re.IGNORECASE):
@@ -88,7 +89,7 @@ def read_contacts(
 
 
 def directions(spec: ContactSpec, place: str, rate_mbps: Decimal) -> Iterator[ListedContact]:
-    """`rate_mbps` is for a contact that has no rate of its own."""
+    """A contact's one or two directions. `rate_mbps` is for one that has no rate of its own."""
     if spec.source == spec.target:
         raise InputError(place, f"it links {spec.source} to itself", "Name two nodes.")
     end_ms = Decimal(10**11) if spec.end_ms is None else spec.end_ms

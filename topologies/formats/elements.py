@@ -58,6 +58,7 @@ _OMM_TABLE = Layout(
 
 
 def read_elements(name: str, text: str, warnings: list[str]) -> list[Elements]:
+    """The orbital elements in a file of any format."""
     if text.lstrip().startswith("<"):
         found = [_from_omm(record) for record in _xml_records(name, text)]
     elif re.match(r'\s*(\[\s*[{\]]|{\s*")', text):

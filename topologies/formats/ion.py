@@ -34,6 +34,7 @@ _Spans = dict[tuple[int, int], list[_Span]]
 def read_ion(
     name: str, text: str, epoch: datetime | None, warnings: list[str]
 ) -> list[ListedContact]:
+    """The contacts of an ionrc file, each with the delay of its range."""
     numbered = enumerate(text.lower().split("\n"), 1)
     commands = [(f"{name}:{n}", line.partition("#")[0].split()) for n, line in numbered]
     commands = [

@@ -19,13 +19,15 @@ _HEADER_WITHIN = 30
 
 
 class Line(NamedTuple):
+    """The cells of one row of a table, and the line of the file on which it begins."""
+
     number: int
     cells: list[str]
 
 
 @dataclass(frozen=True)
 class Layout:
-    """A kind of table."""
+    """A kind of table: its columns, and the headings that people give them."""
 
     columns: Mapping[str, str]
     """By key, the other headings that mean it, with spaces between them."""
@@ -39,6 +41,7 @@ class Layout:
     """What to do with other columns: ignore, warn, or refuse those that resemble a missing one."""
 
     def key_of(self, heading: str) -> str | None:
+        """The column that a heading means, or None."""
         spelling = _plain(heading)
         for key, others in self.columns.items():
             if spelling in map(_plain, (key, *others.split())):
@@ -46,11 +49,12 @@ class Layout:
         return None
 
     def lacks(self, keys: Sequence[str | None]) -> list[str]:
+        """The required columns that are not among these."""
         return [need for need in self.required if not set(need.split("|")) & set(keys)]
 
 
 def read_table(name: str, text: str, layout: Layout, warnings: list[str]) -> list[Document]:
-    """Each row as a document of its own, without its empty cells."""
+    """Read a table. Each row becomes a document of its own, without its empty cells."""
     delimiter, header = _find_header(name, text, layout)
     lines = list(_lines(name, text, delimiter))
     keys: Sequence[str | None]

@@ -19,6 +19,7 @@ Place = Callable[[str], str]
 def read_demand(
     spec: DemandSpec, default_name: str, network: Network, horizon_ns: int, place: Place
 ) -> Demand:
+    """Build one demand, and check it against the network."""
     demand = listed_demand(spec, default_name, horizon_ns)
     for key, node in (("source", demand.source), ("destination", demand.destination)):
         network.find(node, place(key))
@@ -35,6 +36,7 @@ def read_demand(
 def read_listed(
     items: list[tuple[DemandSpec, Document]], network: Network, horizon_ns: int
 ) -> list[Demand]:
+    """Build listed demands, and check that no two share a name or a port."""
     by_name: dict[str, Demand] = {}
     claims: dict[tuple[object, ...], str] = {}
     for at, (spec, document) in enumerate(items):
@@ -56,6 +58,7 @@ def read_listed(
 def read_poisson(
     spec: PoissonSpec, network: Network, horizon_ns: int, place: Place
 ) -> list[Demand]:
+    """Draw random demands, and check them against the network."""
     for key, (low, high) in (("size_mbit", spec.size_mbit), ("duration_s", spec.duration_s)):
         if low > high:
             raise InputError(place(key), "the range runs backwards", f"Write [{high}, {low}].")

@@ -13,6 +13,7 @@ from orbitgate.topologies.schema.keys import EventSpec
 def read_events(
     events: Sequence[EventSpec], network: Network, document: Document
 ) -> tuple[Outage, ...]:
+    """Build a scenario's outages, and check that their links and times exist."""
     outages = []
     for at, event in enumerate(events):
         place = document.within("events", at).place

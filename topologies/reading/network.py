@@ -22,6 +22,8 @@ _NEEDS_ORBITS = ["isls", "max_isl_latitude_deg", "max_isl_range_km", "shell"]
 
 
 class NetworkReader:
+    """Builds one scenario's network, and gathers the warnings about it."""
+
     def __init__(self, spec: ScenarioSpec, source: Source) -> None:
         self.scenario, self.spec, self.source = spec, spec.network, source
         self.place, self.warnings = source.document.place, source.warnings
@@ -29,6 +31,7 @@ class NetworkReader:
         self.cycles = round(spec.duration_s * NS_PER_S) // self.cycle_ns
 
     def read(self) -> Network:
+        """Build the network. Raises InputError if it is faulty or too large."""
         spec = self.spec
         if not 1 <= self.cycles <= MAX_CYCLES:
             raise InputError(

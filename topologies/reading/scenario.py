@@ -28,6 +28,7 @@ PROMPT_S = 1800
 
 
 def builtin_names() -> list[str]:
+    """The names of the scenarios that come with Orbitgate."""
     return sorted(path.stem for path in BUILTIN.glob("*.yaml"))
 
 

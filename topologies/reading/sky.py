@@ -25,13 +25,15 @@ _SAME_PLANE_DEG = 1
 
 
 class SkyReader:
+    """Builds one scenario's satellites and stations, and gathers the warnings about them."""
+
     def __init__(self, spec: ScenarioSpec, source: Source) -> None:
         self.scenario, self.spec, self.source = spec, spec.network, source
         self.place, self.warnings = source.document.place, source.warnings
         self.epoch: datetime | None = None
 
     def read(self) -> tuple[Sky, Fleet, list[str]]:
-        """The third result is the stations' names."""
+        """Build the sky. Also returns the chosen satellites, and the stations' names."""
         spec, ground = self.spec, self.scenario.ground_links
         fleet = self._walker(spec.walker) if spec.walker else self._published(str(spec.elements))
         if spec.isls != "grid":
@@ -137,6 +139,7 @@ class SkyReader:
 
 
 def check_node_count(count: int, place: str) -> None:
+    """Raise InputError, at `place`, if a network cannot have so many nodes."""
     if not 2 <= count <= MAX_NODES:
         raise InputError(place, f"the node count is {count:,}", f"Give 2 to {MAX_NODES:,} nodes.")
 

@@ -16,6 +16,8 @@ _Model = TypeVar("_Model", bound=Spec)
 
 @dataclass(frozen=True)
 class Source:
+    """A scenario's document, the folder of the files that it names, and the warnings so far."""
+
     document: Document
     folder: Path
     warnings: list[str]
@@ -33,7 +35,7 @@ class Source:
     def items(
         self, given: str | list[_Model], key: str, model: type[_Model], layout: Layout
     ) -> list[tuple[_Model, Document]]:
-        """A list, or the rows of a CSV. Each item comes with where it stands."""
+        """The items of a list, or of the rows of a CSV. Each comes with where it stands."""
         if isinstance(given, str):
             rows = read_table(*self.file(given, key), layout, self.warnings)
             return [(validate(model, row), row) for row in rows]

@@ -22,17 +22,19 @@ _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
 @dataclass(frozen=True)
 class Document:
+    """Data from a file, with the file's name and the line of each value."""
+
     name: str
     data: Any
     lines: dict[Keys, int]
     prefix: Keys = ()
 
     def within(self, *keys: str | int) -> "Document":
-        """For places below these keys."""
+        """The same document, for places below these keys."""
         return Document(self.name, None, self.lines, (*self.prefix, *keys))
 
     def place(self, *keys: str | int) -> str:
-        """Such as `net.yaml:12: demands[0].source`. A missing key gets its parent's line."""
+        """Where a value stands, as `net.yaml:12: demands[0].source`, or else its parent."""
         known = keys = (*self.prefix, *keys)
         while known and known not in self.lines:
             known = known[:-1]
@@ -42,6 +44,7 @@ class Document:
 
 
 def parse_document(name: str, text: str) -> Document:
+    """Read YAML or JSON text as a document."""
     builder = _Builder(name, yaml.parse(text, _Loader))
     try:
         return Document(name, builder.document(), builder.lines)

@@ -73,6 +73,8 @@ Rate = Annotated[Decimal, Field(ge=Decimal("0.000001"), le=MAX_RATE_BPS // 10**6
 
 
 class Spec(BaseModel):
+    """A group of keys as the user wrote them. An unknown key is an error."""
+
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, str_strip_whitespace=True
     )
@@ -87,10 +89,13 @@ class Spec(BaseModel):
 
     @classmethod
     def keys(cls) -> list[str]:
+        """The keys of this group, as files spell them."""
         return [field.alias or name for name, field in cls.model_fields.items()]
 
 
 class WalkerSpec(Spec):
+    """The keys of `network.walker`: a constellation of evenly spaced circular orbits."""
+
     planes: int = Field(ge=1, le=MAX_NODES)
     per_plane: int = Field(ge=1, le=MAX_NODES)
     altitude_km: float = Field(ge=100, le=100_000)
@@ -102,6 +107,8 @@ class WalkerSpec(Spec):
 
 
 class ShellSpec(Spec):
+    """The keys of `network.shell`: which of the published elements to keep."""
+
     inclination_deg: float | None = Field(None, ge=0, le=180)
     altitude_km: Range | None = None
     within_deg: Range | None = None
@@ -109,6 +116,8 @@ class ShellSpec(Spec):
 
 
 class StationSpec(Spec):
+    """The keys of a ground station."""
+
     name: Name
     lat_deg: Annotated[float, Field(ge=-90, le=90), BeforeValidator(_degrees)]
     lon_deg: Annotated[float, Field(ge=-180, le=360), BeforeValidator(_degrees)]
@@ -116,12 +125,16 @@ class StationSpec(Spec):
 
 
 class GroundLinksSpec(Spec):
+    """The keys of `ground_links`: when a station and a satellite are linked, and how fast."""
+
     min_elevation_deg: float | None = Field(default=None, ge=0, le=90)
     max_range_km: Range | None = None
     rate_mbps: Rate | None = None
 
 
 class ContactSpec(Spec):
+    """The keys of a contact: a link that is up for a stretch of time."""
+
     source: Name = Field(alias="from")
     target: Name = Field(alias="to")
     start_ms: Instant = Decimal(0)
@@ -132,11 +145,15 @@ class ContactSpec(Spec):
 
 
 class NodeSpec(Spec):
+    """The keys of a node that differs from the others."""
+
     storage_mbit: Storage | None = None
     relay: bool | None = None
 
 
 class NetworkSpec(Spec):
+    """The keys of `network`."""
+
     walker: WalkerSpec | None = None
     elements: str | None = None
     contacts: Annotated[
@@ -153,6 +170,8 @@ class NetworkSpec(Spec):
 
 
 class DemandSpec(Spec):
+    """The keys of a demand."""
+
     name: Name | None = None
     source: Name
     destination: Name
@@ -167,6 +186,8 @@ class DemandSpec(Spec):
 
 
 class EventSpec(Spec):
+    """The keys of an unplanned failure."""
+
     at_s: Annotated[Decimal, Field(ge=0, le=10**8)]
     link_down: tuple[Name, Name] | None = None
     node_down: Name | None = None
@@ -174,7 +195,7 @@ class EventSpec(Spec):
 
 
 class PoissonSpec(Spec):
-    """Random demands. The defaults are the paper's."""
+    """The keys of `demands.poisson`: random demands. The defaults are the paper's."""
 
     rate_per_s: float = Field(gt=0, le=10**6)
     arrivals_s: Seconds = Decimal(120)
@@ -195,10 +216,14 @@ class PoissonSpec(Spec):
 
 
 class GeneratedSpec(Spec):
+    """The keys of `demands`, where they are drawn and not listed."""
+
     poisson: PoissonSpec
 
 
 class ScenarioSpec(Spec):
+    """The top-level keys of a scenario."""
+
     cycle_ms: Decimal = Field(Decimal(5), ge=Decimal("0.001"), le=10**6)
     duration_s: Seconds
     strategy: str = "detr"

@@ -34,6 +34,7 @@ _WANTED = {
 
 
 def validate(model: type[_Model], document: Document) -> _Model:
+    """A document's data as a spec. Raises InputError, with the line, if it does not fit."""
     try:
         return model.model_validate(document.data)
     except ValidationError as invalid:

@@ -16,12 +16,14 @@ _J2000, _JULIAN_DATE_OF_J2000 = datetime(2000, 1, 1, 12, tzinfo=UTC), 2451545.0
 
 
 def sidereal_angle(moment: datetime) -> float:
-    """Of Greenwich in SGP4's frame. UTC stands in for UT1, which moves a station 420 m at most."""
+    """Greenwich's angle in SGP4's frame. UTC stands in for UT1, which is off by 420 m at most."""
     return float(gstime(_JULIAN_DATE_OF_J2000 + (moment - _J2000) / timedelta(1)))
 
 
 @dataclass(frozen=True, eq=False)
 class Stations:
+    """The places of ground stations, as arrays by station."""
+
     lat_deg: Floats
     lon_deg: Floats
     alt_m: Floats
@@ -29,6 +31,7 @@ class Stations:
     """At time 0."""
 
     def locate(self, stations: Ints, time_s: Floats) -> Floats:
+        """The positions of stations at some times, in km, in the frame of the satellites."""
         latitude, height_km = np.radians(self.lat_deg[stations]), self.alt_m[stations] / 1000
         normal_km = EARTH_RADIUS_KM / np.hypot(np.cos(latitude), _POLAR_RATIO * np.sin(latitude))
         across = (normal_km + height_km) * np.cos(latitude)
@@ -53,6 +56,7 @@ class InView:
     max_range_km: float
 
     def __call__(self, station: Floats, satellite: Floats) -> Bools:
+        """Whether each satellite is high and near enough for its station."""
         up, sight = station * [1, 1, _POLAR_RATIO**-2], satellite - station
         range_km = length_km(sight)
         sine = np.sum(up * sight, axis=-1) / (length_km(up) * range_km)
@@ -60,7 +64,7 @@ class InView:
         return is_high & (range_km <= self.max_range_km)
 
     def reach_km(self, radius_km: Floats) -> Floats:
-        """No satellite this far from the Earth's centre is in view from further off."""
+        """The furthest off that a satellite at this distance from the Earth's centre is in view."""
         # From the lowest ground, with the most that the vertical leans from the radius.
         ground_km, mask = (
             EARTH_RADIUS_KM * _POLAR_RATIO - 1,

@@ -28,6 +28,8 @@ _NEAR_KM, _NEAR_DEG = 25, 1
 
 @dataclass
 class Fleet:
+    """A network's satellites: their names, their motion and the links between them."""
+
     names: list[str]
     locate: Locate
     along: list[Pair] = field(default_factory=list)
@@ -38,6 +40,8 @@ class Fleet:
 
 
 class FleetChooser:
+    """Sorts published elements into the satellites of a network and those left out."""
+
     def __init__(self, listed: Sequence[Elements], epoch: datetime, duration_s: float) -> None:
         self._epoch = epoch
         self._left_out: dict[str, list[str]] = defaultdict(list)
@@ -49,7 +53,7 @@ class FleetChooser:
         self.elements = [self.elements[index] for index in np.flatnonzero(flies)]
 
     def choose(self, wants_grid: bool, wanted: ShellSpec | None, place: str) -> Fleet:
-        """`place` is where the scenario selects a shell, or would."""
+        """The fleet of the wanted shells. `place` is where the scenario selects one, or would."""
         orbits = Orbits(self.elements, self._epoch)
         if not self.elements or not (wants_grid or wanted):
             return Fleet(
@@ -134,7 +138,7 @@ def _selected(
 def _misfit(
     inclination_deg: Floats | float, altitude_km: Floats | float, wanted: ShellSpec
 ) -> Floats | float:
-    """1 at the edge of what is wanted."""
+    """How far orbits are from the wanted shell: 0 at its middle, and 1 at its edge."""
     misfit: Floats = np.zeros_like(altitude_km)
     if wanted.inclination_deg is not None:
         misfit = np.abs(inclination_deg - wanted.inclination_deg) / (wanted.within_deg or _NEAR_DEG)

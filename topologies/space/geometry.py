@@ -40,6 +40,7 @@ def clears_the_earth(a: Floats, b: Floats) -> Bools:
 
 
 def light_time_ns(a: Floats, b: Floats) -> Floats:
+    """How long light takes between two arrays of positions."""
     return length_km(b - a) / LIGHT_KM_PER_NS
 
 
@@ -65,7 +66,7 @@ class Survey:
     def contacts_within(
         self, pairs: Ints, spans: Ints, usable: Usable, rate_bps: int
     ) -> Iterator[Contact]:
-        """The same for pairs that can be usable only from a first to a last cycle of their own."""
+        """The contacts of pairs that can each be usable only from a first to a last cycle."""
         first, last = ((spans - 1) >> self._shift).T
         order, start = np.argsort(first - last, kind="stable"), 0
         while start < len(order):

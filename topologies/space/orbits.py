@@ -17,6 +17,8 @@ _SGP4_EPOCH = datetime(1949, 12, 31, tzinfo=UTC)
 
 
 class Elements(NamedTuple):
+    """One object's mean orbital elements, as a TLE or an OMM gives them."""
+
     name: str
     number: int | None
     epoch: datetime
@@ -29,7 +31,7 @@ class Elements(NamedTuple):
     bstar: float
 
     def model(self) -> Any:
-        """Elements are fitted with WGS 72's constants, so SGP4 must use those."""
+        """SGP4's model of the orbit. It uses WGS 72's constants, with which elements are fitted."""
         model, days = Satrec(), (self.epoch - _SGP4_EPOCH) / timedelta(1)
         angles = self.perigee_deg, self.inclination_deg, self.anomaly_deg, self.node_deg
         *first_angles, node = map(math.radians, angles)
@@ -42,6 +44,8 @@ class Elements(NamedTuple):
 
 @dataclass(frozen=True)
 class Orbits:
+    """The motion of several objects, by SGP4."""
+
     elements: Sequence[Elements]
     epoch: datetime
     """Time 0."""
@@ -55,11 +59,11 @@ class Orbits:
 
     @property
     def altitudes_km(self) -> Floats:
-        """Of the mean semi-major axis, over the equator."""
+        """Each orbit's mean semi-major axis, less the Earth's equatorial radius."""
         return np.array([(model.a - 1) * model.radiusearthkm for model in self._models])
 
     def locate(self, satellites: Ints, time_s: Floats) -> Floats:
-        """Positions in km. NaN once a satellite has decayed."""
+        """The positions of satellites at some times, in km. NaN once a satellite has decayed."""
         satellites, time_s = np.broadcast_arrays(satellites, time_s)
         order = np.argsort(satellites, axis=None, kind="stable")
         distinct, starts = np.unique(satellites.ravel()[order], return_index=True)

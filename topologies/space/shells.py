@@ -15,6 +15,8 @@ _Angles = TypeVar("_Angles", float, Floats)
 
 
 class ShellSummary(NamedTuple):
+    """A shell as users are told of it: its orbit, and the names in each of its planes."""
+
     inclination_deg: float
     altitude_km: float
     planes: list[list[str]]
@@ -36,7 +38,7 @@ _LEAST_A_PLANE, _LEAST_A_SHELL, _LEAST_SHARE = 3, 6, 0.05
 
 @dataclass(frozen=True, eq=False)
 class Census:
-    """Arrays by satellite, all at time 0."""
+    """Where each satellite's orbit lies at time 0, as arrays by satellite."""
 
     inclination_deg: Floats
     altitude_km: Floats
@@ -47,6 +49,8 @@ class Census:
 
 @dataclass(frozen=True, eq=False)
 class Shell:
+    """Satellites of one inclination and height, sorted into planes."""
+
     inclination_deg: float
     altitude_km: float
     planes: list[Ints]
@@ -56,16 +60,19 @@ class Shell:
 
     @property
     def satellites(self) -> Ints:
+        """The satellites of all the shell's planes."""
         return np.concatenate(self.planes)
 
 
 def orbit_normals(locate: Locate, count: int) -> Floats:
+    """The unit vector at right angles to each satellite's orbit, at time 0."""
     now, soon = (locate(np.arange(count), np.array(time_s)) for time_s in (0.0, 1.0))
     normals = np.cross(now, soon)
     return normals / length_km(normals)[:, None]
 
 
 def take_census(locate: Locate, inclination_deg: Floats, altitude_km: Floats) -> Census:
+    """Work out each satellite's ascending node and its phase along the orbit."""
     count = len(altitude_km)
     normals, positions = orbit_normals(locate, count), locate(np.arange(count), np.array(0.0))
     is_equatorial = np.abs(np.sin(np.radians(inclination_deg))) < 0.01  # such an orbit has no node
@@ -79,7 +86,10 @@ def take_census(locate: Locate, inclination_deg: Floats, altitude_km: Floats) ->
 
 
 def find_shells(census: Census) -> list[Shell]:
-    """The largest first. A group that is tiny beside a shell of its inclination is on its way."""
+    """Group satellites into shells, the largest first.
+
+    A group that is tiny beside a shell of its inclination is on its way there, and is none.
+    """
     shells: list[Shell] = []
     everything = np.arange(len(census.node_deg))
     for tilted in _groups(everything, census.inclination_deg, _INCLINATION_DEG):
@@ -93,7 +103,7 @@ def find_shells(census: Census) -> list[Shell]:
 
 
 def shell_of(census: Census, members: Ints) -> Shell | None:
-    """None unless some plane goes round the Earth. A fresh launch flies in a bunch."""
+    """These satellites as a shell, or None if no plane goes round the Earth, as after a launch."""
     groups = _groups(members, census.node_deg, _NODE_DEG, period=360)
     planes = [plane[np.argsort(census.phase_deg[plane], kind="stable")] for plane in groups]
     if not any(_gaps_deg(census.phase_deg[plane]).max() < 180 for plane in planes):

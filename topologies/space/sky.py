@@ -30,6 +30,7 @@ class InSight:
     max_latitude_deg: float = 90
 
     def __call__(self, a: Floats, b: Floats) -> Bools:
+        """Whether a link can work between each pair of positions."""
         usable = clears_the_earth(a, b)
         if self.max_range_km < np.inf:
             usable &= np.linalg.norm(b - a, axis=-1) <= self.max_range_km
@@ -42,7 +43,7 @@ class InSight:
 
 @dataclass(frozen=True, eq=False)
 class Sky:
-    """Nodes are numbered satellites first."""
+    """A network's satellites and stations, numbered in that order, and their rules for links."""
 
     satellites: int
     locate_satellites: Locate
@@ -52,6 +53,7 @@ class Sky:
     in_view: InView
 
     def locate(self, nodes: Ints, time_s: Floats) -> Floats:
+        """The positions of satellites and stations at some times, in km."""
         if np.all(nodes < self.satellites):
             return self.locate_satellites(nodes, time_s)
         nodes, time_s = np.broadcast_arrays(nodes, time_s)
@@ -83,6 +85,7 @@ class Sky:
     def contacts(
         self, cycle_ns: int, cycles: int, passes: Ints, rate_bps: int, ground_rate_bps: int
     ) -> Iterator[Contact]:
+        """Every contact between satellites, and with the stations during their passes."""
         survey = Survey(self.locate, cycle_ns, cycles)
         for pairs, usable in self.isls:
             yield from survey.contacts(pairs, usable, rate_bps)
@@ -90,7 +93,7 @@ class Sky:
         yield from survey.contacts_within(passes[:, :2], spans, self.in_view, ground_rate_bps)
 
     def delays_ns(self, sources: Ints, targets: Ints, times_s: Floats) -> Ints:
-        """By instant and link. NEVER where the link does not work at that instant."""
+        """The light time of links, by instant and link. NEVER where one does not work."""
         nodes = self.satellites + len(self.stations.lat_deg)
         positions = self.locate(np.arange(nodes), times_s[:, None])
         keys = np.minimum(sources, targets) * nodes + np.maximum(sources, targets)

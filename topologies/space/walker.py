@@ -27,6 +27,7 @@ class Walker:
 
     @property
     def names(self) -> list[str]:
+        """The satellites' names, by plane and slot."""
         return [f"sat-{p}-{s}" for p in range(self.planes) for s in range(self.per_plane)]
 
     def locate(self, satellites: Ints, time_s: Floats) -> Floats:
@@ -44,7 +45,7 @@ class Walker:
         return np.stack([x, y, across * np.sin(tilt)], axis=-1)
 
     def grid(self) -> Ints:
-        """Each pair once: neighbours in a plane, and the same slot in neighbouring planes."""
+        """The linked pairs, each once: neighbours in a plane, and like slots of nearby planes."""
         pairs = set()
         for plane in range(self.planes):
             for slot in range(self.per_plane):

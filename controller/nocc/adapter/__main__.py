@@ -16,6 +16,7 @@ from orbitgate.controller.nocc.messages import NoccSetup
 
 
 def main(path: str, applications: Sequence[str]) -> None:
+    """Connect to the run at a socket, and serve as its NOCC until it ends."""
     connection = Client(path, "AF_UNIX")
     if isinstance(greeting := connection.recv(), OrbitgateError):
         raise greeting

@@ -43,7 +43,7 @@ _GATHER_S, _FINISH_AFTER_S = 0.002, 0.3
 
 
 class Message(EventBase):
-    """From the run, from the link engine, or a function of our own to call."""
+    """An event for the NOCC: a message from the run or the link engine, or a function to call."""
 
     def __init__(self, content: object) -> None:
         super().__init__()
@@ -51,7 +51,7 @@ class Message(EventBase):
 
 
 def fatal(handler: Callable[..., None]) -> Callable[..., None]:
-    """Ryu logs an exception and carries on. A NOCC that has failed must say so and end."""
+    """Make a handler end the NOCC if it fails. Ryu would only log the exception and carry on."""
 
     @wraps(handler)
     def guarded(self: "NoccApp", *arguments: Any) -> None:
@@ -72,6 +72,8 @@ def fatal(handler: Callable[..., None]) -> Callable[..., None]:
 
 
 class NoccApp(RyuApp):
+    """The NOCC's Ryu application, which connects `Control` to the switches and to the run."""
+
     OFP_VERSIONS: ClassVar = [ofp.OFP_VERSION]
 
     def __init__(
@@ -90,6 +92,7 @@ class NoccApp(RyuApp):
         self.is_gathering = self.is_deploying = False
 
     def start(self) -> None:
+        """Start the event loop, whose first job is to decide the scenario's demands."""
         self._post(self._decide)
         super().start()
         hub.spawn(self._listen)
@@ -248,7 +251,7 @@ class NoccApp(RyuApp):
             raise OrbitgateError(f"the switch {name} refused {openflow.describe(error.msg)}")
 
     def _node_of(self, datapath: Any) -> int | None:
-        """Unless a newer connection has taken this one's place."""
+        """The node of a connection, or None if a newer connection has taken its place."""
         node = (datapath.id or 0) - 1
         return node if self.switches.datapaths.get(node) is datapath else None
 

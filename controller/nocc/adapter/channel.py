@@ -11,12 +11,13 @@ FRAMEWORK_VARIABLE = "ORBITGATE_FRAMEWORK"
 
 
 class Channel:
-    """Both ends have the network, which admissions refer to. So it is left out of messages."""
+    """A connection that leaves the network out of its messages, since both ends have it."""
 
     def __init__(self, connection: Connection, network: Network) -> None:
         self.connection, self._network = connection, network
 
     def send(self, message: object) -> None:
+        """Send a message, with a placeholder wherever it refers to the network."""
         network, buffer = self._network, io.BytesIO()
 
         class Pickler(pickle.Pickler):
@@ -27,6 +28,7 @@ class Channel:
         self.connection.send_bytes(buffer.getbuffer())
 
     def recv(self) -> Any:
+        """Receive a message, with this end's network in place of each placeholder."""
         network = self._network
 
         class Unpickler(pickle.Unpickler):

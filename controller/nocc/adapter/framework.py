@@ -38,7 +38,7 @@ _receive = _controller.Datapath._recv_loop
 
 
 def _receive_and_close(datapath: Any) -> None:
-    """os-ken 5 would not notice that a switch has hung up until something is sent to it."""
+    """Receive until a switch hangs up, and close. os-ken 5 would notice only on its next send."""
     try:
         _receive(datapath)
     finally:

@@ -21,6 +21,7 @@ _OURS_MASK = (1 << 64) - (1 << _ROUND_BITS)
 
 
 def add(datapath: Any, rule: Rule, round_: int) -> Any:
+    """The flow-mod that installs a rule, with the cookie of a round."""
     actions, onward = [], []
     if rule.set_eth_dst is not None:
         actions.append(parser.OFPActionSetField(eth_dst=rule.set_eth_dst))
@@ -42,12 +43,16 @@ def add(datapath: Any, rule: Rule, round_: int) -> Any:
 
 
 def delete(datapath: Any, rule: Rule) -> Any:
+    """The flow-mod that removes a rule."""
     fields = {"table_id": rule.table, "priority": rule.priority, "match": _match(rule)}
     return _deletion(datapath, command=ofp.OFPFC_DELETE_STRICT, **fields)
 
 
 def delete_other_rounds(datapath: Any, round_: int) -> Iterator[Any]:
-    """A cookie cannot be matched for inequality, but it can for each bit being the other."""
+    """The flow-mods that remove our rules of every round but one.
+
+    A cookie cannot be matched for inequality, but it can for each bit being the other.
+    """
     for bit in (1 << position for position in range(_ROUND_BITS)):
         cookie = {"cookie": _OURS | ~round_ & bit, "cookie_mask": _OURS_MASK | bit}
         yield _deletion(datapath, command=ofp.OFPFC_DELETE, table_id=ofp.OFPTT_ALL, **cookie)
@@ -58,17 +63,18 @@ def _deletion(datapath: Any, **fields: object) -> Any:
 
 
 def forwards(port: Any) -> bool:
+    """Whether a port, as its switch describes it, sends packets."""
     return not port.config & ofp.OFPPC_NO_FWD
 
 
 def port_state(datapath: Any, port: int, forwards: bool) -> Any:
-    """NO_FWD, since Open vSwitch does not let a patch port go down."""
+    """The port-mod that lets a port send or not. It sets NO_FWD: a patch port cannot go down."""
     config, address = 0 if forwards else ofp.OFPPC_NO_FWD, datapath.ports[port].hw_addr
     return parser.OFPPortMod(datapath, port, address, config, mask=ofp.OFPPC_NO_FWD)
 
 
 def describe(error: Any) -> str:
-    """A switch's error message, with the kind of request that caused it."""
+    """A switch's error message in words, with the kind of request that caused it."""
     request = ofp.ofp_msg_type_to_str(error.data[1]) if len(error.data) > 1 else "a request"
     return f"{request} with {ofp.ofp_error_code_to_str(error.type, error.code)}"
 

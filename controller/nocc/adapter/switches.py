@@ -14,6 +14,8 @@ _ROUNDS_A_NOCC = 1 << 12
 
 
 class Switches:
+    """The connected switches, and the changes that they have yet to confirm."""
+
     def __init__(self, deployment: Deployment, generation: int) -> None:
         self._deployment = deployment
         self.datapaths: dict[int, Any] = {}
@@ -26,10 +28,11 @@ class Switches:
 
     @property
     def are_busy(self) -> bool:
+        """Whether some change still waits for a switch to confirm it."""
         return bool(self._waiting)
 
     def connect(self, node: int, datapath: Any) -> None:
-        """Whatever it has missed or lost, it gets all its rules."""
+        """Give a switch that has just connected all its rules, whatever it has missed or lost."""
         self.disconnect(node)
         self.datapaths[node], self._barriers[node] = datapath, deque()
         round_ = self._rounds[node] = self._rounds.get(node, self._first_round - 1) + 1
@@ -42,14 +45,14 @@ class Switches:
         self._send({node: batch}, lambda: None)
 
     def disconnect(self, node: int) -> None:
-        """Nothing waits for a switch that is away."""
+        """Forget a switch's connection, and stop waiting for its confirmations."""
         self.datapaths.pop(node, None)
         for nodes in self._barriers.pop(node, ()):
             nodes.discard(node)
         self._pass_on()
 
     def apply(self, changes: Changes, then: Callable[[], None]) -> None:
-        """`then` is called once these changes and all earlier ones are confirmed."""
+        """Send changes to the switches, and call `then` once they and all before are confirmed."""
         batches, datapaths = defaultdict(list), self.datapaths
         for node, port, forwards in changes.ports:
             if node in datapaths and port in datapaths[node].ports:
@@ -63,6 +66,7 @@ class Switches:
         self._send(batches, then)
 
     def confirmed(self, node: int) -> None:
+        """Note that a switch has answered its oldest barrier."""
         self._barriers[node].popleft().discard(node)
         self._pass_on()
 

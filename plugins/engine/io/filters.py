@@ -27,6 +27,8 @@ Instruction = tuple[int, int, int, int]
 
 
 def program(lane: int, claims: Iterable[Claim]) -> bytes:
+    """The filter that accepts the frames of one lane, given the host's claims."""
+
     def verdict(found: int) -> Instruction:
         return _RETURN, 0, 0, 0xFFFF if found == lane else 0
 

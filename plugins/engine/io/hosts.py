@@ -56,7 +56,7 @@ def send_to_hosts(engine: Engine, hosts: Hosts) -> int:
 
 
 class HostSockets:
-    """Each host has a socket for each of the `filters.LANES`, so a flood overflows no other."""
+    """Three sockets for each host, one for each of `filters.LANES`, so a flood fills no other."""
 
     def __init__(self) -> None:
         self._interfaces: dict[int, int] = {}
@@ -67,6 +67,7 @@ class HostSockets:
         self._reserved, self._best_effort = select.epoll(), select.epoll()
 
     def add_host(self, node: int, interface: str) -> None:
+        """Receive from and send to a node's host, on an interface."""
         self.add_outlet(node, interface)
         self._hosts[node] = []
         for lane in filters.LANES:
@@ -76,9 +77,11 @@ class HostSockets:
             self._epoll(lane).register(host, select.EPOLLIN)
 
     def add_outlet(self, number: int, interface: str) -> None:
+        """Send the frames for an outlet on an interface."""
         self._interfaces[number] = socket.if_nametoindex(interface)
 
     def set_claims(self, claims: Iterable[Claim]) -> None:
+        """Steer the packets of these claims, and no others, to their hosts' sockets for claims."""
         before, self._claims = self._claims, {}
         for claim in claims:
             self._claims.setdefault(claim.source, []).append(claim)
@@ -102,16 +105,17 @@ class HostSockets:
         )
 
     def hosts_are_quiet(self) -> bool:
+        """Whether no frame from a host waits to be read."""
         return not (self._reserved.poll(0) or self._best_effort.poll(0))
 
     def turn_programs_away(self) -> None:
-        """What they send from now on is neither carried nor counted."""
+        """Neither carry nor count what programs send from now on."""
         for hosts in self._hosts.values():
             for lane in (filters.CLAIMED, filters.BEST_EFFORT):
                 attach_filter(hosts[lane], filters.program(len(filters.LANES), ()))
 
     def overflowed(self) -> tuple[int, int]:
-        """Reserved and best-effort frames that the kernel has dropped for lack of room."""
+        """How many reserved and best-effort frames the kernel has dropped for lack of room."""
         for hosts in self._hosts.values():
             for lane, host in enumerate(hosts):
                 self._overflowed[lane] += take_overflow_count(host)

@@ -134,7 +134,7 @@ def pump(engine: Engine, io: Io, clock: Clock, until_at: int) -> None:
 
 @inline
 def _next_work_at(engine: Engine, clock: Clock, now_at: int) -> int:
-    """Only a delivery is urgent. The rest can wait a turn, and be done in larger batches."""
+    """When to wake up. Only a delivery is urgent: the rest can wait a turn, for larger batches."""
     status = engine.status[0]
     delivery_at = _monotonic_ns(clock, first_key(engine.handovers, status.handovers))
     port_at = _monotonic_ns(clock, first_key(engine.port_events, status.port_events))
@@ -168,7 +168,7 @@ def _hosts_welcome(engine: Engine) -> bool:
 
 @inline
 def _has_time_to_spare(engine: Engine, io: Io, clock: Clock, now_at: int) -> bool:
-    """Best effort gets only what the reserved traffic leaves of the machine, and not all that."""
+    """Whether best effort may be read: it gets a share of what reserved traffic leaves."""
     status, tally = engine.status[0], io.tally[0]
     spent_ns, status.best_effort_passes = status.best_effort_passes * io.best_effort_pass_ns, 0
     tally.best_effort_at = max(tally.best_effort_at, now_at - _SAVED_UP_NS) + spent_ns

@@ -15,6 +15,7 @@ NO_FD = -1
 
 
 def open_listener(interface: str, buffer_bytes: int, program: bytes = b"") -> socket.socket:
+    """A packet socket that receives what arrives on an interface and passes a filter."""
     listener = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
     listener.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, buffer_bytes)
     listener.setsockopt(_SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
@@ -25,6 +26,7 @@ def open_listener(interface: str, buffer_bytes: int, program: bytes = b"") -> so
 
 
 def attach_filter(listener: socket.socket, program: bytes) -> None:
+    """Give a socket a classic BPF program, in place of any that it had."""
     code, length = ctypes.create_string_buffer(program), len(program) // filters.INSTRUCTION.size
     described = struct.pack("HP", length, ctypes.addressof(code))
     listener.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, described)

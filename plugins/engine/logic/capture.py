@@ -14,7 +14,7 @@ PACKET_HEAD_BYTES = 28
 
 
 def file_header(network: Network) -> bytes:
-    """Interface n is link n."""
+    """The blocks that begin a capture. Interface n is link n."""
     comment = "Orbitgate. Each time is the modelled instant at which the first bit enters the link."
     section = struct.pack("!IHHq", _BYTE_ORDER_MAGIC, 1, 0, -1)
     blocks = [_block(_SECTION_HEADER, section + _option(_COMMENT, comment.encode()))]
@@ -37,12 +37,14 @@ def _block(kind: int, body: bytes) -> bytes:
 
 @inline
 def capture_has_room(engine: Engine) -> bool:
+    """Whether the capture's buffer can take more frames, or nothing is being captured."""
     left = len(engine.capture) - engine.status[0].capture_bytes
     return bool(len(engine.capture) == 0 or left >= 2 * SLOT_BYTES)
 
 
 @inline
 def record_frame(engine: Engine, slot: int, time_ns: int) -> None:
+    """Add a frame on its link to the capture's buffer."""
     frame, at, buffer = engine.frames[slot], engine.status[0].capture_bytes, engine.capture
     padding = -frame.length % 4
     total = PACKET_HEAD_BYTES + frame.length + padding + 4

@@ -17,7 +17,7 @@ from orbitgate.plugins.engine.logic.tickets import enter_switch, has_room, redee
 
 @kernel
 def from_host(engine: Engine, slot: int, node: int, now_ns: int, now_at: int) -> None:
-    """A node's host has sent the frame in `slot`."""
+    """Take in the frame in `slot`, which a node's host has sent."""
     engine.status[0].from_hosts += 1
     if is_sound(engine.data[slot], engine.frames[slot].length):
         start_journey(engine, slot, node, now_ns)
@@ -29,7 +29,7 @@ def from_host(engine: Engine, slot: int, node: int, now_ns: int, now_at: int) ->
 
 @kernel
 def from_switch(engine: Engine, slot: int, now_ns: int, now_at: int) -> None:
-    """The frame in `slot` has come out of the trunk.
+    """Take in the frame in `slot`, which has come out of the switches.
 
     One without a ticket was made or copied by a switch, and starts its journey now.
     """
@@ -51,16 +51,17 @@ def from_switch(engine: Engine, slot: int, now_ns: int, now_at: int) -> None:
 
 @inline
 def logs_have_room(engine: Engine) -> bool:
+    """Whether the log of deliveries and the capture can both take another batch."""
     left = len(engine.deliveries) - engine.status[0].deliveries
     return bool(left > BATCH) and capture_has_room(engine)
 
 
 @kernel
 def advance(engine: Engine, now_ns: int, now_at: int, early_ns: int) -> None:
-    """Do all that is due.
+    """Deliver, transmit and land every frame that is due by `now_ns`.
 
-    A frame on a link is shown to the next switch up to `early_ns` before it arrives, and keeps
-    its modelled time. The time that a real switch takes then overlaps with the propagation.
+    A frame on a link is shown to the next switch up to `early_ns` before it arrives, and keeps its
+    modelled time. The time that a real switch takes then overlaps with the propagation.
     """
     status, flights, handovers = engine.status[0], engine.flights, engine.handovers
     while status.handovers and handovers[0].key <= now_ns and _may_send(engine, BATCH):
@@ -87,7 +88,7 @@ def _may_send(engine: Engine, most_outgoing: int) -> bool:
 
 @inline
 def _work_ports(engine: Engine, until_ns: int) -> None:
-    """A port's event is safe to work once no frame can still turn up before it."""
+    """Work the ports' events in order, each once no frame can still turn up before it."""
     status, events = engine.status[0], engine.port_events
     while True:
         event_ns = first_key(events, status.port_events)

@@ -71,7 +71,7 @@ def leave_switch(engine: Engine, slot: int, port: int) -> None:
 
 @inline
 def _queue(engine: Engine, slot: int) -> None:
-    """The way to a host has no transmitter to share, so nothing need be worked in order."""
+    """Queue a frame for its link, or for its host, whose way has no transmitter to share."""
     status, frame = engine.status[0], engine.frames[slot]
     if frame.link == NONE:
         status.handovers = push(
@@ -102,7 +102,7 @@ def work(engine: Engine, slot: int, time_ns: int) -> None:
 
 @inline
 def _enter_storage(engine: Engine, slot: int) -> None:
-    """As in the ETEG, storage is what is carried over from one cycle to the next."""
+    """Cache a frame. As in the ETEG, storage is what is carried from one cycle to the next."""
     frame, links = engine.frames[slot], engine.links
     fits = engine.stored_bits[frame.node] + 8 * frame.length <= links.storage_bits[frame.node]
     # What is stored now says nothing of the time at which a held-up frame really belongs.
@@ -117,6 +117,7 @@ def _enter_storage(engine: Engine, slot: int) -> None:
 
 @inline
 def deliver(engine: Engine, slot: int) -> None:
+    """Take a frame's header off, log it if it is a probe, and send it to its node's host."""
     frame, data = engine.frames[slot], engine.data[slot]
     packet_at = read_header(engine.encapsulation, data, frame.length).packet_at
     frame.length = unwrap(data, frame.length, packet_at)

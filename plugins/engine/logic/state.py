@@ -162,6 +162,8 @@ class Status(Record):
 
 
 class Engine(NamedTuple):
+    """All of the link engine's state, as arrays that kernels change in place."""
+
     links: Links
     first_port: Ints
     link_of_port: Ints
@@ -212,6 +214,7 @@ def new_engine(
     capture: bool = False,
     encapsulation: Encapsulation = SRV6,
 ) -> Engine:
+    """An engine for a network, with room for so many frames and no forwarding table yet."""
     ports = Ports(network)
     first_port = np.cumsum([0, *map(len, ports.towards)])
     link_of_port = np.full(first_port[-1], NONE)
@@ -254,6 +257,7 @@ def new_engine(
 
 
 def with_outages(engine: Engine, network: Network, outages: Iterable[Outage]) -> Engine:
+    """The engine with these outages in place of those that it had."""
     rows = sorted(
         (link, from_ns, until_ns, nodes == network.ends(link)[:1])
         for nodes, from_ns, until_ns in outages
@@ -277,7 +281,7 @@ def has_failed(engine: Engine, frame: Frame) -> bool:
 
 @inline
 def take_slot(engine: Engine) -> int:
-    """The slot freed last, so that few pages are ever touched."""
+    """Take a free slot: the one freed last, so that few pages are ever touched."""
     engine.status[0].free_slots -= 1
     slot: int = engine.free[engine.status[0].free_slots]
     return slot
@@ -285,12 +289,14 @@ def take_slot(engine: Engine) -> int:
 
 @inline
 def free_slot(engine: Engine, slot: int) -> None:
+    """Give a slot back."""
     engine.free[engine.status[0].free_slots] = slot
     engine.status[0].free_slots += 1
 
 
 @inline
 def send(engine: Engine, slot: int, outlet: int) -> None:
+    """List a frame in `outgoing`, for the I/O to send to an outlet."""
     entry = engine.outgoing[engine.status[0].outgoing]
     entry.slot, entry.outlet = slot, outlet
     engine.status[0].outgoing += 1
@@ -298,6 +304,7 @@ def send(engine: Engine, slot: int, outlet: int) -> None:
 
 @inline
 def wait(engine: Engine, slot: int, stage: Stage, time_ns: int) -> None:
+    """Let a frame wait in its port until a modelled time, to do `stage` then."""
     status, frame = engine.status[0], engine.frames[slot]
     frame.stage = stage
     order = (
@@ -308,7 +315,7 @@ def wait(engine: Engine, slot: int, stage: Stage, time_ns: int) -> None:
 
 @inline
 def start_journey(engine: Engine, slot: int, node: int, time_ns: int) -> None:
-    """Describe a frame that the engine knows nothing of."""
+    """Begin the record of a frame that is new to the engine."""
     frame = engine.frames[slot]
     frame.time_ns, frame.node, frame.order, frame.service = time_ns, node, 0, NONE
     frame.spilled = frame.disturbed = 0

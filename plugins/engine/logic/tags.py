@@ -13,6 +13,7 @@ TICKET_TAG = 0x0A
 
 @inline
 def port_mac(switch: int, port: int) -> int:
+    """The destination MAC that leads a frame to a port of the switch with an id."""
     return PORT_TAG << 40 | switch << 16 | port
 
 

@@ -37,7 +37,7 @@ class TicketState(IntEnum):
 
 
 def frames_inside(engine: Engine) -> Ints:
-    """By node: frames that may still come out of its switch."""
+    """By node, how many frames may still come out of its switch."""
     nodes = engine.tickets["node"][
         np.isin(engine.tickets["stage"], (TicketState.FROM_HOST, TicketState.TIMED))
     ]
@@ -46,13 +46,17 @@ def frames_inside(engine: Engine) -> Ints:
 
 @inline
 def has_room(engine: Engine) -> bool:
+    """Whether another frame from a link may enter the switches."""
     status = engine.status[0]
     return bool(status.next_ticket - status.oldest_ticket - status.from_hosts_out < engine.window)
 
 
 @inline
 def room_for_hosts(engine: Engine) -> int:
-    """Hosts have a share of their own, so that a flood neither starves the links nor is starved."""
+    """How many frames from hosts may enter the switches now.
+
+    Hosts have a share of their own, so that a flood neither starves the links nor is starved.
+    """
     status, share = engine.status[0], engine.window // 4
     if status.next_ticket - status.oldest_ticket > engine.window + share:
         return 0

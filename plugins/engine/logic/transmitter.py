@@ -39,8 +39,11 @@ def _bits_on_link(engine: Engine, frame: Frame) -> int:
 
 @inline
 def _transmitter_for(engine: Engine, frame: Frame) -> Transmitter:
-    """A frame that the machine held up past its turn neither waits for later ones nor delays
-    them. Either would pass host lag off as network delay."""
+    """A frame's transmitter: the link's own, or a spare one if its turn has passed.
+
+    A frame that the machine held up must neither wait for later ones nor delay them. Either would
+    pass host lag off as network delay.
+    """
     transmitter = engine.transmitters[frame.link, 0]
     if frame.time_ns < transmitter.last_ready_ns:
         if not frame.disturbed:
@@ -55,6 +58,7 @@ def _transmitter_for(engine: Engine, frame: Frame) -> Transmitter:
 
 @inline
 def transmit(engine: Engine, slot: int) -> None:
+    """Send a reserved frame once its link is free, or drop it if the contact ends first."""
     frame, links = engine.frames[slot], engine.links
     transmitter = _transmitter_for(engine, frame)
     start_ns = max(frame.time_ns, transmitter.free_ns)
@@ -80,7 +84,7 @@ def transmit(engine: Engine, slot: int) -> None:
 
 @inline
 def queue_best_effort(engine: Engine, slot: int) -> None:
-    """Its place in the queue is a reading of the link's spare time: the time, less `busy_ns`."""
+    """Queue a best-effort frame. Its place is a reading of the time less the link's `busy_ns`."""
     frame, links = engine.frames[slot], engine.links
     transmitter = engine.transmitters[frame.link, 0]
     spare_ns = max(frame.time_ns, transmitter.free_ns) - transmitter.busy_ns
@@ -97,6 +101,7 @@ def queue_best_effort(engine: Engine, slot: int) -> None:
 
 @inline
 def finish_best_effort(engine: Engine, slot: int, time_ns: int) -> None:
+    """Launch a best-effort frame whose turn has come, or put it off if reserved ones intruded."""
     frame, links = engine.frames[slot], engine.links
     end_ns = frame.spare_ns + engine.transmitters[frame.link, 0].busy_ns
     if end_ns > time_ns:  # reserved frames have come between
@@ -134,7 +139,7 @@ def _launch(engine: Engine, slot: int, start_ns: int, arrival_ns: int) -> None:
 
 @inline
 def show(engine: Engine, slot: int) -> None:
-    """To the capture and to the link's tap, as its first bit leaves."""
+    """Copy a frame to the capture and to its link's tap as its first bit leaves, and let it fly."""
     frame = engine.frames[slot]
     if len(engine.capture):
         record_frame(engine, slot, frame.left_ns)
