@@ -8,8 +8,8 @@ from orbitgate.topologies.formats.contact_plan import ListedContact, whole_cycle
 from orbitgate.topologies.formats.contacts import directions, read_contacts
 from orbitgate.topologies.links import Contact
 from orbitgate.topologies.network import Network, build_network
-from orbitgate.topologies.reading.sky import SkyReader, check_node_count
-from orbitgate.topologies.reading.source import Source
+from orbitgate.topologies.reading.sky import SkyReader
+from orbitgate.topologies.reading.source import Source, check_node_count
 from orbitgate.topologies.schema.keys import ContactSpec, NodeSpec, ScenarioSpec
 from orbitgate.topologies.space.sky import Sky
 

@@ -6,22 +6,21 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from orbitgate.base.arrays import Ints
-from orbitgate.base.errors import InputError, suggest
+from orbitgate.base.errors import InputError
 from orbitgate.topologies.formats.elements import read_elements
-from orbitgate.topologies.formats.lists import LINKS, STATIONS
-from orbitgate.topologies.formats.table import read_table
-from orbitgate.topologies.reading.source import Source
-from orbitgate.topologies.schema.keys import MAX_NODES, ScenarioSpec, StationSpec, WalkerSpec
-from orbitgate.topologies.space.earth import InView, Stations, sidereal_angle
+from orbitgate.topologies.reading.isls import read_isls
+from orbitgate.topologies.reading.source import Source, check_node_count
+from orbitgate.topologies.reading.stations import read_stations
+from orbitgate.topologies.schema.keys import ScenarioSpec, WalkerSpec
+from orbitgate.topologies.space.earth import InView
 from orbitgate.topologies.space.fleet import Fleet, FleetChooser
-from orbitgate.topologies.space.shells import Pair, ShellSummary, orbit_normals
+from orbitgate.topologies.space.shells import Pair, ShellSummary
 from orbitgate.topologies.space.sky import InSight, Sky
 from orbitgate.topologies.space.walker import Walker
 
 MAX_SATELLITE_SECONDS = 50_000_000
 _DEFAULT_MASK_DEG = 25
 _STALE = timedelta(14)
-_SAME_PLANE_DEG = 1
 
 
 class SkyReader:
@@ -37,9 +36,13 @@ class SkyReader:
         spec, ground = self.spec, self.scenario.ground_links
         fleet = self._walker(spec.walker) if spec.walker else self._published(str(spec.elements))
         if spec.isls != "grid":
-            fleet.along, fleet.across = ([], []) if spec.isls == "none" else self._listed(fleet)
+            fleet.along, fleet.across = (
+                ([], []) if spec.isls == "none" else read_isls(spec.isls, fleet, self.source)
+            )
         range_km = spec.max_isl_range_km or math.inf
-        names, stations = self._stations(fleet)
+        names, stations = read_stations(
+            self.scenario.stations, fleet.names, self.epoch, self.source
+        )
         mask_deg = ground.min_elevation_deg
         if mask_deg is None:
             mask_deg = 0 if ground.max_range_km else _DEFAULT_MASK_DEG
@@ -66,7 +69,7 @@ class SkyReader:
         walker = Walker(**spec.model_dump(exclude={"pattern"}), star=spec.pattern == "star")
         names, size = walker.names, spec.per_plane
         planes = [names[first : first + size] for first in range(0, len(names), size)]
-        fleet = Fleet(names, walker.locate)
+        fleet = Fleet(names, walker.locate, file_order=names)
         fleet.shells.append(ShellSummary(spec.inclination_deg, spec.altitude_km, planes))
         for a, b in walker.grid().tolist():
             (fleet.along if a // size == b // size else fleet.across).append((a, b))
@@ -90,6 +93,7 @@ class SkyReader:
             self.warnings.append(f"{name}: {stale}. Their positions may be far off.")
         place = self.place("network", "shell" if self.spec.shell else "isls")
         fleet = chooser.choose(self.spec.isls == "grid", self.spec.shell, place)
+        fleet.file_order = [one.name for one in listed]
         self._check_size(len(fleet.names), "elements")
         for reason, names in fleet.left_out.items():
             more = ", ... (`orbitgate network` names them all)" if len(names) > 20 else ""
@@ -102,46 +106,6 @@ class SkyReader:
         if satellites * self.scenario.duration_s > MAX_SATELLITE_SECONDS:
             cause = f"satellites times seconds is over the limit of {MAX_SATELLITE_SECONDS:,}"
             raise InputError(self.place("duration_s"), cause, "Model a shorter time.")
-
-    def _listed(self, fleet: Fleet) -> tuple[list[Pair], list[Pair]]:
-        """The links within planes and between them, as the orbits at time 0 tell."""
-        index = {name: node for node, name in enumerate(fleet.names)}
-        absent = {name for names in fleet.left_out.values() for name in names} - set(index)
-        normals = orbit_normals(fleet.locate, len(index))
-        along: list[Pair] = []
-        across: list[Pair] = []
-        file = self.source.file(self.spec.isls, "network", "isls")
-        for row in read_table(*file, LINKS, self.warnings):
-            ends = [row.data.get(key, "") for key in "ab"]
-            for name in (end for end in ends if end not in index and end not in absent):
-                raise InputError(row.place(), f"unknown satellite {name!r}", suggest(name, index))
-            if ends[0] == ends[1]:
-                raise InputError(row.place(), f"it links {ends[0]} to itself", "Name two.")
-            if absent.isdisjoint(ends):
-                a, b = index[ends[0]], index[ends[1]]
-                is_along = normals[a] @ normals[b] > math.cos(math.radians(_SAME_PLANE_DEG))
-                (along if is_along else across).append((a, b))
-        return along, across
-
-    def _stations(self, fleet: Fleet) -> tuple[list[str], Stations]:
-        items = self.source.items(self.scenario.stations, "stations", StationSpec, STATIONS)
-        taken = set(fleet.names)
-        for station, document in items:
-            if station.name in taken:
-                cause = f"another node is named {station.name!r}"
-                raise InputError(document.place("name"), cause, "Give each its own name.")
-            taken.add(station.name)
-        check_node_count(len(taken), self.place("stations" if items else "network"))
-        places = np.array([(s.lat_deg, s.lon_deg, s.alt_m) for s, _ in items]).reshape(-1, 3)
-        lat_deg, lon_deg, alt_m = places.T
-        greenwich_rad = sidereal_angle(self.epoch) if self.epoch else 0.0
-        return [s.name for s, _ in items], Stations(lat_deg, lon_deg, alt_m, greenwich_rad)
-
-
-def check_node_count(count: int, place: str) -> None:
-    """Raise InputError, at `place`, if a network cannot have so many nodes."""
-    if not 2 <= count <= MAX_NODES:
-        raise InputError(place, f"the node count is {count:,}", f"Give 2 to {MAX_NODES:,} nodes.")
 
 
 def _each_once(pairs: list[Pair]) -> Ints:

@@ -8,7 +8,7 @@ from orbitgate.base.errors import InputError
 from orbitgate.topologies.formats.table import Layout, read_table
 from orbitgate.topologies.formats.text import read_text
 from orbitgate.topologies.schema.document import Document
-from orbitgate.topologies.schema.keys import Spec
+from orbitgate.topologies.schema.keys import MAX_NODES, Spec
 from orbitgate.topologies.schema.validation import validate
 
 _Model = TypeVar("_Model", bound=Spec)
@@ -47,3 +47,9 @@ def _is_file(path: Path) -> bool:
         return path.is_file()
     except OSError:
         return False
+
+
+def check_node_count(count: int, place: str) -> None:
+    """Raise InputError, at `place`, if a network cannot have so many nodes."""
+    if not 2 <= count <= MAX_NODES:
+        raise InputError(place, f"the node count is {count:,}", f"Give 2 to {MAX_NODES:,} nodes.")

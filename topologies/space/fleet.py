@@ -37,6 +37,8 @@ class Fleet:
     """The links within planes are `along`, and these are between planes."""
     shells: list[ShellSummary] = field(default_factory=list)
     left_out: dict[str, list[str]] = field(default_factory=dict)
+    file_order: list[str] = field(default_factory=list)
+    """The name of each object by its position in the file, with those that are left out."""
 
 
 class FleetChooser:
