@@ -1,11 +1,14 @@
 """Errors, split by who can put them right."""
 
 import errno
+import re
 import sys
 import traceback
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from enum import IntEnum
+
+_MOST_SHOWN = 40
 
 
 class ExitStatus(IntEnum):
@@ -33,12 +36,30 @@ class InputError(OrbitgateError):
         return f"{self.place}: {self.cause}. {self.remedy}"
 
 
+class SeveralInputErrors(InputError):
+    """Several faults of one input. The place, the cause and the remedy are those of the first."""
+
+    def __init__(self, errors: Sequence[InputError]) -> None:
+        super().__init__(errors[0].place, errors[0].cause, errors[0].remedy)
+        self.errors, self.args = tuple(errors), (errors,)
+
+    def __str__(self) -> str:
+        lines = [str(error) for error in self.errors[:_MOST_SHOWN]]
+        if more := len(self.errors) - len(lines):
+            lines.append(f"and {more:,} more.")
+        return "\n".join(lines)
+
+
 class ConflictError(InputError):
     """An error for a name or a port that belongs to another demand."""
 
 
 class NotFoundError(InputError):
     """An error for a demand or a period that does not exist."""
+
+
+class DiskFullError(OrbitgateError):
+    """An error for a file that there is no room for."""
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
@@ -53,14 +74,16 @@ def suggest(word: str, known: Iterable[str]) -> str:
 
 def cannot_write(what: object, error: OSError) -> OrbitgateError:
     """The error for a file that could not be written, with the remedy for a full disk."""
-    is_full = error.errno in (errno.ENOSPC, errno.EDQUOT)
-    remedy = "Free some space, or write elsewhere." if is_full else "Choose another place."
-    return OrbitgateError(f"cannot write {what}: {error.strerror}. {remedy}")
+    cause = f"cannot write {what}: {error.strerror}"
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return DiskFullError(f"{cause}. Free some space, or write elsewhere.")
+    return OrbitgateError(f"{cause}. Choose another place.")
 
 
 def report_error(error: OrbitgateError) -> ExitStatus:
     """Print an error for the user, and return the status to exit with."""
-    print(f"error: {error}", file=sys.stderr)
+    for line in str(error).split("\n") if isinstance(error, SeveralInputErrors) else [error]:
+        print(f"error: {line}", file=sys.stderr)
     return ExitStatus.BAD_INPUT if isinstance(error, InputError) else ExitStatus.FAILED
 
 
@@ -68,3 +91,30 @@ def raised_at(error: BaseException) -> str:
     """An exception from a user's own code, with the file and line that raised it."""
     where = traceback.extract_tb(error.__traceback__)[-1]
     return f"{where.filename}:{where.lineno}: {error!r}"
+
+
+_EXHAUSTED = {
+    "memory": r"MemoryError|Cannot allocate memory|failed to map segment|bad_alloc|ut of memory",
+    "threads": r"can't start new thread|pthread_create failed|Resource temporarily unavailable",
+    "open files": r"Too many open files",
+}
+_MORE = {
+    "memory": "Model fewer nodes or a shorter time, or add memory (see also `ulimit -v`).",
+    "threads": "Model fewer nodes, or raise `ulimit -u` and `ulimit -v`.",
+    "open files": "Model fewer nodes, or raise `ulimit -Hn`.",
+}
+
+
+def exhaustion(words: str) -> OrbitgateError | None:
+    """The error for a machine that has run out of something, if an exception or a log says so."""
+    for resource, pattern in _EXHAUSTED.items():
+        if re.search(pattern, words):
+            return OrbitgateError(f"out of {resource}. {_MORE[resource]}")
+    return None
+
+
+def explained(error: BaseException) -> BaseException:
+    """An exception as it is or, if the machine has run out of something, as an OrbitgateError."""
+    if isinstance(error, MemoryError | OSError | RuntimeError | ImportError):
+        return exhaustion(f"{type(error).__name__}: {error}") or error
+    return error

@@ -1,19 +1,28 @@
 """Prints for the commands: data to standard output, progress and warnings to standard error."""
 
+import contextlib
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from typing import TextIO, cast
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
 from orbitgate.base.errors import InputError
+from orbitgate.base.output import Unheeding
 from orbitgate.topologies.reading.scenario import load_scenario
 from orbitgate.topologies.scenario import Scenario
 
 # No markup: a name in square brackets is just a name.
-notes = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+notes = Console(
+    file=cast(TextIO, Unheeding(lambda: sys.stderr)),
+    markup=False,
+    highlight=False,
+    emoji=False,
+    soft_wrap=True,
+)
 
 
 def warn(message: str) -> None:
@@ -47,3 +56,11 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]], left:
         table.add_row(*("-" if cell is None else str(cell) for cell in row))
     width = None if sys.stdout.isatty() else 1000
     Console(markup=False, highlight=False, emoji=False, width=width).print(table)
+
+
+@contextlib.contextmanager
+def output_may_close() -> Iterator[None]:
+    """Let a block carry on if the reader of its standard output goes away."""
+    stdout = sys.stdout
+    with contextlib.redirect_stdout(cast(TextIO, Unheeding(lambda: stdout))):
+        yield

@@ -63,30 +63,36 @@ def drafting(path: Path) -> Iterator[TextIOWrapper]:
 
 @contextlib.contextmanager
 def together(paths: Sequence[Path]) -> Iterator[None]:
-    """Replace these files with the drafts made in the block, if that ends well.
+    """Replace these files with the drafts made in the block, if that ends well."""
+    remove_drafts(paths)  # a killed command's
+    try:
+        yield
+        put_in_place(paths)
+    finally:
+        remove_drafts(paths)
+
+
+def put_in_place(paths: Sequence[Path]) -> None:
+    """Replace these files with their drafts.
 
     A file with no draft is removed. The last file vouches for the others: it goes first and comes
     last.
     """
-    _remove_drafts(paths)  # a killed command's
-    try:
-        yield
-        drafted = [path for path in paths if unfinished(path).exists()]
-        for path in drafted:
-            with _explained(path), unfinished(path).open("ab") as file:
-                os.fsync(file.fileno())  # a shared folder may only now find that it is full
-            give_to_caller(unfinished(path))
-        for path in reversed(paths) if len(paths) > 1 else ():
-            with _explained(path):
-                path.unlink(missing_ok=True)
-        for path in drafted:
-            with _explained(path):
-                unfinished(path).replace(path)
-    finally:
-        _remove_drafts(paths)
+    drafted = [path for path in paths if unfinished(path).exists()]
+    for path in drafted:
+        with _explained(path), unfinished(path).open("ab") as file:
+            os.fsync(file.fileno())  # a shared folder may only now find that it is full
+        give_to_caller(unfinished(path))
+    for path in reversed(paths) if len(paths) > 1 else ():
+        with _explained(path):
+            path.unlink(missing_ok=True)
+    for path in drafted:
+        with _explained(path):
+            unfinished(path).replace(path)
 
 
-def _remove_drafts(paths: Sequence[Path]) -> None:
+def remove_drafts(paths: Sequence[Path]) -> None:
+    """Remove whichever drafts of these files there are."""
     for path in paths:
         with contextlib.suppress(OSError):
             unfinished(path).unlink()

@@ -13,27 +13,54 @@ from typing import Annotated, Any, Literal
 import typer
 
 from orbitgate import __version__
-from orbitgate.base.errors import OrbitgateError, cannot_write, report_error
+from orbitgate.base.errors import OrbitgateError, cannot_write, explained, report_error
+from orbitgate.base.output import silence
 from orbitgate.cli.sudo import on_callers_behalf
+from orbitgate.plugins.system.signals import stop_signals
 
 app = typer.Typer(
     no_args_is_help=True,
-    add_completion=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     help="Deterministic routing on an emulated satellite network.",
 )
 
+
+def _scenarios(incomplete: str) -> list[str]:
+    """What the shell may complete a scenario to. With none, it offers files itself."""
+    built_in = (Path(__file__).parents[1] / "topologies" / "builtin").glob("*.yaml")
+    names = [path.stem for path in built_in if path.stem.startswith(incomplete)]
+    nearby = [path.name for path in Path().iterdir() if path.name.startswith(incomplete)]
+    return sorted(names + nearby) if names else []
+
+
+def _strategies() -> list[str]:
+    from orbitgate.controller.strategies.registry import strategy_names
+
+    return strategy_names()
+
+
 ScenarioArgument = Annotated[
-    str, typer.Argument(metavar="SCENARIO", help="A file, or paper, relay, iridium or starlink.")
+    str,
+    typer.Argument(
+        metavar="SCENARIO",
+        help="A file, or paper, paper-evaluation, relay, iridium or starlink.",
+        autocompletion=_scenarios,
+    ),
 ]
 StrategyOption = Annotated[
     str | None,
-    typer.Option(metavar="S", help="detr, ilps, spr, str, cgr, windowed, or an installed one."),
+    typer.Option(
+        metavar="S",
+        help="detr, ilps, spr, str, cgr, windowed, or an installed one.",
+        autocompletion=_strategies,
+    ),
 ]
 TimeLimitOption = Annotated[
     float | None, typer.Option(metavar="SECONDS", help="How long ilps may take over one route.")
 ]
+EncapOption = Annotated[Literal["srv6", "mpls"], typer.Option(help="How segments are carried.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")]
 OutOption = Annotated[Path, typer.Option(metavar="DIR", help="Where to write the results.")]
 
@@ -54,10 +81,31 @@ def _options(
 
 
 @app.command()
+def init(
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="It must not exist. With -, print instead.")
+    ] = Path("scenario.yaml"),
+) -> None:
+    """Write a commented scenario to start from."""
+    from orbitgate.cli.commands.authoring import init_command
+
+    init_command(file)
+
+
+@app.command()
+def schema() -> None:
+    """Print the JSON Schema of a scenario, with which an editor completes and checks keys."""
+    from orbitgate.cli.commands.authoring import schema_command
+
+    schema_command()
+
+
+@app.command()
 def plan(
     scenario: ScenarioArgument,
     strategy: StrategyOption = None,
     time_limit_s: TimeLimitOption = None,
+    encap: EncapOption = "srv6",
     json: JsonOption = False,
     schedule: Annotated[
         Path | None, typer.Option(metavar="FILE.csv", help="Write every hop of every period.")
@@ -69,7 +117,7 @@ def plan(
     """Admit the demands and show their routes. Needs no root."""
     from orbitgate.cli.commands.plan import plan_command
 
-    plan_command(scenario, strategy, time_limit_s, json, schedule, report)
+    plan_command(scenario, strategy, time_limit_s, encap, json, schedule, report)
 
 
 @app.command()
@@ -83,9 +131,7 @@ def run(
     slowdown: Annotated[
         float | None, typer.Option(metavar="K", help="Run the modelled clock K times slower.")
     ] = None,
-    encap: Annotated[
-        Literal["srv6", "mpls"], typer.Option(help="How segments are carried.")
-    ] = "srv6",
+    encap: EncapOption = "srv6",
     capture: Annotated[
         bool, typer.Option("--capture", help="Write every link's frames to capture.pcapng.")
     ] = False,
@@ -275,7 +321,7 @@ def _output_flushed() -> Iterator[None]:
         try:
             sys.stdout.flush()
         except OSError as error:
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            silence(sys.stdout)
             if not isinstance(error, BrokenPipeError):
                 raise
 
@@ -285,13 +331,14 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # no linear algebra here, and we fork
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the locale cannot spell
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it tidies up as Ctrl-C does
+    for number in stop_signals():  # so that each tidies up as Ctrl-C does
+        signal.signal(number, signal.default_int_handler)
     try:
         with on_callers_behalf(), _output_flushed():
             app(prog_name="orbitgate")
-    except OSError as error:
-        if error.errno != errno.ENOSPC:
-            raise
-        sys.exit(report_error(cannot_write(error.filename or "the output", error)))
-    except OrbitgateError as error:
-        sys.exit(report_error(error))
+    except Exception as error:
+        if isinstance(error, OSError) and error.errno == errno.ENOSPC:
+            sys.exit(report_error(cannot_write(error.filename or "the output", error)))
+        if isinstance(failure := explained(error), OrbitgateError):
+            sys.exit(report_error(failure))
+        raise

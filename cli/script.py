@@ -3,10 +3,14 @@
 from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+from orbitgate.cli.console import warn
 from orbitgate.cli.session.perform import RunRequest, perform
 from orbitgate.topologies.reading.scenario import ScenarioSource
+
+if TYPE_CHECKING:
+    from orbitgate.plugins.run.live import LiveNetwork
 
 
 class Emulated(NamedTuple):
@@ -20,7 +24,7 @@ class Emulated(NamedTuple):
 
 def emulate(
     scenario: ScenarioSource,
-    script: Callable[[Any], object],
+    script: Callable[["LiveNetwork"], object],
     *,
     out: str | PathLike[str] | None = None,
     strategy: str | None = None,
@@ -35,8 +39,12 @@ def emulate(
 ) -> Emulated:
     """Bring a scenario's network up, call `script` with it, and end the run when that returns.
 
-    `scenario` is a `Scenario`, or what `load_scenario` takes. The options are those of `orbitgate
-    run`. It needs root.
+    `scenario` is a `Scenario`, or what `load_scenario` takes. Each option is that of `orbitgate
+    run` with the same name. It needs root.
+
+    The script gets the network, with `run`, `popen`, `request`, `withdraw`, `route`, `fail`,
+    `repair`, `sleep` and more. Probes are sent only while it runs: to measure the demands to their
+    end, let it call `wait_for_probes`.
 
     The script runs in a forked process, inside the run's namespaces. So what it changes in memory
     stays there, and what it returns must be fit to pickle.
@@ -57,4 +65,7 @@ def emulate(
     finished = perform(request, script)
     if finished.run.interrupted:
         raise KeyboardInterrupt
+    demands = finished.results["demands"]
+    if unsent := [d["name"] for d in demands if d["periods"] and not (d["port"] or d["sent"])]:
+        warn(f"the script ended before {unsent[0]} sent a probe. Let it call wait_for_probes().")
     return Emulated(finished.value, finished.results)

@@ -1,7 +1,9 @@
 """Time-critical demands: listed by the user, or drawn at random as in the paper."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from fractions import Fraction
 
 import numpy as np
 
@@ -28,6 +30,10 @@ class Demand:
     """The destination holds bursts, so that no delay is more than this below the longest."""
     protocol: str = "udp"
     """Of `port`: udp or tcp."""
+    payload_bytes: int | None = None
+    """If given, each burst carries this much, and admission sets `size_bits` from its route."""
+    partner: str | None = None
+    """The name of the demand in the other direction, with which it is accepted or refused."""
 
     def due_ns(self, period: int) -> int:
         """When a period begins."""
@@ -44,29 +50,53 @@ class Demand:
         return self.start_ns + self.period_ns * np.arange(self.periods)
 
 
-def listed_demand(spec: DemandSpec, default_name: str, horizon_ns: int) -> Demand:
-    """The demand that a user has listed. Without a duration, it lasts while its deadline fits."""
+def listed_demands(spec: DemandSpec, default_name: str, horizon_ns: int) -> list[Demand]:
+    """The demand that a user has listed and, with `both_ways`, its partner.
+
+    Without a duration, it lasts for as long as its deadline fits into the modelled time.
+    """
     start_ns, deadline_ns = round(spec.start_ms * NS_PER_MS), round(spec.deadline_ms * NS_PER_MS)
-    period_ns = round((spec.period_ms or 0) * NS_PER_MS)
+    period = (
+        NS_PER_S / Fraction(spec.rate_hz) if spec.rate_hz else (spec.period_ms or 0) * NS_PER_MS
+    )
+    period_ns, payload_bytes = round(period), spec.payload_bytes
+    if spec.payload_mbps:
+        bits = Fraction(spec.payload_mbps) * BITS_PER_MBIT * Fraction(period) / NS_PER_S
+        payload_bytes = math.ceil(bits / 8)
     if not period_ns:
         periods = 1
     elif spec.duration_s is None:
         periods = _periods_that_fit(start_ns, period_ns, deadline_ns, horizon_ns)
     else:
-        periods = _periods_in(round(spec.duration_s * NS_PER_S), period_ns)
-    return Demand(
+        periods = _periods_in(
+            round(spec.duration_s * NS_PER_S), Fraction(period) if spec.rate_hz else period_ns
+        )
+    there = Demand(
         name=spec.name or default_name,
         source=spec.source,
         destination=spec.destination,
         start_ns=start_ns,
         period_ns=period_ns,
         periods=periods,
-        size_bits=round(spec.size_mbit * BITS_PER_MBIT),
+        size_bits=round(spec.size_mbit * BITS_PER_MBIT)
+        if spec.size_mbit
+        else 8 * (payload_bytes or 0),
+        payload_bytes=payload_bytes,
         deadline_ns=deadline_ns,
         port=spec.port,
         protocol=spec.protocol,
         jitter_ns=_jitter_ns(spec),
     )
+    if not spec.both_ways:
+        return [there]
+    back = replace(
+        there,
+        name=f"{there.name}-back",
+        partner=there.name,
+        source=there.destination,
+        destination=there.source,
+    )
+    return [replace(there, partner=back.name), back]
 
 
 def poisson_demands(spec: PoissonSpec, endpoints: Sequence[str], horizon_ns: int) -> list[Demand]:
@@ -108,7 +138,7 @@ def _jitter_ns(spec: DemandSpec | PoissonSpec) -> int | None:
     return None if spec.jitter_ms is None else round(spec.jitter_ms * NS_PER_MS)
 
 
-def _periods_in(life_ns: int, period_ns: int) -> int:
+def _periods_in(life_ns: int, period_ns: int | Fraction) -> int:
     return max(1, -(-life_ns // period_ns))
 
 

@@ -43,6 +43,10 @@ class Network:
     left_out: Mapping[str, Sequence[str]] = field(default_factory=dict)
     """By reason, the objects in the file of elements that are not in the network."""
 
+    def __repr__(self) -> str:
+        size = f"{len(self.nodes):,} nodes and {len(self.links.source):,} one-way links"
+        return f"<Network of {size}, for {self.horizon_ns / NS_PER_S:g} s>"
+
     @property
     def stations(self) -> tuple[str, ...]:
         """The nodes that relay nothing."""

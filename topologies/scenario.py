@@ -26,3 +26,9 @@ class Scenario:
     document: Document = field(repr=False)
     folder: Path = field(repr=False)
     """Where the files that it names are found."""
+
+    @property
+    def labels(self) -> dict[str, str | None]:
+        """What results say of their scenario: its file's name, and its own name and description."""
+        file_name = Path(self.document.name).name
+        return {"scenario": file_name, "name": self.spec.name, "description": self.spec.description}

@@ -42,6 +42,8 @@ def inspect_command(
         print(json.dumps({"format": FORMAT} | {name: counts[name] for name in journeys.VERDICTS}))
     else:
         (notes.print if as_json else print)(f"{counts.total()} packets: {parts or 'none'}.")
+    if record.partial_cause:
+        warn(f"the run is partial: {record.partial_cause}")
     if capture.strangers:
         warn(f"{capture.strangers} frames are not of this run's network, or are cut short.")
     amiss = counts.total() - counts[journeys.AS_PLANNED] - counts[journeys.BEST_EFFORT]

@@ -13,8 +13,8 @@ from orbitgate.cli.results.listing import Listing, print_admissions, print_warni
 from orbitgate.cli.results.network_file import network_document
 from orbitgate.cli.results.schedule import SCHEDULE_HEADER, link_cells, schedule_rows
 from orbitgate.controller.planning.admission import Admission
-from orbitgate.controller.planning.planner import admit_in_order, chosen_strategy
-from orbitgate.controller.wire.encapsulation import SRV6
+from orbitgate.controller.planning.scenarios import admit_in_order, chosen_strategy, planner_for
+from orbitgate.controller.wire.encapsulation import Encapsulation
 from orbitgate.plugins.run.views import demand_keys, hop_view
 from orbitgate.topologies.scenario import Scenario
 
@@ -26,6 +26,7 @@ def plan_command(
     source: str,
     strategy: str | None,
     time_limit_s: float | None,
+    encap: str,
     as_json: bool,
     schedule: Path | None,
     page: Path | None,
@@ -33,15 +34,16 @@ def plan_command(
     """Plan a scenario. Only what is printed stays in memory: a long plan has gigabytes of hops."""
     scenario = load_and_warn(source, time_limit_s)
     strategy, by_position, accepted_bits = chosen_strategy(scenario, strategy), {}, 0
+    planner = planner_for(scenario, strategy, encap)
     ends = link_cells(scenario.network) if schedule else []
-    report = _new_report(scenario, page) if page else None
+    report = _new_report(scenario, planner.encapsulation, page) if page else None
     with contextlib.ExitStack() as stack:
         if schedule:
             make_folder(schedule.parent, "--schedule")
             file = stack.enter_context(writing(schedule))
             file.write(f"{SCHEDULE_HEADER}\n")
         stack.enter_context(contextlib.redirect_stdout(sys.stderr))  # a strategy's prints
-        for position, admission in admit_in_order(scenario, strategy):
+        for position, admission in admit_in_order(scenario, planner, planner.admit):
             by_position[position] = _demand_document(admission)
             if admission.accepted:
                 accepted_bits += admission.demand.size_bits
@@ -52,8 +54,9 @@ def plan_command(
                 report.add_planned(position, by_position[position], admission)
     demands = [by_position[position] for position in range(len(by_position))]
     print_warnings(demands)
-    head = {"format": FORMAT, "scenario": Path(source).name, "strategy": strategy}
+    head = {"format": FORMAT, "scenario": scenario.labels["scenario"], "strategy": strategy}
     document = head | {"accepted_mbit": accepted_bits / BITS_PER_MBIT, "demands": demands}
+    document |= scenario.labels
     if report and page:
         report.write(page, document)
     if as_json:
@@ -63,11 +66,11 @@ def plan_command(
         print_admissions(strategy, accepted_bits, demands)
 
 
-def _new_report(scenario: Scenario, page: Path) -> "Report":
+def _new_report(scenario: Scenario, encapsulation: Encapsulation, page: Path) -> "Report":
     from orbitgate.cli.report.builder import Report
 
     make_folder(page.parent, "--report")
-    network = network_document(scenario.network, SRV6, scenario.network.horizon_ns)
+    network = network_document(scenario.network, encapsulation, scenario.network.horizon_ns)
     return Report(network, len(scenario.demands))
 
 

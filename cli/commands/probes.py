@@ -2,13 +2,16 @@
 
 import sys
 import time
+from array import array
 from itertools import islice
+
+import numpy as np
 
 from orbitgate.base.clock import Clock
 from orbitgate.base.errors import InputError
 from orbitgate.base.units import BITS_PER_MBIT, NS_PER_MS, exact_ms
 from orbitgate.controller.wire.probe import HEADER, IPV6_AND_UDP_BYTES
-from orbitgate.plugins.probes.streams import Listener, Stream
+from orbitgate.plugins.probes.streams import Cut, Listener, Stamp, Stream
 
 _LEAST_MBIT, _MOST_MBIT = 8 * (IPV6_AND_UDP_BYTES + HEADER.size) / BITS_PER_MBIT, 100
 
@@ -31,26 +34,32 @@ def send_command(
         start_ns=0,
         period_ns=round(period_ms * NS_PER_MS),
         burst_bytes=round(size_mbit * BITS_PER_MBIT) // 8,
-        overhead_bytes=[IPV6_AND_UDP_BYTES] * count,
+        cuts=[Cut(count, IPV6_AND_UDP_BYTES)],
         scheduled=False,
     )
+    stamps = array("q")
     try:
-        sender, clock = Sender(), Clock(time.monotonic_ns(), 1)
+        sender = Sender(stamps)
         sender.put(stream)
+        clock = Clock(time.monotonic_ns(), 1)
         while (wait_s := sender.send_next(clock, 0)) is not None:
             time.sleep(wait_s)
     except (OSError, UnicodeError) as error:
         remedy = "Give an address, or within a run the name of a node that has a host."
         raise InputError(destination, f"cannot send there ({error})", remedy) from None
-    print(f"Sent {len(sender.sent[0].times)} packets in {count} bursts.", file=sys.stderr)
+    print(
+        f"Sent {len(np.frombuffer(stamps, Stamp.dtype))} packets in {count} bursts.",
+        file=sys.stderr,
+    )
 
 
 def receive_command(port: int, duration_s: float, count: int | None) -> None:
     """Print the kernel's timestamp of each probe that reaches a port, as CSV."""
     from orbitgate.plugins.probes.receiver import Receiver
 
+    receiver = Receiver()
     try:
-        receiver = Receiver([Listener(port)])
+        receiver.listen(Listener(port))
     except OSError as error:
         cause = f"cannot listen on {port} ({error.strerror})"
         raise InputError("--port", cause, "Choose another port.") from None

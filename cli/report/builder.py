@@ -118,7 +118,9 @@ def write_run_report(folder: Path) -> Path:
     report = Report(record.network, sum(one["accepted"] for one in demands))
     for position, (hops, packets, sightings) in enumerate(parts):
         report.add(position, demands[position], hops, packets, sightings)
-    report.write(folder / REPORT, record.results, seen is not None)
+    report.write(
+        folder / REPORT, record.results | {"partial_cause": record.partial_cause}, seen is not None
+    )
     return folder / REPORT
 
 

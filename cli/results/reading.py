@@ -19,6 +19,8 @@ from orbitgate.controller.wire.probe import NO_PERIOD
 
 RESULTS, PACKETS, SCHEDULE = "results.json", "packets.csv", "schedule.csv"
 NETWORK, CAPTURE, REPORT = "network.json", "capture.pcapng", "report.html"
+RUN_FILES = (REPORT, NETWORK, SCHEDULE, CAPTURE, PACKETS, RESULTS)
+"""The last vouches for the others."""
 
 
 class PlannedHop(Record):
@@ -82,6 +84,12 @@ class StoredRun:
             cause = f"it has been changed, or is another run's ({error})"
             raise InputError(str(path), cause[:300], _REMEDY) from None
 
+    @property
+    def partial_cause(self) -> str | None:
+        """Why the run or its capture ended early, if it did."""
+        interrupted = "it was interrupted" if self.results["interrupted"] else None
+        return self.results.get("partial_cause") or interrupted
+
     def name_of(self, service: int | None) -> str | None:
         """The name of the demand at a position, or None for best effort."""
         if service is None:
@@ -109,7 +117,9 @@ class StoredRun:
             )
             hops = records_from(rows, PlannedHop)
             self._check_links(hops)
-        return hops.take(np.lexsort((hops["depart_ns"], hops["period"], hops["service"])))
+            hops = hops.take(np.lexsort((hops["depart_ns"], hops["period"], hops["service"])))
+            self._check_whole(hops)
+        return hops
 
     @cached_property
     def packets(self) -> Records[SentPacket]:
@@ -121,9 +131,9 @@ class StoredRun:
                 for name, period, due, received in csv_rows(path, columns)
             )
             packets = records_from(rows, SentPacket)
-            counts = np.bincount(packets["service"], minlength=len(self.names)).tolist()
-            if counts != [one["sent"] for one in self.results["demands"]]:
-                raise ValueError(f"it does not have the packets that {RESULTS} counts")
+            self._check_count(packets["service"], "sent", "packets")
+            arrived = packets["received_ns"] != NO_TIME
+            self._check_count(packets["service"][arrived], "received", "arrivals")
         return packets.take(np.lexsort((packets["period"], packets["service"])))
 
     def periods_leaving(
@@ -150,6 +160,42 @@ class StoredRun:
                 raise ValueError(
                     "there is no link from {} to {}".format(*(self.nodes[n] for n in ends))
                 )
+
+    def _check_count(self, services: Ints, key: str, what: str) -> None:
+        """Raise ValueError unless each demand has as many rows as its `key` says, if any."""
+        counts = np.bincount(services, minlength=len(self.names)).tolist()
+        for demand, count in zip(self.results["demands"], counts, strict=True):
+            if demand.get(key) not in (None, count):
+                raise ValueError(
+                    f"it does not have the {what} that {RESULTS} counts: "
+                    f"{count:,} of {demand['name']}'s {demand[key]:,}"
+                )
+
+    def _check_whole(self, hops: Records[PlannedHop]) -> None:
+        """Raise ValueError if hops are missing.
+
+        Not every `results.json` counts them. So each route must also lead from its source to its
+        destination, and there must be one for each packet that had a planned time.
+        """
+        demands = self.results["demands"]
+        self._check_count(hops["service"], "planned_hops", "hops")
+        node = {name: position for position, name in enumerate(self.nodes)}
+        source, destination = (
+            np.array([node.get(one[end], -1) for one in demands], int)[hops["service"]]
+            for end in ("source", "destination")
+        )
+        keys = hops["service"] << 32 | hops["period"]
+        is_first, is_last = np.diff(keys, prepend=-1) != 0, np.diff(keys, append=-1) != 0
+        broken = hops["source"] != np.where(is_first, source, np.roll(hops["target"], 1))
+        missing = set(keys[broken | is_last & (hops["target"] != destination)].tolist())
+        if any("planned_hops" not in one for one in demands):
+            with contextlib.suppress(OSError, ValueError):  # `packets` says what is wrong there
+                rows = csv_rows(self.folder / PACKETS, "demand period planned_ms")
+                planned = {self._demand_at(name) << 32 | int(k) for name, k, at in rows if at}
+                missing |= planned.difference(keys.tolist())
+        if missing:
+            service, period = divmod(min(missing), 1 << 32)
+            raise ValueError(f"hops of {self.names[service]} are missing in period {period}")
 
     def _find_departures(self, service: int | None, source: int, target: int) -> tuple[Ints, Ints]:
         """A demand's departures on a link, in order, and their periods after one NO_PERIOD."""

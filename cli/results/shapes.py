@@ -35,6 +35,7 @@ class _Demand(_Shape):
     deadline_ms: float
     periods: _Count
     stranded_periods: _Count
+    planned_hops: _Count | None = None
     sent: _Count
     received: _Count
     missed_deadline: _Count
@@ -62,6 +63,9 @@ class ResultsFile(_Shape):
     datapath: str
     slowdown: float
     interrupted: bool
+    partial_cause: str | None = None
+    name: str | None = None
+    description: str | None = None
     kept_up: bool
     suggested_slowdown: int | None
     clock_stepped: bool

@@ -21,7 +21,7 @@ _PERCENTILES = {"min": 0, "p50": 50, "p99": 99, "max": 100}
 
 
 def draft_files(run: Measurements, results: dict[str, Any], folder: Path) -> None:
-    """Write the drafts of a run's files, for `files.together` to put in place."""
+    """Write the drafts of a run's files, for `files.put_in_place`."""
     with drafting(folder / PACKETS) as file:
         _write_packets(run, file)
     with drafting(folder / SCHEDULE) as file:
@@ -32,11 +32,11 @@ def draft_files(run: Measurements, results: dict[str, Any], folder: Path) -> Non
         file.write(json.dumps(results, indent=2) + "\n")
 
 
-def results_document(run: Measurements, scenario: str) -> dict[str, Any]:
+def results_document(run: Measurements, labels: dict[str, str | None]) -> dict[str, Any]:
     """The content of `results.json`."""
     return {
         "format": FORMAT,
-        "scenario": scenario,
+        "scenario": labels["scenario"],
         "strategy": run.plan.strategy,
         "encap": run.encapsulation.name,
         "startup_s": round(run.startup_s, 3),
@@ -56,13 +56,17 @@ def results_document(run: Measurements, scenario: str) -> dict[str, Any]:
         "drops_by_switch": run.drops_by_switch,
         "demands": [_demand_document(run, service) for service in run.services],
         "events": [event_view(event) for event in run.events],
+        **labels,
+        "partial": bool(run.partial_causes),
+        "partial_cause": "; ".join(run.partial_causes) or None,
     }
 
 
 def _demand_document(run: Measurements, service: Service) -> dict[str, Any]:
     admission = service.admission
     packets: Records[MeasuredPacket] = run.packets.get(service.id, records(0, MeasuredPacket))
-    planned_ns = service.planned_delays_ns(run.periods_run(service))
+    periods_run = run.periods_run(service)
+    planned_ns = service.planned_delays_ns(periods_run)
     arrived = packets[packets["received_ns"] != LOST]
     delays_ns = arrived["received_ns"] - arrived["due_ns"]
     late = arrived[delays_ns > admission.demand.deadline_ns]
@@ -85,6 +89,7 @@ def _demand_document(run: Measurements, service: Service) -> dict[str, Any]:
         "delay_ms": _spread(delays_ns, *_PERCENTILES),
         "jitter_ms": ms(np.percentile(delays_ns, 99) - delays_ns.min()) if len(arrived) else None,
         "host_lag_ms": _spread(lags_ns(packets), "p50", "p99", "max"),
+        "planned_hops": int(admission.hop_counts[:periods_run].sum()) if admission.accepted else 0,
     }
 
 

@@ -3,19 +3,20 @@
 import socket
 import sys
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mininet.log import lg
 from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 
 from orbitgate.base.units import NS_PER_S
-from orbitgate.cli.console import notes
+from orbitgate.cli.console import notes, warn
 from orbitgate.cli.session.programs import Program, Programs
 from orbitgate.plugins.run.emulation import Emulation
 from orbitgate.plugins.run.interruption import interruptible
 from orbitgate.plugins.run.live import LiveNetwork
 from orbitgate.plugins.run.measurements import Measurements
 from orbitgate.plugins.run.options import Options
+from orbitgate.plugins.system.outcome import PickledOutcome
 from orbitgate.topologies.scenario import Scenario
 
 Script = Callable[[LiveNetwork], object]
@@ -32,10 +33,10 @@ class Session:
     api: socket.socket | None
     began_at: float
 
-    def run(self) -> tuple[Measurements, object]:
-        """Emulate the network. Returns what was measured, and what the script returned."""
+    def run(self) -> tuple[Measurements, PickledOutcome]:
+        """Emulate the network. Returns what was measured, and how the script ended."""
         lg.setLogLevel("error")
-        emulation, value = Emulation(self.scenario, self.options, announce=notes.print), None
+        emulation = Emulation(self.scenario, self.options, announce=notes.print)
         emulation.began_at = self.began_at
         with emulation:
             live = LiveNetwork(emulation)
@@ -47,13 +48,19 @@ class Session:
                 f"the {emulation.fabric.datapath} datapath, slowdown {emulation.clock.slowdown:g}"
             )
             running = Programs(self.programs, live)
-            if self.script:
-                with interruptible(emulation):
-                    value = self.script(live)
-            else:
-                self._wait(emulation, running)
+            outcome, script_error = PickledOutcome.returning(None), None
+            with emulation.supervisor.enduring():
+                if self.script:
+                    emulation.supervisor.spawn(lambda: _warn_at_horizon(emulation))
+                    with interruptible(emulation):
+                        outcome, script_error = _call(self.script, live)
+                else:
+                    self._wait(emulation, running)
             running.stop()
-            return emulation.finish(), value
+            measured = emulation.finish()
+        if script_error and not measured.partial_causes:
+            measured = replace(measured, partial_causes=[f"its script failed: {script_error}"])
+        return measured, outcome
 
     def _api_server(self, live: LiveNetwork) -> Callable[[], None]:
         if (listener := self.api) is None:
@@ -72,6 +79,8 @@ class Session:
             console=notes,
             auto_refresh=False,
             transient=True,
+            redirect_stdout=False,
+            redirect_stderr=False,
             disable=bool(self.programs) or not notes.is_terminal,
         )
         total_ns = horizon_ns if self.api else emulation.logbook.last_probe_ns
@@ -84,6 +93,23 @@ class Session:
 
         with progress:
             emulation.wait(is_over)
+
+
+def _call(script: Script, live: LiveNetwork) -> tuple[PickledOutcome, str | None]:
+    """Call a script. Returns how it ended and, if that was by an exception, which."""
+    try:
+        return PickledOutcome.returning(script(live)), None
+    except (Exception, SystemExit) as error:
+        return PickledOutcome.raising(error), repr(error)
+
+
+def _warn_at_horizon(emulation: Emulation) -> None:
+    """Tell the user if a script or the prompt outlasts the network."""
+    horizon_ns = emulation.network.horizon_ns
+    late_ns = max(horizon_ns, emulation.logbook.last_probe_ns) + NS_PER_S // 2
+    emulation.wait(lambda: emulation.now_ns > late_ns, 0.5)
+    if not emulation.interrupted_by and not emulation.is_finishing:
+        warn(f"the network ended at {horizon_ns / NS_PER_S:g} s: links are down. Raise duration_s.")
 
 
 def prompt(live: LiveNetwork) -> None:

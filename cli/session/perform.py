@@ -2,26 +2,28 @@
 
 import contextlib
 import os
+import socket
 import time
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from orbitgate.base.errors import InputError
+from orbitgate.base.errors import InputError, OrbitgateError
 from orbitgate.cli import files
 from orbitgate.cli.console import adjusted, notes
-from orbitgate.cli.results.reading import CAPTURE, NETWORK, PACKETS, REPORT, RESULTS, SCHEDULE
+from orbitgate.cli.results.reading import (
+    CAPTURE,
+    RUN_FILES,
+)
 from orbitgate.cli.sudo import give_to_caller
-from orbitgate.controller.planning.planner import chosen_strategy
+from orbitgate.controller.planning.scenarios import chosen_strategy
 from orbitgate.plugins.api.address import listening, spoken_address
 from orbitgate.plugins.system.machine import require_machine
 from orbitgate.topologies.reading.scenario import ScenarioSource, load_for_prompt, load_lasting
 
 if TYPE_CHECKING:
     from orbitgate.plugins.run.measurements import Measurements
-
-_FILES = (REPORT, NETWORK, SCHEDULE, CAPTURE, PACKETS, RESULTS)
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,10 @@ class Finished(NamedTuple):
 def perform(
     request: RunRequest, script: Callable[[Any], object] | None = None, summarise: bool = False
 ) -> Finished:
-    """Check a request, emulate its scenario in private namespaces, and write the run's files."""
+    """Check a request, emulate its scenario in private namespaces, and write the run's files.
+
+    If the run or its script fails, the error is raised once what was measured has been written.
+    """
     began_at, out = time.monotonic(), request.out
     load = load_for_prompt if request.cli else load_lasting
     scenario = adjusted(load(request.scenario, request.duration_s), request.time_limit_s)
@@ -66,12 +71,13 @@ def perform(
     require_machine(framework)
     # These need Linux and Mininet, so they wait until we know that the machine has them.
     from orbitgate.cli.report.builder import write_run_report
-    from orbitgate.cli.results.writing import draft_files, results_document
+    from orbitgate.cli.results.keeping import Keeper
     from orbitgate.cli.session.inside import Session, prompt
     from orbitgate.cli.session.programs import hosts_for, parse_program
     from orbitgate.cli.session.summary import print_summary
     from orbitgate.plugins.run.options import Options
     from orbitgate.plugins.system.isolation import isolated
+    from orbitgate.plugins.system.signals import stop_signals_given_to
 
     programs = [parse_program(text, scenario.network) for text in request.programs]
     script = prompt if request.cli else script
@@ -88,22 +94,29 @@ def perform(
     with contextlib.ExitStack() as stack:
         api = stack.enter_context(listening(request.api)) if request.api else None
         if api:
-            give_to_caller(Path(str(request.api)))
+            if api.family == socket.AF_UNIX:
+                give_to_caller(Path(api.getsockname()))
             notes.print(f"The API is at {spoken_address(api)}")
         if out:
             files.make_folder(out, "--out")
             stack.enter_context(_reserved(out))
-            stack.enter_context(files.together([out / name for name in _FILES]))
-        run, value = isolated(Session(scenario, options, programs, script, api, began_at).run)
-        results = results_document(run, Path(scenario.document.name).name)
-        if summarise:
-            print_summary(run, results)
-        if out:
-            draft_files(run, results, out)
-    if out:
-        notes.print(f"The results are in {out}")
-        notes.print(f"To see them, open {write_run_report(out)}")
-    return Finished(run, results, value)
+        keeper = stack.enter_context(Keeper(out, scenario.labels))
+        stack.enter_context(stop_signals_given_to(lambda _: None))  # none may cut the writing short
+        run, outcome = isolated(Session(scenario, options, programs, script, api, began_at).run)
+        run, results, folder = keeper.keep(run)
+    try:
+        page = write_run_report(folder) if folder else None
+    except OrbitgateError as error:
+        run, page = replace(run, failure=run.failure or error), None
+    if summarise:
+        print_summary(run, results)
+    if folder:
+        notes.print(f"The results are in {folder}")
+    if page:
+        notes.print(f"To see them, open {page}")
+    if run.failure:
+        raise run.failure
+    return Finished(run, results, outcome.open())
 
 
 @contextlib.contextmanager
@@ -129,7 +142,7 @@ def _check_folder(request: RunRequest) -> None:
         if request.capture:
             raise InputError("--capture", "there is no folder to write it to", "Add --out DIR.")
         return
-    earlier = [name for name in _FILES if (request.out / name).exists()]
+    earlier = [name for name in RUN_FILES if (request.out / name).exists()]
     if earlier and not request.overwrite:
         cause = f"{request.out} holds an earlier run ({earlier[-1]})"
         raise InputError("--out", cause, "Choose another folder, or add --overwrite.")

@@ -65,5 +65,5 @@ def _warn_of_doubts(run: Measurements) -> None:
         )
     if run.clock_stepped:
         warn("the machine's date was set during the run, so a few timestamps may be off.")
-    if run.interrupted:
-        warn("the run was interrupted. The results cover what was sent until then.")
+    for cause in run.partial_causes:
+        warn(f"the results are partial: {cause}")

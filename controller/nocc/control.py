@@ -1,6 +1,6 @@
 """The NOCC's logic as one whole: it calls the paper's four parts in the right order. No I/O."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from orbitgate.controller.nocc.decision import Decision
 from orbitgate.controller.nocc.deployment import Deployment
@@ -21,7 +21,12 @@ class Control:
         self, scenario: Scenario, strategy: str, deployment: Deployment, check: Check
     ) -> None:
         self._scenario, self._strategy, self._deployment = scenario, strategy, deployment
-        self._planner = Planner(scenario.network, strategy, scenario.time_limit_s)
+        self._planner = Planner(
+            scenario.network,
+            strategy,
+            scenario.time_limit_s,
+            encapsulation=deployment.encapsulation,
+        )
         self._register = Register(deployment)
         self.maintenance = Maintenance(scenario.network, deployment.ports, self._register)
         self._decision = Decision(self._planner, self._register, check)
@@ -39,10 +44,20 @@ class Control:
         """Take over what an earlier NOCC had decided, in place of `admit_scenario`."""
         self._decision.resume(services, now_ns)
 
-    def request(self, demand: Demand, timing: Timing) -> Service:
-        """Admit a demand to the running network, once earlier demands have their repairs."""
+    def request(
+        self,
+        demands: Sequence[Demand],
+        timing: Timing,
+        probe_ports: Mapping[str, int] | None = None,
+        check: Check = lambda _: None,
+    ) -> Service:
+        """Admit a demand, and its partner if it has one, to the running network.
+
+        `probe_ports` has a port that is free at each destination, and `check` may still object.
+        """
         self.finish_repairs(timing)
-        return self._decision.request(demand, timing, bool(self.maintenance.failed_links))
+        has_failures = bool(self.maintenance.failed_links)
+        return self._decision.request(demands, timing, has_failures, probe_ports or {}, check)
 
     def withdraw(self, name: str, timing: Timing) -> int:
         """End a demand, and return its id."""

@@ -1,8 +1,9 @@
 """The paper's routing decision: which demands are accepted, and on which routes. No I/O."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
+from functools import partial
 
 import numpy as np
 
@@ -11,13 +12,14 @@ from orbitgate.base.units import NS_PER_MS, spoken_ms
 from orbitgate.controller.nocc.deployment import GRACE_NS
 from orbitgate.controller.nocc.messages import Admit
 from orbitgate.controller.nocc.register import Register, Timing
-from orbitgate.controller.planning.admission import Plan
-from orbitgate.controller.planning.planner import Planner, in_order
+from orbitgate.controller.planning.admission import Admission, Plan
+from orbitgate.controller.planning.planner import Planner
 from orbitgate.controller.planning.rerouting import Check, admit_checked, give_up
+from orbitgate.controller.planning.scenarios import admit_in_order, admit_together
 from orbitgate.controller.planning.services import Service, free_ports, services_of
 from orbitgate.topologies.demands import Demand
 from orbitgate.topologies.network import Network
-from orbitgate.topologies.reading.demands import read_demand
+from orbitgate.topologies.reading.demands import read_demands
 from orbitgate.topologies.scenario import Scenario
 
 _INSIDE_A_CYCLE_NS = 1000
@@ -31,10 +33,8 @@ class Decision:
 
     def admit_scenario(self, scenario: Scenario, strategy: str) -> None:
         """Admit the demands that are known before the network starts."""
-        admitted = {
-            position: admit_checked(self._planner, demand, self._check, explain=True)
-            for position, demand in in_order(scenario)
-        }
+        admit = partial(admit_checked, self._planner, check=self._check, explain=True)
+        admitted = dict(admit_in_order(scenario, self._planner, admit))
         admissions = tuple(admitted[position] for position in sorted(admitted))
         for service in services_of(Plan(scenario.network, strategy, admissions)):
             self._register.put(service)
@@ -50,33 +50,50 @@ class Decision:
             self._register.take_over(service, first)
         self._planner.go_live()
 
-    def request(self, demand: Demand, timing: Timing, has_failures: bool) -> Service:
-        """Admit a demand to the running network. A refused demand's name may be used again."""
+    def request(
+        self,
+        demands: Sequence[Demand],
+        timing: Timing,
+        has_failures: bool,
+        probe_ports: Mapping[str, int],
+        check: Check,
+    ) -> Service:
+        """Admit demands together, and return the first. A refused one's name may be used again."""
+        register = self._register
         self._planner.forget_before(timing.now_ns - GRACE_NS)
-        self._register.retire_before(timing.now_ns - GRACE_NS)
-        earlier = self._register.services.get(demand.name)
-        if demand.name in self._register.retired or (earlier and earlier.admission.accepted):
-            cause = f"another demand is named {demand.name!r}"
-            raise ConflictError("name", cause, "Give each its own name.")
-        port = self._port_for(demand, timing)
-        admission = admit_checked(self._planner, demand, self._check, explain=True)
-        if has_failures and not admission.accepted:
-            admission = replace(admission, reason=f"{admission.reason}, while links have failed")
-        position = (
-            earlier.id if earlier else len(self._register.services) + len(self._register.retired)
-        )
-        service = Service(position, admission, port)
-        self._register.put(service)
-        if admission.accepted:
-            self._register.log(
-                timing,
-                "accepted",
-                (service.demand.name,),
-                f"it begins at {spoken_ms(demand.start_ns)}",
-            )
+        register.retire_before(timing.now_ns - GRACE_NS)
+        for demand in demands:
+            earlier = register.services.get(demand.name)
+            if demand.name in register.retired or (earlier and earlier.admission.accepted):
+                cause = f"another demand is named {demand.name!r}"
+                raise ConflictError("name", cause, "Give each its own name.")
+        ports = [self._port_for(one, timing, probe_ports.get(one.destination)) for one in demands]
+
+        def both_checks(admission: Admission) -> None:
+            self._check(admission)
+            check(admission)
+
+        admit = partial(admit_checked, self._planner, check=both_checks, explain=True)
+        for admission, port in zip(
+            admit_together(self._planner, demands, admit), ports, strict=True
+        ):
+            if has_failures and not admission.accepted:
+                admission = replace(
+                    admission, reason=f"{admission.reason}, while links have failed"
+                )
+            self._enter(admission, port, timing)
+        return register.services[demands[0].name]
+
+    def _enter(self, admission: Admission, port: int, timing: Timing) -> None:
+        register, demand = self._register, admission.demand
+        earlier = register.services.get(demand.name)
+        position = earlier.id if earlier else len(register.services) + len(register.retired)
+        register.put(Service(position, admission, port))
+        if admission.reason is None:
+            detail = f"it begins at {spoken_ms(demand.start_ns)}"
+            register.log(timing, "accepted", (demand.name,), detail)
         else:
-            self._register.log(timing, "refused", (service.demand.name,), str(admission.reason))
-        return service
+            register.log(timing, "refused", (demand.name,), admission.reason)
 
     def withdraw(self, name: str, timing: Timing) -> int:
         """End a demand, free what it has reserved for later periods, and return its id."""
@@ -94,7 +111,7 @@ class Decision:
             )
         return service.id
 
-    def _port_for(self, demand: Demand, timing: Timing) -> int:
+    def _port_for(self, demand: Demand, timing: Timing, offered: int | None) -> int:
         """A demand's own port if no other has it, or else a free one for its probes.
 
         The port of probes that may still be under way is taken, from whatever source.
@@ -102,8 +119,7 @@ class Decision:
         taken = set()
         for other in self._register.services.values():
             rival = other.demand
-            is_over = other.ends_ns + rival.deadline_ns < timing.now_ns - GRACE_NS
-            if rival.destination != demand.destination or not other.periods or is_over:
+            if not holds_port(other, demand.destination, timing.now_ns):
                 continue
             taken.add(other.port)
             is_running = other.withdrawn_from is None and other.ends_ns >= timing.now_ns
@@ -111,20 +127,28 @@ class Decision:
             if (other.port, rival.protocol) == (demand.port, demand.protocol) and shares_packets:
                 cause = f"{rival.name!r} has {demand.protocol} port {demand.port}"
                 raise ConflictError("port", cause, "Withdraw it, or choose another port.")
-        return demand.port or next(free_ports(taken))
+        return demand.port or offered or next(free_ports(taken))
 
 
-def read_request(request: Admit, network: Network, soonest_ns: Callable[[int], int]) -> Demand:
-    """The demand of a live request. `soonest_ns` says when one of so many periods can begin."""
-    spec, place = request.spec, request.document.place
-    demand = read_demand(spec, request.default_name, network, network.horizon_ns, place)
-    earliest_ns = soonest_ns(demand.periods)
+def holds_port(service: Service, destination: str, now_ns: int) -> bool:
+    """Whether a service's packets may still arrive at a node, so that its port there is taken."""
+    is_over = service.ends_ns + service.demand.deadline_ns < now_ns - GRACE_NS
+    return service.demand.destination == destination and service.periods > 0 and not is_over
+
+
+def read_request(
+    request: Admit, network: Network, soonest_ns: Callable[[int], int]
+) -> list[Demand]:
+    """The demands of a live request. `soonest_ns` says when one of so many periods can begin."""
+    spec, document = request.spec, request.document
+    demands = read_demands(spec, request.default_name, network, network.horizon_ns, document)
+    earliest_ns = soonest_ns(sum(demand.periods for demand in demands))
     if "start_ms" not in spec.model_fields_set:
         # Just inside a cycle, where a burst has the most time before it would spill.
         start_ns = -(-earliest_ns // network.cycle_ns) * network.cycle_ns + _INSIDE_A_CYCLE_NS
         spec = spec.model_copy(update={"start_ms": Decimal(start_ns) / NS_PER_MS})
-        demand = read_demand(spec, request.default_name, network, network.horizon_ns, place)
-    if demand.start_ns < earliest_ns:
+        demands = read_demands(spec, request.default_name, network, network.horizon_ns, document)
+    if demands[0].start_ns < earliest_ns:
         cause = f"the soonest that this demand can now begin is {spoken_ms(earliest_ns)}"
-        raise InputError(place("start_ms"), cause, "Give a later time, or leave it out.")
-    return demand
+        raise InputError(document.place("start_ms"), cause, "Give a later time, or leave it out.")
+    return demands

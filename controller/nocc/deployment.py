@@ -5,14 +5,16 @@ opened ahead, a block of cycles at a time. A period's gates are opened together 
 forwarding entry: a cached packet meets a rule on arrival, long before the cycle that it names.
 """
 
-from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections import Counter, deque
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from orbitgate.controller.planning.services import Claim, Service
+from orbitgate.controller.planning.forwarding import ForwardingTable, combine, table_for
+from orbitgate.controller.planning.services import Service
 from orbitgate.controller.wire import rules
 from orbitgate.controller.wire.best_effort import BestEffort, Trees, no_trees
 from orbitgate.controller.wire.encapsulation import (
@@ -22,9 +24,8 @@ from orbitgate.controller.wire.encapsulation import (
     gate_rules,
     standing_rules,
 )
-from orbitgate.controller.wire.forwarding import ForwardingTable, combine, table_for
 from orbitgate.controller.wire.numbering import Ports
-from orbitgate.controller.wire.rules import Rule
+from orbitgate.controller.wire.rules import Claim, Rule
 from orbitgate.topologies.network import Network
 
 GRACE_NS = 2_000_000_000
@@ -92,6 +93,8 @@ class Deployment:
         self._block_shift = max(_MIN_BLOCK_CYCLES, block_ns // network.cycle_ns).bit_length() - 1
         self._block_ns = network.cycle_ns << self._block_shift
         self._until_ns = 0
+        self._orders: deque[Callable[[], None]] = deque()
+        """What `put` and `avoid` have asked for, until `advance` carries it out."""
         self._pending: dict[int, tuple[Service, int]] = {}
         """By id: a service, and the first of its periods still to deploy."""
         self._owners: dict[Claim, Service] = {}
@@ -130,18 +133,26 @@ class Deployment:
             self._paths_are_stale = True
 
     def put(self, service: Service, from_period: int = 0) -> None:
-        """Deploy a service that is new, or has changed from a period on."""
+        """Deploy a service that is new, or has changed from a period on. Any thread may call it."""
+        self._orders.append(partial(self._put, service, from_period))
+
+    def _put(self, service: Service, from_period: int) -> None:
         self.add_host(service.claim.destination)
         _, undeployed = self._pending.get(service.id, (service, from_period))
         self._pending[service.id] = service, min(from_period, undeployed)
         self._has_news = True
 
     def avoid(self, failed_links: Collection[int]) -> None:
-        """Keep best effort off these links, and no others, from now on."""
+        """Keep best effort off these links, and no others, from now on. Any thread may call it."""
+        self._orders.append(partial(self._avoid, failed_links))
+
+    def _avoid(self, failed_links: Collection[int]) -> None:
         self._failed, self._paths_are_stale = failed_links, True
 
     def advance(self, progress: Progress) -> Changes:
         """What to change once the network has reached a modelled time."""
+        while self._orders:
+            self._orders.popleft()()
         now_ns, settled_ns = progress
         first_needed = (settled_ns - GRACE_NS) // self._block_ns
         end_block = (now_ns + self._lookahead_ns) // self._block_ns + 1

@@ -22,6 +22,7 @@ from orbitgate.controller.planning.rerouting import (
 from orbitgate.controller.planning.services import Service
 
 _URGENT_NS = 3_000_000_000
+"""The periods of this much time are repaired first, and their bursts are not cut anew."""
 
 
 class Evolution:
@@ -54,7 +55,7 @@ class Evolution:
             )
             if repaired := self._repair(part, timing):
                 self._excerpts[service.id] = periods, repaired
-                self._register.preview(repaired, periods.start, first)
+                self._register.deploy_early(repaired, max(first, periods.start))
         self._is_unfinished = True
 
     def finish_repairs(self, timing: Timing) -> None:
@@ -87,7 +88,8 @@ class Evolution:
         if not wanting.any():
             return None
         admission = give_up(self._planner, service.admission, hit)
-        admission = route_again(self._planner, admission, wanting, self._check)
+        recut_from = demand.first_period_from(timing.effective_ns + _URGENT_NS)
+        admission = route_again(self._planner, admission, wanting, recut_from, self._check)
         found = wanting & (admission.delivered_ns < NEVER)
         why = f": no route meets the deadline of {spoken_ms(demand.deadline_ns)}"
         for kind, periods, reason in (("rerouted", found, ""), ("stranded", hit & ~found, why)):

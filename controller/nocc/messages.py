@@ -46,6 +46,8 @@ class Admit(NamedTuple):
     spec: DemandSpec
     document: Document
     default_name: str
+    probe_ports: dict[str, int]
+    """By destination, a port at which the run is ready to receive the demand's probes."""
 
 
 class Withdraw(NamedTuple):

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from orbitgate.controller.nocc.deployment import Deployment
-from orbitgate.controller.planning.services import Event, Preview, Service
+from orbitgate.controller.planning.services import Event, Service
 
 
 class Decided(NamedTuple):
@@ -11,7 +11,6 @@ class Decided(NamedTuple):
 
     services: list[Service]
     """All that a NOCC needs to carry on where another left off."""
-    previews: list[Preview]
     events: list[Event]
 
 
@@ -32,11 +31,11 @@ class Register:
         """By name, the demands that are refused, under way or still to come."""
         self.retired: dict[str, int] = {}
         """By name, the ids of accepted demands that are over. The run keeps their schedules."""
-        self.news = Decided([], [], [])
+        self.news = Decided([], [])
 
     def take_news(self) -> Decided:
         """What has been decided since the last call."""
-        news, self.news = self.news, Decided([], [], [])
+        news, self.news = self.news, Decided([], [])
         return news
 
     def put(self, service: Service, from_period: int = 0) -> None:
@@ -46,10 +45,9 @@ class Register:
         if service.admission.accepted:
             self._deployment.put(service, from_period)
 
-    def preview(self, part: Service, first_period: int, from_period: int) -> None:
-        """Deploy an excerpt that begins at `first_period`, ahead of the whole new schedule."""
-        self._deployment.put(part, max(first_period, from_period))
-        self.news.previews.append(Preview(part.id, first_period, part.hop_counts[first_period:]))
+    def deploy_early(self, part: Service, from_period: int) -> None:
+        """Deploy an excerpt of a service's new schedule, ahead of the whole."""
+        self._deployment.put(part, from_period)
 
     def take_over(self, service: Service, from_period: int) -> None:
         """Enter a service that the run knows already, and deploy what is left of it."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitgate.base.arrays import Ints, Records
+from orbitgate.base.arrays import Ints, Records, records
 from orbitgate.controller.routing.evolution import BookedHop
 from orbitgate.topologies.demands import Demand
 from orbitgate.topologies.network import Network
@@ -21,6 +21,10 @@ class Hop(NamedTuple):
     cycle: int
     depart_ns: int
     arrive_ns: int
+
+
+BY_PERIOD = ("delivered_ns", "release_ns", "booked_bits", "cut_hops")
+"""The arrays of an `Admission` that have an element for each period."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +43,11 @@ class Admission:
     """When each period's burst is planned to reach the receiver."""
     release_ns: Ints = field(repr=False)
     """For each period, the destination hands over no packet before this time."""
+    booked_bits: Ints = field(repr=False)
+    """What each period has reserved. A re-routed one may have more than the demand's size."""
+    cut_hops: Ints = field(repr=False)
+    """For each period, the number of hops whose headers its burst leaves room for. That is 0 for
+    those of its present route."""
 
     @property
     def accepted(self) -> bool:
@@ -67,9 +76,22 @@ class Admission:
         return self.schedule[self.first_hop[first_period] : self.first_hop[end_period]]
 
     @cached_property
+    def hop_counts(self) -> Ints:
+        """How many hops each period has."""
+        return np.diff(self.first_hop)
+
+    @cached_property
     def first_hop(self) -> Ints:
         """Where each period begins in `schedule`, and last where the schedule ends."""
         return np.searchsorted(self.schedule["period"], np.arange(self.demand.periods + 1))
+
+
+def refusal(
+    demand: Demand, reason: str, network: Network, warnings: tuple[str, ...] = ()
+) -> Admission:
+    """The admission of a demand that is refused."""
+    arrays = dict.fromkeys(BY_PERIOD, np.empty(0, np.int64))
+    return Admission(demand, reason, warnings, network, records(0, BookedHop), **arrays)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,16 +1,17 @@
 """Admission: every period of a demand gets a route, or the demand leaves no trace."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from orbitgate.base.arrays import Ints, joined, records
+from orbitgate.base.arrays import Ints, Records, joined, records
 from orbitgate.base.cycles import cycle_from
 from orbitgate.base.errors import InputError
 from orbitgate.base.units import spoken_ms
-from orbitgate.controller.planning.admission import Admission, Plan
+from orbitgate.controller.planning.admission import Admission, refusal
 from orbitgate.controller.planning.refusal import Explainer
 from orbitgate.controller.routing.eteg import Eteg
 from orbitgate.controller.routing.evolution import BookedHop, Request
@@ -24,12 +25,20 @@ from orbitgate.controller.routing.workspace import (
     last_hops_of,
 )
 from orbitgate.controller.strategies.plugged import Plugged, RouteFunction
-from orbitgate.controller.strategies.registry import find_strategy, name_of
+from orbitgate.controller.strategies.registry import find_strategy
+from orbitgate.controller.wire.encapsulation import SRV6, Encapsulation, burst_bits
 from orbitgate.topologies.demands import Demand
 from orbitgate.topologies.network import Network
-from orbitgate.topologies.reading.scenario import ScenarioSource, load_scenario
-from orbitgate.topologies.scenario import Scenario
 from orbitgate.topologies.schema.keys import TIME_LIMIT_S
+
+_Explain = Callable[[Demand, Request], str]
+
+
+class _Booked(NamedTuple):
+    """A demand with the size that it was last tried with, and why it was refused, if it was."""
+
+    demand: Demand
+    reason: str | None
 
 
 class Planner:
@@ -40,8 +49,10 @@ class Planner:
         network: Network,
         strategy: str | RouteFunction = "detr",
         time_limit_s: float = TIME_LIMIT_S,
+        *,
+        encapsulation: Encapsulation = SRV6,
     ) -> None:
-        self.network = network
+        self.network, self.encapsulation = network, encapsulation
         links = network.links._replace(contacts=network.links.contacts.copy())  # for `avoid`
         self._space = Workspace(replace(network, links=links))
         self._router = find_strategy(strategy, time_limit_s)(self._space)
@@ -52,19 +63,33 @@ class Planner:
         The result has the routes, or the reason for the refusal. Raises InputError if the demand
         names an unknown node or has a value out of range.
         """
-        return self._admission(demand, self._book(demand, self._reason))
+        return self._admission(demand, self._reason)
 
     def admit_unexplained(self, demand: Demand) -> Admission:
         """Admit a demand, but give a refusal no exact reason, which can take long to work out."""
-        return self._admission(demand, self._book(demand, _unexplained))
+        return self._admission(demand, _unexplained)
 
-    def _admission(self, demand: Demand, reason: str | None) -> Admission:
-        if reason is None:
-            hops = joined([self._space.hops], BookedHop)
-            times_ns = self.deliveries_ns(demand)
-        else:
-            hops, times_ns = records(0, BookedHop), (np.empty(0, np.int64),) * 2
-        return Admission(demand, reason, self.warnings, self.network, hops, *times_ns)
+    def _admission(self, demand: Demand, explain: _Explain) -> Admission:
+        accepted = []
+        demand, reason = self._book(demand, explain, lambda one: accepted.append(self._copy(one)))
+        return (
+            accepted[0] if reason is None else refusal(demand, reason, self.network, self.warnings)
+        )
+
+    def _copy(self, demand: Demand) -> Admission:
+        """The admission of the demand just booked."""
+        hops, (delivered_ns, release_ns) = self._space.hops, self.deliveries_ns(demand)
+        return Admission(
+            demand=demand,
+            reason=None,
+            warnings=self.warnings,
+            network=self.network,
+            schedule=joined([hops], BookedHop),
+            delivered_ns=delivered_ns,
+            release_ns=release_ns,
+            booked_bits=np.broadcast_to(demand.size_bits, demand.periods),
+            cut_hops=np.broadcast_to(0, demand.periods),
+        )
 
     def eteg(self, demand: Demand, period: int = 0) -> Eteg:
         """The ETEG of one of a demand's bursts, with the reservations made so far."""
@@ -72,31 +97,55 @@ class Planner:
 
     def reserve(self, demand: Demand) -> bool:
         """Admit a demand, and say only whether it was accepted. That saves copying its schedule."""
-        return self._book(demand, _unexplained) is None
+        return self._book(demand, _unexplained, lambda _: None).reason is None
 
-    def _book(self, demand: Demand, explain: Callable[[Demand, Request], str]) -> str | None:
-        """Book all of a demand's periods or none. Returns its `Admission.reason`."""
-        request, router = self._request(demand), self._router
-        self._space.begin_demand()
-        router.fault, router.warnings = None, []
-        try:
-            if router.book(request) and self._hold(demand, request):
-                router.keep(request)
-                return None
-            reason = explain(demand, request)
-        except BaseException as error:
+    def _book(
+        self, demand: Demand, explain: _Explain, on_routed: Callable[[Demand], None]
+    ) -> _Booked:
+        """Book all of a demand's periods or none.
+
+        A payload's size depends on its route, and its route on its size. So it is booked again,
+        with room for more headers, until its longest route has no more hops than there is room for.
+        """
+        router, hops = self._router, 1
+        while True:
+            demand = self._sized(demand, hops)
+            request = self._request(demand)
+            self._space.begin_demand()
+            router.fault, router.warnings = None, []
+            try:
+                is_routed = router.book(request)
+                if is_routed and (most_hops := self._hops_to_wrap_for(demand)) > hops:
+                    router.cancel(request)
+                    hops = most_hops
+                    continue
+                if is_routed:
+                    on_routed(demand)  # before the holds, which `cancel` would not give back
+                if is_routed and self._hold(demand, request):
+                    router.keep(request)
+                    return _Booked(demand, None)
+                reason = explain(demand, request)
+            except BaseException as error:
+                router.cancel(request)
+                _raise_if_too_large(demand, error)
+                raise
             router.cancel(request)
-            if isinstance(error, SearchTooLargeError):
-                cause = f"its search covers more than {MAX_LABELS:,} nodes times cycles"
-                remedy = "Shorten deadline_ms or lengthen cycle_ms."
-                raise InputError(f"demand {demand.name!r}", cause, remedy) from None
-            raise
-        router.cancel(request)
-        return reason
+            return _Booked(demand, reason)
+
+    def _sized(self, demand: Demand, hops: int) -> Demand:
+        if demand.payload_bytes is None:
+            return demand
+        return replace(demand, size_bits=burst_bits(self.encapsulation, demand, hops))
+
+    def _hops_to_wrap_for(self, demand: Demand) -> int:
+        """The longest route of the demand just booked, if its size depends on that, or else 0."""
+        if demand.payload_bytes is None:
+            return 0
+        return int(np.bincount(self._space.hops["period"]).max())
 
     def rehearse(self, demand: Demand) -> int | None:
         """The delay that a demand's first period would get, or None. Nothing stays reserved."""
-        request = self._request(demand)
+        request = self._request(self._sized(demand, 1))
         self._space.begin_demand()
         try:
             if not self._router.book(request):
@@ -107,11 +156,11 @@ class Planner:
 
     def release(self, admission: Admission) -> None:
         """Give back what an accepted demand's schedule has reserved."""
-        self._charge(admission, -admission.demand.size_bits)
+        self._charge(admission, -1)
 
     def restore(self, admission: Admission) -> None:
         """Reserve a schedule that another planner has made."""
-        self._charge(admission, admission.demand.size_bits)
+        self._charge(admission, 1)
 
     def avoid(self, failed_links: Collection[int]) -> None:
         """Leave these links, and no others, without room in any cycle from now on."""
@@ -134,19 +183,27 @@ class Planner:
         """
         self._explainer = Explainer(self._router, is_hurried=True)
         self._space.keep_few_bounds()
-        none = np.empty(0, np.int64)
         nodes = self.network.nodes
         idle = Demand("", nodes[0], nodes[-1], 0, 0, 1, 1, 0, jitter_ns=0)
-        self.release(Admission(idle, None, (), self.network, records(0, BookedHop), none, none))
+        self._charge_hops(refusal(idle, "", self.network), records(0, BookedHop), 0)
         if len(nodes) > 1 and not isinstance(self._router, Plugged):
             self.rehearse(idle)
 
-    def _charge(self, admission: Admission, bits: int) -> None:
+    def _charge(self, admission: Admission, sign: int) -> None:
+        """Reserve each period's bits on its hops or, with a sign of -1, give them back."""
+        schedule, sizes = admission.schedule, np.unique(admission.booked_bits).tolist()
+        for bits in sizes:
+            if len(sizes) > 1:
+                is_of_size = admission.booked_bits[admission.schedule["period"]] == bits
+                schedule = admission.schedule.compress(is_of_size)
+            self._charge_hops(admission, schedule, sign * bits)
+
+    def _charge_hops(self, admission: Admission, hops: Records[BookedHop], bits: int) -> None:
         links, ledger = self._space.links, self._space.booking.ledger
-        self._router.charge(admission.schedule, bits)
+        self._router.charge(hops, bits)
         if admission.demand.jitter_ns is None:
             return
-        last_hops = last_hops_of(admission.schedule)
+        last_hops = last_hops_of(hops)
         node = self.network.index[admission.demand.destination]
         times_ns = self._router.first_bits_ns(last_hops), admission.release_ns[last_hops["period"]]
         done = 0
@@ -217,43 +274,16 @@ class Planner:
         return Request(index[demand.source], index[demand.destination], **values)
 
 
+def _raise_if_too_large(demand: Demand, error: BaseException) -> None:
+    place = f"demand {demand.name!r}"
+    if isinstance(error, SearchTooLargeError):
+        cause = f"its search covers more than {MAX_LABELS:,} nodes times cycles"
+        raise InputError(place, cause, "Shorten deadline_ms or lengthen cycle_ms.") from None
+    if isinstance(error, MemoryError):
+        cause = f"there is not enough memory to route its {demand.periods:,} periods"
+        remedy = "Shorten its duration_s or deadline_ms, or lengthen period_ms."
+        raise InputError(place, cause, remedy) from None
+
+
 def _unexplained(_demand: Demand, _request: Request) -> str:
     return "some period has no route"
-
-
-def chosen_strategy(scenario: Scenario, override: str | None) -> str:
-    """The name of the strategy to use, once it is known to exist."""
-    name = scenario.strategy if override is None else override
-    place = scenario.document.place("strategy") if override is None else "--strategy"
-    find_strategy(name, scenario.time_limit_s, place)
-    return name
-
-
-def in_order(scenario: Scenario) -> list[tuple[int, Demand]]:
-    """The demands with their positions, in order of start, then of listing."""
-    return sorted(enumerate(scenario.demands), key=lambda one: one[1].start_ns)
-
-
-def admit_in_order(
-    scenario: Scenario, strategy: str | RouteFunction
-) -> Iterator[tuple[int, Admission]]:
-    """Each admission as it is made, with its demand's position in the scenario."""
-    planner = Planner(scenario.network, strategy, scenario.time_limit_s)
-    for position, demand in in_order(scenario):
-        yield position, planner.admit(demand)
-
-
-def plan(scenario: ScenarioSource, strategy: str | RouteFunction | None = None) -> Plan:
-    """Route a scenario's demands, in order of start and then of listing. Needs no root.
-
-    `scenario` is a `Scenario`, or what `load_scenario` takes. `strategy` is a name or a function,
-    by default the scenario's own. The plan has an `Admission` for each demand:
-
-        plan("relay").admissions[0].hops()
-    """
-    scenario = load_scenario(scenario)
-    if not callable(strategy):
-        strategy = chosen_strategy(scenario, strategy)
-    admitted = dict(admit_in_order(scenario, strategy))
-    admissions = tuple(admitted[position] for position in range(len(admitted)))
-    return Plan(scenario.network, name_of(strategy), admissions)

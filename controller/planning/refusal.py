@@ -18,7 +18,9 @@ class Explainer:
         self._router, self._network = router, router.space.network
         labels = _HURRIED_LABELS if is_hurried else _MAX_LABELS
         self._idle = router.yardstick(Workspace(self._network, labels))
+        self._furthest_ns = NEVER // 2
         if is_hurried:
+            self._furthest_ns = labels // len(self._network.nodes) * self._network.cycle_ns
             self._idle.space.keep_few_bounds()
 
     def why_not(self, request: Request) -> str:
@@ -46,7 +48,7 @@ class Explainer:
     def _why_none_when_idle(self, burst: Request, deadline: str) -> str:
         network = self._network
         ends = f"{network.nodes[burst.source]} to {network.nodes[burst.destination]}"
-        unhurried = burst._replace(deadline_ns=NEVER // 2)
+        unhurried = burst._replace(deadline_ns=self._furthest_ns)
         try:
             route = self._idle_route(unhurried)
         except SearchTooLargeError:
@@ -57,6 +59,8 @@ class Explainer:
             delay_ns = int(self._idle.space.hops[-1].arrive_ns) - burst.start_ns
             return f"{deadline} is too short: the best delay possible is {spoken_ms(delay_ns)}"
         horizon_ns = network.horizon_ns
+        if burst.start_ns + self._furthest_ns < horizon_ns:
+            return f"no path from {ends} within {deadline}"
         if burst.start_ns + burst.deadline_ns > horizon_ns:
             return (
                 f"no path from {ends} before the modelled time ends at {spoken_ms(horizon_ns)} "

@@ -3,15 +3,19 @@
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
-from orbitgate.base.arrays import Bools, joined
+from orbitgate.base.arrays import Bools, Ints, joined
 from orbitgate.base.errors import InputError
 from orbitgate.base.units import NEVER
-from orbitgate.controller.planning.admission import Admission
+from orbitgate.controller.planning.admission import BY_PERIOD, Admission
 from orbitgate.controller.planning.planner import Planner
 from orbitgate.controller.routing.evolution import BookedHop
+from orbitgate.controller.wire.encapsulation import overhead_bytes
+from orbitgate.controller.wire.probe import MAX_PAYLOAD_BYTES, payload_sizes
 from orbitgate.topologies.demands import Demand
 
 Check = Callable[[Admission], None]
@@ -33,9 +37,15 @@ def admit_checked(planner: Planner, demand: Demand, check: Check, explain: bool)
 
 
 def give_up(planner: Planner, admission: Admission, chosen: Bools) -> Admission:
-    """Take away the routes of the periods that a mask chooses, and free what they reserved."""
+    """Take away the routes of the periods that a mask chooses, and free what they reserved.
+
+    Their bursts stay cut for the routes that they had, as some may have been sent already.
+    """
     planner.release(_only(admission, chosen))
-    return _only(admission, ~chosen)
+    cut_hops = np.where(
+        chosen & (admission.cut_hops == 0), admission.hop_counts, admission.cut_hops
+    )
+    return replace(_only(admission, ~chosen), cut_hops=cut_hops)
 
 
 def _only(admission: Admission, chosen: Bools) -> Admission:
@@ -56,8 +66,7 @@ def excerpt(admission: Admission, periods: range) -> Admission:
         schedule=admission.schedule[
             bisect_left(keys, periods.start) : bisect_left(keys, periods.stop)
         ],
-        delivered_ns=admission.delivered_ns[: periods.stop],
-        release_ns=admission.release_ns[: periods.stop],
+        **{key: getattr(admission, key)[: periods.stop] for key in BY_PERIOD},
     )
 
 
@@ -66,30 +75,50 @@ def with_excerpt(admission: Admission, part: Admission, periods: range) -> Admis
     before, after = (
         bisect_left(admission.schedule["period"], k) for k in (periods.start, periods.stop)
     )
-    return replace(
-        admission,
-        schedule=joined(
-            [admission.schedule[:before], part.schedule, admission.schedule[after:]], BookedHop
-        ),
-        delivered_ns=np.append(part.delivered_ns, admission.delivered_ns[periods.stop :]),
-        release_ns=np.append(part.release_ns, admission.release_ns[periods.stop :]),
-    )
+    arrays: dict[str, Any] = {
+        key: np.append(getattr(part, key), getattr(admission, key)[periods.stop :])
+        for key in BY_PERIOD
+    }
+    hops = [admission.schedule[:before], part.schedule, admission.schedule[after:]]
+    return replace(admission, schedule=joined(hops, BookedHop), **arrays)
 
 
-def route_again(planner: Planner, admission: Admission, chosen: Bools, check: Check) -> Admission:
-    """Route as many as can be of the unrouted periods that a mask chooses."""
+def route_again(
+    planner: Planner, admission: Admission, chosen: Bools, recut_from: int, check: Check
+) -> Admission:
+    """Route as many as can be of the unrouted periods that a mask chooses.
+
+    The sender may not hear in time of a period before `recut_from`. So such a burst keeps its
+    packets, and gets the room that they need on the new route. Later ones keep their size.
+    """
     schedules = [admission.schedule]
-    delivered_ns, release_ns = admission.delivered_ns.copy(), admission.release_ns.copy()
-    edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False)).tolist()
-    for run in map(range, edges[::2], edges[1::2]):
-        for first, part in _parts(planner, admission.demand, run, check):
+    arrays = {key: getattr(admission, key).copy() for key in BY_PERIOD}
+    arrays["cut_hops"][recut_from:][chosen[recut_from:]] = 0
+    for run in _runs(np.where(chosen, arrays["cut_hops"] + 1, 0)):
+        demand = _as_cut(planner, admission.demand, int(arrays["cut_hops"][run.start]))
+        for first, part in _parts(planner, demand, run, check):
             part.schedule["period"] += first
             schedules.append(part.schedule)
-            delivered_ns[first : first + part.demand.periods] = part.delivered_ns
-            release_ns[first : first + part.demand.periods] = part.release_ns
+            for key in ("delivered_ns", "release_ns", "booked_bits"):
+                arrays[key][first : first + part.demand.periods] = getattr(part, key)
     schedule = joined(schedules, BookedHop)
     schedule = schedule.take(np.argsort(schedule["period"], kind="stable"))
-    return replace(admission, schedule=schedule, delivered_ns=delivered_ns, release_ns=release_ns)
+    return replace(admission, schedule=schedule, **arrays)
+
+
+def _runs(values: Ints) -> Iterator[range]:
+    """The stretches of equal values, but for those of zeroes."""
+    edges = np.flatnonzero(np.diff(values, prepend=0, append=0)).tolist()
+    return (range(first, end) for first, end in pairwise(edges) if values[first])
+
+
+def _as_cut(planner: Planner, demand: Demand, cut_hops: int) -> Demand:
+    """A demand with the payload that its bursts carry when they are cut for so many hops."""
+    if demand.payload_bytes is not None or not cut_hops:
+        return demand
+    sizes = payload_sizes(demand.size_bits // 8, overhead_bytes(planner.encapsulation, cut_hops))
+    fills_as_many_packets = (len(sizes) - 1) * MAX_PAYLOAD_BYTES + 1
+    return replace(demand, payload_bytes=max(sum(sizes), fills_as_many_packets), protocol="udp")
 
 
 def _parts(

@@ -12,18 +12,10 @@ import numpy as np
 from orbitgate.base.arrays import Ints
 from orbitgate.base.units import NS_PER_S
 from orbitgate.controller.planning.admission import Admission, Plan
+from orbitgate.controller.wire.rules import Claim
 from orbitgate.topologies.demands import Demand
 
 FIRST_PROBE_PORT = 20_000
-
-
-class Claim(NamedTuple):
-    """The ends, protocol and port by which a source switch tells a demand's packets."""
-
-    source: int
-    destination: int
-    protocol: str
-    port: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +55,7 @@ class Service:
     @cached_property
     def hop_counts(self) -> Ints:
         """The number of hops of each period in which the service sends."""
-        return np.diff(self.admission.first_hop[: self.periods + 1])
+        return self.admission.hop_counts[: self.periods]
 
     @property
     def stranded_periods(self) -> int:
@@ -105,14 +97,3 @@ def services_of(plan: Plan) -> list[Service]:
         else Service(at, one, 0)
         for at, one in enumerate(plan.admissions)
     ]
-
-
-class Preview(NamedTuple):
-    """The hop counts of re-routed periods, for the sender, ahead of the whole new schedule.
-
-    The sender needs them early because headers count towards a burst's size.
-    """
-
-    service: int
-    first_period: int
-    hop_counts: Ints

@@ -3,7 +3,8 @@
 There is one label L for each node and cycle, as in the paper. The queue is ordered by L plus a
 lower bound on the rest of the way, and labels that cannot meet the deadline are left out. The
 bound is consistent, so each label that is settled has the value that Algorithm 1 gives it: only
-the work differs.
+the work differs. For the same reason, a burst is cached in one step through the cycles in which its
+node has no link.
 """
 
 from typing import NamedTuple
@@ -13,12 +14,13 @@ import numpy as np
 from orbitgate.base.arrays import Ints, Record, Records, records
 from orbitgate.base.cycles import cycle_until
 from orbitgate.base.heap import HeapEntry, pop, push
-from orbitgate.base.jit import inline, kernel
+from orbitgate.base.jit import inline, kernel, subroutine
+from orbitgate.base.units import NEVER
 from orbitgate.controller.routing.bounds import Bounds, bounds_for, empty_bounds, first_limit_ns
 from orbitgate.controller.routing.evolution import BookedHop, Request
-from orbitgate.controller.routing.ledger import Ledger, can_cache, reserved
+from orbitgate.controller.routing.ledger import Ledger, can_cache_until, reserved
 from orbitgate.controller.routing.outcomes import Found, Outcome
-from orbitgate.topologies.links import DOWN, Links, contact_at, delay_in, may_enter
+from orbitgate.topologies.links import DOWN, Links, contact_at, delay_in, may_enter, next_contact
 
 CACHED = -1
 """In place of a label's link: it was reached over a storage edge."""
@@ -41,17 +43,32 @@ class Search(NamedTuple):
     """The working memory of Algorithm 1, kept from one search to the next."""
 
     labels: Records[Label]
-    """Node n, c cycles after the start, is at `c * nodes + n`."""
+    """A hash table by node and cycle, whose size is a power of two. See `_label_of`."""
     queue: Records[HeapEntry]
     bounds: Bounds
     searches: Ints
     """One counter: the number of the current search."""
+    labels_used: Ints
 
 
 def search_space(links: Links, labels: int, bounds: Bounds | None = None) -> Search:
     """New working memory with room for so many labels."""
     bounds = bounds or empty_bounds(links)
-    return Search(records(labels, Label), records(labels, HeapEntry), bounds, np.zeros(1, np.int64))
+    return Search(
+        records(labels, Label), records(labels, HeapEntry), bounds, *np.zeros((2, 1), np.int64)
+    )
+
+
+@inline
+def _label_of(links: Links, search: Search, node: int, cycle: int) -> int:
+    """The place of a node's label in a cycle. It is a free one if the search has not been there."""
+    labels, mask = search.labels, len(search.labels) - 1
+    index, step = (cycle * len(links.storage_bits) + node) & mask, 1
+    while labels[index].search == search.searches[0]:
+        if labels[index].node == node and labels[index].cycle == cycle:
+            break
+        index, step = (index + step) & mask, step + 1
+    return index
 
 
 @inline
@@ -60,11 +77,26 @@ def relax(
 ) -> bool:
     """Steps 9 to 11: keep the earlier of two ways to a label, and say if it is the new one."""
     label = search.labels[index]
-    if label.search == search.searches[0] and label.time_ns <= time_ns:
+    if label.search != search.searches[0]:
+        search.labels_used[0] += 1
+    elif label.time_ns <= time_ns:
         return False
     label.search, label.time_ns, label.node, label.cycle = search.searches[0], time_ns, node, cycle
     label.previous, label.link = previous, link
     return True
+
+
+@subroutine
+def _next_chance(links: Links, node: int, cycle: int, to_go_ns: Ints) -> int:
+    """The first later cycle in which a node has a link that may lead on, or else the last + 1."""
+    chance = links.cycles + 1
+    for link in range(links.first_out[node], links.first_out[node + 1]):
+        index = next_contact(links, link, cycle + 1)
+        if index < links.first_contact[link + 1] and to_go_ns[links.target[link]] < NEVER:
+            chance = min(chance, max(cycle + 1, links.contacts[index].first_cycle))
+            if chance == cycle + 1:
+                break
+    return chance
 
 
 @kernel
@@ -99,13 +131,12 @@ def _search(
     to_go_ns: Ints,
     route: Records[BookedHop],
 ) -> Found:
-    nodes, bits, queue = len(links.storage_bits), request.size_bits, search.queue
+    bits, queue, most_labels = request.size_bits, search.queue, len(search.labels) // 2
     first_cycle = cycle_until(start_ns, links.cycle_ns)
-    if nodes > len(search.labels):
-        return Found(Outcome.NEEDS_SEARCH_SPACE, 0)
-    search.searches[0] += 1
-    relax(search, request.source, start_ns, request.source, first_cycle, START, CACHED)
-    size = push(queue, 0, start_ns + to_go_ns[request.source], -start_ns, request.source)
+    search.searches[0], search.labels_used[0] = search.searches[0] + 1, 0
+    index = _label_of(links, search, request.source, first_cycle)
+    relax(search, index, start_ns, request.source, first_cycle, START, CACHED)
+    size = push(queue, 0, start_ns + to_go_ns[request.source], -start_ns, index)
 
     while size:
         index, time_ns = queue[0].index, -queue[0].tie  # step 4
@@ -116,7 +147,8 @@ def _search(
             continue
         if node == request.destination:  # its aggregation edge to d' is free
             return backtrack(search, index, route)
-        if size + links.first_out[node + 1] - links.first_out[node] >= len(queue):
+        edges = links.first_out[node + 1] - links.first_out[node] + 1
+        if size + edges > len(queue) or search.labels_used[0] + edges > most_labels:
             return Found(Outcome.NEEDS_SEARCH_SPACE, 0)
 
         for link in range(links.first_out[node], links.first_out[node + 1]):
@@ -134,18 +166,19 @@ def _search(
             if reserved(ledger, link, cycle) + bits > contact.capacity_bits:  # step 7
                 continue
             arrive_cycle = max(cycle, cycle_until(arrive_ns, links.cycle_ns))  # step 8
-            reached = (arrive_cycle - first_cycle) * nodes + target
-            if reached >= len(search.labels):
-                return Found(Outcome.NEEDS_SEARCH_SPACE, 0)
+            reached = _label_of(links, search, target, arrive_cycle)
             if relax(search, reached, arrive_ns, target, arrive_cycle, index, link):
                 size = push(queue, size, arrive_ns + to_go_ns[target], -arrive_ns, reached)
 
-        later_ns = time_ns + links.cycle_ns
-        if later_ns + to_go_ns[node] <= latest_ns and can_cache(links, ledger, node, cycle, bits):
-            if index + nodes >= len(search.labels):
-                return Found(Outcome.NEEDS_SEARCH_SPACE, 0)
-            if relax(search, index + nodes, later_ns, node, cycle + 1, index, CACHED):
-                size = push(queue, size, later_ns + to_go_ns[node], -later_ns, index + nodes)
+        if time_ns + links.cycle_ns + to_go_ns[node] > latest_ns:
+            continue
+        later = _next_chance(links, node, cycle, to_go_ns)
+        later_ns = time_ns + (later - cycle) * links.cycle_ns
+        is_in_time = later_ns + to_go_ns[node] <= latest_ns
+        if is_in_time and can_cache_until(links, ledger, node, cycle, later, bits):
+            reached = _label_of(links, search, node, later)
+            if relax(search, reached, later_ns, node, later, index, CACHED):
+                size = push(queue, size, later_ns + to_go_ns[node], -later_ns, reached)
     return Found(Outcome.NO_ROUTE, 0)
 
 
@@ -161,10 +194,11 @@ def backtrack(search: Search, last: int, route: Records[BookedHop]) -> Found:
         return Found(Outcome.NEEDS_HOPS, 0)
     step, index = length, last
     while search.labels[index].previous != START:
-        if search.labels[index].link == CACHED:
-            route[step].waits += 1
+        label = search.labels[index]
+        if label.link == CACHED:
+            route[step].waits += label.cycle - search.labels[label.previous].cycle
         else:
             step -= 1
-            route[step].link, route[step].waits = search.labels[index].link, 0
-        index = search.labels[index].previous
+            route[step].link, route[step].waits = label.link, 0
+        index = label.previous
     return Found(Outcome.DONE, length)

@@ -106,6 +106,19 @@ def can_cache(links: Links, ledger: Ledger, node: int, cycle: int, bits: int) ->
 
 
 @inline
+def can_cache_until(
+    links: Links, ledger: Ledger, node: int, cycle: int, until_cycle: int, bits: int
+) -> bool:
+    """`can_cache` for each cycle up to another. A page with no booking takes one look."""
+    while cycle < until_cycle:
+        if not can_cache(links, ledger, node, cycle, bits):
+            return False
+        is_unused = ledger.page_of[cycle >> PAGE_SHIFT, storage_of(links, node)] == 0
+        cycle = (cycle | PAGE_CYCLES - 1) + 1 if is_unused else cycle + 1
+    return until_cycle <= links.cycles
+
+
+@inline
 def reserve_storage(
     links: Links, ledger: Ledger, node: int, first_cycle: int, until_cycle: int, bits: int
 ) -> None:

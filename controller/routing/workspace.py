@@ -93,6 +93,6 @@ class Workspace:
             hops[: len(self.booking.hops)].view(np.int64)[:] = self.booking.hops.view(np.int64)
             self.booking = self.booking._replace(hops=hops)
         elif need == Outcome.NEEDS_SEARCH_SPACE:
-            if len(self.search.labels) >= self.max_labels:
+            if len(self.search.labels) >= 2 * self.max_labels:  # half of them stay free
                 raise SearchTooLargeError
             self.search = search_space(self.links, 2 * len(self.search.labels), self.search.bounds)

@@ -24,17 +24,10 @@ def find_strategy(
     """What makes a strategy's router. Raises InputError, at `place`, if the name is unknown."""
     if callable(strategy):
         return partial(Plugged, name=name_of(strategy), route=strategy)
-    built_in: dict[str, RouterFactory] = {
-        "detr": Detr,
-        "ilps": partial(Ilps, time_limit_s=time_limit_s),
-        "spr": partial(Baseline, kind=BaselineKind.SPR),
-        "str": partial(Baseline, kind=BaselineKind.STR),
-        "cgr": partial(Baseline, kind=BaselineKind.CGR),
-        "windowed": Windowed,
-    }
+    built_in = _built_in(time_limit_s)
     if strategy in built_in:
         return built_in[strategy]
-    return partial(Plugged, name=strategy, route=_installed(strategy, place, list(built_in)))
+    return partial(Plugged, name=strategy, route=_installed(strategy, place))
 
 
 def name_of(strategy: str | RouteFunction) -> str:
@@ -42,12 +35,27 @@ def name_of(strategy: str | RouteFunction) -> str:
     return strategy if isinstance(strategy, str) else getattr(strategy, "__name__", "custom")
 
 
-def _installed(name: str, place: str, built_in: list[str]) -> RouteFunction:
+def strategy_names() -> list[str]:
+    """The names of our strategies, and then of the installed ones."""
+    return [*_built_in(0), *sorted(entry_points(group=ENTRY_POINTS).names)]
+
+
+def _built_in(time_limit_s: float) -> dict[str, RouterFactory]:
+    return {
+        "detr": Detr,
+        "ilps": partial(Ilps, time_limit_s=time_limit_s),
+        "spr": partial(Baseline, kind=BaselineKind.SPR),
+        "str": partial(Baseline, kind=BaselineKind.STR),
+        "cgr": partial(Baseline, kind=BaselineKind.CGR),
+        "windowed": Windowed,
+    }
+
+
+def _installed(name: str, place: str) -> RouteFunction:
     offered = entry_points(group=ENTRY_POINTS)
     targets = {point.value: point for point in offered.select(name=name)}
     if not targets:
-        known = [*built_in, *sorted(offered.names)]
-        raise InputError(place, f"unknown strategy {name!r}", suggest(name, known))
+        raise InputError(place, f"unknown strategy {name!r}", suggest(name, strategy_names()))
     if len(targets) > 1:
         cause = f"{' and '.join(sorted(targets))} are both installed as {name!r}"
         raise InputError(place, cause, "Remove or rename one.")

@@ -4,17 +4,25 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from orbitgate.base.arrays import Bytes
+from orbitgate.base.errors import InputError, suggest
 from orbitgate.base.jit import inline
 from orbitgate.controller.wire import mpls, srv6
-from orbitgate.controller.wire.frames import TRUNK_MTU, FrameBytes
+from orbitgate.controller.wire.frames import ETHERNET_BYTES, TRUNK_MTU, FrameBytes
 from orbitgate.controller.wire.numbering import HOST_PORT
-from orbitgate.controller.wire.probe import HOST_MTU
+from orbitgate.controller.wire.probe import (
+    HEADER_BYTES,
+    HOST_MTU,
+    IPV6_AND_UDP_BYTES,
+    MAX_PAYLOAD_BYTES,
+)
 from orbitgate.controller.wire.rules import Rule, drop_rules
 from orbitgate.controller.wire.segments import SID_BYTES, Departure, Header
 from orbitgate.topologies.demands import Demand
 from orbitgate.topologies.network import Network
 
 ENCAPSULATIONS = ("srv6", "mpls")
+_TCP_BEYOND_UDP_BYTES = 24
+"""How much longer a TCP header with timestamps is than a UDP header."""
 MAX_SEGMENTS = (TRUNK_MTU - HOST_MTU - srv6.header_bytes(0)) // SID_BYTES
 """The most segments that fit beside a host's largest packet."""
 
@@ -50,6 +58,8 @@ SRV6 = Encapsulation()
 
 def encapsulation_for(name: str, network: Network, demands: Iterable[Demand]) -> Encapsulation:
     """The encapsulation of that name, laid out for a network and its demands."""
+    if name not in ENCAPSULATIONS:
+        raise InputError("--encap", f"{name!r} is unknown", suggest(name, ENCAPSULATIONS))
     if name == SRV6.name:
         return SRV6
     return with_labels(network.cycle_ns, *mpls.share_bits(network, demands))
@@ -165,3 +175,18 @@ def segment_text(encapsulation: Encapsulation, data: FrameBytes, index: int) -> 
 def advance_header(encapsulation: Encapsulation, data: Bytes, length: int) -> int:
     """Make the next segment the active one. Returns the frame's new length."""
     return mpls.advance(data, length) if encapsulation.is_mpls else srv6.advance(data, length)
+
+
+def overhead_bytes(encapsulation: Encapsulation, hops: int) -> int:
+    """All the headers of a UDP packet on the first link of a route of so many hops."""
+    return ETHERNET_BYTES + header_bytes(encapsulation, hops + 1) + IPV6_AND_UDP_BYTES
+
+
+def burst_bits(encapsulation: Encapsulation, demand: Demand, hops: int) -> int:
+    """What a demand's burst takes on a route of so many hops: its size, or its payload wrapped."""
+    if demand.payload_bytes is None:
+        return demand.size_bits
+    beyond_udp = _TCP_BEYOND_UDP_BYTES if demand.protocol == "tcp" else 0
+    payload_bytes = demand.payload_bytes if demand.port else max(HEADER_BYTES, demand.payload_bytes)
+    packets = -(-payload_bytes // (MAX_PAYLOAD_BYTES - beyond_udp))
+    return 8 * (payload_bytes + packets * (overhead_bytes(encapsulation, hops) + beyond_udp))

@@ -14,8 +14,8 @@ What a gate matches depends on the encapsulation: see `srv6` and `mpls`.
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from ipaddress import IPv4Network, IPv6Network, ip_network
+from typing import NamedTuple
 
-from orbitgate.controller.planning.services import Claim
 from orbitgate.controller.wire.numbering import (
     ENCAP_PORT,
     HOST_NETWORKS,
@@ -30,6 +30,15 @@ LABEL_TABLE = 1
 
 IN_PORT = 0xFFFF_FFF8
 """OpenFlow ignores an output to the port of arrival unless it is named in this way."""
+
+
+class Claim(NamedTuple):
+    """The ends, protocol and port by which a source switch tells a demand's packets."""
+
+    source: int
+    destination: int
+    protocol: str
+    port: int
 
 
 @dataclass(frozen=True)

@@ -89,7 +89,8 @@ components:
   schemas:
     Request:
       type: object
-      required: [source, destination, size_mbit, deadline_ms]
+      required: [source, destination, deadline_ms]
+      oneOf: [{required: [size_mbit]}, {required: [payload_bytes]}, {required: [payload_mbps]}]
       additionalProperties: false
       properties:
         name: {type: string, maxLength: 200}
@@ -98,6 +99,10 @@ components:
         start_ms: {type: number, description: "By default, half a second from now"}
         period_ms: {type: number, description: "Without it, the demand is one burst"}
         size_mbit: {type: number, description: "What a burst takes on a link, headers included"}
+        rate_hz: {type: number, description: "Bursts a second, in place of period_ms"}
+        payload_bytes: {type: integer, description: "A burst's UDP payload, in place of size_mbit"}
+        payload_mbps: {type: number, description: "The same as a rate, which needs a period"}
+        both_ways: {type: boolean, description: "Also admit the way back, or neither"}
         deadline_ms: {type: number}
         duration_s: {type: number, description: "By default, as long as the network is modelled"}
         jitter_ms: {type: number}
@@ -115,6 +120,7 @@ components:
         start_ms: {type: number}
         period_ms: {type: [number, "null"]}
         size_mbit: {type: number}
+        payload_bytes: {type: [integer, "null"]}
         deadline_ms: {type: number}
         protocol: {enum: [udp, tcp]}
         port: {type: [integer, "null"]}

@@ -10,6 +10,7 @@ import yaml
 from flask import Flask, Response, request
 from prometheus_client import CONTENT_TYPE_LATEST
 from werkzeug.exceptions import BadRequest, Forbidden, HTTPException, RequestEntityTooLarge
+from werkzeug.routing import BaseConverter
 from werkzeug.serving import WSGIRequestHandler, make_server
 
 from orbitgate.base.errors import ConflictError, InputError, NotFoundError
@@ -28,6 +29,13 @@ class _Handler(WSGIRequestHandler):
     timeout = 30
 
 
+class _AnyName(BaseConverter):
+    """The rest of a path, which may begin with a slash, as a demand's name may."""
+
+    regex = ".+"
+    part_isolating = False
+
+
 def serve(live: LiveNetwork, listener: socket.socket) -> None:
     """Answer requests on a listening socket until the run ends."""
     logging.getLogger("werkzeug").disabled = True
@@ -44,6 +52,7 @@ def application(live: LiveNetwork, check_host: bool) -> Flask:
     app.config["MAX_CONTENT_LENGTH"] = MOST_BODY_BYTES + 1
     app.json.sort_keys = False  # type: ignore[attr-defined]
     app.url_map.merge_slashes = False
+    app.url_map.converters["name"] = _AnyName
     _explain_errors(app)
 
     @app.before_request
@@ -67,7 +76,7 @@ def application(live: LiveNetwork, check_host: bool) -> Flask:
             return demand, 201
         return demand | {"error": f"refused: {demand['reason']}"}, 409
 
-    @app.get("/demands/<path:name>")
+    @app.get("/demands/<name:name>")
     def demand(name: str) -> Any:
         asked = request.args.get("period")
         if asked is not None and not (asked.isascii() and asked.isdigit() and len(asked) < 18):
@@ -76,7 +85,7 @@ def application(live: LiveNetwork, check_host: bool) -> Flask:
         hops = [views.hop_view(hop) for hop in live.route(name, period)]
         return _FORMAT | live.demand(name) | {"period": period, "hops": hops}
 
-    @app.delete("/demands/<path:name>")
+    @app.delete("/demands/<name:name>")
     def withdraw(name: str) -> Any:
         return _FORMAT | live.withdraw(name)
 
@@ -123,4 +132,5 @@ def _explain_errors(app: Flask) -> None:
             413: f"The body is over {MOST_BODY_BYTES:,} bytes. Send one demand at a time.",
             415: "Send the header Content-Type: application/json.",
         }
-        return _FORMAT | {"error": reasons.get(error.code or 0, error.description)}, error.code
+        body = _FORMAT | {"error": reasons.get(error.code or 0, error.description)}
+        return body, error.code, [one for one in error.get_headers() if one[0] != "Content-Type"]

@@ -4,21 +4,20 @@ import contextlib
 import gc
 import os
 import time
-from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
 from multiprocessing.connection import Connection, wait
 from multiprocessing.reduction import recv_handle
-from typing import cast
 
-from orbitgate.base.arrays import Records, records
+from orbitgate.base.arrays import records
 from orbitgate.base.clock import HANDOVER_LEAD_NS, Clock
-from orbitgate.base.errors import OrbitgateError, cannot_write
+from orbitgate.base.errors import OrbitgateError
 from orbitgate.base.units import NEVER, NS_PER_S
 from orbitgate.controller.nocc.deployment import GRACE_NS, Progress, Update
+from orbitgate.controller.planning.forwarding import combine
 from orbitgate.controller.wire.best_effort import merge_trees
-from orbitgate.controller.wire.forwarding import combine
 from orbitgate.plugins.engine import messages
+from orbitgate.plugins.engine.counters import open_counters
 from orbitgate.plugins.engine.io.hosts import HostSockets
+from orbitgate.plugins.engine.io.outbox import CaptureFile, Outbox
 from orbitgate.plugins.engine.io.pump import SPARE_SLOTS, Tally, load_pump, new_io, pump
 from orbitgate.plugins.engine.io.sockets import NO_FD
 from orbitgate.plugins.engine.io.trunk import open_trunk
@@ -26,13 +25,11 @@ from orbitgate.plugins.engine.logic.capture import file_header
 from orbitgate.plugins.engine.logic.state import (
     DROP_CAUSES,
     NONE,
-    Delivery,
     new_engine,
     with_outages,
 )
 from orbitgate.plugins.engine.logic.tickets import frames_inside
 from orbitgate.plugins.system.scheduling import cores_kept_awake, polling_core, run_promptly
-from orbitgate.plugins.system.shelf import Log
 from orbitgate.plugins.system.worker import Signal, channel
 
 _REPORT_EVERY_NS = 100_000_000
@@ -48,24 +45,25 @@ class EngineProcess:
     ) -> None:
         self.setup, self.run, self.nocc = setup, run, nocc
         self.slots = 2 * (setup.frames + 2 * SPARE_SLOTS)  # best effort may take up to half
-        self.engine = new_engine(
+        engine = new_engine(
             setup.network, self.slots, setup.window, bool(setup.capture), setup.encapsulation
         )
+        counters = open_counters(len(setup.network.nodes))
+        counters.status[:] = engine.status
+        self.engine = engine._replace(**counters._asdict())
         self.status = self.engine.status[0]
         self.trunk, self.sockets = open_trunk(self.engine, setup.trunk), HostSockets()
         self.tally = records(1, Tally)
         for node, interface in setup.hosts.items():
             self.sockets.add_host(node, interface)
         self._lay_out()
-        self.deliveries = Log(Delivery.dtype)
         self.deployed_until_ns = NEVER
         self.clock: Clock | None = None
         self.stop: messages.Stop | None = None
-        self.capture = setup.capture.open("wb", buffering=0) if setup.capture else None
-        self.writer = ThreadPoolExecutor(1)  # a slow disk must not hold up the links
-        self.writes: list[Future[None]] = []
+        self.to_run = Outbox(run.send)
+        self.capture = CaptureFile(setup.capture) if setup.capture else None
         if self.capture:
-            self._write(self._record, file_header(setup.network))
+            self.capture.put(file_header(setup.network))
 
     def serve(self) -> messages.FinalCounts:
         """Wait for the clock, forward until the run says stop, and return the final counts."""
@@ -151,7 +149,7 @@ class EngineProcess:
             self._lay_out()
             taps[taps == outlet] = NONE
             taps[list(message.links)] = outlet
-        return self.run.send(self._counts())
+        return self.to_run.put(self._counts())
 
     def _may_stop(self) -> bool:
         if self.stop is None:
@@ -164,24 +162,10 @@ class EngineProcess:
 
     def _empty_logs(self) -> None:
         if self.status.deliveries:
-            rows = self.engine.deliveries[: self.status.deliveries].tobytes()
-            self._write(self.deliveries.add, rows)
-        if self.status.capture_bytes:
-            self._write(self._record, self.engine.capture[: self.status.capture_bytes].tobytes())
+            self.to_run.put(self.engine.deliveries[: self.status.deliveries].tobytes())
+        if self.capture and self.status.capture_bytes:
+            self.capture.put(self.engine.capture[: self.status.capture_bytes].tobytes())
         self.status.deliveries = self.status.capture_bytes = 0
-
-    def _write(self, to: Callable[[bytes], None], data: bytes) -> None:
-        while self.writes and (self.writes[0].done() or len(self.writes) > 256):
-            self.writes.pop(0).result()
-        self.writes.append(self.writer.submit(to, data))
-
-    def _record(self, blocks: bytes) -> None:
-        assert self.capture
-        try:
-            while blocks:
-                blocks = blocks[self.capture.write(blocks) :]
-        except OSError as error:
-            raise cannot_write(self.capture.name.removesuffix(".part"), error) from None
 
     def _counts(self, unread: int = 0) -> messages.Counts:
         overflowed, turned_away = self.sockets.overflowed()
@@ -193,8 +177,7 @@ class EngineProcess:
         return messages.Counts(drops, from_hosts, int(status.to_hosts), int(status.next_ticket))
 
     def _report(self) -> messages.FinalCounts:
-        for write in self.writes:
-            write.result()
+        self.to_run.wait()
         unread = self.sockets.drain()
         counts = self._counts(unread)
         counts.drops["in_flight_at_stop"] = self._frames_held() + unread
@@ -204,7 +187,7 @@ class EngineProcess:
             undeliverable=int(self.tally[0].undeliverable),
             out_of_order=int(self.status.out_of_order),
             best_effort_held_ns=int(self.tally[0].best_effort_held_ns),
-            deliveries=cast(Records[Delivery], self.deliveries.whole()),
+            capture_error=self.capture.finish() if self.capture else None,
         )
 
 

@@ -3,15 +3,16 @@
 The run sends an `EngineSetup`, and the engine answers READY. Then the run sends the `Clock`, and
 in the end `Stop`, which the engine answers with its `FinalCounts`. In between, the engine answers
 `ConnectHost`, `Outages`, `Tap` and `AskCounts` with `Counts`. `AttachNocc` may come at any time.
+Unasked, the engine sends the bytes of its `Delivery` rows.
 """
 
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from orbitgate.base.arrays import Ints, Records
+from orbitgate.base.arrays import Ints
+from orbitgate.base.errors import OrbitgateError
 from orbitgate.controller.wire.encapsulation import Encapsulation
-from orbitgate.plugins.engine.logic.state import Delivery
 from orbitgate.topologies.network import Network
 from orbitgate.topologies.outages import Outage
 
@@ -76,7 +77,7 @@ class Counts(NamedTuple):
 
 
 class FinalCounts(NamedTuple):
-    """All that the engine has counted and logged, once it has stopped."""
+    """All that the engine has counted, once it has stopped."""
 
     counts: Counts
     swallowed: Ints
@@ -85,4 +86,5 @@ class FinalCounts(NamedTuple):
     """Frames for hosts that the kernel would not take."""
     out_of_order: int
     best_effort_held_ns: int
-    deliveries: Records[Delivery]
+    capture_error: OrbitgateError | None
+    """Why the capture ends early, if it does."""

@@ -2,6 +2,7 @@
 it does not matter how soon the packet is read."""
 
 import contextlib
+import errno
 import os
 import selectors
 import socket
@@ -10,17 +11,13 @@ import time
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-import numpy as np
-
-from orbitgate.base.errors import OrbitgateError
 from orbitgate.controller.wire.probe import HEADER, MAGIC, filling
-from orbitgate.plugins.probes.streams import Listener, Received
+from orbitgate.plugins.probes.streams import Close, Listen, Listener, Received
 from orbitgate.plugins.system.linux import SO_RCVBUFFORCE, SO_TIMESTAMPNS, network_of
-from orbitgate.plugins.system.shelf import Log
-from orbitgate.plugins.system.worker import Signal, channel
+from orbitgate.plugins.system.worker import Journal, Signal, channel
 
 _BUFFER_BYTES = 32 << 20
-_TIMESPEC, _ARRIVAL = struct.Struct("qq"), struct.Struct("4q")
+_TIMESPEC = struct.Struct("qq")
 _READ_EVERY_S = 0.02
 
 
@@ -38,22 +35,20 @@ class Arrival(NamedTuple):
 class Receiver:
     """The UDP sockets on which probes are received."""
 
-    def __init__(self, listeners: Sequence[Listener]) -> None:
+    def __init__(self) -> None:
         self.corrupted = 0
-        self._sockets: list[socket.socket] = []
+        self._sockets: dict[Listener, socket.socket] = {}
         self._selector = selectors.DefaultSelector()
-        self.listen(listeners)
 
-    def listen(self, listeners: Sequence[Listener]) -> None:
-        """Open a socket for each of these ports."""
-        for sock in map(_open, listeners):
-            self._selector.register(sock, selectors.EVENT_READ, len(self._sockets))
-            self._sockets.append(sock)
+    def listen(self, listener: Listener) -> None:
+        """Open a socket. Raises OSError if its port is taken."""
+        sock = self._sockets[listener] = _open(listener)
+        self._selector.register(sock, selectors.EVENT_READ, sock)
 
     def read(self, timeout_s: float | None) -> Iterator[Arrival]:
         """Yield the intact probes that are waiting. Whatever else came counts as corrupted."""
         for key, _ in self._selector.select(timeout_s):
-            receive = self._sockets[key.data].recvmsg
+            receive = key.data.recvmsg
             with contextlib.suppress(BlockingIOError):
                 for _ in range(_BUFFER_BYTES // 256):
                     payload, ((_, _, stamp),), _, _ = receive(2048, 64)
@@ -68,11 +63,10 @@ class Receiver:
                     seconds, nanoseconds = _TIMESPEC.unpack(stamp)
                     yield Arrival(demand, period, seq, sent_ns, seconds * 10**9 + nanoseconds)
 
-    def close(self) -> None:
-        """Close every socket."""
-        self._selector.close()
-        for sock in self._sockets:
-            sock.close()
+    def close(self, listener: Listener) -> None:
+        """Close a socket."""
+        with self._sockets.pop(listener) as sock:
+            self._selector.unregister(sock)
 
 
 def _open(listener: Listener) -> socket.socket:
@@ -83,7 +77,11 @@ def _open(listener: Listener) -> socket.socket:
         sock.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, _BUFFER_BYTES)
     except PermissionError:
         sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER_BYTES)
-    sock.bind(("::", listener.port))
+    try:
+        sock.bind(("::", listener.port))
+    except OSError:
+        sock.close()
+        raise
     return sock
 
 
@@ -94,32 +92,38 @@ def _date_offset_ns() -> int:
     return date - (before + after) // 2
 
 
-def _listen(receiver: Receiver, listeners: Sequence[Listener]) -> object:
-    try:
-        receiver.listen(listeners)
-    except OSError as error:
-        ports = ", ".join(str(listener.port) for listener in listeners)
-        return OrbitgateError(f"the receiver cannot have UDP port {ports}: {error.strerror}")
-    return Signal.READY
+def _unavailable(receiver: Receiver, listeners: Sequence[Listener]) -> Iterator[Listener]:
+    """Listen on these ports, and yield those that a program has."""
+    for listener in listeners:
+        try:
+            receiver.listen(listener)
+        except OSError as error:
+            if error.errno != errno.EADDRINUSE:
+                raise
+            yield listener
 
 
 def main() -> None:
-    """Serve as a run's receiver: answer listeners with READY, and STOP with `Received`."""
-    run, receiver = channel(), Receiver([])
-    with contextlib.suppress(EOFError):
+    """Serve as a run's receiver: obey `Listen` and `Close`, and answer STOP with `Received`."""
+    run, receiver = channel(), Receiver()
+    with contextlib.suppress(EOFError, ConnectionError):
         os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))  # it never has to hurry
-        arrivals = Log(np.dtype(np.int64))
-        offset_ns, step_ns, stopping = _date_offset_ns(), 0, False
-        while not stopping:
-            if run.poll(_READ_EVERY_S) and not (stopping := (message := run.recv()) == Signal.STOP):
-                run.send(_listen(receiver, message))
+        journal, offset_ns, step_ns = Journal(run), _date_offset_ns(), 0
+        while True:
+            message = run.recv() if run.poll(_READ_EVERY_S) else None
             previous_ns, offset_ns = offset_ns, _date_offset_ns()
             step_ns = max(step_ns, abs(offset_ns - previous_ns))
             for demand, period, seq, _, received_ns in receiver.read(0):
-                arrivals.add(_ARRIVAL.pack(demand, period, seq, received_ns - offset_ns))
-        run.send(Received(arrivals.whole(), receiver.corrupted, step_ns))
-        while True:
-            run.recv()
+                journal.rows.extend((demand, period, seq, received_ns - offset_ns))
+            journal.send_if_due()
+            if isinstance(message, Listen):
+                run.send(list(_unavailable(receiver, message.listeners)))
+            elif isinstance(message, Close):
+                for listener in message.listeners:
+                    receiver.close(listener)
+            elif message == Signal.STOP:
+                journal.send()
+                run.send(Received(receiver.corrupted, step_ns))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Sends bursts of probes. Scapy builds each packet once; the loop only stamps and sends it."""
+"""Sends bursts of probes. Scapy builds the header; the loop only stamps and sends packets."""
 
 import contextlib
 import heapq
@@ -7,7 +7,9 @@ import socket
 import struct
 import time
 from array import array
-from functools import lru_cache
+from bisect import bisect_right
+from functools import cache
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 from orbitgate.base.clock import HANDOVER_LEAD_NS, Clock
@@ -16,16 +18,17 @@ from orbitgate.controller.wire.probe import (
     PERIOD_AT,
     SCHEDULED,
     SENT_AT,
+    SEQ_AT,
     filling,
     payload_sizes,
 )
-from orbitgate.plugins.probes.streams import Sent, Stream
+from orbitgate.plugins.probes.streams import Stream
 from orbitgate.plugins.scapy.layers import Probe
 from orbitgate.plugins.system.linux import network_of
-from orbitgate.plugins.system.worker import Signal, channel
+from orbitgate.plugins.system.worker import JOURNAL_EVERY_S, Journal, Signal, channel
 
 _NICENESS = -10  # below the link engine and the switches: a sender has its lead to spare
-_stamp_period, _stamp_time = struct.Struct("!I").pack_into, struct.Struct("!Q").pack_into
+_stamp_count, _stamp_time = struct.Struct("!I").pack_into, struct.Struct("!Q").pack_into
 
 
 class _Prepared(NamedTuple):
@@ -38,8 +41,10 @@ class _Prepared(NamedTuple):
 class Sender:
     """Sends the bursts of any number of streams, each at its time."""
 
-    def __init__(self) -> None:
-        self.sent: dict[int, Sent] = {}
+    def __init__(self, stamps: "array[int]") -> None:
+        self._stamps = stamps
+        """Gets the numbers of a `Stamp` for each packet."""
+        self._next_period: dict[int, int] = {}
         self._streams: dict[int, _Prepared] = {}
         self._sockets: dict[int | None, socket.socket] = {}
         self._due: list[tuple[int, int]] = []
@@ -52,7 +57,7 @@ class Sender:
 
     def put(self, stream: Stream) -> None:
         """Take on a new stream, or one whose later periods have changed."""
-        period = len(self.sent.setdefault(stream.demand, Sent(array("q"), array("q"))).counts)
+        period = self._next_period.setdefault(stream.demand, 0)
         family, kind, _, _, address = socket.getaddrinfo(
             stream.address, stream.port, type=socket.SOCK_DGRAM
         )[0]
@@ -61,7 +66,7 @@ class Sender:
                 self._sockets[stream.host_pid] = socket.socket(family, kind)
         self._streams.pop(stream.demand, None)
         self._due = sorted(entry for entry in self._due if entry[1] != stream.demand)
-        if overheads := set(stream.overhead_bytes[period:]):
+        if overheads := {cut.overhead_bytes for cut in stream.cuts if cut.until_period > period}:
             bursts = {overhead: _prepare(stream, overhead) for overhead in overheads}
             self._streams[stream.demand] = _Prepared(stream, address, bursts)
             heapq.heappush(self._due, (stream.start_ns + period * stream.period_ns, stream.demand))
@@ -74,51 +79,53 @@ class Sender:
         if (wait_ns := clock.monotonic_ns(due_ns) - lead_ns - time.monotonic_ns()) > 0:
             return float(wait_ns / 1e9)
         stream = self._streams[demand].stream
-        self._send_burst(self._streams[demand], self.sent[demand])
-        if len(self.sent[demand].counts) < len(stream.overhead_bytes):
+        self._send_burst(self._streams[demand], self._next_period[demand])
+        self._next_period[demand] += 1
+        if self._next_period[demand] < stream.cuts[-1].until_period:
             heapq.heapreplace(self._due, (due_ns + stream.period_ns, demand))
         else:
             del self._streams[heapq.heappop(self._due)[1]]
         return 0
 
-    def _send_burst(self, prepared: _Prepared, sent: Sent) -> None:
+    def _send_burst(self, prepared: _Prepared, period: int) -> None:
         stream, address, bursts = prepared
-        period, send = len(sent.counts), self._sockets[stream.host_pid].sendto
-        packets = bursts[stream.overhead_bytes[period]]
+        send, note = self._sockets[stream.host_pid].sendto, self._stamps.extend
+        cut = stream.cuts[bisect_right(stream.cuts, period, key=itemgetter(0))]
         to_wall_ns = time.time_ns() - time.monotonic_ns()
-        for packet in packets:
+        for seq, packet in enumerate(bursts[cut.overhead_bytes]):
             now_at = time.monotonic_ns()
-            _stamp_period(packet, PERIOD_AT, period)
+            _stamp_count(packet, PERIOD_AT, period)
             _stamp_time(packet, SENT_AT, now_at + to_wall_ns)
             send(packet, address)
-            sent.times.append(now_at)
-        sent.counts.append(len(packets))
+            note((stream.demand, period, seq, now_at))
 
 
 def _prepare(stream: Stream, overhead_bytes: int) -> list[bytearray]:
-    return [
-        bytearray(
-            _header(stream.demand, seq, stream.scheduled)
-            + filling(stream.demand, seq, max(0, size - HEADER.size))
-        )
-        for seq, size in enumerate(payload_sizes(stream.burst_bytes, overhead_bytes))
-    ]
+    header, packets = _header(stream.demand, stream.scheduled), []
+    for seq, size in enumerate(payload_sizes(stream.burst_bytes, overhead_bytes)):
+        packets.append(bytearray(header + filling(stream.demand, seq, max(0, size - HEADER.size))))
+        _stamp_count(packets[-1], SEQ_AT, seq)
+    return packets
 
 
-@lru_cache(maxsize=1 << 14)
-def _header(demand: int, seq: int, scheduled: bool) -> bytes:
-    return bytes(Probe(flags=SCHEDULED if scheduled else 0, demand=demand, seq=seq))
+@cache
+def _header(demand: int, scheduled: bool) -> bytes:
+    return bytes(Probe(flags=SCHEDULED if scheduled else 0, demand=demand))
 
 
 def main() -> None:
     """Serve as a run's sender, which sends once it has been given the clock.
 
-    It answers a list of streams with whether all is sent, and STOP with what was.
+    It answers a list of streams with whether all is sent, and STOP with STOP.
     """
-    run, sender, clock = channel(), Sender(), None
-    with contextlib.suppress(EOFError):
+    run, clock = channel(), None
+    journal = Journal(run)
+    sender = Sender(journal.rows)
+    with contextlib.suppress(EOFError, ConnectionError):
         while True:
-            if not run.poll(clock and sender.send_next(clock, HANDOVER_LEAD_NS)):
+            wait_s = clock and sender.send_next(clock, HANDOVER_LEAD_NS)
+            journal.send_if_due()
+            if not run.poll(JOURNAL_EVERY_S if wait_s is None else min(wait_s, JOURNAL_EVERY_S)):
                 continue
             message = run.recv()
             if isinstance(message, Clock):
@@ -127,7 +134,8 @@ def main() -> None:
                     os.nice(_NICENESS)
             elif message == Signal.STOP:
                 clock = None
-                run.send(sender.sent)
+                journal.send()
+                run.send(Signal.STOP)
             else:
                 for stream in message:
                     sender.put(stream)

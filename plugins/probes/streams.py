@@ -1,11 +1,18 @@
 """What senders and receivers are told, and what they report. Imports no Scapy."""
 
-from array import array
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from orbitgate.base.arrays import Ints
+from orbitgate.base.arrays import Record
+
+
+class Cut(NamedTuple):
+    """How the bursts up to some period are cut into packets."""
+
+    until_period: int
+    overhead_bytes: int
+    """The headers of each packet that count towards the burst's size."""
 
 
 @dataclass(frozen=True)
@@ -18,20 +25,11 @@ class Stream:
     start_ns: int
     period_ns: int
     burst_bytes: int
-    overhead_bytes: Sequence[int]
-    """For each period, the headers that a packet has on a link. They count towards the burst."""
+    cuts: Sequence[Cut]
+    """In order. The last ends with the stream."""
     scheduled: bool = True
     host_pid: int | None = None
     """A process in the host to send from, if that is not where we are."""
-
-
-class Sent(NamedTuple):
-    """What a run's sender has sent for one demand."""
-
-    times: "array[int]"
-    """Monotonic, for each packet."""
-    counts: "array[int]"
-    """Of packets, for each period."""
 
 
 class Listener(NamedTuple):
@@ -42,11 +40,30 @@ class Listener(NamedTuple):
     """A process in the host to listen on, if that is not where we are."""
 
 
-class Received(NamedTuple):
-    """All that a run's receiver has received."""
+class Stamp(Record):
+    """A row of the sender's or the receiver's journal: a probe, and a monotonic time."""
 
-    arrivals: Ints
-    """Demand, period, seq and monotonic time, one packet after another."""
+    service: int
+    period: int
+    seq: int
+    at: int
+
+
+class Listen(NamedTuple):
+    """Asks the receiver to open sockets. It answers with those that it could not have."""
+
+    listeners: Sequence[Listener]
+
+
+class Close(NamedTuple):
+    """Asks the receiver to close sockets, once it has read them."""
+
+    listeners: Sequence[Listener]
+
+
+class Received(NamedTuple):
+    """What a run's receiver reports in the end, besides its journal."""
+
     corrupted: int
     clock_step_ns: int
     """The largest jump of the machine's date, in which the kernel stamps packets."""

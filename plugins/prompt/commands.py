@@ -119,7 +119,8 @@ class Prompt(CLI):
     def do_request(self, line: str) -> None:
         """Ask the NOCC for a demand. The keys are those of a scenario.
         Usage: request SOURCE DESTINATION size_mbit=0.1 deadline_ms=100 [KEY=VALUE ...]
-        Other keys: name, period_ms, duration_s, start_ms, jitter_ms, port, protocol"""
+        Other keys: name, period_ms or rate_hz, duration_s, start_ms, jitter_ms, port, protocol,
+        both_ways, and payload_bytes or payload_mbps in place of size_mbit"""
         source, destination, *pairs = _words(line, 2, sys.maxsize)
         if not all("=" in pair for pair in pairs):
             raise _UsageError

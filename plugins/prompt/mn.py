@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 from mininet.log import info
 
 from orbitgate.base.errors import InputError, OrbitgateError, report_error
-from orbitgate.controller.planning.planner import chosen_strategy
+from orbitgate.controller.planning.scenarios import chosen_strategy
 from orbitgate.plugins.mininet.nodes import NoccController, SatelliteSwitch
 from orbitgate.plugins.mininet.topo import SatelliteTopo
 from orbitgate.plugins.prompt.commands import Prompt

@@ -21,21 +21,23 @@ from orbitgate.plugins.mininet.nodes import SatelliteHost
 from orbitgate.plugins.run.engine_link import EngineLink
 from orbitgate.plugins.run.failures import Failures
 from orbitgate.plugins.run.logbook import Logbook
-from orbitgate.plugins.run.measurements import (
-    Measurements,
-    drops_by_cause,
-    packet_tables,
-    switch_drops,
-)
+from orbitgate.plugins.run.measurements import Measurements, balance, packet_tables, switch_drops
 from orbitgate.plugins.run.nocc_link import NoccAwayError, NoccHooks, NoccLink, lookahead_ns
 from orbitgate.plugins.run.options import Options, first_hosts
 from orbitgate.plugins.run.probing import Probing
 from orbitgate.plugins.run.sizing import default_slowdown, frames_to_hold
 from orbitgate.plugins.system.isolation import is_isolated
+from orbitgate.plugins.system.signals import on_stop_signals
 from orbitgate.plugins.system.supervisor import PATIENCE_S, Supervisor
 from orbitgate.topologies.scenario import Scenario
 
 _HEAD_START_NS = 100_000_000
+_TIDY_EVERY_S = 0.5
+_INTERRUPTIONS: dict[int, str] = {
+    signal.SIGINT: "it was interrupted by Ctrl-C (SIGINT)",
+    signal.SIGTERM: "it was interrupted by SIGTERM",
+    signal.SIGHUP: "its terminal was closed (SIGHUP)",
+}
 
 
 class Emulation:
@@ -44,6 +46,7 @@ class Emulation:
     net: SatelliteNet
     engine: EngineLink
     nocc: NoccLink
+    probing: Probing
     clock: Clock
 
     def __init__(
@@ -57,9 +60,10 @@ class Emulation:
         self.logbook = Logbook(self.encapsulation)
         self.failures = Failures(scenario, lambda outages: self.engine.ask(Outages(outages)))
         self.hosts = first_hosts(scenario, options)
-        self.interrupted = False
+        self.interrupted_by: int | None = None
+        """A signal's number."""
         self.began_at = time.monotonic()
-        self._is_probing = self._is_started = False
+        self._is_probing = self._is_started = self.is_finishing = False
         self._adding_host = threading.Lock()
 
     def __enter__(self) -> Self:
@@ -96,26 +100,32 @@ class Emulation:
         return sorted(events, key=lambda event: event.time_ns)
 
     def start(self) -> None:
-        """Set the modelled clock going. From now on, Ctrl-C only sets `interrupted`."""
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, lambda *_: setattr(self, "interrupted", True))
+        """Set the modelled clock going. From now on, a signal to stop only calls `interrupt`."""
+        on_stop_signals(self.interrupt)
         slowdown = self.options.slowdown or default_slowdown(
             self.fabric, len(self.network.nodes), self.logbook.traffic
         )
         self.clock = Clock(time.monotonic_ns() + HANDOVER_LEAD_NS + _HEAD_START_NS, float(slowdown))
         self._is_started = True
         self.engine.start(self.clock)
-        self._probing.start(self.clock)
+        self.probing.start(self.clock)
         self.nocc.set_clock(self.clock)
         self.supervisor.spawn(lambda: self.failures.tell_switches(self.clock))
+        self.supervisor.spawn(self._close_idle_ports)
+
+    def interrupt(self, signal_number: int) -> None:
+        """Make every `wait` end."""
+        self.interrupted_by = self.interrupted_by or signal_number
 
     def wait(self, done: Callable[[], bool], step_s: float = 0.1) -> None:
         """Let the network run until `done`, or Ctrl-C. Raises if any part of it dies."""
-        self.supervisor.wait_until(lambda: self.interrupted or done(), None, "the run", step_s)
+        self.supervisor.wait_until(
+            lambda: bool(self.interrupted_by) or done(), None, "the run", step_s
+        )
 
     def probes_are_through(self) -> bool:
         """Whether every probe has been sent, and is due to have arrived."""
-        return self.now_ns > self.logbook.last_probe_ns and self._probing.are_sent()
+        return self.now_ns > self.logbook.last_probe_ns and self.probing.are_sent()
 
     def host(self, node: int) -> SatelliteHost:
         """A node's host, which is made if it has none yet."""
@@ -128,25 +138,36 @@ class Emulation:
         return self.net.host_of(node)
 
     def finish(self) -> Measurements:
-        """Stop sending, let what is under way arrive, and gather every count."""
-        sent = self._probing.stop_sending()
+        """Stop sending, let what is under way arrive, and gather every count.
+
+        It works though a part of the run has died.
+        """
+        self.is_finishing = True
+        sent = self.probing.stop_sending()
         services = [service for _, service in sorted(self.logbook.services.items())]
-        final = self.engine.stop(self.wait)
-        events, ended_ns = self.events(), self.now_ns
-        by_switch = switch_drops(
-            self.net.drop_counters(final.swallowed), final, events, self.network
+        final = self.engine.stop(self.wait, len(sent))
+        events, ended_ns, by_switch = self.events(), self.now_ns, {}
+        with self.supervisor.enduring():
+            counters = self.net.drop_counters(final.swallowed)
+            by_switch = switch_drops(counters, final, events, self.network)
+        arrivals, received = self.probing.stop_receiving()
+        packets = packet_tables(services, self.clock, sent, arrivals, self.engine.deliveries())
+        failure = self.supervisor.failure
+        counts, drops = balance(
+            final, by_switch, list(packets.values()), received.corrupted, failure is not None
         )
-        received = self._probing.stop_receiving()
-        packets = packet_tables(services, self.clock, sent, received, final.deliveries)
+        causes = [failure, _INTERRUPTIONS.get(self.interrupted_by or 0)]
+        if final.capture_error:
+            causes.append(f"the capture ends early: {final.capture_error}")
         admissions = tuple(service.admission for service in services)
         return Measurements(
             plan=Plan(self.network, self.options.strategy, admissions),
             services=services,
             encapsulation=self.encapsulation,
             packets=packets,
-            drops=drops_by_cause(final, by_switch, list(packets.values()), received.corrupted),
+            drops=drops,
             drops_by_switch=by_switch,
-            counts=final.counts,
+            counts=counts,
             events=events,
             outages=self.failures.outages,
             datapath=self.fabric.datapath,
@@ -156,12 +177,19 @@ class Emulation:
             out_of_order=final.out_of_order,
             best_effort_held_ns=final.best_effort_held_ns,
             clock_step_ns=received.clock_step_ns,
-            interrupted=self.interrupted,
+            interrupted=self.interrupted_by is not None,
+            partial_causes=[str(cause) for cause in causes if cause],
+            failure=failure or final.capture_error,
         )
+
+    def _close_idle_ports(self) -> None:
+        while not self.supervisor.failure:
+            time.sleep(_TIDY_EVERY_S)
+            self.probing.close_ports_before(self.engine.settled_ns)
 
     def _start_processes(self) -> None:
         """Start all workers at once, since each takes a while to import what it needs."""
-        self.engine = EngineLink(self.supervisor)
+        self.engine = EngineLink(self.supervisor, len(self.network.nodes))
         hooks = NoccHooks(
             setup=self._nocc_setup,
             attach_engine=self.engine.attach_nocc,
@@ -171,7 +199,7 @@ class Emulation:
         )
         self.nocc = NoccLink(self.supervisor, self.scenario, hooks)
         self.nocc.start(self.options.framework)
-        self._probing = Probing(self.supervisor, lambda node: int(self.net.host_of(node).pid))
+        self.probing = Probing(self.supervisor, lambda node: int(self.net.host_of(node).pid))
 
     def _set_workers_up(self) -> None:
         setup = EngineSetup(
@@ -185,9 +213,9 @@ class Emulation:
             capture=self.options.capture,
         )
         with self.engine.setting_up(setup):
-            self._probing.put(self.logbook.traffic)
+            self.probing.put(self.logbook.traffic)
             self._is_probing = True
-            self._probing.await_ready()
+            self.probing.await_ready()
         self.engine.ask(Outages(self.failures.outages))
         patience_s = PATIENCE_S if self.options.framework else None
         self.supervisor.wait_until(
@@ -208,7 +236,7 @@ class Emulation:
         is_probing = self._is_probing
         changed = self.logbook.enter(decided)
         if is_probing:
-            self._probing.put(changed)
+            self.probing.put(changed)
         for event in decided.events:
             self._log(event)
         if self._is_started:

@@ -5,10 +5,15 @@ import time
 from collections.abc import Callable, Iterator
 from multiprocessing.connection import Connection
 from multiprocessing.reduction import send_handle
+from typing import cast
 
+from orbitgate.base.arrays import Records
 from orbitgate.base.clock import Clock
 from orbitgate.base.units import NS_PER_S
 from orbitgate.plugins.engine import messages
+from orbitgate.plugins.engine.counters import open_counters
+from orbitgate.plugins.engine.logic.state import DROP_CAUSES, Delivery
+from orbitgate.plugins.system.shelf import Log
 from orbitgate.plugins.system.supervisor import Supervisor
 
 _DRAIN_NS, _HASTY_DRAIN_NS = 120 * NS_PER_S, NS_PER_S
@@ -17,11 +22,17 @@ _DRAIN_NS, _HASTY_DRAIN_NS = 120 * NS_PER_S, NS_PER_S
 class EngineLink:
     """Starts the link engine's process, and speaks to it for any thread of the run."""
 
-    def __init__(self, supervisor: Supervisor) -> None:
-        self._supervisor = supervisor
+    def __init__(self, supervisor: Supervisor, nodes: int) -> None:
+        self._supervisor, self._counters = supervisor, open_counters(nodes)
+        self._deliveries = Log(Delivery.dtype)
         self._process = supervisor.start_worker(
-            "engine", "the link engine", "orbitgate.plugins.engine"
+            "engine", "the link engine", "orbitgate.plugins.engine", self._deliveries
         )
+
+    @property
+    def settled_ns(self) -> int:
+        """The modelled time up to which the engine has done its work."""
+        return int(self._counters.status[0].settled_ns)
 
     @contextlib.contextmanager
     def setting_up(self, setup: messages.EngineSetup) -> Iterator[None]:
@@ -47,11 +58,31 @@ class EngineLink:
         counts: messages.Counts = self._supervisor.ask(self._process, message)
         return counts
 
-    def stop(self, wait: Callable[[Callable[[], bool]], None]) -> messages.FinalCounts:
+    def stop(
+        self, wait: Callable[[Callable[[], bool]], None], probes_sent: int
+    ) -> messages.FinalCounts:
         """Let the frames under way arrive, for as long as `wait` is patient, and then stop."""
-        self._process.turn.acquire()  # for good: it answers no one after this
-        self._supervisor.send(self._process, messages.Stop(time.monotonic_ns() + _DRAIN_NS))
-        wait(lambda: bool(self._process.inbox))
+        process, supervisor = self._process, self._supervisor
+        process.turn.acquire()  # for good: it answers no one after this
+        with supervisor.enduring():
+            supervisor.send(process, messages.Stop(time.monotonic_ns() + _DRAIN_NS))
+            wait(lambda: bool(process.inbox))
         at_once = messages.Stop(time.monotonic_ns() + _HASTY_DRAIN_NS)
-        counts: messages.FinalCounts = self._supervisor.ask(self._process, at_once)
-        return counts
+        final = supervisor.dismiss(process, at_once, messages.FinalCounts)
+        return final or self._counts_at_death(probes_sent)
+
+    def deliveries(self) -> Records[Delivery]:
+        """Every probe that the engine has handed to a host, once it has stopped."""
+        counters = self._counters
+        self._deliveries.add(counters.deliveries[: counters.status[0].deliveries].tobytes())
+        return cast(Records[Delivery], self._deliveries.whole())
+
+    def _counts_at_death(self, probes_sent: int) -> messages.FinalCounts:
+        status = self._counters.status[0]
+        drops = {cause: int(self._counters.drops[cause][0]) for cause in DROP_CAUSES}
+        from_hosts = int(status.from_hosts + max(0, probes_sent - status.probes_from_hosts))
+        swallowed = self._counters.unreturned.copy()
+        elsewhere = int(status.to_hosts + sum(drops.values()) + swallowed.sum())
+        drops["run_failed"] = max(0, from_hosts - elsewhere)
+        counts = messages.Counts(drops, from_hosts, int(status.to_hosts), int(status.next_ticket))
+        return messages.FinalCounts(counts, swallowed, 0, int(status.out_of_order), 0, None)

@@ -13,6 +13,7 @@ from typing import Any
 
 from orbitgate.base.errors import InputError, NotFoundError, suggest
 from orbitgate.base.units import NS_PER_S, ms
+from orbitgate.controller.nocc.decision import holds_port
 from orbitgate.controller.nocc.messages import Admit, Withdraw
 from orbitgate.controller.planning.admission import Hop
 from orbitgate.controller.planning.services import Service
@@ -81,12 +82,17 @@ class LiveNetwork:
         document = Document("demand", keys, {})
         spec = validate(DemandSpec, document)
         ends = (("source", spec.source), ("destination", spec.destination))
-        for node in [self.network.find(name, document.place(key)) for key, name in ends]:
+        nodes = [self.network.find(name, document.place(key)) for key, name in ends]
+        for node in nodes:
             self.emulation.host(node)
+        probed = [] if spec.port else nodes if spec.both_ways else nodes[1:]
         with self._requesting:
             taken = self._by_name()
             name = next(name for name in _names_from(len(taken) + 1) if name not in taken)
-            return self._ask(Admit(spec, document, name))
+            in_use = {node: self._ports_in_use(node) for node in probed}
+            with self.emulation.probing.ports_offered(in_use) as ports:
+                by_name = {self.network.nodes[node]: port for node, port in ports.items()}
+                return self._ask(Admit(spec, document, name, by_name))
 
     def withdraw(self, name: str) -> dict[str, Any]:
         """End a demand, and free what it has reserved."""
@@ -162,6 +168,11 @@ class LiveNetwork:
         position = self.emulation.nocc.ask(request).service
         assert position is not None
         return views.demand_view(self.emulation.logbook.services[position], self.now_ns)
+
+    def _ports_in_use(self, node: int) -> set[int]:
+        name, now_ns = self.network.nodes[node], self.now_ns
+        services = self._by_name().values()
+        return {one.port for one in services if holds_port(one, name, now_ns)}
 
     def _by_name(self) -> dict[str, Service]:
         return {

@@ -3,12 +3,13 @@
 from dataclasses import replace
 
 from orbitgate.controller.nocc.register import Decided
+from orbitgate.controller.planning.admission import BY_PERIOD
 from orbitgate.controller.planning.services import Event, Service
+from orbitgate.controller.planning.traffic import Traffic
 from orbitgate.controller.wire.encapsulation import Encapsulation
-from orbitgate.controller.wire.traffic import Traffic
 from orbitgate.plugins.system.shelf import Shelf
 
-_SCHEDULE_ARRAYS = ("schedule", "delivered_ns", "release_ns")
+_SCHEDULE_ARRAYS = ("schedule", *BY_PERIOD)
 
 
 class Logbook:
@@ -43,11 +44,7 @@ class Logbook:
         changed = [Traffic(service, self._encapsulation) for service in accepted]
         self._last_probe_ns |= {one.service.id: one.last_probe_ns for one in changed}
         self.is_planned = True
-        early = [
-            Traffic(self.services[one.service], self._encapsulation, one)
-            for one in decided.previews
-        ]
-        return [*early, *changed]
+        return changed
 
     def shelve_before(self, time_ns: int) -> None:
         """Move the schedules of demands that ended before a time out of memory."""

@@ -1,23 +1,24 @@
-"""Puts together what the hosts, the switches and the link engine each saw. No I/O."""
+"""What hosts, switches and link engine each saw, put together into times and drops. No I/O."""
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from orbitgate.base.arrays import Floats, Ints, Record, Records, joined, records
+from orbitgate.base.arrays import Floats, Ints, Record, Records, Row, joined, records
 from orbitgate.base.clock import Clock
+from orbitgate.base.errors import OrbitgateError
 from orbitgate.base.units import NEVER, NS_PER_S
 from orbitgate.controller.planning.admission import Plan
 from orbitgate.controller.planning.services import Event, Service
+from orbitgate.controller.planning.traffic import Traffic
 from orbitgate.controller.wire.encapsulation import Encapsulation
-from orbitgate.controller.wire.traffic import Traffic
 from orbitgate.plugins.engine.logic.state import Delivery
 from orbitgate.plugins.engine.messages import Counts, FinalCounts
-from orbitgate.plugins.probes.streams import Received, Sent
+from orbitgate.plugins.probes.streams import Stamp
 from orbitgate.plugins.run.sizing import peak_passes_per_s
 from orbitgate.topologies.network import Network
 from orbitgate.topologies.outages import Outage
@@ -58,6 +59,7 @@ DROP_CAUSES = (
     "corrupted",
     "host_overload",
     "in_flight_at_stop",
+    "run_failed",
 )
 MOST_LAG_NS = 2_500_000
 """Timing is trusted while the 99th percentile of host lag is within this, and half a cycle."""
@@ -89,6 +91,10 @@ class Measurements:
     best_effort_held_ns: int
     clock_step_ns: int
     interrupted: bool
+    partial_causes: Sequence[str] = ()
+    """Why the run or its capture ended early."""
+    failure: OrbitgateError | None = None
+    """What to tell the user, once the results are safe."""
 
     @cached_property
     def lags_ns(self) -> Ints:
@@ -158,44 +164,41 @@ def lags_ns(packets: Records[MeasuredPacket]) -> Ints:
 def packet_tables(
     services: Sequence[Service],
     clock: Clock,
-    sent: dict[int, Sent],
-    received: Received,
+    sent: Records[Stamp],
+    arrivals: Records[Stamp],
     deliveries: Records[Delivery],
 ) -> dict[int, Records[MeasuredPacket]]:
     """By service, each probe that was sent, with what the receiver and the engine saw of it."""
-    arrivals = received.arrivals.reshape(-1, 4)
-    arrivals = arrivals[np.argsort(arrivals[:, 0], kind="stable")]
-    deliveries = deliveries.take(np.argsort(deliveries["service"], kind="stable"))
-
-    def of(position: int, keys: Ints) -> slice:
-        return slice(*np.searchsorted(keys, [position, position + 1]))
-
-    arrival_keys, delivery_keys = arrivals[:, 0].copy(), deliveries["service"].copy()
+    left, arrived, delivered = _by_service(sent), _by_service(arrivals), _by_service(deliveries)
     return {
-        one.id: _packet_table(
-            one,
-            clock,
-            sent[one.id],
-            arrivals[of(one.id, arrival_keys), 1:],
-            deliveries[of(one.id, delivery_keys)],
-        )
+        one.id: _packet_table(one, clock, left(one.id), arrived(one.id), delivered(one.id))
         for one in services
-        if one.id in sent and sent[one.id].counts
+        if len(left(one.id))
     }
 
 
+def _by_service(rows: Records[Row]) -> Callable[[int], Records[Row]]:
+    """A function that gives a service's rows, in their order."""
+    rows = rows.take(np.argsort(rows["service"], kind="stable"))
+    keys = rows["service"].copy()
+    return lambda service: rows[slice(*np.searchsorted(keys, [service, service + 1]))]
+
+
 def _packet_table(
-    service: Service, clock: Clock, sent: Sent, arrivals: Ints, deliveries: Records[Delivery]
+    service: Service,
+    clock: Clock,
+    sent: Records[Stamp],
+    arrivals: Records[Stamp],
+    deliveries: Records[Delivery],
 ) -> Records[MeasuredPacket]:
-    """One demand's packets. `arrivals` has rows of period, seq and monotonic time."""
-    counts, delivered_ns = np.array(sent.counts, np.int64), service.admission.delivered_ns
+    counts, delivered_ns = np.bincount(sent["period"]), service.admission.delivered_ns
     starts = np.cumsum(counts) - counts
-    packets = records(len(sent.times), MeasuredPacket)
-    period = packets["period"] = np.repeat(np.arange(len(counts)), counts)
-    packets["seq"] = np.arange(len(packets)) - starts[period]
+    packets = records(len(sent), MeasuredPacket)
+    period = packets["period"] = sent["period"]
+    packets["seq"] = sent["seq"]
     packets["due_ns"] = service.demand.dues_ns()[period]
     packets["planned_ns"] = np.where(delivered_ns < NEVER, delivered_ns, LOST)[period]
-    packets["sent_ns"] = np.rint(clock.modelled_ns(np.array(sent.times, np.int64)))
+    packets["sent_ns"] = np.rint(clock.modelled_ns(sent["at"]))
     packets["received_ns"] = packets["modelled_ns"] = LOST
 
     def fill(field: str, periods: Ints, seqs: Ints, values: Ints | Floats) -> None:
@@ -206,7 +209,12 @@ def _packet_table(
         rows, first = np.unique(rows[ours], return_index=True)
         packets[field][rows] = values[ours][first]
 
-    fill("received_ns", arrivals[:, 0], arrivals[:, 1], np.rint(clock.modelled_ns(arrivals[:, 2])))
+    fill(
+        "received_ns",
+        arrivals["period"],
+        arrivals["seq"],
+        np.rint(clock.modelled_ns(arrivals["at"])),
+    )
     fill("modelled_ns", deliveries["period"], deliveries["seq"], deliveries["time_ns"])
     fill("spilled", deliveries["period"], deliveries["seq"], deliveries["spilled"])
     return packets
@@ -235,18 +243,24 @@ def switch_drops(
     return drops
 
 
-def drops_by_cause(
+def balance(
     engine: FinalCounts,
     by_switch: dict[str, dict[str, int]],
     packets: Sequence[Records[MeasuredPacket]],
     corrupted: int,
-) -> dict[str, int]:
-    """All drops by cause. What vanished uncounted was lost to a full buffer in the machine."""
+    has_failed: bool,
+) -> tuple[Counts, dict[str, int]]:
+    """The frames that were sent and delivered, and by cause all that were not.
+
+    What vanished uncounted was lost to the run's failure, or else to a full buffer in the machine.
+    """
     at_switches = sum(map(Counter, by_switch.values()), Counter[str]())
     drops = Counter(engine.counts.drops) + at_switches + Counter(corrupted=corrupted)
     unheard = sum(
         int(np.sum((one["modelled_ns"] != LOST) & (one["received_ns"] == LOST))) for one in packets
     )
-    drops["host_overload"] += int(engine.swallowed.sum()) - at_switches.total()
-    drops["host_overload"] += max(engine.undeliverable, unheard - corrupted)
-    return {cause: drops[cause] for cause in DROP_CAUSES}
+    at_hosts = max(engine.undeliverable, unheard - corrupted)
+    vanished = int(engine.swallowed.sum()) - at_switches.total() + at_hosts
+    drops["run_failed" if has_failed else "host_overload"] += vanished
+    counts = engine.counts._replace(to_hosts=engine.counts.to_hosts - at_hosts)
+    return counts, {cause: drops[cause] for cause in DROP_CAUSES}

@@ -1,11 +1,20 @@
 """The run's sender and receiver, kept in step with what the NOCC decides."""
 
-from collections.abc import Callable, Iterable
+import contextlib
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from typing import cast
 
+import numpy as np
+
+from orbitgate.base.arrays import Records
 from orbitgate.base.clock import Clock
+from orbitgate.base.errors import ConflictError, OrbitgateError
+from orbitgate.controller.nocc.deployment import GRACE_NS
+from orbitgate.controller.planning.services import free_ports
+from orbitgate.controller.planning.traffic import Traffic
 from orbitgate.controller.wire.numbering import host_addresses
-from orbitgate.controller.wire.traffic import Traffic
-from orbitgate.plugins.probes.streams import Listener, Received, Sent, Stream
+from orbitgate.plugins.probes.streams import Close, Cut, Listen, Listener, Received, Stamp, Stream
+from orbitgate.plugins.system.shelf import Log
 from orbitgate.plugins.system.supervisor import Supervisor
 from orbitgate.plugins.system.worker import Signal
 
@@ -15,52 +24,106 @@ class Probing:
 
     def __init__(self, supervisor: Supervisor, host_pid: Callable[[int], int]) -> None:
         self._supervisor, self._host_pid = supervisor, host_pid
-        start = supervisor.start_worker
-        self._sender = start("sender", "the sender", "orbitgate.plugins.probes.sender")
-        self._receiver = start("receiver", "the receiver", "orbitgate.plugins.probes.receiver")
-        self._listeners: set[Listener] = set()
+        self._sent, self._arrived = Log(Stamp.dtype), Log(Stamp.dtype)
+        start, package = supervisor.start_worker, "orbitgate.plugins.probes"
+        self._sender = start("sender", "the sender", f"{package}.sender", self._sent)
+        self._receiver = start("receiver", "the receiver", f"{package}.receiver", self._arrived)
+        self._open: set[Listener] = set()
+        self._offered: set[Listener] = set()
+        self._needed: dict[int, tuple[Listener, int]] = {}
+        """By service: where its probes arrive, and until when they can."""
         self._is_over = False
 
     def put(self, traffic: Iterable[Traffic]) -> None:
         """Send probes for demands that are new, or have changed."""
         if not (probed := [one for one in traffic if one.has_probes]):
             return
-        claims = [one.service.claim for one in probed]
+        streams = [self._stream(one) for one in probed]
         with self._sender.turn:
             if self._is_over:
                 return
-            wanted = {Listener(one.port, self._host_pid(one.destination)) for one in claims}
-            if wanted - self._listeners:
-                self._supervisor.ask(self._receiver, list(wanted - self._listeners))
-                self._listeners |= wanted
-            self._supervisor.ask(self._sender, [self._stream(one) for one in probed])
+            for one in probed:
+                listener = self._listener(one.service.claim.destination, one.service.port)
+                until_ns = one.last_probe_ns + GRACE_NS if one.service.periods else 0
+                self._needed[one.service.id] = listener, until_ns
+            if taken := self._listen({self._needed[one.service.id][0] for one in probed}):
+                raise OrbitgateError(f"a program has UDP port {taken[0].port}, which probes need")
+            self._supervisor.ask(self._sender, streams)
+
+    @contextlib.contextmanager
+    def ports_offered(self, taken: Mapping[int, Collection[int]]) -> Iterator[dict[int, int]]:
+        """Hold a UDP port at each of some nodes while the NOCC decides on a request.
+
+        `taken` has those of other demands, by node. Those of programs are found out by trying.
+        """
+        try:
+            with self._sender.turn:
+                ports = {node: self._take_a_port(node, theirs) for node, theirs in taken.items()}
+            yield ports
+        finally:
+            with self._sender.turn:
+                self._offered.clear()
+                self._close_unneeded()
+
+    def close_ports_before(self, time_ns: int) -> None:
+        """Give up the ports at which no probe can arrive after a time."""
+        with self._sender.turn:
+            self._needed = {key: need for key, need in self._needed.items() if need[1] > time_ns}
+            self._close_unneeded()
 
     def await_ready(self) -> None:
         """Wait until both processes have started."""
-        for worker in (self._sender, self._receiver):
-            self._supervisor.ask(worker, [])
+        self._supervisor.ask(self._sender, [])
+        self._supervisor.ask(self._receiver, Listen([]))
 
     def start(self, clock: Clock) -> None:
         """Set the sender going."""
         self._supervisor.send(self._sender, clock)
 
-    def stop_sending(self) -> dict[int, Sent]:
-        """Stop the sender, and return what it has sent by service."""
-        with self._sender.turn:
-            self._is_over = True
-            return dict(self._supervisor.ask(self._sender, Signal.STOP))
-
     def are_sent(self) -> bool:
         """Whether the sender has sent every probe."""
         return bool(self._supervisor.ask(self._sender, []))
 
-    def stop_receiving(self) -> Received:
+    def stop_sending(self) -> Records[Stamp]:
+        """Stop the sender, and return what it has sent."""
+        with self._sender.turn:
+            self._is_over = True
+            self._supervisor.dismiss(self._sender, Signal.STOP, Signal)
+        return cast(Records[Stamp], self._sent.whole())
+
+    def stop_receiving(self) -> tuple[Records[Stamp], Received]:
         """Stop the receiver, and return what it has received."""
-        received: Received = self._supervisor.ask(self._receiver, Signal.STOP)
-        return received
+        received = self._supervisor.dismiss(self._receiver, Signal.STOP, Received)
+        return cast(Records[Stamp], self._arrived.whole()), received or Received(0, 0)
+
+    def _listener(self, node: int, port: int) -> Listener:
+        return Listener(port, self._host_pid(node))
+
+    def _listen(self, wanted: set[Listener]) -> list[Listener]:
+        """Open whichever of these are not open. Returns those that a program has."""
+        new, taken = list(wanted - self._open), []
+        if new:
+            taken = self._supervisor.ask(self._receiver, Listen(new))
+        self._open |= wanted - set(taken)
+        return taken
+
+    def _take_a_port(self, node: int, taken: Collection[int]) -> int:
+        for port in free_ports(taken):
+            listener = self._listener(node, port)
+            if listener not in self._open and not self._listen({listener}):
+                self._offered.add(listener)
+                return port
+        raise ConflictError("destination", "all its UDP ports are taken", "Withdraw a demand.")
+
+    def _close_unneeded(self) -> None:
+        needed = self._offered | {listener for listener, _ in self._needed.values()}
+        if unneeded := self._open - needed:
+            self._supervisor.send(self._receiver, Close(list(unneeded)))
+            self._open -= unneeded
 
     def _stream(self, traffic: Traffic) -> Stream:
-        service, claim = traffic.service, traffic.service.claim
+        service, claim, overheads = traffic.service, traffic.service.claim, traffic.overhead_bytes
+        lasts = np.flatnonzero(np.diff(overheads, append=-1)).tolist()
         return Stream(
             demand=service.id,
             address=str(host_addresses(claim.destination)[0]),
@@ -68,6 +131,6 @@ class Probing:
             start_ns=service.demand.start_ns,
             period_ns=service.demand.period_ns,
             burst_bytes=traffic.burst_bytes,
-            overhead_bytes=traffic.overhead_bytes.tolist(),
+            cuts=[Cut(last + 1, int(overheads[last])) for last in lasts],
             host_pid=self._host_pid(claim.source),
         )

@@ -7,7 +7,7 @@ import numpy as np
 
 from orbitgate.base.clock import HANDOVER_LEAD_NS
 from orbitgate.base.units import NS_PER_S
-from orbitgate.controller.wire.traffic import Traffic
+from orbitgate.controller.planning.traffic import Traffic
 from orbitgate.plugins.mininet.fabric import Fabric
 
 _LOAD_WINDOW_NS = 200_000_000

@@ -39,6 +39,7 @@ def demand_keys(demand: Demand) -> dict[str, Any]:
         "deadline_ms": ms(demand.deadline_ns),
         "protocol": demand.protocol,
         "port": demand.port,
+        "payload_bytes": demand.payload_bytes,
     }
 
 

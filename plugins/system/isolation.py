@@ -10,9 +10,8 @@ import resource
 import signal
 import subprocess
 import sys
-import threading
-import traceback
 from collections.abc import Callable, Iterator
+from functools import partial
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 from pathlib import Path
@@ -20,12 +19,13 @@ from typing import NoReturn, TypeVar
 
 from orbitgate.base.errors import InputError, OrbitgateError
 from orbitgate.plugins.system import linux
+from orbitgate.plugins.system.outcome import PickledOutcome
+from orbitgate.plugins.system.signals import on_stop_signals, stop_signals_given_to
 
 RUN_DIR = Path("/run/openvswitch")
 """Where Open vSwitch's tools look by default. Inside, it is a private and empty folder."""
 
 _Result = TypeVar("_Result")
-_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _inside = False
 
 
@@ -37,23 +37,22 @@ def is_isolated() -> bool:
 def isolated(function: Callable[[], _Result]) -> _Result:
     """Call `function` in a forked, isolated process, and return or raise what it does.
 
-    SIGINT and SIGTERM are passed on to it.
+    Signals to stop are passed on to it.
     """
     outcome, sending = Pipe(duplex=False)
     if (child := _fork()) == 0:
         _serve(function, sending)
     sending.close()
     try:
-        with outcome, _signals_passed_to(child):
-            result, error = outcome.recv()
+        with outcome, stop_signals_given_to(partial(os.kill, child)):
+            ended = PickledOutcome(outcome.recv_bytes())
     except EOFError:
         raise OrbitgateError("the run's main process was killed") from None
     finally:
         os.kill(child, signal.SIGKILL)
         os.waitpid(child, 0)
-    if error is not None:
-        raise error
-    return result  # type: ignore[no-any-return]
+    result: _Result = ended.open()
+    return result
 
 
 def carry_on_isolated() -> None:
@@ -61,35 +60,23 @@ def carry_on_isolated() -> None:
     if (child := _fork()) == 0:
         _move_in()
         return
-    with _signals_passed_to(child):
+    with stop_signals_given_to(partial(os.kill, child)):
         status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
     os._exit(status if status >= 0 else 1)
 
 
 def _fork() -> int:
     """Fork a child that is the first process of a new PID namespace."""
-    sys.stdout.flush()
-    sys.stderr.flush()
+    _flush_output()
     with _refusal_explained(), linux.namespace_restored("pid"):
         linux.unshare(linux.CLONE_NEWPID)
         return linux.fork_mortal()
 
 
 def _move_in() -> None:
-    for number in _STOP_SIGNALS:
-        signal.signal(number, _interrupt_once)
+    on_stop_signals(_interrupt_once)
     with _refusal_explained():
         _furnish()
-
-
-@contextlib.contextmanager
-def _signals_passed_to(child: int) -> Iterator[None]:
-    with contextlib.ExitStack() as stack:
-        if threading.current_thread() is threading.main_thread():
-            for number in _STOP_SIGNALS:
-                previous = signal.signal(number, lambda number, _: os.kill(child, number))
-                stack.callback(signal.signal, number, previous)
-        yield
 
 
 @contextlib.contextmanager
@@ -108,24 +95,24 @@ def _serve(function: Callable[[], object], outcome: Connection) -> NoReturn:
     try:
         try:
             _move_in()
-            message: tuple[object, BaseException | None] = function(), None
+            ended = PickledOutcome.returning(function())
         except BaseException as error:
-            error.add_note(f"In the isolated process:\n{traceback.format_exc()}")
-            message = None, error
-        sys.stdout.flush()
-        sys.stderr.flush()
-        try:
-            outcome.send(message)
-        except Exception:  # whatever pickling raises is passed on in full
-            outcome.send((None, RuntimeError(traceback.format_exc())))
+            ended = PickledOutcome.raising(error)
+        _flush_output()
+        outcome.send_bytes(ended.data)
     finally:
         os._exit(0)
 
 
+def _flush_output() -> None:
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        with contextlib.suppress(OSError, ValueError):  # it may be closed, or have no reader
+            stream.flush()
+
+
 def _interrupt_once(*_: object) -> None:
     """Raise KeyboardInterrupt, once: Ctrl-C comes from the terminal, and again from the parent."""
-    for number in _STOP_SIGNALS:
-        signal.signal(number, lambda *_: None)
+    on_stop_signals(lambda _: None)
     raise KeyboardInterrupt
 
 
@@ -142,6 +129,7 @@ def _furnish() -> None:
     RUN_DIR.chmod(0o700)
     os.environ |= dict.fromkeys(("OVS_RUNDIR", "OVS_DBDIR", "OVS_LOGDIR"), str(RUN_DIR))
     os.environ |= {"PATH": tool_path(), "OPENBLAS_NUM_THREADS": "1"}
+    os.environ.setdefault("MALLOC_ARENA_MAX", "2")  # each arena reserves 64 MB, for a thread or so
     _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
     # Only hosts speak IPv6. Elsewhere the kernel would chatter on every new interface.

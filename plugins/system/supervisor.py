@@ -9,18 +9,19 @@ import threading
 import time
 import traceback
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from orbitgate.base.errors import OrbitgateError
+from orbitgate.base.errors import OrbitgateError, exhaustion, explained
 from orbitgate.plugins.system.isolation import RUN_DIR
 from orbitgate.plugins.system.linux import SO_SNDBUFFORCE
+from orbitgate.plugins.system.shelf import Log
 
-PATIENCE_S = 120
+PATIENCE_S, _LAST_PATIENCE_S = 120, 20
+_Answer = TypeVar("_Answer")
 
 
 @dataclass(eq=False)
@@ -31,6 +32,10 @@ class Process:
     popen: subprocess.Popen[bytes]
     log: Path
     channel: Connection | None
+    journal: Log | None
+    """Takes the rows that it sends unasked, as bytes. So they outlive it."""
+    is_silent: bool = False
+    """Whether it has said all that it ever will."""
     inbox: deque[object] = field(default_factory=deque)
     turn: threading.RLock = field(default_factory=threading.RLock)
     """Held by the thread that is talking to it."""
@@ -41,6 +46,8 @@ class Process:
         how = f"killed by {signal.Signals(-status).name}" if status < 0 else f"exit status {status}"
         lines = self.log.read_text(errors="replace").splitlines()
         last_words = f": {lines[-1]}" if lines and status > 0 else ""
+        if status != -signal.SIGKILL and (lack := exhaustion("\n".join(lines[-30:]))):
+            last_words = f": {lack}"
         return OrbitgateError(f"{self.title} died ({how}){last_words}")
 
 
@@ -50,7 +57,7 @@ class Supervisor:
     def __init__(self) -> None:
         self.processes: dict[str, Process] = {}
         self.on_failure: Callable[[], object] = lambda: None
-        self._failure: OrbitgateError | None = None
+        self.failure: OrbitgateError | None = None
         self._changed, self._changes = threading.Condition(), 0
 
     def start(
@@ -59,6 +66,7 @@ class Supervisor:
         title: str,
         command: Sequence[str],
         channel: Connection | None = None,
+        journal: Log | None = None,
         **options: Any,
     ) -> Process:
         """Start a process, in a session of its own so that Ctrl-C reaches only the run."""
@@ -72,29 +80,38 @@ class Supervisor:
                 start_new_session=True,
                 **options,
             )
-        process = self.processes[name] = Process(title, popen, log, channel)
+        process = self.processes[name] = Process(title, popen, log, channel, journal)
         self.spawn(lambda: self._watch(process))
         return process
 
-    def start_worker(self, name: str, title: str, module: str) -> Process:
+    def start_worker(self, name: str, title: str, module: str, journal: Log) -> Process:
         """Start one of our own modules as a process, with a channel to the run."""
-        ours, theirs = Pipe()
+        ours, theirs = roomy_pipe()
         with theirs:
             command = python_command(module, str(theirs.fileno()))
-            return self.start(name, title, command, ours, pass_fds=[theirs.fileno()])
+            return self.start(name, title, command, ours, journal, pass_fds=[theirs.fileno()])
 
     def spawn(self, job: Callable[[], object]) -> None:
         """Start a thread. If it fails, so does the run."""
 
         def guarded() -> None:
             try:
-                job()
-            except OrbitgateError as error:
-                self.fail(error)
+                with self.enduring():
+                    job()
             except Exception:  # a bug, which ends the run with its traceback
                 self.fail(OrbitgateError(f"the run itself failed:\n{traceback.format_exc()}"))
 
         threading.Thread(target=guarded, daemon=True).start()
+
+    @contextlib.contextmanager
+    def enduring(self) -> Iterator[None]:
+        """Let an error that ends the block make the run fail, and carry on after the block."""
+        try:
+            yield
+        except Exception as error:
+            if not isinstance(failure := explained(error), OrbitgateError):
+                raise
+            self.fail(failure)
 
     def send(self, process: Process, message: object) -> None:
         """Send a worker a message."""
@@ -112,6 +129,25 @@ class Supervisor:
         with process.turn:
             self.send(process, message)
             return self.receive(process, PATIENCE_S)
+
+    def dismiss(self, process: Process, message: object, kind: type[_Answer]) -> _Answer | None:
+        """Send a worker its last message, and wait for the answer of a kind, or else its death.
+
+        This works though the run has failed. Answers that were left over by that are skipped.
+        """
+        with process.turn:
+            self.send(process, message)
+            give_up_at = time.monotonic() + (_LAST_PATIENCE_S if self.failure else PATIENCE_S)
+            while time.monotonic() < give_up_at:
+                is_silent = process.is_silent
+                for answer in list(process.inbox):
+                    if isinstance(answer, kind):
+                        return answer
+                if is_silent and self.failure:
+                    return None
+                time.sleep(0.005)
+        self.fail(OrbitgateError(f"{process.title} does not answer"))
+        return None
 
     def wait_until(
         self, done: Callable[[], bool], patience_s: float | None, what: str, step_s: float = 0.01
@@ -137,33 +173,43 @@ class Supervisor:
 
     def check(self) -> None:
         """Raise the run's failure, if there has been one."""
-        if self._failure:
-            raise self._failure
+        if self.failure:
+            raise self.failure
 
     def fail(self, error: OrbitgateError) -> None:
         """Make the run fail. As one death brings others about, a killed process is named first."""
+        if self.failure:
+            return
         time.sleep(0.1)
         killed = [one for one in list(self.processes.values()) if (one.popen.returncode or 0) < 0]
-        if self._failure is None:
-            self._failure = killed[0].obituary() if killed else error
+        if self.failure is None:
+            self.failure = killed[0].obituary() if killed else error
             self.notify()
             self.on_failure()
 
     def _watch(self, process: Process) -> None:
-        with contextlib.suppress(EOFError, OSError):
-            while process.channel:
-                message = process.channel.recv()
-                if isinstance(message, OrbitgateError):
-                    raise message
-                process.inbox.append(message)
-                self.notify()
+        try:
+            with contextlib.suppress(EOFError, OSError):
+                while process.channel:
+                    self._take(process, process.channel.recv())
+        finally:
+            process.is_silent = True
         obituary = process.obituary()
         time.sleep(0.1)  # its own last message says more
         raise obituary
 
+    def _take(self, process: Process, message: object) -> None:
+        if isinstance(message, OrbitgateError):
+            raise message
+        if isinstance(message, bytes) and process.journal:
+            process.journal.add(message)
+        else:
+            process.inbox.append(message)
+            self.notify()
+
     def stop_all(self) -> None:
         """Kill every process, and wait until they have gone."""
-        self._failure = self._failure or OrbitgateError("the run is over")
+        self.failure = self.failure or OrbitgateError("the run is over")
         for process in self.processes.values():
             process.popen.kill()
         for process in self.processes.values():

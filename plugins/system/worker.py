@@ -1,8 +1,12 @@
 """The child's side of a process that a run starts. See `supervisor` for the other."""
 
 import sys
+import time
+from array import array
 from enum import Enum
 from multiprocessing.connection import Connection
+
+JOURNAL_EVERY_S = 0.25
 
 
 class Signal(Enum):
@@ -15,3 +19,22 @@ class Signal(Enum):
 def channel() -> Connection:
     """A worker's channel to the run, whose descriptor is the process's one argument."""
     return Connection(int(sys.argv[1]))
+
+
+class Journal:
+    """Rows of numbers that a worker sends the run as it goes, so that they outlive it."""
+
+    def __init__(self, run: Connection) -> None:
+        self.rows = array("q")
+        self._run, self._sent_at = run, 0.0
+
+    def send_if_due(self) -> None:
+        """Send the rows that have gathered, unless the last ones were sent just now."""
+        if self.rows and time.monotonic() > self._sent_at + JOURNAL_EVERY_S:
+            self.send()
+
+    def send(self) -> None:
+        """Send the rows that have gathered."""
+        self._run.send(self.rows.tobytes())
+        del self.rows[:]
+        self._sent_at = time.monotonic()

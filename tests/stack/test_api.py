@@ -5,6 +5,7 @@ import json
 import signal
 import socket
 from contextlib import closing
+from urllib.parse import quote
 
 import pytest
 from jsonschema import Draft202012Validator
@@ -151,3 +152,18 @@ def test_on_a_unix_socket(tmp_path):
 def test_it_listens_on_loopback_alone(tmp_path):
     refusal = orbitgate("run", "relay", "--out", tmp_path, "--api", "0.0.0.0:0", status=2).stderr
     assert "0.0.0.0 is not loopback" in refusal
+
+
+@pytest.mark.parametrize("name", ["/lead", "a//b/", "..", "50% ?#", "é/ü"])
+def test_any_name_can_be_read_and_deleted(api, name):
+    keys = {"source": "a", "destination": "d", "payload_bytes": 100, "deadline_ms": 50}
+    assert api("POST", "/demands", keys | {"name": name})[0] == 201
+    for method in ("GET", "DELETE"):
+        status, answer = api(method, f"/demands/{quote(name, safe='')}")
+        assert (status, answer["name"]) == (200, name)
+
+
+def test_a_wrong_method_is_told_the_right_ones():
+    response = application(None, check_host=False).test_client().put("/demands")
+    assert response.status_code == 405
+    assert {"GET", "POST"} <= set(response.allow) and "error" in response.json

@@ -45,7 +45,7 @@ def test_a_failure_costs_only_the_bursts_around_it(tmp_path, failure, options):
     assert (min(lost), max(lost) < 450) == (301, True)
     assert max(lost) >= 341  # the NOCC knew nothing before the control delay had passed
     assert lost_due_ms(done, "beside") == lost_due_ms(done, "apart") == []
-    assert done.drops.keys() <= {"link_failed", "policed"}
+    assert done.drops.keys() <= {"link_failed"}
     assert [event for event in events(done) if event[0] == "rerouted"] == [("rerouted", "hit")]
     assert all(
         one["time_ms"] >= 340 for one in done.results["events"] if one["kind"] == "seen_down"

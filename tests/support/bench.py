@@ -11,11 +11,11 @@ from scapy.layers.l2 import Ether
 
 from orbitgate.controller.nocc.deployment import Deployment, Progress
 from orbitgate.controller.planning.services import services_of
+from orbitgate.controller.planning.traffic import Traffic
 from orbitgate.controller.wire.best_effort import merge_trees
 from orbitgate.controller.wire.encapsulation import encapsulation_for
 from orbitgate.controller.wire.numbering import host_addresses
 from orbitgate.controller.wire.probe import payload_sizes
-from orbitgate.controller.wire.traffic import Traffic
 from orbitgate.plugins.engine.logic import core, state, tags
 from orbitgate.plugins.scapy import Probe
 from tests.support.flow_table import FlowTables, fields_of, output_of

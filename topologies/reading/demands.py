@@ -1,13 +1,14 @@
 """Builds the demands that a scenario's `demands` key describes, and checks them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from orbitgate.base.errors import InputError
 from orbitgate.base.units import BITS_PER_MBIT, spoken_mbit, spoken_ms
-from orbitgate.topologies.demands import Demand, listed_demand, poisson_demands
+from orbitgate.topologies.demands import Demand, listed_demands, poisson_demands
 from orbitgate.topologies.network import Network
 from orbitgate.topologies.schema.document import Document
-from orbitgate.topologies.schema.keys import DemandSpec, PoissonSpec
+from orbitgate.topologies.schema.faults import Faults
+from orbitgate.topologies.schema.keys import SIZE_KEYS, DemandSpec, PoissonSpec
 
 MAX_DEMANDS = 2_000_000
 MAX_PERIODS = 10_000_000
@@ -16,42 +17,50 @@ Place = Callable[[str], str]
 """Where one key of a demand stands."""
 
 
-def read_demand(
-    spec: DemandSpec, default_name: str, network: Network, horizon_ns: int, place: Place
-) -> Demand:
-    """Build one demand, and check it against the network."""
-    demand = listed_demand(spec, default_name, horizon_ns)
+def read_demands(
+    spec: DemandSpec, default_name: str, network: Network, horizon_ns: int, document: Document
+) -> list[Demand]:
+    """Build one listed demand, with its partner if it has one, and check it against the network."""
+    demands, place = listed_demands(spec, default_name, horizon_ns), document.place
+    demand, faults = demands[0], Faults(document)
     for key, node in (("source", demand.source), ("destination", demand.destination)):
-        network.find(node, place(key))
+        with faults.at(key):
+            network.find(node, place(key))
     if demand.source == demand.destination:
         cause = f"{demand.source!r} is also the source"
-        raise InputError(place("destination"), cause, "Name another node.")
+        faults.add(InputError(place("destination"), cause, "Name another node."), "destination")
     if demand.protocol != "udp" and not demand.port:
-        raise InputError(place("protocol"), "probes are always UDP", "Add your program's port.")
-    _check_size(demand.size_bits, network, place)
-    _check_periods(demand.periods, place)
-    return demand
+        remedy = "Add your program's port."
+        faults.add(InputError(place("protocol"), "probes are always UDP", remedy), "protocol")
+    size_key = next(key for key in SIZE_KEYS if getattr(spec, key))
+    with faults.at(size_key):
+        _check_size(demand.size_bits, network, place(size_key))
+    period_key = "rate_hz" if spec.rate_hz else "period_ms"
+    with faults.at(period_key):
+        _check_periods(demand.periods, place(period_key))
+    faults.raise_any()
+    return demands
 
 
 def read_listed(
-    items: list[tuple[DemandSpec, Document]], network: Network, horizon_ns: int
+    items: Iterable[tuple[int, DemandSpec, Document]],
+    network: Network,
+    horizon_ns: int,
+    faults: Faults,
 ) -> list[Demand]:
-    """Build listed demands, and check that no two share a name or a port."""
+    """Build demands, each with its position in their list. No two may share a name or a port."""
     by_name: dict[str, Demand] = {}
     claims: dict[tuple[object, ...], str] = {}
-    for at, (spec, document) in enumerate(items):
-        place = document.place
-        demand = read_demand(spec, f"demand-{at + 1}", network, horizon_ns, place)
-        if demand.name in by_name:
-            cause = f"another demand is named {demand.name!r}"
-            raise InputError(place("name"), cause, "Give each its own name.")
-        if demand.port:
-            claim = demand.source, demand.destination, demand.protocol, demand.port
-            owner = claims.setdefault(claim, demand.name)
-            if owner != demand.name:
-                cause = f"{owner!r} claims the same port between the same nodes"
-                raise InputError(place("port"), cause, "Give each its own port.")
-        by_name[demand.name] = demand
+    for at, spec, document in items:
+        with faults.at("demands", at):
+            for demand in read_demands(spec, f"demand-{at + 1}", network, horizon_ns, document):
+                if by_name.setdefault(demand.name, demand) is not demand:
+                    cause = f"another demand is named {demand.name!r}"
+                    raise InputError(document.place("name"), cause, "Give each its own name.")
+                claim = demand.source, demand.destination, demand.protocol, demand.port
+                if demand.port and (owner := claims.setdefault(claim, demand.name)) != demand.name:
+                    cause = f"{owner!r} claims the same port between the same nodes"
+                    raise InputError(document.place("port"), cause, "Give each its own port.")
     return list(by_name.values())
 
 
@@ -65,24 +74,24 @@ def read_poisson(
     if spec.rate_per_s * float(spec.arrivals_s) > MAX_DEMANDS:
         cause = f"this gives more than the limit of {MAX_DEMANDS:,} demands"
         raise InputError(place("rate_per_s"), cause, "Lower the rate, or arrivals_s.")
-    _check_size(round(spec.size_mbit[1] * BITS_PER_MBIT), network, place)
+    _check_size(round(spec.size_mbit[1] * BITS_PER_MBIT), network, place("size_mbit"))
     demands = poisson_demands(spec, network.endpoints, horizon_ns)
-    _check_periods(max((demand.periods for demand in demands), default=0), place)
+    _check_periods(max((demand.periods for demand in demands), default=0), place("period_ms"))
     return demands
 
 
-def _check_size(size_bits: int, network: Network, place: Place) -> None:
+def _check_size(size_bits: int, network: Network, place: str) -> None:
     capacities = network.links.contacts["capacity_bits"]
     if len(capacities) and size_bits > capacities.max():
         raise InputError(
-            place("size_mbit"),
+            place,
             f"a burst of {spoken_mbit(size_bits)} is more than any link carries in a cycle of "
             f"{spoken_ms(network.cycle_ns)} ({spoken_mbit(capacities.max())})",
             "Send smaller bursts more often, or raise rate_mbps or cycle_ms.",
         )
 
 
-def _check_periods(periods: int, place: Place) -> None:
+def _check_periods(periods: int, place: str) -> None:
     if periods > MAX_PERIODS:
         cause = f"this gives {periods:,} periods, and the limit is {MAX_PERIODS:,}"
-        raise InputError(place("period_ms"), cause, "Lengthen the period or shorten the demand.")
+        raise InputError(place, cause, "Lengthen the period or shorten the demand.")

@@ -1,7 +1,5 @@
 """Builds the outages that a scenario's `events` key describes."""
 
-from collections.abc import Sequence
-
 from orbitgate.base.errors import InputError
 from orbitgate.base.units import NEVER, NS_PER_S
 from orbitgate.topologies.network import Network
@@ -10,22 +8,17 @@ from orbitgate.topologies.schema.document import Document
 from orbitgate.topologies.schema.keys import EventSpec
 
 
-def read_events(
-    events: Sequence[EventSpec], network: Network, document: Document
-) -> tuple[Outage, ...]:
-    """Build a scenario's outages, and check that their links and times exist."""
-    outages = []
-    for at, event in enumerate(events):
-        place = document.within("events", at).place
-        if (event.link_down is None) == (event.node_down is None):
-            remedy = "Give either link_down: [A, B] or node_down: A."
-            raise InputError(place(), "an event is one failure", remedy)
-        nodes = event.link_down or (str(event.node_down),)
-        links_of(network, nodes, place("link_down" if event.link_down else "node_down"))
-        from_ns = round(event.at_s * NS_PER_S)
-        if from_ns >= network.horizon_ns:
-            cause = f"{event.at_s} s is past the end of the scenario"
-            raise InputError(place("at_s"), cause, "Give an earlier time, or raise duration_s.")
-        until_ns = NEVER if event.for_s is None else from_ns + round(event.for_s * NS_PER_S)
-        outages.append(Outage(nodes, from_ns, until_ns))
-    return tuple(outages)
+def read_event(event: EventSpec, network: Network, document: Document) -> Outage:
+    """Build one outage, and check that its link or node and its time exist."""
+    place = document.place
+    if (event.link_down is None) == (event.node_down is None):
+        remedy = "Give either link_down: [A, B] or node_down: A."
+        raise InputError(place(), "an event is one failure", remedy)
+    nodes = event.link_down or (str(event.node_down),)
+    links_of(network, nodes, place("link_down" if event.link_down else "node_down"))
+    from_ns = round(event.at_s * NS_PER_S)
+    if from_ns >= network.horizon_ns:
+        cause = f"{event.at_s} s is past the end of the scenario"
+        raise InputError(place("at_s"), cause, "Give an earlier time, or raise duration_s.")
+    until_ns = NEVER if event.for_s is None else from_ns + round(event.for_s * NS_PER_S)
+    return Outage(nodes, from_ns, until_ns)

@@ -7,7 +7,7 @@ from decimal import Decimal
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from orbitgate.base.errors import InputError
 from orbitgate.base.units import NS_PER_MS, NS_PER_S
@@ -15,16 +15,24 @@ from orbitgate.topologies.formats.lists import DEMANDS
 from orbitgate.topologies.formats.text import read_text
 from orbitgate.topologies.network import Network
 from orbitgate.topologies.reading.demands import read_listed, read_poisson
-from orbitgate.topologies.reading.events import read_events
+from orbitgate.topologies.reading.events import read_event
 from orbitgate.topologies.reading.network import NetworkReader
 from orbitgate.topologies.reading.source import Source
 from orbitgate.topologies.scenario import Scenario
-from orbitgate.topologies.schema.document import document_of, parse_document
-from orbitgate.topologies.schema.keys import DemandSpec, GeneratedSpec, ScenarioSpec
-from orbitgate.topologies.schema.validation import validate
+from orbitgate.topologies.schema.document import Document, document_of, parse_document
+from orbitgate.topologies.schema.faults import Faults
+from orbitgate.topologies.schema.keys import (
+    DemandSpec,
+    EventSpec,
+    GeneratedSpec,
+    ScenarioSpec,
+    Spec,
+)
+from orbitgate.topologies.schema.validation import check
 
 BUILTIN = Path(__file__).parents[1] / "builtin"
 PROMPT_S = 1800
+_Item = TypeVar("_Item", bound=Spec)
 
 
 def builtin_names() -> list[str]:
@@ -64,6 +72,9 @@ def load_lasting(source: ScenarioSource, at_least_s: float | None) -> Scenario:
         return replace(source, network=_network(source.spec, files, at_least_s))
     if isinstance(source, Mapping):
         return _read(Source(document_of("scenario", source), Path.cwd(), []), at_least_s)
+    if not isinstance(source, str | PathLike):
+        cause = f"it is {type(source).__name__}"
+        raise InputError("scenario", cause, "Give a file's path, a built-in name or a dictionary.")
     path, warnings = _path_of(source), list[str]()
     document = parse_document(str(source), read_text(path, warnings))
     return _read(Source(document, path.parent, warnings), at_least_s)
@@ -88,28 +99,59 @@ def _network(spec: ScenarioSpec, files: Source, at_least_s: float | None) -> Net
 
 
 def _read(files: Source, at_least_s: float | None) -> Scenario:
-    document = files.document
+    """Build a scenario, going on past each fault for as long as there is more to check."""
+    document, faults = files.document, Faults(files.document)
     if not isinstance(document.data, dict):
         remedy = "A scenario has the keys duration_s, network and demands."
         raise InputError(document.name, "this is not a scenario", remedy)
-    spec = validate(ScenarioSpec, document)
-    network = _network(spec, files, at_least_s)
+    lists = [key for key in ("demands", "events") if isinstance(document.data.get(key), list)]
+    head = replace(document, data=document.data | {key: [] for key in lists})
+    spec, network = check(ScenarioSpec, head, faults), None
+    listed = _items(DemandSpec, document, "demands", faults)
+    events = _items(EventSpec, document, "events", faults)
+    if spec:
+        with faults.at("network"):
+            network = _network(spec, files, at_least_s)
+    if spec is None or network is None:
+        faults.raise_any()
+    assert spec and network
+
     horizon_ns = round(spec.duration_s * NS_PER_S) // network.cycle_ns * network.cycle_ns
-    if isinstance(spec.demands, GeneratedSpec):
-        place = partial(document.place, "demands", "poisson")
-        demands = read_poisson(spec.demands.poisson, network, horizon_ns, place)
-    else:
-        items = files.items(spec.demands, "demands", DemandSpec, DEMANDS)
-        demands = read_listed(items, network, horizon_ns)
+    demands, outages = [], []
+    with faults.at("demands"):
+        if isinstance(spec.demands, GeneratedSpec):
+            place = partial(document.place, "demands", "poisson")
+            demands = read_poisson(spec.demands.poisson, network, horizon_ns, place)
+        else:
+            if isinstance(spec.demands, str):
+                rows = files.items(spec.demands, "demands", DemandSpec, DEMANDS)
+                listed = [(at, *row) for at, row in enumerate(rows)]
+            demands = read_listed(listed, network, horizon_ns, faults)
+    for at, event, place_of_event in events:
+        with faults.at("events", at):
+            outages.append(read_event(event, network, place_of_event))
+    faults.raise_any()
     return Scenario(
         network=network,
         demands=tuple(demands),
         strategy=spec.strategy,
         time_limit_s=spec.time_limit_s,
         warnings=tuple(files.warnings),
-        outages=read_events(spec.events, network, document),
+        outages=tuple(outages),
         control_delay_ns=round(spec.control_delay_ms * NS_PER_MS),
         spec=spec,
         document=document,
         folder=files.folder.absolute(),
     )
+
+
+def _items(
+    model: type[_Item], document: Document, key: str, faults: Faults
+) -> list[tuple[int, _Item, Document]]:
+    """The sound items of the list under a key, each with its position and its document."""
+    given = document.data.get(key)
+    parts = (
+        [document.within(key, at) for at in range(len(given))] if isinstance(given, list) else []
+    )
+    specs = [check(model, part, faults) for part in parts]
+    return [(at, spec, parts[at]) for at, spec in enumerate(specs) if spec]

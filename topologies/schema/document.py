@@ -4,6 +4,8 @@ Scalars stay text, and the schema decides what they mean. YAML's own guesses wou
 named `no` into False, `010` into 8, and leave `1e3` a string.
 """
 
+import json
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -17,6 +19,8 @@ MAX_ALIASED_VALUES = 1_000_000
 
 Keys = tuple[str | int, ...]
 _NULLS = {"", "~", "null", "Null", "NULL"}
+_JSON_STRING = re.compile(r'"(?:[^"\\]|\\.)*"')
+_NEEDS_ESCAPE = re.compile(r'[^ -~]|["\\]')
 _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
 
@@ -30,8 +34,11 @@ class Document:
     prefix: Keys = ()
 
     def within(self, *keys: str | int) -> "Document":
-        """The same document, for places below these keys."""
-        return Document(self.name, None, self.lines, (*self.prefix, *keys))
+        """The part of the document under these keys, which must exist."""
+        data = self.data
+        for key in keys:
+            data = data[key]
+        return Document(self.name, data, self.lines, (*self.prefix, *keys))
 
     def place(self, *keys: str | int) -> str:
         """Where a value stands, as `net.yaml:12: demands[0].source`, or else its parent."""
@@ -45,7 +52,7 @@ class Document:
 
 def parse_document(name: str, text: str) -> Document:
     """Read YAML or JSON text as a document."""
-    builder = _Builder(name, yaml.parse(text, _Loader))
+    builder = _Builder(name, yaml.parse(_json_as_yaml(text), _Loader))
     try:
         return Document(name, builder.document(), builder.lines)
     except yaml.MarkedYAMLError as error:
@@ -57,6 +64,27 @@ def parse_document(name: str, text: str) -> Document:
         ) from None
     except yaml.YAMLError:
         raise InputError(name, "this is not a text file", "Give a YAML or JSON file.") from None
+
+
+def _json_as_yaml(text: str) -> str:
+    """JSON with its strings spelt as YAML reads them, on the same lines. Other text as it is.
+
+    YAML has no surrogate pairs, and takes some characters only as escapes.
+    """
+
+    def respelt(string: re.Match[str]) -> str:
+        value = json.loads(string[0])
+        return '"{}"'.format(_NEEDS_ESCAPE.sub(lambda found: f"\\U{ord(found[0]):08x}", value))
+
+    if not text.lstrip().startswith(("{", "[")):
+        return text
+    try:
+        json.loads(text, parse_int=str)
+    except (ValueError, RecursionError):
+        return text
+    # YAML also wants a key and its colon on one line, and no tab before a value.
+    text = _JSON_STRING.sub(respelt, text).replace("\t", " ")
+    return re.sub(r'"(\s*\n\s*):', r'":\1', text)
 
 
 def document_of(name: str, data: Mapping[str, Any]) -> Document:

@@ -1,6 +1,7 @@
 """The keys of a scenario file and their ranges. Decimals keep 33.33 ms exact."""
 
 import re
+from collections.abc import Collection, Iterator
 from datetime import UTC, datetime
 from decimal import Decimal
 from typing import Annotated, Any, Literal
@@ -17,6 +18,8 @@ from pydantic import (
     model_validator,
 )
 
+MISSING = "this is required but missing"
+SIZE_KEYS = ("size_mbit", "payload_bytes", "payload_mbps")
 MAX_NODES = 50_000
 MAX_RATE_BPS = 10**13
 TIME_LIMIT_S = 10.0
@@ -86,6 +89,11 @@ class Spec(BaseModel):
             return data
         known = cls.keys()
         return {key: value for key, value in data.items() if value is not None or key not in known}
+
+    @classmethod
+    def faults_among(cls, keys: Collection[str]) -> Iterator[tuple[str, str, str]]:
+        """What is wrong with giving these keys together: a key, the cause and the remedy."""
+        yield from ()
 
     @classmethod
     def keys(cls) -> list[str]:
@@ -177,12 +185,29 @@ class DemandSpec(Spec):
     destination: Name
     start_ms: Instant = Decimal(0)
     period_ms: Milliseconds | None = None
-    size_mbit: Size
+    rate_hz: Annotated[Decimal, Field(ge=Decimal("0.00000001"), le=10**6)] | None = None
+    size_mbit: Size | None = None
+    payload_bytes: int | None = Field(None, ge=1, le=10**14)
+    payload_mbps: Rate | None = None
     deadline_ms: Milliseconds
     duration_s: Seconds | None = None
     jitter_ms: Instant | None = None
     port: int | None = Field(None, ge=1, le=65535)
     protocol: Annotated[Literal["udp", "tcp"], BeforeValidator(_lower)] = "udp"
+    both_ways: bool = False
+
+    @classmethod
+    def faults_among(cls, keys: Collection[str]) -> Iterator[tuple[str, str, str]]:
+        """A demand has one size and at most one period, and a rate needs that period."""
+        sizes = [key for key in SIZE_KEYS if key in keys]
+        periods = [key for key in ("period_ms", "rate_hz") if key in keys]
+        if not sizes:
+            yield "size_mbit", MISSING, "Add it, or payload_bytes or payload_mbps."
+        for first, *others in filter(None, (sizes, periods)):
+            for other in others:
+                yield other, f"{first} is given too", "Keep one of them."
+        if sizes == ["payload_mbps"] and not periods:
+            yield "payload_mbps", "a rate needs a period", "Add period_ms or rate_hz."
 
 
 class EventSpec(Spec):
@@ -224,6 +249,8 @@ class GeneratedSpec(Spec):
 class ScenarioSpec(Spec):
     """The top-level keys of a scenario."""
 
+    name: Name | None = None
+    description: str | None = Field(None, max_length=10_000)
     cycle_ms: Decimal = Field(Decimal(5), ge=Decimal("0.001"), le=10**6)
     duration_s: Seconds
     strategy: str = "detr"

@@ -1,14 +1,18 @@
-"""Checks a document against a schema, and words the first fault for the person who wrote it."""
+"""Checks a document against a schema, and words every fault for the person who wrote it."""
 
 import re
 from collections.abc import Iterator, Sequence
-from typing import Any, TypeVar, get_args
+from functools import lru_cache
+from types import UnionType
+from typing import Annotated, Any, TypeVar, Union, get_args, get_origin
 
 from pydantic import ValidationError
 
-from orbitgate.base.errors import InputError, suggest
-from orbitgate.topologies.schema.document import Document
-from orbitgate.topologies.schema.keys import Spec
+from orbitgate.base.errors import InputError
+from orbitgate.topologies.schema.document import Document, Keys
+from orbitgate.topologies.schema.faults import Faults
+from orbitgate.topologies.schema.keys import MISSING, Spec
+from orbitgate.topologies.schema.spelling import nearest_key, remedy_for
 
 _Model = TypeVar("_Model", bound=Spec)
 
@@ -34,43 +38,112 @@ _WANTED = {
 
 
 def validate(model: type[_Model], document: Document) -> _Model:
-    """A document's data as a spec. Raises InputError, with the line, if it does not fit."""
+    """A document's data as a spec. Raises an InputError that names every fault, with its line."""
+    faults = Faults(document)
+    spec = check(model, document, faults)
+    faults.raise_any()
+    assert spec is not None
+    return spec
+
+
+def check(model: type[_Model], document: Document, faults: Faults) -> _Model | None:
+    """Note every fault of a document. Returns its spec, unless more than unknown keys is amiss."""
+    data, meant = _known_keys(model, document.data, document, faults)
+    is_whole = True
+    if isinstance(data, dict):
+        given = {key for key, value in data.items() if value is not None}
+        for key, cause, remedy in model.faults_among(
+            given | {str(k[0]) for k in meant if len(k) == 1}
+        ):
+            faults.add(InputError(document.place(key), cause, remedy), *document.prefix, key)
+            is_whole = False
     try:
-        return model.model_validate(document.data)
+        spec = model.model_validate(data)
     except ValidationError as invalid:
-        # A misspelt key is also a missing one, and the misspelling is the news.
-        fault = min(invalid.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
-        keys = [key for key in fault["loc"] if not re.fullmatch(r"<\w+>", str(key))]
-        raise InputError(document.place(*keys), *_explain(fault, model, keys)) from None
+        for fault in invalid.errors():
+            keys = tuple(key for key in fault["loc"] if not re.fullmatch(r"<\w+>", str(key)))
+            if fault["type"] != "missing" or keys not in meant:  # else its misspelling is the news
+                error = InputError(document.place(*keys), *_explain(fault, _spec_at(model, keys)))
+                faults.add(error, *document.prefix, *keys)
+        return None
+    return spec if is_whole and not meant else None
 
 
-def _explain(fault: Any, model: type[Spec], keys: Sequence[str | int]) -> tuple[str, str]:
+def _known_keys(
+    model: type[Spec], data: Any, document: Document, faults: Faults, at: Keys = ()
+) -> tuple[Any, set[Keys]]:
+    """Data without its unknown keys, which are noted, and the keys that those were meant to be."""
+    spec, meant = _spec_at(model, at), set[Keys]()
+    if isinstance(data, list) and _spec_at(model, (*at, 0)):
+        items = [_known_keys(model, one, document, faults, (*at, n)) for n, one in enumerate(data)]
+        return [item for item, _ in items], meant.union(*(keys for _, keys in items))
+    if not isinstance(data, dict) or (spec is None and _spec_at(model, (*at, "")) is None):
+        return data, meant
+    known = {}
+    for key, value in data.items():
+        if spec is None or key in spec.keys():  # noqa: SIM118
+            known[key], inner = _known_keys(model, value, document, faults, (*at, key))
+            meant |= inner
+        elif spec.model_config.get("extra") == "forbid":
+            nearest = nearest_key(key, spec)
+            cause, remedy = f"unknown key {key!r}", remedy_for(key, nearest, spec)
+            faults.add(
+                InputError(document.place(*at, key), cause, remedy), *document.prefix, *at, key
+            )
+            if nearest and nearest not in data:
+                meant.add((*at, nearest))
+    return known, meant
+
+
+def _explain(fault: Any, spec: type[Spec] | None) -> tuple[str, str]:
+    """The cause and the remedy of one of pydantic's faults. `spec` is what belongs in its place."""
     kind, value, context = fault["type"], fault["input"], fault.get("ctx", {})
-    if kind == "extra_forbidden":
-        return f"unknown key {keys[-1]!r}", suggest(str(keys[-1]), _keys_at(model, keys[:-1]))
     if kind == "missing":
-        return "this is required but missing", "Add it."
+        return MISSING, "Add it."
     shown = {list: "this list", dict: "a mapping", type(None): "an empty value"}.get(type(value))
     cause = f"{shown or repr(value)[:60]} is not allowed here"
+    if kind == "model_type" and spec:
+        fields = spec.model_fields.items()
+        needed = [f"{field.alias or name}: ..." for name, field in fields if field.is_required()]
+        if needed:
+            return cause, f"Give keys with values, as in {{{', '.join(needed)}}}."
     wanted = _WANTED.get(kind) or _WANTED.get(kind.partition("_")[0])
     if wanted:
         return cause, f"Give {wanted.format(**context)}."
     return f"{cause} ({context.get('error', fault['msg'])})", "Correct the value."
 
 
-def _keys_at(model: type[Spec], path: Sequence[str | int]) -> list[str]:
-    """The keys that the schema allows at a path."""
-    for key, following in zip(path, [*path[1:], None], strict=False):
-        if isinstance(key, str) and key in model.model_fields:
-            inner = list(_specs_in(model.model_fields[key].annotation))
-            # Where a key takes a list or a mapping, the schema names the list first.
-            if inner:
-                model = inner[0] if isinstance(following, int) else inner[-1]
-    return model.keys()
+def _spec_at(model: type[Spec], path: Sequence[str | int]) -> type[Spec] | None:
+    """The group of keys that the schema has at a path, if it has one there."""
+    return _spec_of(model, tuple(0 if isinstance(key, int) else key for key in path))
 
 
-def _specs_in(annotation: Any) -> Iterator[type[Spec]]:
-    if isinstance(annotation, type) and issubclass(annotation, Spec):
-        yield annotation
-    for argument in get_args(annotation):
-        yield from _specs_in(argument)
+@lru_cache(maxsize=1024)
+def _spec_of(model: type[Spec], path: Keys) -> type[Spec] | None:
+    kinds: list[Any] = [model]
+    for key in path:
+        kinds = [inner for kind in kinds for inner in _alternatives(_member(kind, key))]
+    return next((kind for kind in kinds if _is_spec(kind)), None)
+
+
+def _member(kind: Any, key: str | int) -> Any:
+    """The type of what a spec, a list or a mapping holds under a key."""
+    if _is_spec(kind):
+        fields = {field.alias or name: field for name, field in kind.model_fields.items()}
+        return fields[key].annotation if key in fields else None
+    is_inside = get_origin(kind) is (list if isinstance(key, int) else dict)
+    return get_args(kind)[-1] if is_inside else None
+
+
+def _alternatives(kind: Any) -> Iterator[Any]:
+    if get_origin(kind) is Annotated:
+        yield from _alternatives(get_args(kind)[0])
+    elif get_origin(kind) in (Union, UnionType):
+        for option in get_args(kind):
+            yield from _alternatives(option)
+    else:
+        yield kind
+
+
+def _is_spec(kind: Any) -> bool:
+    return isinstance(kind, type) and issubclass(kind, Spec)

@@ -5,6 +5,7 @@ import os
 import signal
 import socket
 import sys
+import threading
 from collections.abc import Sequence
 from multiprocessing.connection import Client, Connection
 from multiprocessing.reduction import recv_handle
@@ -13,6 +14,9 @@ from typing import Any
 from orbitgate.base.errors import InputError, OrbitgateError, raised_at, report_error
 from orbitgate.controller.nocc.adapter.channel import Channel
 from orbitgate.controller.nocc.messages import NoccSetup
+
+_STACK_BYTES = 1 << 20
+"""os-ken starts two threads for each switch, and each would otherwise reserve 8 MB."""
 
 
 def main(path: str, applications: Sequence[str]) -> None:
@@ -23,11 +27,22 @@ def main(path: str, applications: Sequence[str]) -> None:
     listener, engine = recv_handle(connection), Connection(recv_handle(connection))
     # Only now, as under Ryu this makes every new socket a non-blocking one.
     from orbitgate.controller.nocc.adapter import framework
-    from orbitgate.controller.nocc.adapter.app import NoccApp
+    from orbitgate.controller.nocc.adapter.app import NoccApp, die_of
 
     scenario = connection.recv()
     run = Channel(connection, scenario.network)
     setup: NoccSetup = run.recv()
+
+    def spawn_or_die(
+        *arguments: object, spawn: Any = framework.hub.spawn, **options: object
+    ) -> Any:
+        """The framework would log a thread that cannot start, and leave its switch waiting."""
+        try:
+            return spawn(*arguments, **options)
+        except (RuntimeError, MemoryError) as error:
+            die_of(error, run)
+
+    framework.hub.spawn = spawn_or_die
 
     def accept_switches() -> None:
         server = socket.socket(socket.AF_INET, socket.SOCK_STREAM, 0, listener)
@@ -42,6 +57,7 @@ def main(path: str, applications: Sequence[str]) -> None:
     _load(manager, [framework.ofp_handler.__name__, *applications])
     contexts = manager.create_contexts()
     manager.instantiate(NoccApp, scenario, setup, run, engine)
+    threading.stack_size(_STACK_BYTES)
     threads = manager.instantiate_apps(**contexts)
     if framework.wsgi and (web := framework.wsgi.start_service(manager)):
         framework.hub.spawn(web)

@@ -1,5 +1,7 @@
-"""The Ryu application. It decides nothing: `Control` and `Deployment` do, and this carries the
-messages. All state is touched from the application's own event loop only.
+"""The Ryu application. It carries messages, and leaves decisions to `Control` and `Deployment`.
+
+`Control` works in the background, since a decision may take seconds, and so does the sending of its
+schedules to the run. All other state is touched only from the application's own event loop.
 """
 
 import contextlib
@@ -7,15 +9,17 @@ import os
 import select
 import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial, wraps
 from multiprocessing.connection import Connection
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NoReturn
 
 from orbitgate.base.clock import HANDOVER_LEAD_NS, Clock
-from orbitgate.base.errors import InputError, OrbitgateError
+from orbitgate.base.errors import InputError, OrbitgateError, explained, report_error
+from orbitgate.base.units import spoken_ms
 from orbitgate.controller.nocc import messages
 from orbitgate.controller.nocc.adapter import openflow
+from orbitgate.controller.nocc.adapter.background import Background
 from orbitgate.controller.nocc.adapter.channel import Channel
 from orbitgate.controller.nocc.adapter.framework import (
     EventBase,
@@ -30,8 +34,9 @@ from orbitgate.controller.nocc.control import Control
 from orbitgate.controller.nocc.decision import read_request
 from orbitgate.controller.nocc.deployment import Changes, Deployment, Progress
 from orbitgate.controller.nocc.register import Decided, Timing
+from orbitgate.controller.planning.admission import Admission
 from orbitgate.controller.planning.services import Event
-from orbitgate.controller.wire.traffic import check_on_wire
+from orbitgate.controller.planning.traffic import check_on_wire
 from orbitgate.topologies.scenario import Scenario
 
 # Real times, by which a change must be ahead of the first period that it holds for.
@@ -50,6 +55,19 @@ class Message(EventBase):
         self.content = content
 
 
+def die_of(error: BaseException, run: Channel) -> NoReturn:
+    """End the NOCC's process, and tell the run why if that is something a user can mend."""
+    if isinstance(error, ConnectionError):  # the run is over
+        os._exit(0)
+    if isinstance(error := explained(error), OrbitgateError):
+        report_error(error)
+        with contextlib.suppress(OSError):
+            run.send(error)
+    else:
+        traceback.print_exception(error)
+    os._exit(1)
+
+
 def fatal(handler: Callable[..., None]) -> Callable[..., None]:
     """Make a handler end the NOCC if it fails. Ryu would only log the exception and carry on."""
 
@@ -57,16 +75,8 @@ def fatal(handler: Callable[..., None]) -> Callable[..., None]:
     def guarded(self: "NoccApp", *arguments: Any) -> None:
         try:
             handler(self, *arguments)
-        except OrbitgateError as error:
-            with contextlib.suppress(OSError):
-                self.run.send(error)
-            self.logger.error("error: %s", error)
-            os._exit(1)
-        except ConnectionError:  # the run is over
-            os._exit(0)
-        except BaseException:
-            traceback.print_exc()
-            os._exit(1)
+        except BaseException as error:
+            die_of(error, self.run)
 
     return guarded
 
@@ -90,6 +100,7 @@ class NoccApp(RyuApp):
         self.switches = Switches(self.deployment, setup.generation)
         self.progress = Progress(self._now_ns(), self._now_ns())
         self.is_gathering = self.is_deploying = False
+        self.deciding, self.telling = Background(self._guarded), Background(self._guarded)
 
     def start(self) -> None:
         """Start the event loop, whose first job is to decide the scenario's demands."""
@@ -97,16 +108,32 @@ class NoccApp(RyuApp):
         super().start()
         hub.spawn(self._listen)
 
+    @fatal
+    def _guarded(self, work: Callable[[], None]) -> None:
+        work()
+
+    def _tell(self, message: object) -> None:
+        self.telling.do(partial(self.run.send, message))
+
+    def _in_background(self, decide: Callable[[], Sequence[object]]) -> None:
+        """Have `Control` decide, then deploy that, and then send the run what `decide` returned."""
+
+        def job() -> Callable[[], None]:
+            answers = decide()
+            return partial(self._deploy, self.control.news(), *answers)
+
+        self.deciding.do(job)
+
     def _post(self, content: object) -> None:
         self.send_event(self.name, Message(content))
 
     @fatal
     def _listen(self) -> None:
-        channels = [self.run.connection, self.engine]
+        channels: list[Any] = [self.run, self.engine, self.deciding]
         while True:
             for ready in select.select(channels, [], [])[0]:
                 try:
-                    self._post(self.engine.recv() if ready is self.engine else self.run.recv())
+                    self._post(ready.recv())
                 except (EOFError, ConnectionError):  # the run names whoever died
                     if ready is not self.engine:
                         self.logger.info("The run is over.")
@@ -127,16 +154,19 @@ class NoccApp(RyuApp):
         elif isinstance(content, Progress):
             self.progress = content
             if self.is_deploying and not self.switches.are_busy:
-                self._deploy()
+                self._deploy(Decided([], []))
+        elif isinstance(content, messages.AddHost):
+            self.deployment.add_host(content.node)
+            self._deploy(Decided([], []), messages.Reply())
         else:
-            self._deploy(self._answer(content))
+            self._in_background(lambda: [self._answer(content)])
 
     def _decide(self) -> None:
         for node in self.setup.hosts:
             self.deployment.add_host(node)
         if self.setup.services is None:
             self.control.admit_scenario()
-            self.run.send(self.control.news())
+            self._tell(self.control.news())
         else:
             self.control.resume(self.setup.services, self._now_ns())
             self.logger.info("Resumed with %d demands.", len(self.setup.services))
@@ -148,23 +178,26 @@ class NoccApp(RyuApp):
         try:
             if isinstance(request, messages.Admit):
                 return messages.Reply(self._admit(request, timing))
-            if isinstance(request, messages.Withdraw):
-                return messages.Reply(self.control.withdraw(request.name, timing))
+            assert isinstance(request, messages.Withdraw)
+            return messages.Reply(self.control.withdraw(request.name, timing))
         except InputError as error:
             return messages.Reply(error=error)
-        assert isinstance(request, messages.AddHost)
-        self.deployment.add_host(request.node)
-        return messages.Reply()
 
     def _admit(self, request: messages.Admit, timing: Timing) -> int:
         def soonest_ns(periods: int) -> int:
             return self._now_ns(_REQUEST_LEAD_NS + _LEAD_A_PERIOD_NS * periods)
 
-        return self.control.request(read_request(request, self.network, soonest_ns), timing).id
+        def check_in_time(admission: Admission) -> None:
+            if admission.demand.start_ns < self._now_ns(_REPAIR_LEAD_NS):
+                took = spoken_ms(self._now_ns() - timing.now_ns)
+                cause = f"routing it took {took}, and its start has passed meanwhile"
+                raise InputError(request.document.place("start_ms"), cause, "Give a later time.")
 
-    def _deploy(self, *then: object) -> None:
+        demands = read_request(request, self.network, soonest_ns)
+        return self.control.request(demands, timing, request.probe_ports, check_in_time).id
+
+    def _deploy(self, news: Decided, *then: object) -> None:
         """Send the switches their changes. Sources hear of a period once its gates are open."""
-        news = self.control.news()
         now_ns = max(self.progress.now_ns, self._now_ns())
         changes = self.deployment.advance(self.progress._replace(now_ns=now_ns))
 
@@ -173,9 +206,9 @@ class NoccApp(RyuApp):
                 with contextlib.suppress(ConnectionError):
                     self.engine.send(changes.update)
             if any(news):
-                self.run.send(news)
+                self._tell(news)
             for message in then:
-                self.run.send(message)
+                self._tell(message)
             for event in news.events:
                 self.logger.info("%s", event)
 
@@ -199,7 +232,7 @@ class NoccApp(RyuApp):
             for port in list(datapath.ports.values()):
                 self._see_port(node, port)
             if len(self.switches.datapaths) == len(self.network.nodes):
-                self.run.send(messages.Connected())
+                self._tell(messages.Connected())
                 if not self.is_deploying:
                     self.is_deploying = True
                     first = Changes([], [], self.first_update)
@@ -209,9 +242,7 @@ class NoccApp(RyuApp):
 
     def _note(self, kind: str, node: int) -> None:
         if self.is_deploying and self.clock:
-            self.run.send(
-                Decided([], [], [Event(self._now_ns(), kind, (self.network.nodes[node],))])
-            )
+            self._tell(Decided([], [Event(self._now_ns(), kind, (self.network.nodes[node],))]))
 
     @handler.set_ev_cls(ofp_event.EventOFPPortStatus, handler.MAIN_DISPATCHER)
     @fatal
@@ -229,13 +260,17 @@ class NoccApp(RyuApp):
     def _repair(self, *then: object) -> None:
         self.is_gathering = False
         failed = self.control.maintenance.reported_links()
-        self.control.set_failed(failed, self._timing(_REPAIR_LEAD_NS))
-        self._deploy(*then)
-        hub.spawn_after(_FINISH_AFTER_S, self._post, self._finish_repairs)
 
-    def _finish_repairs(self) -> None:
+        def begin() -> Sequence[object]:
+            self.control.set_failed(failed, self._timing(_REPAIR_LEAD_NS))
+            return then
+
+        self._in_background(begin)
+        hub.spawn_after(_FINISH_AFTER_S, self._in_background, self._finish_repairs)
+
+    def _finish_repairs(self) -> Sequence[object]:
         self.control.finish_repairs(self._timing(_REPAIR_LEAD_NS))
-        self._deploy()
+        return ()
 
     @handler.set_ev_cls(ofp_event.EventOFPBarrierReply, handler.MAIN_DISPATCHER)
     @fatal

@@ -2,6 +2,7 @@
 
 import io
 import pickle
+import threading
 from multiprocessing.connection import Connection
 from typing import Any
 
@@ -14,7 +15,12 @@ class Channel:
     """A connection that leaves the network out of its messages, since both ends have it."""
 
     def __init__(self, connection: Connection, network: Network) -> None:
-        self.connection, self._network = connection, network
+        self._connection, self._network = connection, network
+        self._sending = threading.Lock()
+
+    def fileno(self) -> int:
+        """The descriptor that is readable while a message waits."""
+        return self._connection.fileno()
 
     def send(self, message: object) -> None:
         """Send a message, with a placeholder wherever it refers to the network."""
@@ -25,7 +31,8 @@ class Channel:
                 return 0 if value is network else None
 
         Pickler(buffer, pickle.HIGHEST_PROTOCOL).dump(message)
-        self.connection.send_bytes(buffer.getbuffer())
+        with self._sending:
+            self._connection.send_bytes(buffer.getbuffer())
 
     def recv(self) -> Any:
         """Receive a message, with this end's network in place of each placeholder."""
@@ -35,4 +42,4 @@ class Channel:
             def persistent_load(self, _id: object) -> Network:
                 return network
 
-        return Unpickler(io.BytesIO(self.connection.recv_bytes())).load()
+        return Unpickler(io.BytesIO(self._connection.recv_bytes())).load()

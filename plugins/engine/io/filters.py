@@ -7,10 +7,10 @@ classifies every frame, whichever socket it came by.
 import struct
 from collections.abc import Iterable
 
-from orbitgate.controller.planning.services import Claim
 from orbitgate.controller.wire import frames
 from orbitgate.controller.wire.numbering import switch_id
 from orbitgate.controller.wire.probe import FLAGS_AT, HEADER_BYTES, MAGIC, SCHEDULED
+from orbitgate.controller.wire.rules import Claim
 
 PROBES, CLAIMED, BEST_EFFORT = LANES = range(3)
 INSTRUCTION = struct.Struct("HBBI")

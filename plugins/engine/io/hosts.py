@@ -10,7 +10,7 @@ import numpy as np
 
 from orbitgate.base.arrays import Ints, Records, records
 from orbitgate.base.jit import inline
-from orbitgate.controller.planning.services import Claim
+from orbitgate.controller.wire.rules import Claim
 from orbitgate.plugins.engine.io import filters
 from orbitgate.plugins.engine.io.batches import Batches, new_batches, send_batch
 from orbitgate.plugins.engine.io.sockets import (

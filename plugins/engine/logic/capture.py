@@ -1,6 +1,7 @@
 """pcapng blocks: one interface for each direction of each link, stamped in modelled time."""
 
 import struct
+from mmap import mmap
 
 from orbitgate.base.jit import inline
 from orbitgate.controller.wire.frames import copy, write
@@ -23,6 +24,14 @@ def file_header(network: Network) -> bytes:
         options = _option(_IF_NAME, name) + _option(_IF_TSRESOL, bytes([9]))
         blocks.append(_block(_INTERFACE, struct.pack("!HHI", _LINKTYPE_ETHERNET, 0, 0) + options))
     return b"".join(blocks)
+
+
+def whole_blocks(data: mmap) -> int:
+    """How many of a capture's first bytes make up whole blocks."""
+    at, length_of = 0, struct.Struct("!4xI").unpack_from
+    while at + 8 <= len(data) and 0 < (length := length_of(data, at)[0]) <= len(data) - at:
+        at += length
+    return at
 
 
 def _option(code: int, value: bytes) -> bytes:

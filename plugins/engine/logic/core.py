@@ -5,8 +5,9 @@
 
 from orbitgate.base.heap import first_key, pop
 from orbitgate.base.jit import inline, kernel
-from orbitgate.controller.wire.frames import DST_MAC, is_sound
+from orbitgate.controller.wire.frames import DST_MAC, ETHERNET_BYTES, is_sound, scheduled_period
 from orbitgate.controller.wire.numbering import HOST_PORT, SERVICE_TAG
+from orbitgate.controller.wire.probe import NO_PERIOD
 from orbitgate.plugins.engine.logic.capture import capture_has_room
 from orbitgate.plugins.engine.logic.ingress import admit
 from orbitgate.plugins.engine.logic.ports import deliver, leave_switch, work
@@ -19,7 +20,10 @@ from orbitgate.plugins.engine.logic.tickets import enter_switch, has_room, redee
 def from_host(engine: Engine, slot: int, node: int, now_ns: int, now_at: int) -> None:
     """Take in the frame in `slot`, which a node's host has sent."""
     engine.status[0].from_hosts += 1
-    if is_sound(engine.data[slot], engine.frames[slot].length):
+    data, length = engine.data[slot], engine.frames[slot].length
+    if is_sound(data, length):
+        if scheduled_period(data, ETHERNET_BYTES, length) != NO_PERIOD:
+            engine.status[0].probes_from_hosts += 1
         start_journey(engine, slot, node, now_ns)
         enter_switch(engine, slot, HOST_PORT, now_at)
     else:

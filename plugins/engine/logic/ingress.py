@@ -3,9 +3,9 @@
 from orbitgate.base.arrays import Bytes, Records
 from orbitgate.base.jit import inline, subroutine
 from orbitgate.controller.nocc.deployment import GRACE_NS
+from orbitgate.controller.planning.forwarding import ForwardingEntry
 from orbitgate.controller.wire.best_effort import NO_WAY
 from orbitgate.controller.wire.encapsulation import MAX_SEGMENTS, header_bytes, push_header
-from orbitgate.controller.wire.forwarding import ForwardingEntry
 from orbitgate.controller.wire.frames import (
     DST_MAC,
     ETHERNET_BYTES,
@@ -63,11 +63,11 @@ def admit(engine: Engine, slot: int, now_at: int) -> None:
     if length > ETHERNET_BYTES + TRUNK_MTU:
         drops.malformed += 1
         return free_slot(engine, slot)
-    if 8 * length > entry.bits_left:
+    if entry.bits_spent + 8 * length > entry.bits:
         drops.policed += 1
         return free_slot(engine, slot)
 
-    entry.bits_left -= 8 * length
+    entry.bits_spent += 8 * length
     if is_probe:
         frame.service, frame.period = service, period
         frame.seq = probe_seq(data, ETHERNET_BYTES)

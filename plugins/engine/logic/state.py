@@ -1,4 +1,4 @@
-"""The link engine's memory. A frame lives in a numbered slot, from receipt to sending."""
+"""The link engine's memory: frames in numbered slots, its counters, and its causes of drops."""
 
 from collections.abc import Iterable
 from enum import IntEnum
@@ -10,9 +10,9 @@ from orbitgate.base.arrays import Bytes, Ints, Record, Records, records, records
 from orbitgate.base.heap import HeapEntry, push
 from orbitgate.base.jit import inline
 from orbitgate.base.units import NEVER
+from orbitgate.controller.planning.forwarding import ForwardingTable, combine
 from orbitgate.controller.wire.best_effort import Trees, no_trees
 from orbitgate.controller.wire.encapsulation import MAX_SEGMENTS, SRV6, Encapsulation
-from orbitgate.controller.wire.forwarding import ForwardingTable, combine
 from orbitgate.controller.wire.frames import ETHERNET_BYTES, TRUNK_MTU
 from orbitgate.controller.wire.numbering import FIRST_LINK_PORT, Ports
 from orbitgate.controller.wire.segments import SID_BYTES
@@ -26,6 +26,7 @@ WINDOW = 1024
 """The most frames from links that may be inside the switches at once."""
 TICKETS = 1 << 14
 _MOST_SERVICES = 1 << 20
+DELIVERIES_AT_ONCE = 1 << 12
 MOST_TAPS = 16
 NONE = -1
 """In place of a link, a service or a tap: there is none."""
@@ -147,6 +148,7 @@ class Status(Record):
     admitted: int
     out_of_order: int
     from_hosts: int
+    probes_from_hosts: int
     to_hosts: int
     best_effort_passes: int
     """The passes through switches that best effort has been granted, until I/O resets this."""
@@ -249,7 +251,7 @@ def new_engine(
         transmitters=transmitters,
         stored_bits=np.zeros(len(network.nodes), np.int64),
         outgoing=records(4 * BATCH, Outgoing),
-        deliveries=records(1 << 12, Delivery),
+        deliveries=records(DELIVERIES_AT_ONCE, Delivery),
         capture=np.zeros(1 << 20 if capture else 0, np.uint8),
         drops=records(1, Drops),
         status=status,

@@ -10,8 +10,8 @@ import pytest
 from orbitgate.controller.nocc.control import Control
 from orbitgate.controller.nocc.deployment import Deployment, Progress
 from orbitgate.controller.nocc.register import Timing
+from orbitgate.controller.planning.forwarding import combine
 from orbitgate.controller.wire.encapsulation import SRV6
-from orbitgate.controller.wire.forwarding import combine
 from orbitgate.topologies import Demand, InputError
 from orbitgate.topologies.outages import links_of
 from tests.support.scenarios import MS, chain, contact, demand, load, random_scenario, scenario
@@ -50,13 +50,12 @@ class Nocc:
     def fail(self, at_ms, *failures):
         links = [link for nodes in failures for link in links_of(self.network, nodes)]
         self.control.set_failed(links, at(at_ms))
-        previews = self.pass_on().previews
+        self.pass_on()
         self.control.finish_repairs(at(at_ms))
         self.pass_on()
-        return previews
 
     def request(self, one, at_ms=0):
-        self.control.request(one, at(at_ms))
+        self.control.request([one], at(at_ms))
         return self.pass_on().services[-1]
 
     def withdraw(self, name, at_ms=0):
@@ -89,11 +88,10 @@ def burst(name, size_mbit=5, source="a", destination="b", **keys):
 def test_a_failure_moves_the_periods_that_it_hits_and_nothing_else(strategy):
     nocc = Nocc(scenario(SQUARE, [steady("hit"), steady("other", "x", "y")], 8), strategy)
     other = nocc.services["other"]
-    ((_, first, hop_counts),) = nocc.fail(100, "bd")
+    nocc.fail(100, "bd")
     assert nocc.paths("hit") == ["bd"] * 5 + ["cd"] * 393
     assert nocc.services["other"] is other
     assert nocc.events == [("seen_down", "b", "d"), ("rerouted", "hit")]
-    assert (first, hop_counts.tolist()) == (5, [2] * 150)
 
 
 def test_a_demand_without_a_way_is_stranded_until_the_repair():

@@ -9,9 +9,8 @@ from hypothesis import strategies as st
 from scapy.layers.inet import TCP, UDP
 
 from orbitgate.controller import plan
-from orbitgate.controller.planning.services import Claim
 from orbitgate.controller.wire.numbering import HOST_PORT
-from orbitgate.controller.wire.rules import BEST_EFFORT, Rule
+from orbitgate.controller.wire.rules import BEST_EFFORT, Claim, Rule
 from orbitgate.plugins.engine.io import filters, sockets
 from orbitgate.plugins.scapy import Probe
 from tests.support.bench import Bench, host_frame

@@ -18,7 +18,8 @@ class ForwardingEntry(Record):
     service: int
     period: int
     due_ns: int
-    bits_left: int
+    bits: int
+    bits_spent: int
     first_segment: int
     segment_count: int
 
@@ -44,7 +45,7 @@ def table_for(service: Service, ports: Ports, periods: range) -> ForwardingTable
     entries = records(len(periods), ForwardingEntry)
     entries["service"], entries["period"] = service.id, periods
     entries["due_ns"] = admission.demand.start_ns + admission.demand.period_ns * entries["period"]
-    entries["bits_left"] = admission.demand.size_bits
+    entries["bits"] = admission.booked_bits[periods.start : periods.stop]
     routed = hop_counts > 0
     entries["segment_count"] = np.where(routed, hop_counts + 1, 0)
     ends = np.cumsum(entries["segment_count"])
@@ -85,7 +86,7 @@ def combine(tables: Iterable[ForwardingTable], due_from_ns: int = 0) -> Forwardi
     entries = joined(entry_parts, ForwardingEntry)
     entries = entries[np.lexsort((entries["period"], entries["service"]))]
     twins = np.flatnonzero((np.diff(entries["service"]) == 0) & (np.diff(entries["period"]) == 0))
-    entries["bits_left"][twins + 1] = entries["bits_left"][twins]
+    entries["bits_spent"][twins + 1] = entries["bits_spent"][twins]
     entries = entries.take(np.delete(np.arange(len(entries)), twins))
     counts = entries["segment_count"]
     starts = np.cumsum(counts) - counts

@@ -9,11 +9,15 @@ from orbitgate.base.arrays import Ints
 from orbitgate.base.errors import InputError
 from orbitgate.base.units import spoken_mbit
 from orbitgate.controller.planning.admission import Admission
-from orbitgate.controller.planning.services import Preview, Service
+from orbitgate.controller.planning.services import Service
 from orbitgate.controller.routing.workspace import last_hops_of
-from orbitgate.controller.wire.encapsulation import MAX_SEGMENTS, SRV6, Encapsulation, header_bytes
-from orbitgate.controller.wire.frames import ETHERNET_BYTES
-from orbitgate.controller.wire.probe import HEADER, IPV6_AND_UDP_BYTES, payload_sizes
+from orbitgate.controller.wire.encapsulation import (
+    MAX_SEGMENTS,
+    SRV6,
+    Encapsulation,
+    overhead_bytes,
+)
+from orbitgate.controller.wire.probe import HEADER, payload_sizes
 
 
 @dataclass(frozen=True)
@@ -22,7 +26,6 @@ class Traffic:
 
     service: Service
     encapsulation: Encapsulation = SRV6
-    preview: Preview | None = None
 
     @property
     def has_probes(self) -> bool:
@@ -31,21 +34,21 @@ class Traffic:
 
     @property
     def burst_bytes(self) -> int:
-        """What each burst takes on a link."""
-        return self.service.admission.demand.size_bits // 8
+        """What each burst is cut from: its size on a link, or else its payload."""
+        demand = self.service.demand
+        return demand.size_bits // 8 if demand.payload_bytes is None else demand.payload_bytes
 
     @cached_property
     def overhead_bytes(self) -> Ints:
-        """By period, the headers of one packet on its first link."""
-        hop_counts = self.service.hop_counts.copy()
-        if self.preview:
-            _, first, changed = self.preview
-            hop_counts[first : first + len(changed)] = changed
-        hops = range(hop_counts.max(initial=0) + 1)
-        added_bytes: Ints = np.array(
-            [header_bytes(self.encapsulation, count + 1) for count in hops]
-        )
-        return (ETHERNET_BYTES + added_bytes + IPV6_AND_UDP_BYTES)[hop_counts]
+        """By period, the headers of each packet that count towards `burst_bytes`."""
+        service = self.service
+        if service.demand.payload_bytes is not None:
+            return np.zeros(service.periods, int)
+        cut_hops = service.admission.cut_hops[: service.periods]
+        hop_counts = np.where(cut_hops, cut_hops, service.hop_counts)
+        lengths = range(hop_counts.max(initial=0) + 1)
+        overheads: Ints = np.array([overhead_bytes(self.encapsulation, hops) for hops in lengths])
+        return overheads[hop_counts]
 
     @cached_property
     def packet_counts(self) -> Ints:
@@ -84,9 +87,11 @@ def check_on_wire(encapsulation: Encapsulation, admission: Admission) -> None:
     if waits > encapsulation.longest_wait_cycles:
         cause = f"it waits at one node for {waits} cycles, and an MPLS label here reaches only "
         raise InputError(place, f"{cause}{encapsulation.longest_wait_cycles}", "Use --encap srv6.")
-    for overhead in np.unique(traffic.overhead_bytes).tolist():
+    for overhead in filter(None, np.unique(traffic.overhead_bytes).tolist()):
         sizes = payload_sizes(traffic.burst_bytes, overhead)
         if sizes[-1] < HEADER.size:
             least = spoken_mbit(8 * len(sizes) * (overhead + HEADER.size))
             cause = "its burst is smaller than the headers that it needs on its route"
-            raise InputError(place, cause, f"Raise size_mbit to at least {least}.")
+            raise InputError(
+                place, cause, f"Raise size_mbit to at least {least}, or give payload_bytes."
+            )

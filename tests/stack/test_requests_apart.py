@@ -1,0 +1,40 @@
+"""One request harms no other demand, and leaves nothing behind."""
+
+import os
+
+from orbitgate import emulate
+from tests.support.command import orbitgate
+from tests.support.live import eventually, steady
+from tests.support.scenarios import chain, save, scenario
+
+SMALL = {"source": "a", "destination": "b", "payload_bytes": 100, "deadline_ms": 50}
+
+
+def test_probes_keep_off_a_programs_port_and_give_their_own_back():
+    def script(net):
+        def ports():
+            return {row.split()[3] for row in net.run("b", "ss -Hlun").stdout.splitlines()}
+
+        program = net.popen("b", "orbitgate receive --port 20000 --duration-s 30 >/dev/null")
+        eventually(lambda: ports() == {"*:20000"})
+        net.request(name="brief", **SMALL, rate_hz=50, duration_s=0.2, both_ways=True)
+        net.request(name="long", **SMALL, rate_hz=50)
+        refused = net.request(name="hasty", **SMALL | {"deadline_ms": 1})
+        during = ports()
+        net.withdraw("long")
+        eventually(lambda: ports() == {"*:20000"})
+        return during, refused["accepted"], program.poll()
+
+    done = emulate(scenario(chain("ab", 6), [], 60), script)
+    assert done.value == ({"*:20000", "*:20001", "*:20002"}, False, None)
+    there, back, *_ = done.results["demands"]
+    assert (back["source"], there["received"], back["received"]) == ("b", 10, 10)
+    assert not any(done.results["drops"].values())
+
+
+def test_a_port_for_the_api_names_no_file(tmp_path):
+    (tmp_path / "0").write_text("mine")
+    source = save(scenario(chain("ab", 6), [steady("f", "a", "b")], 0.2), tmp_path)
+    caller = os.environ | {"SUDO_UID": "54321", "SUDO_GID": "54322"}
+    orbitgate("run", source, "--out", "out", "--api", "0", env=caller, cwd=tmp_path)
+    assert (tmp_path / "0").stat().st_uid == os.getuid()
