@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.support.scenarios import load_beside
+
 SHARED = Path(__file__).parents[2].parent / "shared/data"
 needs_outside_data = pytest.mark.skipif(
     not SHARED.is_dir(), reason="the outside data sets are not part of the project"
@@ -44,6 +46,14 @@ def shell(planes=6, per_plane=11, spacing_deg=31.6, prefix="S", first=1, **more)
     ]
 
 
+def read(folder, content, files=None, duration_s=None, **network):
+    """A scenario whose elements are this content."""
+    scenario = {"network": {"elements": "sky", **network}}
+    if duration_s:
+        scenario |= {"duration_s": duration_s, "cycle_ms": 1000}
+    return load_beside(folder, {"sky": content} | (files or {}), scenario)
+
+
 def as_tle(elements, named=True):
     lines = []
     for one in elements:
@@ -68,6 +78,15 @@ def as_json(elements):
 
 def as_csv(elements):
     return "\n".join(",".join(map(str, row)) for row in [elements[0], *map(dict.values, elements)])
+
+
+def as_kvn(elements):
+    units = {"MEAN_MOTION": " [rev/day]", "INCLINATION": " [deg]", "BSTAR": " [1/ER]"}
+    return "\n".join(
+        "CCSDS_OMM_VERS = 2.0\nCOMMENT made up\n"
+        + "".join(f"{key:18} = {value}{units.get(key, '')}\n" for key, value in one.items())
+        for one in elements
+    )
 
 
 def as_xml(elements):

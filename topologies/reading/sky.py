@@ -91,9 +91,14 @@ class SkyReader:
             raise InputError(name, f"every satellite has decayed by {epoch:%Y-%m-%d}", remedy)
         if max(ages) >= _STALE:
             self.warnings.append(f"{name}: {stale}. Their positions may be far off.")
+        if shared := chooser.catalogue.shared_numbers:
+            numbers = ", ".join(map(str, list(shared)[:5])) + (", ..." if len(shared) > 5 else "")
+            self.warnings.append(
+                f"{name}: {sum(shared.values()):,} objects share a catalogue number ({numbers}), "
+                "which is taken as a placeholder: each is kept as a satellite of its own."
+            )
         place = self.place("network", "shell" if self.spec.shell else "isls")
         fleet = chooser.choose(self.spec.isls == "grid", self.spec.shell, place)
-        fleet.file_order = [one.name for one in listed]
         self._check_size(len(fleet.names), "elements")
         for reason, names in fleet.left_out.items():
             more = ", ... (`orbitgate network` names them all)" if len(names) > 20 else ""

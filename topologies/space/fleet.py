@@ -1,6 +1,6 @@
 """Chooses a network's satellites from published elements, and accounts for all the others."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -10,7 +10,10 @@ import numpy as np
 from orbitgate.base.arrays import Floats, Ints
 from orbitgate.base.errors import InputError
 from orbitgate.topologies.schema.keys import ShellSpec
-from orbitgate.topologies.space.geometry import AIR_KM, EARTH_RADIUS_KM, Locate
+from orbitgate.topologies.space.catalogue import catalogue_of
+from orbitgate.topologies.space.decay import has_decayed
+from orbitgate.topologies.space.geometry import Locate
+from orbitgate.topologies.space.grid import grid
 from orbitgate.topologies.space.orbits import Elements, Orbits
 from orbitgate.topologies.space.shells import (
     Census,
@@ -18,9 +21,10 @@ from orbitgate.topologies.space.shells import (
     Shell,
     ShellSummary,
     find_shells,
-    grid,
+    goes_round,
     shell_of,
     take_census,
+    without_strays,
 )
 
 _NEAR_KM, _NEAR_DEG = 25, 1
@@ -47,94 +51,85 @@ class FleetChooser:
     def __init__(self, listed: Sequence[Elements], epoch: datetime, duration_s: float) -> None:
         self._epoch = epoch
         self._left_out: dict[str, list[str]] = defaultdict(list)
-        self.elements = _with_own_names(self._each_once(listed))
-        everything = np.arange(len(self.elements))[:, None]
-        tracks = Orbits(self.elements, epoch).locate(everything, np.linspace(0, duration_s, 3))
-        flies = np.all(np.linalg.norm(tracks, axis=-1) > EARTH_RADIUS_KM + AIR_KM, axis=1)
-        self._leave_out("decayed", np.flatnonzero(~flies))
-        self.elements = [self.elements[index] for index in np.flatnonzero(flies)]
+        self.catalogue = catalogue_of(listed, epoch)
+        if self.catalogue.repeated:
+            self._left_out["repeated"] += self.catalogue.repeated
+        self.elements: list[Elements] = []
+        for one in self.catalogue.satellites:
+            age_s = (epoch - one.epoch).total_seconds()
+            if has_decayed(one, age_s, age_s + duration_s):
+                self._left_out["decayed"].append(one.name)
+            else:
+                self.elements.append(one)
 
     def choose(self, wants_grid: bool, wanted: ShellSpec | None, place: str) -> Fleet:
         """The fleet of the wanted shells. `place` is where the scenario selects one, or would."""
-        orbits = Orbits(self.elements, self._epoch)
         if not self.elements or not (wants_grid or wanted):
-            return Fleet(
-                [one.name for one in self.elements], orbits.locate, left_out=self._left_out
-            )
+            return self._fleet(self.elements)
+        orbits = Orbits(self.elements, self._epoch)
         inclinations_deg = np.array([one.inclination_deg for one in self.elements])
         census = take_census(orbits.locate, inclinations_deg, orbits.altitudes_km)
         found = find_shells(census)
-        shells = _selected(census, found, wanted, place)
+        shells = _selected(census, found, wanted, wants_grid)
+        if not shells:
+            raise _no_shell(found, wants_grid and not wanted, place)
         kept = np.sort(np.concatenate([shell.satellites for shell in shells]))
         rest = np.setdiff1d(np.arange(len(self.elements)), kept)
         for reason, groups in (
             ("in no plane", [shell.strays for shell in shells]),
-            (
-                "in another shell",
-                [one for shell in found for one in (shell.satellites, shell.strays)],
-            ),
+            ("in another shell", [shell.members for shell in found]),
             ("in no shell (climbing, descending or spare)", [rest]),
         ):
             these = np.intersect1d(rest, np.concatenate([rest[:0], *groups]))
             self._leave_out(reason, these)
             rest = np.setdiff1d(rest, these)
 
-        elements = [self.elements[index] for index in kept]
-        locate = Orbits(elements, self._epoch).locate
-        fleet = Fleet([one.name for one in elements], locate, left_out=self._left_out)
+        fleet = self._fleet([self.elements[index] for index in kept])
         number = {index: node for node, index in enumerate(kept.tolist())}
         for shell in shells:
-            along, across = grid(census, shell)
+            along, across = grid(census, shell) if wants_grid else ([], [])
             fleet.along += [(number[a], number[b]) for a, b in along]
             fleet.across += [(number[a], number[b]) for a, b in across]
             planes = [[self.elements[index].name for index in plane] for plane in shell.planes]
             fleet.shells.append(ShellSummary(shell.inclination_deg, shell.altitude_km, planes))
         return fleet
 
-    def _each_once(self, listed: Sequence[Elements]) -> list[Elements]:
-        """Of an object's several sets of elements, the one that is nearest in time."""
-        best: dict[object, Elements] = {}
-        for position, one in enumerate(listed):
-            key = position if one.number is None else (one.name, one.number)
-            if key in best:
-                self._left_out["repeated"].append(one.name)
-            best[key] = min(best.get(key, one), one, key=lambda e: abs(e.epoch - self._epoch))
-        return list(best.values())
+    def _fleet(self, elements: list[Elements]) -> Fleet:
+        names, locate = [one.name for one in elements], Orbits(elements, self._epoch).locate
+        return Fleet(names, locate, left_out=self._left_out, file_order=self.catalogue.file_order)
 
     def _leave_out(self, reason: str, indices: Ints) -> None:
         if len(indices):
             self._left_out[reason] += [self.elements[index].name for index in indices]
 
 
-def _with_own_names(elements: list[Elements]) -> list[Elements]:
-    counts = Counter(one.name for one in elements)
-    return [
-        one._replace(name=f"{one.name} ({one.number or position})") if counts[one.name] > 1 else one
-        for position, one in enumerate(elements, 1)
-    ]
-
-
 def _selected(
-    census: Census, found: list[Shell], wanted: ShellSpec | None, place: str
+    census: Census, found: list[Shell], wanted: ShellSpec | None, wants_grid: bool
 ) -> list[Shell]:
+    """The shells that `wanted` selects. Without a grid, a satellite needs no plane."""
     if wanted is None:
-        shells = found
-    elif wanted.within_km is not None or wanted.within_deg is not None:
-        misfit = _misfit(census.inclination_deg, census.altitude_km, wanted)
-        shells = [shell for shell in [shell_of(census, np.flatnonzero(misfit <= 1))] if shell]
-    else:
-        misfits = [_misfit(shell.inclination_deg, shell.altitude_km, wanted) for shell in found]
-        near = [shell for shell, misfit in zip(found, misfits, strict=True) if misfit <= 1]
-        is_nearest = bool(near) and wanted.altitude_km is not None
-        shells = [_nearest(near, wanted)] if is_nearest else near
-    if shells:
-        return shells
+        return found
+    shells: list[Shell] = []
+    is_band = wanted.within_km is not None or wanted.within_deg is not None
+    if not is_band:
+        shells = [s for s in found if _misfit(s.inclination_deg, s.altitude_km, wanted) <= 1]
+        if shells and wanted.altitude_km is not None:
+            shells = [_nearest(shells, wanted)]
+    if is_band or not (shells or wants_grid):
+        members = np.flatnonzero(_misfit(census.inclination_deg, census.altitude_km, wanted) <= 1)
+        shells = [shell_of(census, members)] if len(members) else []
+    if wants_grid:
+        return [shell for shell in shells if goes_round(census, shell)]
+    return [without_strays(census, shell) for shell in shells]
+
+
+def _no_shell(found: list[Shell], is_default: bool, place: str) -> InputError:
+    if is_default:
+        cause = "no plane of three satellites goes round the Earth, so there is no grid"
+        return InputError(place, cause, "Give isls as a CSV of links, or as none.")
     listed = ", ".join(f"{s.inclination_deg:.2f}° at {s.altitude_km:.0f} km" for s in found)
-    raise InputError(
-        place,
-        "no shell matches" if found else "no three satellites share an orbit, so there is no grid",
-        f"The shells are {listed}." if found else "Give isls as a CSV of links, or as none.",
-    )
+    remedy = "The file has none. Remove shell, or widen its band and give isls as a CSV or as none."
+    return InputError(place, "no shell matches", f"The shells are {listed}." if found else remedy)
 
 
 def _misfit(

@@ -12,7 +12,7 @@ from sgp4.api import WGS72, Satrec
 
 from orbitgate.base.arrays import Floats, Ints
 
-_DAY_S = 86_400
+DAY_S = 86_400
 _SGP4_EPOCH = datetime(1949, 12, 31, tzinfo=UTC)
 
 
@@ -71,7 +71,7 @@ class Orbits:
         for satellite, rows in zip(distinct.tolist(), np.split(order, starts[1:]), strict=False):
             model = self._models[satellite]
             age_s = (self.epoch - self.elements[satellite].epoch).total_seconds()
-            days = model.jdsatepochF + (age_s + times_s[rows]) / _DAY_S
+            days = model.jdsatepochF + (age_s + times_s[rows]) / DAY_S
             faults, found, _ = model.sgp4_array(np.full(len(rows), model.jdsatepoch), days)
             positions[rows] = np.where(faults[:, None], np.nan, found)
         return positions.reshape(*satellites.shape, 3)

@@ -69,9 +69,9 @@ class Sky:
         margin_km = _MOST_KM_PER_S * PASS_STEP_S / 2
         if count:
             tracks = self.locate(np.arange(self.satellites)[:, None], times_s)
-            reach_km = self.in_view.reach_km(
-                np.linalg.norm(tracks, axis=-1).max(axis=1) + margin_km
-            )
+            # The last sample is past the modelled time, and a satellite may have decayed by then.
+            highest_km = np.nanmax(np.linalg.norm(tracks, axis=-1), axis=1)
+            reach_km = self.in_view.reach_km(highest_km + margin_km)
         for station in range(self.satellites, self.satellites + count):
             sight = tracks - self.locate(np.array(station), times_s)
             is_near = np.einsum("...i,...i", sight, sight) <= (reach_km[:, None] + margin_km) ** 2

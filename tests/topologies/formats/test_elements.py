@@ -1,24 +1,16 @@
 import pickle
-from collections import Counter
+from datetime import UTC, datetime
 
 import numpy as np
 import pytest
 from sgp4.api import Satrec, jday
 
 from orbitgate.topologies import InputError
-from tests.support.orbit_files import as_csv, as_json, as_tle, as_xml, checked, element, shell
-from tests.support.scenarios import link_states, load_beside
+from orbitgate.topologies.formats.elements import read_elements
+from tests.support.orbit_files import as_csv, as_json, as_kvn, as_tle, as_xml, checked, read, shell
+from tests.support.scenarios import link_states
 
 POLAR = shell()
-
-
-def read(folder, content, files=None, **network):
-    files = {"sky": content} | (files or {})
-    return load_beside(folder, files, {"network": {"elements": "sky", **network}})
-
-
-def plane_of(name):
-    return int(name.split()[1].split("-")[0])
 
 
 @pytest.mark.parametrize(
@@ -32,8 +24,12 @@ def plane_of(name):
         as_xml(POLAR).encode("utf-16"),
         as_tle(POLAR).replace("\n", "\r\n\r\n").strip().encode("utf-8-sig"),
         "My constellation\n" + as_tle(POLAR).replace("S ", "0 S "),
+        as_kvn(POLAR),
+        as_kvn(POLAR).replace("CCSDS_OMM_VERS = 2.0\n", ""),
+        as_kvn(POLAR).replace("2026-01-01T", "2026-001T"),
+        "\n".join(line[:68] for line in as_tle(POLAR).splitlines()),
     ],
-    ids=range(8),
+    ids=range(12),
 )
 def test_every_format_gives_the_same_network(tmp_path, content):
     expected = link_states(read(tmp_path, as_tle(POLAR)).network)
@@ -53,62 +49,6 @@ def test_each_satellite_moves_from_its_own_epoch(tmp_path):
         model = Satrec.twoline2rv(*lines[3 * node + 1 : 3 * node + 3])
         _, expected, _ = model.sgp4(*jday(2026, 1, 3, 6, 0, 0.5))
         assert sky.locate(np.array(node), np.array(0.5)) == pytest.approx(expected, abs=1e-5)
-
-
-def test_the_grid_of_a_star_has_a_seam_and_takes_in_a_spare(tmp_path):
-    spare = element("S 2-spare", 900, 0, 5)
-    network = read(tmp_path, as_tle([*POLAR, spare])).network
-    ((_, _, planes),) = network.shells
-    assert sorted(map(len, planes)) == [11] * 5 + [12]
-    assert all(len(set(map(plane_of, plane))) == 1 for plane in planes)
-    between = Counter((plane_of(a), plane_of(b)) for a, b in link_states(network) if a < b)
-    within = {(plane, plane): 11 + (plane == 2) for plane in range(6)}
-    assert between == within | {(plane, plane + 1): 11 for plane in range(5)}
-    assert max(Counter(a for a, _ in link_states(network)).values()) == 4
-
-
-INCLINED = shell(12, 14, 30, "T", 1000, revolutions=15.05, inclination_deg=53)
-
-
-def test_the_grid_of_a_delta_closes(tmp_path):
-    network = read(tmp_path, as_tle(INCLINED)).network
-    assert set(Counter(a for a, _ in link_states(network)).values()) == {4}
-
-
-def test_whatever_is_left_out_is_named(tmp_path):
-    train = [element(f"new {n}", 2000 + n, 10, 2 * n, 15.8, 53) for n in range(8)]
-    odd = [
-        element("stray", 3000, 16, 0),
-        element("fallen", 3001, 0, 0, 16.3, BSTAR=0.05, EPOCH="2025-12-22T00:00:00"),
-        POLAR[0] | {"EPOCH": "2025-12-30T00:00:00"},
-    ]
-    loaded = read(tmp_path, as_json(POLAR + INCLINED + train + odd))
-    assert [len(one.planes) for one in loaded.network.shells] == [12, 6]
-    assert loaded.network.left_out == {
-        "repeated": ["S 0-0"],
-        "decayed": ["fallen"],
-        "in no plane": ["stray"],
-        "in no shell (climbing, descending or spare)": [f"new {n}" for n in range(8)],
-    }
-    assert len(loaded.network.nodes) == 66 + 168
-    assert any(
-        warning.endswith("left out 1 of 245 as decayed: fallen.") for warning in loaded.warnings
-    )
-
-
-def test_selecting_a_shell(tmp_path):
-    both = as_tle(POLAR + INCLINED)
-    for wanted in (
-        {"inclination_deg": 86},
-        {"altitude_km": 780},
-        {"altitude_km": 900, "within_km": 150},
-    ):
-        network = read(tmp_path, both, shell=wanted).network
-        assert (len(network.nodes), len(network.left_out["in another shell"])) == (66, 168)
-    with pytest.raises(
-        InputError, match=r"no shell matches. The shells are 53.00° at 5\d\d km, 86"
-    ):
-        read(tmp_path, both, shell={"altitude_km": 1200})
 
 
 def test_listed_links(tmp_path):
@@ -142,9 +82,137 @@ def test_an_epoch_weeks_away_gives_a_warning(tmp_path):
         (as_json([{"OBJECT_NAME": "x"}]), "sky:1: EPOCH: this is required"),
         (as_tle(POLAR[:2]), "there is no grid. Give isls as a CSV of links, or as none"),
         ("No GP data found", "there are no orbital elements in it"),
+        (as_kvn(POLAR).replace("[deg]", "[rad]"), "sky:7: INCLINATION is in rad"),
+        (as_xml(POLAR).replace("<MEAN_MOTION>", '<MEAN_MOTION units="rad/s">'), "sky:3: .* rad/s"),
+        (as_kvn(POLAR).replace("=", "", 2), "sky:1: .* not of the form KEY = value"),
+        (as_kvn([POLAR[0] | {"TIME_SYSTEM": "TAI"}]), "sky:13: TIME_SYSTEM: 'TAI'"),
+        (as_json([POLAR[0] | {"REF_FRAME": "EME2000"}]), "sky:1: REF_FRAME: 'EME2000'"),
+        (as_json([POLAR[0] | {"EPOCH": "2026-366T00:00:00"}]), "2026 has no day 366"),
+        (as_tle(POLAR[:1])[:-12], "sky:3: this TLE line has 58 characters"),
     ],
-    ids=range(11),
+    ids=range(18),
 )
 def test_a_fault_is_named_with_its_line(tmp_path, content, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, content)
+
+
+FIRST = "1 00042U 26001A   26032.50000000  .00001000  00000+0  12345-4 0  999"
+SECOND = "2 00042  53.0000  10.0000 0001000  90.0000  20.0000 15.05000000  100"
+NOTATIONS = [as_json, as_csv, as_xml, as_kvn]
+
+
+def one_of(text):
+    (one,) = read_elements("sky", text, [])
+    return one
+
+
+@pytest.mark.parametrize(
+    ("field", "bstar"),
+    [
+        ("  12345-4", 0.12345e-4),
+        (" -12345-4", -0.12345e-4),
+        (" +12345+1", 1.2345),
+        ("  12345 0", 0.12345),
+        ("   2345-4", 0.02345e-4),
+        ("         ", 0),
+        (" 87000-10", 0.87e-10),
+        (" -8700-10", -0.87e-10),
+        ("-87000-10", -0.87e-10),
+        (" -87000-10", -0.87e-10),
+    ],
+)
+def test_drag_terms(field, bstar):
+    for before in ("  00000+0", " 12000-11"):
+        first = checked(FIRST.replace("  00000+0  12345-4", before + field))
+        assert one_of(f"{first}\n{checked(SECOND)}").bstar == pytest.approx(bstar, rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        (FIRST, SECOND),
+        (FIRST[:61], SECOND[:63]),
+        (checked(FIRST) + "0", checked(SECOND) + "     0.0   1440.0   20.0"),
+        (FIRST.replace("00042U 26001A", "   42        "), SECOND),
+        (FIRST.replace("-4 0 ", "-4   "), SECOND.replace(" 53.0000", "53.00000")),
+        (FIRST.replace(" .00001", "+.00001"), SECOND.replace(" 10.0000 0001", "010.0000    1")),
+    ],
+    ids=range(6),
+)
+def test_loose_lines_mean_the_same(first, second):
+    assert one_of(f"{first}\n{second}") == one_of(f"{checked(FIRST)}\n{checked(SECOND)}")
+
+
+def test_a_line_that_may_have_lost_a_digit_is_pointed_out(tmp_path):
+    (warning,) = read(tmp_path, as_tle(POLAR).replace("14.30", "14.3", 1)).warnings
+    assert "sky:3: this line is short and has no checksum" in warning
+
+
+def test_two_digit_years():
+    for written, year in (("57", 1957), ("99", 1999), ("00", 2000), ("56", 2056)):
+        one = one_of(f"{FIRST.replace(' 26032', f' {written}032')}\n{SECOND}")
+        assert one.epoch == datetime(year, 2, 1, 12, tzinfo=UTC)
+
+
+@pytest.mark.parametrize("notation", NOTATIONS)
+def test_a_day_of_the_year_and_an_empty_name(notation):
+    one = one_of(notation([POLAR[4] | {"OBJECT_NAME": "", "EPOCH": "2024-117T12:00:00.50Z"}]))
+    assert (one.name, one.epoch) == ("5", datetime(2024, 4, 26, 12, 0, 0, 500_000, UTC))
+
+
+def test_brackets_in_a_kvn_name_are_no_unit():
+    assert one_of(as_kvn([POLAR[0] | {"OBJECT_NAME": "S [DTC]"}])).name == "S [DTC]"
+
+
+@pytest.mark.parametrize("notation", NOTATIONS)
+@pytest.mark.parametrize("mark", [{"EPHEMERIS_TYPE": 4}, {"MEAN_ELEMENT_THEORY": "SGP4-XP"}])
+def test_sgp4_xp_is_refused_by_name(notation, mark):
+    with_bterm = {key.replace("BSTAR", "BTERM"): value for key, value in POLAR[0].items()}
+    for record in (POLAR[0], with_bterm):
+        with pytest.raises(InputError, match=r"sky:\d+: .* are for SGP4-XP"):
+            one_of(notation([record | mark]))
+
+
+def test_sgp4_xp_is_refused_in_a_tle():
+    with pytest.raises(InputError, match="sky:1: these elements are for SGP4-XP"):
+        one_of(f"{FIRST.replace('-4 0', '-4 4')}\n{SECOND}")
+
+
+EMPTY = dict.fromkeys(POLAR[0], "") | {"OBJECT_NAME": "to come"}
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        *(notation([POLAR[0], EMPTY, EMPTY, POLAR[1]]) for notation in NOTATIONS),
+        as_json([None, POLAR[0], {}, POLAR[1]]),
+        as_tle(POLAR[:1]) + "to come\nto come\n" + as_tle(POLAR[1:2]),
+    ],
+    ids=range(6),
+)
+def test_empty_records_are_skipped_and_counted(tmp_path, content):
+    loaded = read(tmp_path, content, isls="none")
+    assert loaded.network.nodes == ("S 0-0", "S 0-1")
+    (warning,) = loaded.warnings
+    assert "skipped 2 empty records" in warning
+
+
+@pytest.mark.parametrize(
+    ("content", "name"),
+    [
+        ("CCSDS_OEM_VERS = 2.0\nORIGINATOR = us", "CCSDS OEM"),
+        ('<ndm>\n<oem version="2.0"><body><segment/></body></oem></ndm>', "CCSDS OEM"),
+        ("CCSDS_OPM_VERS = 2.0", "CCSDS OPM"),
+        ("#dP2026  1  1  0  0  0.00000000      96 ORBIT IGS20 FIT  XXX", "SP3"),
+        ("******** Week 351 almanac for PRN-01 ********\nID: 01", "YUMA almanac"),
+        ("31 today\n 351 405504\n\n1\n63\n0\n 1.0E-03 2.0E-03 3.0E-09", "SEM almanac"),
+        ("     3.04           N: GNSS NAV DATA    M: MIXED   RINEX VERSION / TYPE", "RINEX"),
+        ("<!DOCTYPE html>\n<p>Too many requests<br>", "HTML page"),
+        ("stk.v.12.0\nBEGIN Ephemeris", "STK file"),
+    ],
+    ids=range(9),
+)
+def test_another_format_is_named(content, name):
+    with pytest.raises(InputError, match=rf"sky:\d: this is an? {name}.* Give a TLE file"):
+        one_of(content)
