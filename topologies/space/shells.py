@@ -34,8 +34,9 @@ _HEIGHT_GAP, _INCLINATION_GAP_DEG = 0.04, 2
 """No shell reaches across an emptiness of this share of its height, or of this inclination."""
 _WIDEST_PLANE_DEG = 30
 _FULL_PLANE = 8
-"""A peak of so many satellites is a plane, and not a chance cluster within one."""
+"""A sharp peak of so many satellites is a plane, and not a chance cluster within one."""
 _MOST = 0.8
+"""The share that counts as nearly all."""
 
 
 class ShellSummary(NamedTuple):
@@ -199,12 +200,16 @@ def _is_complete(census: Census, *parts: Shell) -> bool:
 def _planes(census: Census, members: Ints) -> list[Ints]:
     """The peaks of the ascending node, or the parting at clear gaps that keeps more satellites."""
     best = list(peaks(members, census.node_deg, _NODE_DEG, period=360))
-    if any(len(plane) >= 2 * _FULL_PLANE for plane in best):
+    sure = [
+        plane for plane in best if _is_sharp(census, plane, members) and _is_full(census, plane)
+    ]
+    large = [plane for plane in sure if len(plane) >= 2 * _FULL_PLANE]
+    if any(_width_deg(census, plane) <= 2 * _NODE_DEG.narrow for plane in large):
         return best  # such planes are kept in place, and what lies beside them is on the move
-    full = [int(plane[0]) for plane in best if _is_full(census, plane)]
+    marks = [int(plane[0]) for plane in sure]
     for groups in clear_partings(members, census.node_deg, _NODE_DEG.narrow):
-        widest_deg = max(360 - gaps_deg(np.sort(census.node_deg[one])).max() for one in groups)
-        if widest_deg > _WIDEST_PLANE_DEG or any(np.isin(full, one).sum() > 1 for one in groups):
+        widest_deg = max(_width_deg(census, one) for one in groups)
+        if widest_deg > _WIDEST_PLANE_DEG or any(np.isin(marks, one).sum() > 1 for one in groups):
             break
         # Among planes of three or four satellites, one that is down to two is still a plane.
         is_sparse = len(groups) > 2 and 2 < np.median([len(one) for one in groups]) <= 4
@@ -219,8 +224,19 @@ def _planes(census: Census, members: Ints) -> list[Ints]:
     return best
 
 
+def _width_deg(census: Census, plane: Ints) -> float:
+    return float(360 - gaps_deg(np.sort(census.node_deg[plane])).max())
+
+
+def _is_sharp(census: Census, peak: Ints, members: Ints) -> bool:
+    """Whether a peak of the node has a gap beside it that is well over its own width."""
+    others_deg = census.node_deg[np.setdiff1d(members, peak)]
+    away_deg = np.abs(centred(others_deg - mean_deg(census.node_deg[peak])))
+    return bool(np.all(away_deg > 3 * _width_deg(census, peak)))
+
+
 def _is_full(census: Census, peak: Ints) -> bool:
-    """Whether a peak of the node is a plane in itself: large, or evenly filled."""
+    """Whether a peak of the node is large or evenly filled, as a plane is."""
     widest_deg = gaps_deg(np.sort(census.phase_deg[peak])).max()
     return len(peak) >= _FULL_PLANE or bool(_MOST * widest_deg <= 360 / len(peak))
 

@@ -161,6 +161,10 @@ def test_a_day_of_the_year_and_an_empty_name(notation):
     assert (one.name, one.epoch) == ("5", datetime(2024, 4, 26, 12, 0, 0, 500_000, UTC))
 
 
+def test_a_row_that_begins_like_a_tle_line_is_still_a_row():
+    assert one_of(as_csv([POLAR[0] | {"OBJECT_NAME": "1 A"}])).name == "1 A"
+
+
 def test_brackets_in_a_kvn_name_are_no_unit():
     assert one_of(as_kvn([POLAR[0] | {"OBJECT_NAME": "S [DTC]"}])).name == "S [DTC]"
 

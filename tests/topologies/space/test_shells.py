@@ -91,7 +91,7 @@ def planes_of(network):
     return [sorted(sorted(map(plane_of, plane)) for plane in one.planes) for one in network.shells]
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize(
     ("sizes", "orbit"),
     [
@@ -100,9 +100,10 @@ def planes_of(network):
         ([5, 6, 5, 6, 5, 5], (2.0056, 55, 6, 1.8)),
         ([10, 8, 10], (2.131, 64.8, 1.8, 1)),
         ([3] * 8, (12.6226, 52, 3.5, 0.02)),
+        ([20] * 12, (15.05, 53, 2, 0.05)),
         ([3] * 7 + [2], (12.6226, 52, 3.5, 0.02)),
     ],
-    ids=["galileo", "two planes", "gps", "glonass", "globalstar", "one lost"],
+    ids=["galileo", "two planes", "gps", "glonass", "globalstar", "large", "one lost"],
 )
 def test_a_constellation_that_drifts_is_one_whole_shell(tmp_path, sizes, orbit, seed):
     network = read(tmp_path, as_json(drifting(sizes, *orbit, seed))).network

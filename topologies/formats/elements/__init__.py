@@ -17,7 +17,7 @@ def read_elements(name: str, text: str, warnings: list[str]) -> list[Elements]:
         raise InputError(f"{name}:{line}", f"this is {what}, and not TLE or OMM", _REMEDY)
     if text.lstrip().startswith("<"):
         found, empty = omm.read_omm(omm.xml_records(name, text))
-    elif re.match(r'\s*(\[\s*([{\]]|null)|{\s*["}])', text):
+    elif re.match(r'\s*(\[\s*([{\]]|null)|{\s*["}])', text) or re.search(r'"EPOCH"\s*:', text):
         found, empty = omm.read_omm(omm.json_records(name, text))
     elif re.search(r"^[ \t]*(CCSDS_OMM_VERS|MEAN_MOTION)[ \t]*=", text, re.I | re.M):
         found, empty = omm.read_omm(omm.kvn_records(name, text))

@@ -38,8 +38,8 @@ _DECIMAL = re.compile(r" *[-+]?(\d+\.\d*|\.\d+) *")
 
 
 def has_tle_lines(text: str) -> bool:
-    """Whether any line of a text is meant as line 1 or 2 of a TLE."""
-    return bool(_LOOKS_LIKE_TLE.search(text))
+    """Whether any line of a text is meant as line 1 or 2 of a TLE, and is no table's row."""
+    return any(set(start).isdisjoint(",;|\t") for start in _LOOKS_LIKE_TLE.findall(text))
 
 
 def read_tle(name: str, text: str, warnings: list[str]) -> tuple[list[Elements], list[str]]:
