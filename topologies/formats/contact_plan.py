@@ -9,6 +9,9 @@ import numpy as np
 from orbitgate.base.errors import InputError
 from orbitgate.topologies.links import CONSTANT_DELAY, Contact
 
+FOREVER_NS = 10**17
+"""The end of a contact that has none: no scenario lasts longer."""
+
 
 @dataclass(frozen=True)
 class ListedContact:
@@ -72,7 +75,9 @@ def _served(
         first, last = -(-contact.start_ns // cycle_ns) + 1, contact.end_ns // cycle_ns
         takes_over = bool(covering) and covering[-1].end_ns == contact.start_ns
         if first - 1 > last:  # it begins and ends inside one cycle
-            covering = [*covering, contact] if takes_over else []
+            covering = covering if takes_over else []
+            if takes_over:
+                covering.append(contact)
             continue
         if takes_over:
             yield first - 1, first - 1, [*covering, contact]

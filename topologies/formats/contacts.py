@@ -1,131 +1,100 @@
-"""Contact plans: HDTN's JSON and CSV here, and ION's in `ion`. The content tells which."""
+"""Contact plans: CSV here, and those of other programs in `plans`. The content tells which."""
 
 import re
 from collections.abc import Iterator
 from datetime import datetime
 from decimal import Decimal
-from typing import Annotated
-
-from pydantic import ConfigDict, Field
 
 from orbitgate.base.errors import InputError
 from orbitgate.base.units import BITS_PER_MBIT, NS_PER_MS
-from orbitgate.topologies.formats.contact_plan import ListedContact
-from orbitgate.topologies.formats.ion import read_ion
-from orbitgate.topologies.formats.lists import SOURCE, TARGET
+from orbitgate.topologies.formats.contact_plan import FOREVER_NS, ListedContact
+from orbitgate.topologies.formats.lists import SOURCE, START, TARGET
+from orbitgate.topologies.formats.plans.hdtn import read_hdtn
+from orbitgate.topologies.formats.plans.ion import is_ion, read_ion
 from orbitgate.topologies.formats.table import Layout, read_table
 from orbitgate.topologies.schema.document import Document, parse_document
-from orbitgate.topologies.schema.keys import MAX_RATE_BPS, ContactSpec, Name, Spec
+from orbitgate.topologies.schema.keys import ContactSpec, Instant
 from orbitgate.topologies.schema.validation import validate
 
 CSV_HEADER = ["from", "to", "start_s", "end_s", "delay_ms", "rate_mbps"]
 
-_Seconds = Annotated[Decimal, Field(ge=0, le=10**8)]
-_OTHER_UNITS = {
-    "start_s": ("start_ms", 1000),
-    "end_s": ("end_ms", 1000),
-    "delay_s": ("delay_ms", 1000),
-    "rate_bps": ("rate_mbps", Decimal(1) / BITS_PER_MBIT),
-}
+_FORMATS = "a contact plan as CSV, as HDTN's JSON or as ION's commands"
 _TABLE = Layout(
     columns={
         "from": SOURCE,
         "to": TARGET,
-        "start_s": "start_time_s start_sec start_seconds",
-        "end_s": "end_time_s end_sec end_seconds stop_s",
-        "delay_s": "owlt owlt_s",
-        "rate_bps": "rate_bits_per_sec",
-        "start_ms": "",
-        "end_ms": "stop_ms",
-        "delay_ms": "owlt_ms latency_ms",
-        "rate_mbps": "rate_mbit_s",
+        "start_ms": f"{START} contact_start",
+        "end_ms": "end_time end_at stop stop_time contact_end",
+        "duration_ms": "contact_duration",
+        "delay_ms": "owlt latency one_way_delay propagation_delay",
+        "rate_mbps": "data_rate bit_rate",
         "both_ways": "",
     },
-    required=["from", "to", "delay_ms|delay_s"],
+    required=["from", "to", "delay_ms"],
+    alternatives=["end_ms|duration_ms"],
+    vital=["start_ms", "end_ms"],
     text=["from", "to", "both_ways"],
+    implied_units={"owlt": "s"},
+    blanks={"end_ms": r"[-\u2212]1([.,]0*)?|[Ii]nf"},
     without_header=lambda lines: CSV_HEADER if len(lines[0].cells) == len(CSV_HEADER) else None,
 )
 
 
 class _Row(ContactSpec):
-    delay_ms: Annotated[Decimal, Field(ge=0, le=10**11)] | None = None  # type: ignore[assignment]
-    start_s: _Seconds | None = None
-    end_s: _Seconds | None = None
-    delay_s: _Seconds | None = None
-    rate_bps: Annotated[Decimal, Field(ge=1, le=MAX_RATE_BPS)] | None = None
-
-
-class _HdtnContact(Spec):
-    model_config = ConfigDict(extra="ignore")
-
-    source: Name
-    dest: Name
-    start_s: _Seconds = Field(alias="startTime")
-    end_s: Decimal = Field(alias="endTime", ge=0, le=2**64)
-    rate_bps: Decimal = Field(alias="rateBitsPerSec", ge=0, le=2**64)
-    owlt: _Seconds = Decimal(0)
-
-
-class _HdtnPlan(Spec):
-    model_config = ConfigDict(extra="ignore")
-
-    contacts: list[_HdtnContact]
+    duration_ms: Instant | None = None
 
 
 def read_contacts(
     name: str, text: str, epoch: datetime | None, rate_mbps: Decimal, warnings: list[str]
 ) -> list[ListedContact]:
     """The contacts of a plan in any format. `rate_mbps` is for those that state no rate."""
-    if text.lstrip().startswith("{"):
-        contacts = list(_from_hdtn(parse_document(name, text)))
-    elif re.search(r"^[ \t]*a[ \t]+(contact|range)[ \t]", text, re.MULTILINE | re.IGNORECASE):
-        contacts = read_ion(name, text, epoch, warnings)
+    if re.match(r"\s*(\{(?!\\)|\[\s*\{)", text):
+        listed = read_hdtn(parse_document(name, text), epoch, warnings)
+    elif is_ion(text):
+        listed = read_ion(name, text, epoch, warnings)
     else:
-        rows = read_table(name, text, _TABLE, warnings)
-        contacts = [one for row in rows for one in directions(_in_ms(row), row.place(), rate_mbps)]
+        rows = read_table(name, text, _TABLE, warnings, _FORMATS)
+        listed = [one for row in rows for one in _both(_spec(row), row.place(), rate_mbps)]
+    contacts = [one for one in listed if one.start_ns < one.end_ns]
+    empty = list(dict.fromkeys(one.place for one in listed if one.start_ns >= one.end_ns))
+    if empty and not contacts:
+        raise _backwards(empty[0])
     if not contacts:
         raise InputError(name, "there is no contact between two nodes in it", "Check the file.")
+    if empty:
+        warnings.append(
+            f"{empty[0]}: {len(empty):,} contacts are empty, and are skipped: they do not "
+            "end after they start."
+        )
     return contacts
 
 
 def directions(spec: ContactSpec, place: str, rate_mbps: Decimal) -> Iterator[ListedContact]:
     """A contact's one or two directions. `rate_mbps` is for one that has no rate of its own."""
+    if spec.end_ms is not None and spec.end_ms <= spec.start_ms:
+        raise _backwards(place)
+    return _both(spec, place, rate_mbps)
+
+
+def _both(spec: ContactSpec, place: str, rate_mbps: Decimal) -> Iterator[ListedContact]:
     if spec.source == spec.target:
         raise InputError(place, f"it links {spec.source} to itself", "Name two nodes.")
-    end_ms = Decimal(10**11) if spec.end_ms is None else spec.end_ms
-    if end_ms <= spec.start_ms:
-        raise InputError(place, "it ends before it starts", "Put its end after its start.")
-    start_ns, end_ns, delay_ns = (
-        round(t * NS_PER_MS) for t in (spec.start_ms, end_ms, spec.delay_ms)
-    )
+    start_ns, delay_ns = round(spec.start_ms * NS_PER_MS), round(spec.delay_ms * NS_PER_MS)
+    end_ns = FOREVER_NS if spec.end_ms is None else round(spec.end_ms * NS_PER_MS)
     values = start_ns, end_ns, delay_ns, round((spec.rate_mbps or rate_mbps) * BITS_PER_MBIT), place
     yield ListedContact(spec.source, spec.target, *values)
     if spec.both_ways:
         yield ListedContact(spec.target, spec.source, *values)
 
 
-def _in_ms(row: Document) -> ContactSpec:
-    read, converted = validate(_Row, row), {}
-    for key, (own_key, factor) in _OTHER_UNITS.items():
-        if key in row.data and own_key in row.data:
-            raise InputError(row.place(key), f"{own_key} is given too", "Keep one of them.")
-        if key in row.data:
-            converted[own_key] = getattr(read, key) * factor
-    if read.delay_ms is None and read.delay_s is None:
-        raise InputError(row.place("delay_ms"), "this is required but missing", "Add it.")
-    return read.model_copy(update=converted)
+def _spec(row: Document) -> ContactSpec:
+    read = validate(_Row, row)
+    if read.end_ms is not None and read.end_ms < read.start_ms:
+        raise _backwards(row.place())
+    if read.end_ms is None and read.duration_ms is not None:
+        return read.model_copy(update={"end_ms": read.start_ms + read.duration_ms})
+    return read
 
 
-def _from_hdtn(document: Document) -> Iterator[ListedContact]:
-    """HDTN's rate of 0 means unlimited. A node's contact with itself is no link."""
-    for at, contact in enumerate(validate(_HdtnPlan, document).contacts):
-        if contact.source != contact.dest:
-            spec = ContactSpec.model_construct(
-                source=contact.source,
-                target=contact.dest,
-                start_ms=1000 * contact.start_s,
-                end_ms=1000 * contact.end_s,
-                delay_ms=1000 * contact.owlt,
-            )
-            rate_bps = Decimal(max(1, min(contact.rate_bps or MAX_RATE_BPS, MAX_RATE_BPS)))
-            yield from directions(spec, document.place("contacts", at), rate_bps / BITS_PER_MBIT)
+def _backwards(place: str) -> InputError:
+    return InputError(place, "it ends before it starts", "Put its end after its start.")

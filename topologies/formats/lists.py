@@ -2,32 +2,53 @@
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 
-from orbitgate.topologies.formats.table import Layout, Line
+from orbitgate.topologies.formats.tables.layout import Layout
+from orbitgate.topologies.formats.tables.lines import Line
 
 SOURCE = "from source src origin tx sender"
 TARGET = "to destination dest dst target rx receiver"
+START = "start_time start_at begin begin_time"
 
 
 def _station_columns(lines: Sequence[Line]) -> list[str] | None:
     """A name, latitude, longitude and perhaps altitude, with perhaps a number before them."""
     width = max(len(line.cells) for line in lines)
-    has_text = [
-        any(re.search(r"[^\W\d_]{2}|^[^\W\d_]", "".join(one.cells[at : at + 1])) for one in lines)
-        for at in (0, 1)
-    ]
+    first, second = ([line.cell(at) for line in lines] for at in (0, 1))
     columns = ["name", "lat_deg", "lon_deg", "alt_m"]
-    if has_text[1] or (width == 5 and not has_text[0]):
+    if width == 8 and _are_whole(first) and _has_text(second):  # Hypatia's extended list
+        return ["id", *columns, "x", "y", "z"]
+    if _has_text(second) or (width == 5 and _are_whole(first) and _are_whole(second)):
         return ["id", *columns] if width <= 5 else None
-    return columns if width == 3 or (width == 4 and has_text[0]) else None
+    if _has_text(first):
+        return columns if width in (3, 4) else None
+    return columns if width == 3 and _are_ids(first, second) else None
+
+
+def _has_text(cells: list[str]) -> bool:
+    return any(re.search(r"[^\W\d_]{2}|^[^\W\d_]", cell) for cell in cells)
+
+
+def _are_whole(cells: list[str]) -> bool:
+    return all(re.fullmatch(r"\d{1,20}", cell) for cell in cells)
+
+
+def _are_ids(cells: list[str], following: list[str]) -> bool:
+    """Whether numbers name the stations, and are not their latitudes or longitudes."""
+    if not _are_whole(cells):
+        return all(re.fullmatch(r"\d+(-\d+|[A-DF-MO-RT-VX-Z])", cell) for cell in cells)
+    ids = [int(cell) for cell in cells]
+    counts_up = ids[0] <= 1 and all(b == a + 1 for a, b in pairwise(ids))
+    return counts_up or max(ids) > 360 or any(re.search(r"[.,]\d", cell) for cell in following)
 
 
 STATIONS = Layout(
     columns={
         "name": "station station_name ground_station city site place",
-        "lat_deg": "lat latitude latitude_deg latitude_degrees lat_n",
-        "lon_deg": "lon long lng longitude longitude_deg longitude_degrees lon_e",
-        "alt_m": "alt altitude altitude_m elevation elevation_m elev height height_m",
+        "lat_deg": "latitude",
+        "lon_deg": "long lng longitude",
+        "alt_m": "altitude elevation elev height",
     },
     required=["name", "lat_deg", "lon_deg"],
     text=["name"],
@@ -35,12 +56,12 @@ STATIONS = Layout(
     others="warn",
 )
 
-_DEMAND_COLUMNS = {
+_DEMANDS_IN_ORDER = {
     "name": "demand flow id",
     "source": SOURCE,
     "destination": TARGET,
-    "start_ms": "",
-    "period_ms": "",
+    "start_ms": START,
+    "period_ms": "interval",
     "size_mbit": "",
     "deadline_ms": "",
     "duration_s": "",
@@ -49,11 +70,13 @@ _DEMAND_COLUMNS = {
     "protocol": "proto",
 }
 DEMANDS = Layout(
-    columns=_DEMAND_COLUMNS,
-    required=["source", "destination", "size_mbit", "deadline_ms"],
-    text=["name", "source", "destination", "protocol"],
+    columns=_DEMANDS_IN_ORDER
+    | {"payload_bytes": "", "payload_mbps": "", "rate_hz": "", "both_ways": ""},
+    required=["source", "destination", "size_mbit|payload_bytes|payload_mbps", "deadline_ms"],
+    alternatives=["period_ms|rate_hz"],
+    text=["name", "source", "destination", "protocol", "both_ways"],
     without_header=lambda lines: (
-        list(_DEMAND_COLUMNS) if max(len(line.cells) for line in lines) >= 7 else None
+        list(_DEMANDS_IN_ORDER) if max(len(line.cells) for line in lines) >= 7 else None
     ),
 )
 
@@ -63,4 +86,5 @@ LINKS = Layout(
     text=["a", "b"],
     without_header=lambda _: ["a", "b"],
     others="warn",
+    delimiters=",;\t| ",
 )

@@ -4,6 +4,7 @@ import codecs
 from pathlib import Path
 
 from orbitgate.base.errors import InputError
+from orbitgate.topologies.formats.foreign import refuse_binary
 
 MAX_FILE_BYTES = 256 << 20
 
@@ -26,6 +27,7 @@ def read_text(path: Path, warnings: list[str]) -> str:
     if len(raw) > MAX_FILE_BYTES:
         cause = f"it is larger than the limit of {MAX_FILE_BYTES >> 20} MiB"
         raise InputError(str(path), cause, "Check that it is the right file.")
+    refuse_binary(str(path), raw)
     try:
         text = _decode(raw, path, warnings)
     except UnicodeDecodeError as error:

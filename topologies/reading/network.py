@@ -3,11 +3,12 @@
 from dataclasses import replace
 
 from orbitgate.base.errors import InputError, suggest
-from orbitgate.base.units import BITS_PER_MBIT, NS_PER_MS, NS_PER_S, spoken_ms
+from orbitgate.base.units import BITS_PER_MBIT, NS_PER_MS, NS_PER_S, exact_s, spoken_ms
 from orbitgate.topologies.formats.contact_plan import ListedContact, whole_cycles
 from orbitgate.topologies.formats.contacts import directions, read_contacts
 from orbitgate.topologies.links import Contact
 from orbitgate.topologies.network import Network, build_network
+from orbitgate.topologies.reading.pieces import find_pieces, spoken_pieces
 from orbitgate.topologies.reading.sky import SkyReader
 from orbitgate.topologies.reading.source import Source, check_node_count
 from orbitgate.topologies.schema.keys import ContactSpec, NodeSpec, ScenarioSpec
@@ -19,6 +20,10 @@ MAX_SIGHTINGS = 20_000_000_000
 MAX_PASS_SECONDS = 20_000_000
 
 _NEEDS_ORBITS = ["isls", "max_isl_latitude_deg", "max_isl_range_km", "shell"]
+_JOIN_PLANES = (
+    " If planes of one shell differ in height, join them with "
+    "`shell: {altitude_km: ..., within_km: ...}`."
+)
 
 
 class NetworkReader:
@@ -65,11 +70,15 @@ class NetworkReader:
         )
         rate_bps, ground_rate_bps = (round(rate * BITS_PER_MBIT) for rate in rates_mbps)
         contacts = list(sky.contacts(self.cycle_ns, self.cycles, passes, rate_bps, ground_rate_bps))
-        self._warn_of_unused(sky, stations, contacts)
         network = self._build(fleet.names, stations, contacts)
+        is_all_blocked = self._warn_of_blocked(sky, contacts)
+        self._warn_of_unseen(sky, stations, contacts)
+        if not is_all_blocked:
+            self._warn_of_split_sky(sky, network)
         return replace(network, sky=sky, shells=tuple(fleet.shells), left_out=dict(fleet.left_out))
 
-    def _warn_of_unused(self, sky: Sky, stations: list[str], contacts: list[Contact]) -> None:
+    def _warn_of_blocked(self, sky: Sky, contacts: list[Contact]) -> bool:
+        """Returns whether the warning says that no link between satellites works."""
         pairs = sum(len(pairs) for pairs, _ in sky.isls)
         working = {one[:2] for one in contacts if one.source < one.target < sky.satellites}
         if len(working) < pairs and self.spec.max_isl_latitude_deg == 90:
@@ -78,6 +87,10 @@ class NetworkReader:
                 f"{self.place('network')}: {cause} blocks {pairs - len(working)} of the {pairs} "
                 "links between satellites for the whole duration."
             )
+            return not working
+        return False
+
+    def _warn_of_unseen(self, sky: Sky, stations: list[str], contacts: list[Contact]) -> None:
         linked = {one.source for one in contacts}
         if alone := [
             name for node, name in enumerate(stations, sky.satellites) if node not in linked
@@ -85,6 +98,24 @@ class NetworkReader:
             self.warnings.append(
                 f"{self.place('stations')}: no satellite is ever in view of {', '.join(alone)}."
             )
+
+    def _warn_of_split_sky(self, sky: Sky, network: Network) -> None:
+        """Only the nodes that are meant to be joined count, and a station relays nothing."""
+        links = list(network.link_index)
+        if self.spec.isls == "none":
+            nodes = sorted({node for node, _ in links if node >= sky.satellites})
+        else:
+            relays = network.links.relays.tolist()
+            links = [(a, b) for a, b in links if max(a, b) < sky.satellites or relays[max(a, b)]]
+            listed = {node for pairs, _ in sky.isls for node in pairs.ravel().tolist()}
+            nodes = sorted(range(sky.satellites) if self.spec.isls == "grid" else listed)
+        has_shells = bool(self.spec.elements) and self.spec.isls == "grid"
+        self._warn_of_pieces(network, find_pieces(nodes, links), _JOIN_PLANES if has_shells else "")
+
+    def _warn_of_pieces(self, network: Network, pieces: list[list[int]], advice: str = "") -> None:
+        if len(pieces) > 1:
+            news = spoken_pieces(pieces, network.nodes)
+            self.warnings.append(f"{self.place('network')}: {news}{advice}")
 
     def _planned(self, given: str | list[ContactSpec]) -> Network:
         if self.scenario.stations:
@@ -104,7 +135,31 @@ class NetworkReader:
         check_node_count(len(nodes), self.place("network", "contacts"))
         self._warn_of_brief(listed)
         index = {name: node for node, name in enumerate(nodes)}
-        return self._build(nodes, [], list(whole_cycles(listed, index, self.cycle_ns, self.cycles)))
+        contacts = list(whole_cycles(listed, index, self.cycle_ns, self.cycles))
+        network = self._build(nodes, [], contacts)
+        if contacts:
+            self._warn_of_pieces(network, find_pieces(index.values(), network.link_index))
+        else:
+            self._warn_of_idle(listed, network.horizon_ns)
+        return network
+
+    def _warn_of_idle(self, listed: list[ListedContact], horizon_ns: int) -> None:
+        """Says why no link is ever up, unless it is that the contacts are too brief."""
+        news = f"no contact lies in the modelled {exact_s(horizon_ns)} s"
+        to_come = [one for one in listed if one.end_ns >= self.cycle_ns]
+        if to_come:
+            first = min(to_come, key=lambda one: one.start_ns)
+            if first.start_ns > horizon_ns - self.cycle_ns:
+                self.warnings.append(
+                    f"{first.place}: {news}. The first begins at {exact_s(first.start_ns)} s: "
+                    "raise duration_s, or for dates set network.epoch."
+                )
+        elif (last := max(listed, key=lambda one: one.end_ns)).end_ns <= 0:
+            first_ns = min(one.start_ns for one in listed)
+            self.warnings.append(
+                f"{last.place}: {news}. The first begins {exact_s(-first_ns)} s before time 0, and "
+                f"the last ends {exact_s(-last.end_ns)} s before it: set an earlier network.epoch."
+            )
 
     def _warn_of_brief(self, listed: list[ListedContact]) -> None:
         cycle_ns = self.cycle_ns

@@ -29,9 +29,9 @@ class Numbers:
         if not self._sure and marks != {",", "."} and (marks == {"."}) != (delimiter == ";"):
             self._sure = marks
 
-    def plain(self, row: Document, key: str) -> str:
-        """A cell with a decimal point and no grouping. What is no number at all stays as it is."""
-        cell = _tidy(row.data[key])
+    def plain(self, cell: str, row: Document, key: str) -> str:
+        """A cell of a row with a decimal point and no grouping. What is no number stays."""
+        cell = _tidy(cell)
         if "," in cell and "." in cell:
             decimal = max(",.", key=cell.rindex)
             grouping = ",.".replace(decimal, "")

@@ -1,0 +1,1 @@
+"""Stations from the points of a map, in GeoJSON or KML."""

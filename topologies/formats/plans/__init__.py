@@ -1,0 +1,1 @@
+"""The contact plans of other programs: ION, pyCGR and HDTN."""

@@ -1,0 +1,1 @@
+"""The parts of reading a table: its lines, headings, units and numbers."""
