@@ -60,7 +60,8 @@ def read_contacts(
     if empty and not contacts:
         raise _backwards(empty[0])
     if not contacts:
-        raise InputError(name, "there is no contact between two nodes in it", "Check the file.")
+        remedy = "Add one: a node's contact with itself is no link, nor is a hypothetical one."
+        raise InputError(name, "there is no contact between two nodes in it", remedy)
     if empty:
         warnings.append(
             f"{empty[0]}: {len(empty):,} contacts are empty, and are skipped: they do not "

@@ -1,6 +1,6 @@
 """Gives ION's contacts the delays of its ranges."""
 
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from decimal import Decimal
 from heapq import heappop, heappush
@@ -85,8 +85,6 @@ def _in_force(ranges: list[Span]) -> Iterator[Span]:
 
 
 def _applying(contact: Span, timeline: list[Span]) -> list[Span]:
-    """The ranges during a contact, or else one that ends just as it starts."""
-    first = bisect_left(timeline, contact.start_ns, key=lambda one: one.end_ns)
-    last = bisect_left(timeline, contact.end_ns, key=lambda one: one.start_ns)
-    during = [one for one in timeline[first:last] if one.end_ns > contact.start_ns]
-    return during or timeline[first:last]
+    """The ranges that are in force during a contact."""
+    first = bisect_right(timeline, contact.start_ns, key=lambda one: one.end_ns)
+    return timeline[first : bisect_left(timeline, contact.end_ns, key=lambda one: one.start_ns)]

@@ -95,7 +95,7 @@ def assumed_columns(
     ):
         titles += 1
     for line in lines[: titles + 5]:
-        if len(layout.keys_in(line.cells)) >= 2:
+        if len(layout.keys_in(line.cells)) >= 2 and not any(map(is_number, line.cells)):
             raise _faulty_header(name, line, layout)
     rows = [line for line in lines[titles:] if not line.is_comment]
     if not rows:
@@ -118,8 +118,9 @@ def assumed_columns(
 def _doubts(columns: Columns, rows: Sequence[Line]) -> Iterator[str]:
     """The headings that are read as they are written, though they are often meant otherwise."""
     for at, one in columns.items():
-        if re.search(r"(?<![kKMGi])Bps", one.heading):
-            yield f"{one.heading!r} is read as bytes a second. For bits, write bps."
+        if found := re.search(r"(?:([\W_])|[a-hj-z](?<!k))Bps", one.heading):
+            unit = "bytes" if found[1] else "bits"
+            yield f"{one.heading!r} is read as {unit} a second. To be plain, write bit/s or B/s."
         if one.factor < 0 and any(row.cell(at).startswith(("-", "\u2212")) for row in rows):
             yield f"under {one.heading!r}, a negative number is read as north or east."
 

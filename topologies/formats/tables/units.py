@@ -20,7 +20,8 @@ def _joined(firsts: _Sizes, seconds: _Sizes) -> _Sizes:
 _PREFIXES = _spelt({"": 1, "k|kilo": "1e3", "m|mega": "1e6", "g|giga": "1e9", "t|tera": "1e12"})
 _WORDS = _joined(_PREFIXES, _spelt({"bit|bits": 1, "byte|bytes|octets": 8}))
 # Only the case of these tells a bit from a byte, so they count only as they stand here.
-_SYMBOLS = _spelt({"B": 8, "kB|KB": "8e3", "MB": "8e6", "GB": "8e9", "Mb": "1e6", "Gb": "1e9"})
+_SYMBOLS = _spelt({"B": 8, "kB|KB": "8e3", "MB": "8e6", "GB": "8e9", "TB": "8e12"})
+_SYMBOLS |= _spelt({"Mb": "1e6", "Gb": "1e9", "Tb": "1e12"})
 _SYMBOLS |= _spelt({"KiB": 8 << 10, "MiB": 8 << 20, "GiB": 8 << 30})
 _A_SECOND = _spelt({"/s|/sec|/second| s| sec": 1})
 _DEGREES = _spelt({"°|deg|degree|degrees|decimal degrees|decimal|dd": 1})
@@ -104,4 +105,6 @@ def tidy_unit(written: str) -> str:
 
 def _size(dimension: str, written: str) -> Decimal | None:
     sizes, text = _UNITS[dimension], tidy_unit(written)
-    return sizes.get(text, sizes.get(text.lower()))
+    if written == "Bps":  # with nothing before it, as in `rateBps`, the capital only begins a word
+        text = "bps"
+    return sizes.get(text if text in sizes or "Bps" in text else text.lower())

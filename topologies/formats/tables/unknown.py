@@ -22,9 +22,12 @@ _NEVER = re.compile(r"\b(id|no|nr|number|index|type|name)$|\b(loss|error|ber|cod
 """Words that outweigh any hint, as in `error rate`."""
 _UNLIKELY = re.compile(
     r"^(contact|link|row|flow|)$|confidence|probab|reliab|priority|cost|weight|snr|margin|"
-    r"\belev|azimuth|\bband\b|channel|plane|orbit|freq|power|\bdb|[mg]hz|comment|\bnote|remark"
+    r"\belev|azimuth|\bband\b|channel|plane|orbit|freq|power|\bdb|[mg]hz|comment|\bnote|remark|"
+    r"dest|source|node|\bhop|\bdur"
 )
 """Words for other numbers that stand beside contacts."""
+_A_DELAY = re.compile(r"delay|laten|owlt|\brtt\b|jitter")
+"""Words for times that are no moment, length or period."""
 
 
 def missed_key(
@@ -69,4 +72,6 @@ def _likeness(heading: str, cells: Sequence[str], key: str, layout: Layout) -> i
         and any(re.match(r"[-+.]?\d|[{\[]", cell) for cell in cells)
     )
     is_hinted = bool(re.search(_HINTS[quantity.name], spoken))
+    if _A_DELAY.search(spoken) and not is_hinted:
+        return 0
     return 2 * is_hinted + (quantity.dimension in dimensions) + is_any_number
