@@ -56,6 +56,8 @@ def read_table(
         titles, lines = lines[:count], [line for line in lines[count:] if not line.is_comment]
     check_titles(name, titles, columns, layout, warnings)
     lines = without_totals(name, lines, columns, layout, warnings)
+    if not lines:
+        warnings.append(f"{name}: the table has no rows.")
     for line in (line for line in lines if len(line.cells) > width):
         raise InputError(
             f"{name}:{line.number}",
@@ -76,12 +78,12 @@ def _row(name: str, line: Line, columns: Columns, layout: Layout, numbers: Numbe
             cell = cell[1:]
         if not cell or (key in layout.blanks and re.fullmatch(layout.blanks[key], cell)):
             continue
+        if column.factor != 1 and key not in row.data:
+            row.converted[key] = column.heading
         if key not in layout.text:
             cell = column.convert(numbers.plain(cell, row, key))
         if key not in row.data:
             row.data[key] = cell
-            if column.factor != 1:
-                row.converted[key] = column.heading
         elif not _agree(row.data[key], cell):
             cause = f"{column.heading!r} is given too, and differs"
             raise InputError(row.place(key), cause, "Keep one of them.")

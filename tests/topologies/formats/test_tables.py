@@ -146,8 +146,9 @@ def test_stations_that_share_a_name_are_told_apart(tmp_path):
         ("Oslo,north,east\n" + CLEAN, "cities.csv:1: line 1 is above the table, and not read"),
         (KML, "cities.csv:4: 1 features are no points"),
         (collection(feature(None, 1, 2)), "1 points have no name"),
+        ("name,lat,lon", "cities.csv: the table has no rows"),
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_what_is_left_out_is_told(tmp_path, content, news):
     assert news in with_stations(tmp_path, content).warnings[0]
