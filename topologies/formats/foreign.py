@@ -35,6 +35,7 @@ _TEXT = [
     (r"\A\s*<[?!\w][^>]*>", "XML"),
     (r"\A\{\\rtf", "a rich-text document (RTF)"),
     (r'\A\s*(\{\s*["}]|\[\s*[\[{"\]])', "JSON"),
+    (r'^\{\s*"\w+"\s*:', "JSON with other text above it"),
     (r"\Aversion https://git-lfs", "a Git LFS pointer, and not the file that it stands for"),
     (r"(?i)^[\d.]+[ \t]+CONN[ \t]+\S+[ \t]+\S+[ \t]+(up|down)", "a trace of the ONE simulator"),
     (r"^1 [^\n]{60,70}\n+2 [^\n]{60}", "a file of orbital elements (TLE)"),

@@ -179,6 +179,7 @@ def archive(member):
         ("<Sites>\n<Site>A, B, C</Site></Sites>", "this is XML. Give stations as CSV, GeoJSON"),
         ("<!DOCTYPE html>\n<html></html>", r"this is a web page \(HTML\)"),
         ('[{"name": "A", "lat": 1, "lon": 2}]', "this is JSON"),
+        ('// sites\n{"type": "Feature"}', "this is JSON with other text above it"),
         ("0.5 CONN 1 2 up\n9 CONN 1 2 down", "a trace of the ONE simulator"),
         (archive("xl/workbook.xml"), "an Excel workbook"),
         (archive("doc.kml"), "a KMZ file"),
@@ -186,7 +187,7 @@ def archive(member):
         (gzip.compress(CLEAN.encode()), "compressed with gzip"),
         (b"%PDF-1.7\n", "a PDF document"),
     ],
-    ids=range(21),
+    ids=range(22),
 )
 def test_what_would_lose_or_move_stations_is_refused(tmp_path, content, message):
     with pytest.raises(InputError, match=message):
