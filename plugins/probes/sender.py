@@ -70,6 +70,8 @@ class Sender:
             bursts = {overhead: _prepare(stream, overhead) for overhead in overheads}
             self._streams[stream.demand] = _Prepared(stream, address, bursts)
             heapq.heappush(self._due, (stream.start_ns + period * stream.period_ns, stream.demand))
+        else:
+            self._close_if_idle(stream.host_pid)
 
     def send_next(self, clock: Clock, lead_ns: int) -> float | None:
         """Send a burst `lead_ns` early, or return the seconds until then. None if none is left."""
@@ -85,7 +87,12 @@ class Sender:
             heapq.heapreplace(self._due, (due_ns + stream.period_ns, demand))
         else:
             del self._streams[heapq.heappop(self._due)[1]]
+            self._close_if_idle(stream.host_pid)
         return 0
+
+    def _close_if_idle(self, host_pid: int | None) -> None:
+        if all(one.stream.host_pid != host_pid for one in self._streams.values()):
+            self._sockets.pop(host_pid).close()
 
     def _send_burst(self, prepared: _Prepared, period: int) -> None:
         stream, address, bursts = prepared

@@ -30,8 +30,9 @@ def kept(out, cause):
     assert 0 < demand["received"] <= demand["sent"] == len(done.packets)
     dropped = sum(results["drops"].values())
     assert results["frames"]["sent"] == results["frames"]["delivered"] + dropped
-    assert demand["sent"] - demand["received"] == dropped
-    assert set(done.drops) <= {"run_failed", "in_flight_at_stop"}
+    lost = results["drops"]["run_failed"] + results["drops"]["in_flight_at_stop"]
+    assert demand["sent"] - demand["received"] == lost
+    assert dropped == lost or "receiver" in cause  # then its host answers that the port is closed
     assert not list(out.glob("*.part"))
     if (out / "capture.pcapng").exists():
         inspected = orbitgate("inspect", out, "--summary")
@@ -132,7 +133,7 @@ def test_no_signal_cuts_the_writing_short(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("size", "name"), [("8k", "packets.csv"), ("128k", "capture.pcapng"), ("1m", "report.html")]
+    ("size", "name"), [("4k", "packets.csv"), ("128k", "capture.pcapng"), ("1m", "report.html")]
 )
 def test_a_full_disk(tmp_path, size, name):
     out = tmp_path / "out"

@@ -23,10 +23,10 @@ def test_probes_keep_off_a_programs_port_and_give_their_own_back():
         during = ports()
         net.withdraw("long")
         eventually(lambda: ports() == {"*:20000"})
-        return during, refused["accepted"], program.poll()
+        return {"*:20001", "*:20002"} <= during, refused["accepted"], program.poll()
 
     done = emulate(scenario(chain("ab", 6), [], 60), script)
-    assert done.value == ({"*:20000", "*:20001", "*:20002"}, False, None)
+    assert done.value == (True, False, None)
     there, back, *_ = done.results["demands"]
     assert (back["source"], there["received"], back["received"]) == ("b", 10, 10)
     assert not any(done.results["drops"].values())

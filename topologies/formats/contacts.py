@@ -11,7 +11,8 @@ from orbitgate.topologies.formats.contact_plan import FOREVER_NS, ListedContact
 from orbitgate.topologies.formats.lists import SOURCE, START, TARGET
 from orbitgate.topologies.formats.plans.hdtn import read_hdtn
 from orbitgate.topologies.formats.plans.ion import is_ion, read_ion
-from orbitgate.topologies.formats.table import Layout, read_table
+from orbitgate.topologies.formats.table import read_table
+from orbitgate.topologies.formats.tables.layout import Layout
 from orbitgate.topologies.schema.document import Document, parse_document
 from orbitgate.topologies.schema.keys import ContactSpec, Instant
 from orbitgate.topologies.schema.validation import validate

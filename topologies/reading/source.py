@@ -5,9 +5,11 @@ from pathlib import Path, PureWindowsPath
 from typing import TypeVar
 
 from orbitgate.base.errors import InputError
-from orbitgate.topologies.formats.table import Layout, read_table
+from orbitgate.topologies.formats.table import read_table
+from orbitgate.topologies.formats.tables.layout import Layout
 from orbitgate.topologies.formats.text import read_text
 from orbitgate.topologies.schema.document import Document
+from orbitgate.topologies.schema.faults import Faults
 from orbitgate.topologies.schema.keys import MAX_NODES, Spec
 from orbitgate.topologies.schema.validation import validate
 
@@ -38,7 +40,12 @@ class Source:
         """The items of a list, or of the rows of a CSV. Each comes with where it stands."""
         if isinstance(given, str):
             rows = read_table(*self.file(given, key), layout, self.warnings)
-            return [(validate(model, row), row) for row in rows]
+            faults, items = Faults(self.document), []
+            for row in rows:
+                with faults.at(key):
+                    items.append((validate(model, row), row))
+            faults.raise_any()
+            return items
         return [(item, self.document.within(key, at)) for at, item in enumerate(given)]
 
 

@@ -12,7 +12,8 @@ from sgp4.alpha5 import from_alpha5
 
 from orbitgate.base.errors import InputError
 from orbitgate.topologies.formats.elements.theory import check_theory
-from orbitgate.topologies.formats.table import Layout, read_table
+from orbitgate.topologies.formats.table import read_table
+from orbitgate.topologies.formats.tables.layout import Layout
 from orbitgate.topologies.schema.document import Document, parse_document
 from orbitgate.topologies.schema.keys import Moment, Name, Spec
 from orbitgate.topologies.schema.validation import validate
