@@ -3,7 +3,7 @@
 Events are worked in modelled order, so each frame's times are the same in every run.
 """
 
-from orbitgate.base.cycles import cycle_start_ns, cycle_until
+from orbitgate.base.cycles import cycle_from, cycle_start_ns, cycle_until
 from orbitgate.base.heap import push
 from orbitgate.base.jit import inline, subroutine
 from orbitgate.controller.wire.encapsulation import active_segment, may_leave, read_header
@@ -63,7 +63,7 @@ def leave_switch(engine: Engine, slot: int, port: int) -> None:
         return _queue(engine, slot)
     # A rounded label lets a frame come up to a slot before its plan. That takes no storage.
     planned_ns = frame.time_ns + engine.encapsulation.slot_ns - 1
-    if frame.gate_ns > frame.time_ns and cycle > cycle_until(planned_ns, links.cycle_ns):
+    if frame.gate_ns > frame.time_ns and cycle > cycle_from(planned_ns, links.cycle_ns):
         return wait(engine, slot, Stage.ENTER_STORAGE, frame.time_ns)
     frame.time_ns = max(frame.time_ns, frame.gate_ns)
     return _queue(engine, slot)
@@ -111,8 +111,7 @@ def _enter_storage(engine: Engine, slot: int) -> None:
         return free_slot(engine, slot)
     engine.stored_bits[frame.node] += 8 * frame.length
     frame.time_ns = frame.gate_ns
-    cycle_begins_ns = cycle_start_ns(frame.cycle, links.cycle_ns) + 1
-    return wait(engine, slot, Stage.LEAVE_STORAGE, min(frame.time_ns, cycle_begins_ns))
+    return wait(engine, slot, Stage.LEAVE_STORAGE, cycle_start_ns(frame.cycle, links.cycle_ns))
 
 
 @inline
