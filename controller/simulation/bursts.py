@@ -1,0 +1,116 @@
+"""Bursts as the simulator takes them: the packets of each, and the segments that they follow."""
+
+from collections.abc import Sequence
+from typing import Annotated, NamedTuple
+
+import numpy as np
+
+from orbitgate.base.arrays import Ints, Record, Records, joined, records
+from orbitgate.base.cycles import cycle_start_ns, cycles_until
+from orbitgate.controller.planning.traffic import Traffic
+from orbitgate.controller.wire.encapsulation import overhead_bytes
+from orbitgate.controller.wire.probe import HEADER_BYTES
+
+TO_HOST = -1
+"""In place of a segment's link: the last one leads to the destination's host."""
+_COUNT_BITS = 40
+"""A packet's order is its service, and below that how many of the service's came before it."""
+
+
+class Leg(Record):
+    """What a segment says: leave a node by a link, in a cycle, no sooner than `gate_ns`."""
+
+    node: Annotated[int, "i4"]
+    link: Annotated[int, "i4"]
+    cycle: int
+    gate_ns: int
+
+
+class Burst(Record):
+    """One period of a service. Without a route, it has no segments."""
+
+    service: int
+    period: int
+    due_ns: int
+    order: int
+    """Its first packet's place among packets that are ready at one instant. The others follow."""
+    packets: int
+    frame_bytes: int
+    longer: int
+    """The first so many packets have one byte more than `frame_bytes`, the size at the source."""
+    segments: int
+    is_reported: int
+    """Whether its fate is asked for. If not, it only loads the network."""
+    counts_from_ns: int
+    latest_ns: int
+    """Its packets' delays count from the one time, and they are late after the other."""
+
+
+class Bursts(NamedTuple):
+    """Some bursts, and their segments in the same order."""
+
+    rows: Records[Burst]
+    segments: Records[Leg]
+
+    def take(self, positions: Ints) -> "Bursts":
+        """The bursts at these positions."""
+        theirs = members(self.rows["segments"], positions)
+        return Bursts(self.rows.take(positions), self.segments.take(theirs))
+
+
+def join(parts: Sequence[Bursts]) -> Bursts:
+    """Several lots of bursts, end to end."""
+    rows, segments = (one.rows for one in parts), (one.segments for one in parts)
+    return Bursts(joined(rows, Burst), joined(segments, Leg))
+
+
+def members(sizes: Ints, groups: Ints) -> Ints:
+    """The positions of these groups' members, where all groups lie end to end with these sizes."""
+    starts, chosen = (np.cumsum(sizes) - sizes)[groups], sizes[groups]
+    return np.arange(chosen.sum()) + np.repeat(starts - (np.cumsum(chosen) - chosen), chosen)
+
+
+def bursts_of(traffic: Traffic, periods: range, reported: range) -> Bursts:
+    """The bursts of some of a service's periods, cut into packets as its sender cuts them."""
+    service, these = traffic.service, slice(periods.start, periods.stop)
+    hops, packets = service.hop_counts[these], traffic.packet_counts[these]
+    rows = records(len(periods), Burst)
+    rows["service"], rows["period"] = service.id, np.arange(periods.start, periods.stop)
+    rows["due_ns"] = rows["counts_from_ns"] = traffic.due_ns[these]
+    rows["latest_ns"] = rows["counts_from_ns"] + service.demand.deadline_ns
+    rows["order"] = (service.id << _COUNT_BITS) + np.cumsum(packets) - packets
+    rows["packets"], rows["segments"] = packets, np.where(hops > 0, hops + 1, 0)
+    rows["is_reported"] = (rows["period"] >= reported.start) & (rows["period"] < reported.stop)
+
+    share, longer = np.divmod(traffic.burst_bytes, packets)
+    payload = share - traffic.overhead_bytes[these]
+    if traffic.has_probes:  # a probe is never shorter than its own header
+        payload, longer = np.maximum(payload, HEADER_BYTES), longer * (payload >= HEADER_BYTES)
+    headers = [overhead_bytes(traffic.encapsulation, count) for count in range(hops.max() + 1)]
+    rows["frame_bytes"], rows["longer"] = payload + np.array(headers)[hops], longer
+    return Bursts(rows, _segments(traffic, periods))
+
+
+def _segments(traffic: Traffic, periods: range) -> Records[Leg]:
+    """The segments of some periods, with each gate as exact as the encapsulation can name it."""
+    service, encapsulation = traffic.service, traffic.encapsulation
+    admission, links = service.admission, service.admission.network.links
+    hops = admission.period_hops(periods.start, periods.stop)
+    hop_counts = service.hop_counts[periods.start : periods.stop]
+    release_ns = admission.release_ns[periods.start : periods.stop][hop_counts > 0]
+    is_last = np.zeros(len(hops) + len(release_ns), bool)
+    is_last[np.cumsum(hop_counts[hop_counts > 0] + 1) - 1] = True
+    segments = records(len(is_last), Leg)
+    for field, of_hops, of_last in (
+        ("node", links.source[hops["link"]], service.claim.destination),
+        ("link", hops["link"], TO_HOST),
+        ("cycle", hops["cycle"], cycles_until(release_ns, links.cycle_ns)),
+        ("gate_ns", hops["depart_ns"], release_ns),
+    ):
+        segments[field][~is_last], segments[field][is_last] = of_hops, of_last
+    if encapsulation.slot_ns > 1:
+        start_ns = cycle_start_ns(segments["cycle"], links.cycle_ns)
+        slots = (segments["gate_ns"] - start_ns) // encapsulation.slot_ns
+        last_slot = (1 << encapsulation.slot_bits) - 1
+        segments["gate_ns"] = start_ns + np.minimum(slots, last_slot) * encapsulation.slot_ns
+    return segments

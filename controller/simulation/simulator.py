@@ -1,0 +1,92 @@
+"""Simulates the packets of the services that it is given, for the bursts due in one stretch."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from orbitgate.base.units import NEVER
+from orbitgate.controller.planning.services import Service
+from orbitgate.controller.planning.traffic import Traffic
+from orbitgate.controller.simulation.bursts import bursts_of
+from orbitgate.controller.simulation.flying import LOT_PACKETS, Landed, fly
+from orbitgate.controller.simulation.spool import Lot, Spool
+from orbitgate.controller.simulation.state import new_model
+from orbitgate.controller.simulation.tally import Tallies, count_landed, new_tallies
+from orbitgate.controller.wire.encapsulation import Encapsulation
+from orbitgate.topologies.demands import Demand
+from orbitgate.topologies.network import Network
+from orbitgate.topologies.outages import Outage
+
+MARGIN_NS = 250_000_000
+"""How long before a stretch the queues begin to fill, and for how long past its last deadline
+later bursts still join them."""
+
+
+class Stretch(NamedTuple):
+    """The time from `from_ns` up to `to_ns`. Only the bursts due in it are reported."""
+
+    from_ns: int = 0
+    to_ns: int = NEVER
+
+    def periods_of(self, service: Service) -> range:
+        """The periods of a service that are due in the stretch."""
+        return range(*(min(service.periods, service.demand.first_period_from(t)) for t in self))
+
+    def loaded_until_ns(self, demands: Iterable[Demand]) -> int:
+        """When bursts cease to matter to those of the stretch."""
+        return self.to_ns + max((one.deadline_ns for one in demands), default=0) + MARGIN_NS
+
+
+class Simulator:
+    """One simulation: `add` each accepted service, and then `run`. It keeps no schedule."""
+
+    def __init__(
+        self,
+        network: Network,
+        encapsulation: Encapsulation,
+        demands: Sequence[Demand],
+        stretch: Stretch,
+        outages: Iterable[Outage] = (),
+    ) -> None:
+        self._encapsulation, self._stretch, self._spool = encapsulation, stretch, Spool()
+        self._model, self._services = new_model(network, encapsulation, outages), len(demands)
+        self._until_ns = stretch.loaded_until_ns(demands)
+        self.packets_due = 0
+        """How many packets will be reported."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._spool.close()
+
+    @property
+    def packet_hops(self) -> int:
+        """How many times a packet has had its turn at a link, reported or not."""
+        return int(self._model.counters[0].packet_hops)
+
+    def add(self, service: Service) -> None:
+        """Take in the bursts of a service that are due in the stretch, or can meet those."""
+        reported, begins_ns = self._stretch.periods_of(service), self._stretch.from_ns - MARGIN_NS
+        near = Stretch(begins_ns - service.demand.deadline_ns, self._until_ns).periods_of(service)
+        if near:
+            bursts = bursts_of(Traffic(service, self._encapsulation), near, reported)
+            self.packets_due += int(np.sum(bursts.rows["packets"] * bursts.rows["is_reported"]))
+            self._spool.add(bursts)
+
+    def lots(self, packets: int = LOT_PACKETS) -> Iterator[Lot]:
+        """The bursts that have been added, in lots of about so many packets."""
+        return self._spool.lots(packets)
+
+    def run(
+        self, on_landed: Callable[[Landed], None] = lambda _: None, lot_packets: int = LOT_PACKETS
+    ) -> Tallies:
+        """Follow every reported packet to its fate. `on_landed` sees each of them once."""
+        tallies = new_tallies(self._services)
+        for landed in fly(self._model, self.lots(lot_packets)):
+            count_landed(tallies, landed.flight, landed.positions)
+            on_landed(landed)
+            if tallies.fates.sum() == self.packets_due:
+                break
+        return tallies

@@ -1,0 +1,190 @@
+"""Moves trains through the queues, a step of time at once.
+
+Nothing that leaves a node in a step arrives within it, and storage is freed only between steps,
+which never cross the end of a cycle. So within a step no queue affects another, and each merges
+its own few trains.
+"""
+
+from orbitgate.base.cycles import cycle_from, cycle_start_ns
+from orbitgate.base.heap import first_key, pop, push
+from orbitgate.base.jit import inline, kernel
+from orbitgate.controller.simulation.bursts import Leg
+from orbitgate.controller.simulation.queues import next_stage, send, store
+from orbitgate.controller.simulation.state import NONE, Flight, Model, Standing, Train
+
+
+@kernel
+def line_up(model: Model, flight: Flight, first_new: int) -> None:
+    """Fill the heap of heads anew. The bursts from `first_new` on are put at their sources."""
+    model.counters[0].heads = 0
+    for index in range(len(flight.bursts)):
+        burst, place = flight.bursts[index], flight.places[index]
+        first, end = place.first_packet, place.first_packet + burst.packets
+        for at in range(first, end):
+            packet = flight.packets[at]
+            packet.burst = index
+            if index >= first_new:
+                packet.time_ns = burst.due_ns
+                packet.stage = Standing.FOLLOWS.value if burst.segments else Standing.NO_ROUTE.value
+            elif packet.stage == Standing.TO_STORE or packet.stage == Standing.TO_SEND:
+                _push_head(model, flight, at, packet.hop, packet.stage)
+        if index >= first_new:
+            place.under_way = burst.packets if burst.segments else 0
+            if burst.segments:
+                _form_trains(model, flight, first, end, 0, True)
+
+
+@kernel
+def advance(model: Model, flight: Flight, until_ns: int) -> None:
+    """Work every packet that is ready before a time."""
+    counters, releases, cycle_ns = model.counters[0], flight.releases, model.links.cycle_ns
+    while first_key(flight.heads, counters.heads) < until_ns:
+        now_ns = flight.heads[0].key
+        while first_key(releases, counters.releases) <= now_ns:
+            model.stored_bits[releases[0].tie] -= releases[0].index
+            counters.releases = pop(releases, counters.releases)
+        end_ns = min(until_ns, now_ns + model.least_hop_ns, cycle_from(now_ns, cycle_ns) * cycle_ns)
+        for position in range(_gather(model, flight, end_ns)):
+            _work_queue(model, flight, model.busy_queues[position], end_ns)
+
+
+@inline
+def _segment_of(flight: Flight, at: int, hop: int) -> Leg:
+    index: int = flight.places[flight.packets[at].burst].first_segment + hop
+    return flight.segments[index]
+
+
+@inline
+def _order_of(flight: Flight, at: int) -> int:
+    burst = flight.packets[at].burst
+    return flight.bursts[burst].order + at - flight.places[burst].first_packet
+
+
+@inline
+def _push_head(model: Model, flight: Flight, at: int, hop: int, stage: int) -> None:
+    """Make a packet a train's head. Storage is asked for on arrival, and a link at the gate."""
+    packet, counters = flight.packets[at], model.counters[0]
+    packet.hop, packet.stage, ready_ns = hop, stage, packet.time_ns
+    if stage == Standing.TO_SEND:
+        ready_ns = max(ready_ns, _segment_of(flight, at, hop).gate_ns)
+    counters.heads = push(flight.heads, counters.heads, ready_ns, 0, at)
+
+
+@inline
+def _form_trains(
+    model: Model, flight: Flight, first: int, end: int, hop: int, may_store: bool
+) -> None:
+    """Pass on some packets of one burst. A train ends where one was lost or has overtaken."""
+    segment, over = _segment_of(flight, first, hop), 0
+    stage_before, before_ns = Standing.FOLLOWS.value, 0
+    for at in range(first, end):
+        packet = flight.packets[at]
+        stage = int(packet.stage)
+        if stage < Standing.DELIVERED.value:
+            stage = next_stage(model, segment, packet.time_ns, may_store)
+        if stage >= Standing.DELIVERED.value:
+            packet.stage, packet.time_ns = stage, max(packet.time_ns, segment.gate_ns)
+            over += 1
+        elif stage == stage_before and packet.time_ns >= before_ns:
+            packet.stage = Standing.FOLLOWS.value
+        else:
+            _push_head(model, flight, at, hop, stage)
+        stage_before, before_ns = stage, packet.time_ns
+    flight.places[flight.packets[first].burst].under_way -= over
+
+
+@inline
+def _gather(model: Model, flight: Flight, end_ns: int) -> int:
+    """List the trains that are ready before a time at their queues. Returns how many queues."""
+    counters, trains, busy = model.counters[0], 0, 0
+    while first_key(flight.heads, counters.heads) < end_ns:
+        at = flight.heads[0].index
+        counters.heads = pop(flight.heads, counters.heads)
+        head, train = flight.packets[at], flight.trains[trains]
+        segment = _segment_of(flight, at, head.hop)
+        is_stored = head.stage == Standing.TO_STORE
+        queue = len(model.transmitters) + segment.node if is_stored else segment.link
+        if model.first_train[queue] == NONE:
+            model.busy_queues[busy] = queue
+            busy += 1
+        train.first, train.hop, train.next = at, head.hop, model.first_train[queue]
+        model.first_train[queue] = trains
+        trains += 1
+    return busy
+
+
+@inline
+def _cut(model: Model, flight: Flight, train: Train, end_ns: int) -> None:
+    """Describe a train's part in the step. What is ready only later becomes a train of its own."""
+    head, segment = flight.packets[train.first], _segment_of(flight, train.first, train.hop)
+    burst, first_packet = flight.bursts[head.burst], flight.places[head.burst].first_packet
+    is_sent = head.stage == Standing.TO_SEND
+    train.at, train.cycle = train.first, segment.cycle
+    train.gate_ns = segment.gate_ns if is_sent else 0
+    train.frame_bytes = burst.frame_bytes - model.label_bytes * (train.hop + is_sent)
+    train.longer_end = first_packet + burst.longer
+    end = train.first + 1
+    while end < first_packet + burst.packets and flight.packets[end].stage == Standing.FOLLOWS:
+        if flight.packets[end].time_ns >= end_ns:
+            _push_head(model, flight, end, train.hop, head.stage)
+            break
+        end += 1
+    train.end = end
+
+
+@inline
+def _work_queue(model: Model, flight: Flight, queue: int, end_ns: int) -> None:
+    """Serve a queue's packets of one step: first ready, first served, and ties by their order."""
+    turns, size, index = flight.turns, 0, int(model.first_train[queue])
+    while index != NONE:
+        train = flight.trains[index]
+        _cut(model, flight, train, end_ns)
+        ready_ns = max(flight.packets[train.first].time_ns, train.gate_ns)
+        size = push(turns, size, ready_ns, _order_of(flight, train.first), index)
+        index = train.next
+    model.first_train[queue], node = NONE, queue - len(model.transmitters)
+    while size:
+        turn = turns[0]
+        train = flight.trains[turn.index]
+        packet, bits = flight.packets[train.at], _bits_of(train, train.at)
+        if node < 0:
+            send(model, queue, packet, bits, turn.key, train.cycle)
+        else:
+            store(model, node, packet, bits)
+        train.at += 1
+        if train.at < train.end:
+            ready_ns = max(flight.packets[train.at].time_ns, train.gate_ns)
+            _requeue(flight, size, ready_ns, turn.tie + 1, turn.index)
+        else:
+            size = pop(turns, size)
+            _pass_on(model, flight, train, node)
+
+
+@inline
+def _bits_of(train: Train, at: int) -> int:
+    return 8 * (train.frame_bytes + (at < train.longer_end))
+
+
+@inline
+def _requeue(flight: Flight, size: int, ready_ns: int, order: int, index: int) -> None:
+    """Replace the first of `turns`: `pop` fills the gap with what lies just past the heap's end."""
+    spare = flight.turns[size]
+    spare.key, spare.tie, spare.index = ready_ns, order, index
+    pop(flight.turns, size + 1)
+
+
+@inline
+def _pass_on(model: Model, flight: Flight, train: Train, node: int) -> None:
+    """Let a train go on that a link has sent or, if `node` is one, that a node has stored."""
+    counters, is_sent = model.counters[0], node < 0
+    if is_sent:
+        counters.packet_hops += train.end - train.first
+    else:
+        bits = 0
+        for at in range(train.first, train.end):
+            if flight.packets[at].stage != Standing.STORAGE_FULL:
+                bits += _bits_of(train, at)
+        if bits:
+            free_ns = cycle_start_ns(train.cycle, model.links.cycle_ns)
+            counters.releases = push(flight.releases, counters.releases, free_ns, node, bits)
+    _form_trains(model, flight, train.first, train.end, train.hop + is_sent, is_sent)
