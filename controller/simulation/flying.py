@@ -67,5 +67,5 @@ def flight_of(bursts: Bursts, releases: int) -> Flight:
         heads=records(count, HeapEntry),
         releases=records(releases + count, HeapEntry),
         trains=records(count, Train),
-        turns=records(count + 1, HeapEntry),
+        turns=records(count, HeapEntry),
     )

@@ -66,7 +66,12 @@ class Train(Record):
 
     first: int
     end: int
+    burst: int
     hop: int
+    segment: int
+    stage: int
+    order: int
+    """That of its head."""
     next: int
     """Another train at the same queue, or NONE."""
     at: int
@@ -139,12 +144,12 @@ class Flight(NamedTuple):
     places: Records[Place]
     packets: Records[Packet]
     heads: Records[HeapEntry]
-    """A heap of the trains' heads, by when they are ready and then by their order."""
+    """A heap of the trains' heads, by when they are ready. `tie` is the queue of each."""
     releases: Records[HeapEntry]
     """A heap of storage to free: `key` says when, `tie` where, and `index` how many bits."""
     trains: Records[Train]
     turns: Records[HeapEntry]
-    """A heap of the trains at one queue, by their next packets."""
+    """At its end, the trains at one queue, sorted by their next packets."""
 
 
 def new_model(network: Network, encapsulation: Encapsulation, outages: Iterable[Outage]) -> Model:

@@ -5,8 +5,9 @@ which never cross the end of a cycle. So within a step no queue affects another,
 its own few trains.
 """
 
+from orbitgate.base.arrays import Records
 from orbitgate.base.cycles import cycle_from, cycle_start_ns
-from orbitgate.base.heap import first_key, pop, push
+from orbitgate.base.heap import HeapEntry, first_key, pop, push
 from orbitgate.base.jit import inline, kernel
 from orbitgate.controller.simulation.bursts import Leg
 from orbitgate.controller.simulation.queues import next_stage, send, store
@@ -55,19 +56,15 @@ def _segment_of(flight: Flight, at: int, hop: int) -> Leg:
 
 
 @inline
-def _order_of(flight: Flight, at: int) -> int:
-    burst = flight.packets[at].burst
-    return flight.bursts[burst].order + at - flight.places[burst].first_packet
-
-
-@inline
 def _push_head(model: Model, flight: Flight, at: int, hop: int, stage: int) -> None:
     """Make a packet a train's head. Storage is asked for on arrival, and a link at the gate."""
-    packet, counters = flight.packets[at], model.counters[0]
-    packet.hop, packet.stage, ready_ns = hop, stage, packet.time_ns
+    packet, segment, counters = flight.packets[at], _segment_of(flight, at, hop), model.counters[0]
+    packet.hop, packet.stage = hop, stage
     if stage == Standing.TO_SEND:
-        ready_ns = max(ready_ns, _segment_of(flight, at, hop).gate_ns)
-    counters.heads = push(flight.heads, counters.heads, ready_ns, 0, at)
+        ready_ns, queue = max(packet.time_ns, segment.gate_ns), int(segment.link)
+    else:
+        ready_ns, queue = packet.time_ns, len(model.transmitters) + segment.node
+    counters.heads = push(flight.heads, counters.heads, ready_ns, queue, at)
 
 
 @inline
@@ -95,68 +92,76 @@ def _form_trains(
 
 @inline
 def _gather(model: Model, flight: Flight, end_ns: int) -> int:
-    """List the trains that are ready before a time at their queues. Returns how many queues."""
-    counters, trains, busy = model.counters[0], 0, 0
+    """List the trains that are ready before a time at their queues. Returns how many queues.
+
+    What is known of a train lies all over memory. Short loops let the processor fetch it for many
+    trains at once, which halves the time of a step.
+    """
+    counters, count, busy = model.counters[0], 0, 0
     while first_key(flight.heads, counters.heads) < end_ns:
-        at = flight.heads[0].index
+        queue, train = flight.heads[0].tie, flight.trains[count]
+        train.first, train.next = flight.heads[0].index, model.first_train[queue]
         counters.heads = pop(flight.heads, counters.heads)
-        head, train = flight.packets[at], flight.trains[trains]
-        segment = _segment_of(flight, at, head.hop)
-        is_stored = head.stage == Standing.TO_STORE
-        queue = len(model.transmitters) + segment.node if is_stored else segment.link
-        if model.first_train[queue] == NONE:
+        if train.next == NONE:
             model.busy_queues[busy] = queue
             busy += 1
-        train.first, train.hop, train.next = at, head.hop, model.first_train[queue]
-        model.first_train[queue] = trains
-        trains += 1
+        model.first_train[queue] = count
+        count += 1
+    trains = flight.trains[:count]
+    for train in trains:
+        head = flight.packets[train.first]
+        train.burst, train.hop, train.stage = head.burst, head.hop, head.stage
+    for train in trains:
+        burst, place = flight.bursts[train.burst], flight.places[train.burst]
+        train.order = burst.order + train.first - place.first_packet
+        train.end = place.first_packet + burst.packets
+        train.longer_end = place.first_packet + burst.longer
+        train.frame_bytes, train.segment = burst.frame_bytes, place.first_segment + train.hop
+    for train in trains:
+        segment, is_sent = flight.segments[train.segment], train.stage == Standing.TO_SEND
+        train.cycle, train.gate_ns = segment.cycle, segment.gate_ns if is_sent else 0
+        train.frame_bytes -= model.label_bytes * (train.hop + is_sent)
     return busy
 
 
 @inline
 def _cut(model: Model, flight: Flight, train: Train, end_ns: int) -> None:
-    """Describe a train's part in the step. What is ready only later becomes a train of its own."""
-    head, segment = flight.packets[train.first], _segment_of(flight, train.first, train.hop)
-    burst, first_packet = flight.bursts[head.burst], flight.places[head.burst].first_packet
-    is_sent = head.stage == Standing.TO_SEND
-    train.at, train.cycle = train.first, segment.cycle
-    train.gate_ns = segment.gate_ns if is_sent else 0
-    train.frame_bytes = burst.frame_bytes - model.label_bytes * (train.hop + is_sent)
-    train.longer_end = first_packet + burst.longer
+    """Find a train's end. What is ready only after the step becomes a train of its own."""
     end = train.first + 1
-    while end < first_packet + burst.packets and flight.packets[end].stage == Standing.FOLLOWS:
+    while end < train.end and flight.packets[end].stage == Standing.FOLLOWS:
         if flight.packets[end].time_ns >= end_ns:
-            _push_head(model, flight, end, train.hop, head.stage)
+            _push_head(model, flight, end, train.hop, train.stage)
             break
         end += 1
-    train.end = end
+    train.at, train.end = train.first, end
 
 
 @inline
 def _work_queue(model: Model, flight: Flight, queue: int, end_ns: int) -> None:
     """Serve a queue's packets of one step: first ready, first served, and ties by their order."""
-    turns, size, index = flight.turns, 0, int(model.first_train[queue])
-    while index != NONE:
+    turns, packets, index = flight.turns, flight.packets, int(model.first_train[queue])
+    first = len(turns)
+    while index != NONE:  # the latest comes first, so each is at once in its place
         train = flight.trains[index]
         _cut(model, flight, train, end_ns)
-        ready_ns = max(flight.packets[train.first].time_ns, train.gate_ns)
-        size = push(turns, size, ready_ns, _order_of(flight, train.first), index)
+        first -= 1
+        ready_ns = max(packets[train.first].time_ns, train.gate_ns)
+        _take_turn(turns, first, ready_ns, train.order, index)
         index = train.next
     model.first_train[queue], node = NONE, queue - len(model.transmitters)
-    while size:
-        turn = turns[0]
-        train = flight.trains[turn.index]
-        packet, bits = flight.packets[train.at], _bits_of(train, train.at)
+    while first < len(turns):
+        ready_ns, order, index = turns[first].key, turns[first].tie, turns[first].index
+        train = flight.trains[index]
+        at = train.at
         if node < 0:
-            send(model, queue, packet, bits, turn.key, train.cycle)
+            send(model, queue, packets[at], _bits_of(train, at), ready_ns, train.cycle)
         else:
-            store(model, node, packet, bits)
-        train.at += 1
-        if train.at < train.end:
-            ready_ns = max(flight.packets[train.at].time_ns, train.gate_ns)
-            _requeue(flight, size, ready_ns, turn.tie + 1, turn.index)
+            store(model, node, packets[at], _bits_of(train, at))
+        train.at = at + 1
+        if at + 1 < train.end:
+            _take_turn(turns, first, max(packets[at + 1].time_ns, train.gate_ns), order + 1, index)
         else:
-            size = pop(turns, size)
+            first += 1
             _pass_on(model, flight, train, node)
 
 
@@ -166,11 +171,18 @@ def _bits_of(train: Train, at: int) -> int:
 
 
 @inline
-def _requeue(flight: Flight, size: int, ready_ns: int, order: int, index: int) -> None:
-    """Replace the first of `turns`: `pop` fills the gap with what lies just past the heap's end."""
-    spare = flight.turns[size]
-    spare.key, spare.tie, spare.index = ready_ns, order, index
-    pop(flight.turns, size + 1)
+def _take_turn(
+    turns: Records[HeapEntry], hole: int, ready_ns: int, order: int, index: int
+) -> None:
+    """Put a train among the sorted turns after a hole. It passes only those it mingles with."""
+    while hole + 1 < len(turns):
+        other, turn = turns[hole + 1], turns[hole]
+        if ready_ns < other.key or (ready_ns == other.key and order < other.tie):
+            break
+        turn.key, turn.tie, turn.index = other.key, other.tie, other.index
+        hole += 1
+    turn = turns[hole]
+    turn.key, turn.tie, turn.index = ready_ns, order, index
 
 
 @inline
