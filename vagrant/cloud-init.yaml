@@ -3,6 +3,7 @@
 # It names no user and no key: whatever starts the VM gives its own key to the default user.
 hostname: orbitgate
 manage_etc_hosts: localhost
+locale: C.UTF-8
 ssh_pwauth: false
 disable_root: true
 
