@@ -17,7 +17,7 @@ _Number = TypeVar("_Number", int, Ints)
 def cycle_until(time_ns: int, cycle_ns: int) -> int:
     """The cycle that has run until an instant: a boundary belongs to the cycle that it ends.
 
-    This is the paper's convention, and the one for arrivals and last bits. Time 0 is in cycle 1.
+    This is the convention for last bits. Time 0 is in cycle 1.
     """
     return max(1, (time_ns + cycle_ns - 1) // cycle_ns)
 
@@ -31,7 +31,7 @@ def cycles_until(times_ns: Ints, cycle_ns: int) -> Ints:
 def cycle_from(time_ns: _Number, cycle_ns: int) -> _Number:
     """The cycle that runs from an instant on: a boundary belongs to the cycle that it begins.
 
-    This is the convention for first bits, and for what the clock shows.
+    This is the convention for first bits, for a burst that is ready to leave, and for the clock.
     """
     return time_ns // cycle_ns + 1
 

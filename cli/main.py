@@ -53,7 +53,7 @@ StrategyOption = Annotated[
     str | None,
     typer.Option(
         metavar="S",
-        help="detr, ilps, spr, str, cgr, windowed, or an installed one.",
+        help="detr, pipelined, windowed, ilps, spr, str, cgr, or an installed one.",
         autocompletion=_strategies,
     ),
 ]

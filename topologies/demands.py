@@ -2,14 +2,30 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from orbitgate.base.arrays import Ints
 from orbitgate.base.units import BITS_PER_MBIT, NS_PER_MS, NS_PER_S
 from orbitgate.topologies.schema.keys import DemandSpec, PoissonSpec
+
+MAX_PERIODS = 10_000_000
+_Number = TypeVar("_Number", int, Ints)
+
+
+class Pieces(NamedTuple):
+    """How each burst of a demand is cut into equal pieces, which are routed one by one."""
+
+    number: int = 1
+    spacing_ns: int = 1
+    """Each piece of a burst is due this long after the one before."""
+    first: int = 0
+    """Which piece of its burst the first one is."""
+    leave_room: bool = False
+    """Whether a link must stay free for a while after each piece."""
 
 
 @dataclass(frozen=True)
@@ -34,20 +50,45 @@ class Demand:
     """If given, each burst carries this much, and admission sets `size_bits` from its route."""
     partner: str | None = None
     """The name of the demand in the other direction, with which it is accepted or refused."""
+    pieces: Pieces = field(default=Pieces(), repr=False)
+    whole: "Demand | None" = field(default=None, repr=False)
+    """The demand that this one sends in pieces. Then each piece counts as a period of this one,
+    with its own size and deadline, though `period_ns` stays that of the whole."""
 
-    def due_ns(self, period: int) -> int:
+    def due_ns(self, period: _Number) -> _Number:
         """When a period begins."""
-        return self.start_ns + period * self.period_ns
+        number, spacing_ns, first, _ = self.pieces
+        if number == 1:
+            return self.start_ns + period * self.period_ns
+        burst, piece = (period + first) // number, (period + first) % number
+        return self.start_ns + burst * self.period_ns + piece * spacing_ns
 
     def first_period_from(self, time_ns: int) -> int:
         """The first period to begin at or after an instant, or `periods` if none does."""
-        if not self.period_ns:
-            return 0 if time_ns <= self.start_ns else self.periods
-        return max(0, min(self.periods, -((self.start_ns - time_ns) // self.period_ns)))
+        if time_ns <= self.start_ns:
+            return 0
+        number, spacing_ns, first, _ = self.pieces
+        if number == 1 and not self.period_ns:
+            return self.periods
+        burst, into_ns = divmod(time_ns - self.start_ns, self.period_ns or time_ns + 1)
+        period = burst * number + min(number, -(-into_ns // spacing_ns)) - first
+        return max(0, min(self.periods, period))
 
     def dues_ns(self) -> Ints:
         """When each period begins."""
-        return self.start_ns + self.period_ns * np.arange(self.periods)
+        periods: Ints = np.arange(self.periods)
+        return self.due_ns(periods)
+
+    def spoken_period(self, period: int) -> str:
+        """A period as a message names it."""
+        burst, piece = divmod(period, self.pieces.number)
+        return f"piece {piece} of period {burst}" if self.whole else f"period {period}"
+
+    def stretch(self, first: int, periods: int) -> Self:
+        """Some of the periods, as a demand of their own."""
+        burst, piece = divmod(first + self.pieces.first, self.pieces.number)
+        start_ns, pieces = self.start_ns + burst * self.period_ns, self.pieces._replace(first=piece)
+        return replace(self, start_ns=start_ns, periods=periods, pieces=pieces)
 
 
 def listed_demands(spec: DemandSpec, default_name: str, horizon_ns: int) -> list[Demand]:

@@ -9,6 +9,7 @@ import numpy as np
 from orbitgate.base.arrays import Records
 from orbitgate.cli.capture.frames import CapturedFrame
 from orbitgate.cli.results.reading import PlannedHop, StoredRun
+from orbitgate.cli.results.schedule import PIPELINED
 from orbitgate.controller.wire.probe import NO_PERIOD
 
 AS_PLANNED, SPILLED, INCOMPLETE, OFF_PLAN, BEST_EFFORT = VERDICTS = (
@@ -79,14 +80,17 @@ def verdict(journey: Journey, hops: Records[PlannedHop], record: StoredRun) -> s
         return BEST_EFFORT
     plan, is_late = hops[["source", "target", "cycle"]].tolist(), False
     named = [(record.ports[source, target], cycle) for source, target, cycle in plan]
-    for _, cycle, frame in journey.crossings:
+    for time_ns, cycle, frame in journey.crossings:
         step = len(plan) - frame.left
         if step < 0 or (frame.source, frame.target) != plan[step][:2] or cycle < plan[step][2]:
             return OFF_PLAN
         carried = [segment[:2] for segment in frame.segments[:-1]]
         if carried != named[max(0, len(named) - len(carried)) :]:
             return OFF_PLAN
-        is_late |= cycle > plan[step][2]
+        if record.results["strategy"] == PIPELINED:  # a window may cross the ends of cycles
+            is_late |= bool(time_ns >= hops[step].arrive_ns)
+        else:
+            is_late |= cycle > plan[step][2]
     if len(journey.crossings) < len(plan):
         return INCOMPLETE
     return SPILLED if is_late else AS_PLANNED

@@ -55,6 +55,9 @@ def _document(
 ) -> dict[str, Any]:
     first, nodes = journey.crossings[0].frame, record.nodes
     planned = {len(hops) - step: int(cycle) for step, cycle in enumerate(hops["cycle"])}
+    piece = None
+    if period is not None and (pieces := record.pieces_of(journey.service)) > 1:
+        period, piece = divmod(period, pieces)
     return {
         "format": FORMAT,
         "demand": record.name_of(journey.service),
@@ -79,11 +82,13 @@ def _document(
             }
             for time_ns, cycle, frame in journey.crossings
         ],
+        "piece": piece,
     }
 
 
 def _text(packet: dict[str, Any]) -> str:
-    which = "{demand}, period {period}, packet {seq}: ".format(**packet)
+    piece = "" if packet["piece"] is None else f", piece {packet['piece']}"
+    which = f"{packet['demand']}, period {packet['period']}{piece}, packet {packet['seq']}: "
     lines = [f"{which if packet['demand'] else ''}{packet['verdict']}"]
     for one in packet["segments"]:
         when = (

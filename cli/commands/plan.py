@@ -6,14 +6,16 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from orbitgate.base.errors import InputError
 from orbitgate.base.units import BITS_PER_MBIT, ms
 from orbitgate.cli.console import load_and_warn, print_table
 from orbitgate.cli.files import FORMAT, make_folder, writing
 from orbitgate.cli.results.listing import Listing, print_admissions, print_warnings
 from orbitgate.cli.results.network_file import network_document
-from orbitgate.cli.results.schedule import SCHEDULE_HEADER, link_cells, schedule_rows
+from orbitgate.cli.results.schedule import ScheduleTable
 from orbitgate.controller.planning.admission import Admission
 from orbitgate.controller.planning.scenarios import admit_in_order, chosen_strategy, planner_for
+from orbitgate.controller.planning.traffic import check_on_wire
 from orbitgate.controller.wire.encapsulation import Encapsulation
 from orbitgate.plugins.run.views import demand_keys, hop_view
 from orbitgate.topologies.scenario import Scenario
@@ -35,21 +37,20 @@ def plan_command(
     scenario = load_and_warn(source, time_limit_s)
     strategy, by_position, accepted_bits = chosen_strategy(scenario, strategy), {}, 0
     planner = planner_for(scenario, strategy, encap)
-    ends = link_cells(scenario.network) if schedule else []
-    report = _new_report(scenario, planner.encapsulation, page) if page else None
+    report = _new_report(scenario, strategy, planner.encapsulation, page) if page else None
     with contextlib.ExitStack() as stack:
         if schedule:
             make_folder(schedule.parent, "--schedule")
             file = stack.enter_context(writing(schedule))
-            file.write(f"{SCHEDULE_HEADER}\n")
+            table = ScheduleTable(scenario.network, strategy, has_releases=False)
+            file.write(table.header)
         stack.enter_context(contextlib.redirect_stdout(sys.stderr))  # a strategy's prints
         for position, admission in admit_in_order(scenario, planner, planner.admit):
-            by_position[position] = _demand_document(admission)
+            by_position[position] = _demand_document(admission, planner.encapsulation)
             if admission.accepted:
                 accepted_bits += admission.demand.size_bits
             if schedule:
-                rows = schedule_rows(admission, ends, admission.demand.periods)
-                file.writelines(f"{row}\n" for row in rows)
+                file.writelines(table.lines(admission))
             if report:
                 report.add_planned(position, by_position[position], admission)
     demands = [by_position[position] for position in range(len(by_position))]
@@ -66,27 +67,39 @@ def plan_command(
         print_admissions(strategy, accepted_bits, demands)
 
 
-def _new_report(scenario: Scenario, encapsulation: Encapsulation, page: Path) -> "Report":
+def _new_report(
+    scenario: Scenario, strategy: str, encapsulation: Encapsulation, page: Path
+) -> "Report":
     from orbitgate.cli.report.builder import Report
 
     make_folder(page.parent, "--report")
     network = network_document(scenario.network, encapsulation, scenario.network.horizon_ns)
-    return Report(network, len(scenario.demands))
+    return Report(network, strategy, len(scenario.demands))
 
 
-def _demand_document(admission: Admission) -> dict[str, Any]:
+def _demand_document(admission: Admission, encapsulation: Encapsulation) -> dict[str, Any]:
     delays_ns = admission.delays_ns
     return {
         "name": admission.demand.name,
         "accepted": admission.accepted,
         "reason": admission.reason,
-        "warnings": admission.warnings,
+        "warnings": [*admission.warnings, *_limits_of_a_run(admission, encapsulation)],
         **demand_keys(admission.demand),
         "periods": admission.demand.periods,
         "delay_ms": ms(delays_ns[0]) if admission.accepted else None,
         "max_delay_ms": ms(delays_ns.max()) if admission.accepted else None,
         "hops": [hop_view(hop) for hop in admission.hops()],
+        "pieces": admission.as_sent.demand.pieces.number,
     }
+
+
+def _limits_of_a_run(admission: Admission, encapsulation: Encapsulation) -> list[str]:
+    try:
+        if admission.accepted:
+            check_on_wire(encapsulation, admission)
+    except InputError as error:
+        return [f"a run cannot carry it: {error.cause}. {error.remedy}".removesuffix(".")]
+    return []
 
 
 def _print_routes(demands: Listing) -> None:

@@ -87,9 +87,9 @@ def run_trial(pickled_setup: bytes, trial: Trial) -> TrialResult:
     planner, attempts, timeouts = Planner(network, trial.strategy, setup.time_limit_s), [], 0
     for demand in demands:
         began_ns = time.thread_time_ns()
-        is_accepted = planner.reserve(demand)
+        sent = planner.reserve(demand)
         runtime_ns = time.thread_time_ns() - began_ns
-        delay_ms = _mean_delay_ms(planner, demand) if is_accepted else None
+        delay_ms = _mean_delay_ms(planner, sent) if sent else None
         attempts.append(_Attempt(demand.size_bits, runtime_ns, delay_ms))
         timeouts += len(planner.warnings)
     return TrialResult([_row(trial, attempts)], [], timeouts)
@@ -105,8 +105,8 @@ def _load_kernels(setup: Setup, strategy: str, demands: Sequence[Demand]) -> Non
 
 
 def _mean_delay_ms(planner: Planner, demand: Demand) -> float:
-    delivered_ns, _ = planner.deliveries_ns(demand)
-    return float(np.mean(delivered_ns - demand.dues_ns())) / NS_PER_MS
+    delivered_ns = planner.deliveries_ns(demand)[0].reshape(-1, demand.pieces.number).max(axis=1)
+    return float(np.mean(delivered_ns - (demand.whole or demand).dues_ns())) / NS_PER_MS
 
 
 def _sample_ilps(setup: Setup, trial: Trial, demands: Sequence[Demand]) -> TrialResult:

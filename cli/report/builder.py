@@ -27,6 +27,7 @@ from orbitgate.cli.results.reading import (
     SentPacket,
     StoredRun,
 )
+from orbitgate.cli.results.schedule import PIPELINED
 from orbitgate.controller.planning.admission import Admission
 
 _PAGE = Path(__file__).with_name("page")
@@ -36,8 +37,9 @@ _SCRIPTS = ("model.js", "map.js", "charts.js", "period.js", "main.js")
 class Report:
     """The page of a run or a plan, while its demands are being gathered."""
 
-    def __init__(self, network: dict[str, Any], demands: int) -> None:
-        self._network, self._budget, self._load = network, Budget.among(demands), Load(network)
+    def __init__(self, network: dict[str, Any], strategy: str, demands: int) -> None:
+        self._network, self._budget = network, Budget.among(demands)
+        self._load = Load(network, crosses_cycles=strategy == PIPELINED)
         self._series: dict[int, dict[str, Any]] = {}
 
     def add(
@@ -50,12 +52,16 @@ class Report:
     ) -> None:
         """Add a demand with its planned hops, its packets and its captured frames."""
         if demand["accepted"]:
-            self._load.add(hops, round(demand["size_mbit"] * BITS_PER_MBIT))
+            pieces = demand.get("pieces", 1)
+            self._load.add(hops, round(demand["size_mbit"] * BITS_PER_MBIT / pieces))
+            if pieces > 1:
+                hops, seen = _of_last_pieces(hops, seen, pieces)
             series = demand_series(demand, hops, packets, seen, self._budget)
             self._series[position] = series | {"deadlineMs": demand["deadline_ms"]}
 
     def add_planned(self, position: int, demand: dict[str, Any], admission: Admission) -> None:
         """Add a demand of a plan, which has nothing measured."""
+        admission = admission.as_sent
         schedule, links = admission.schedule, admission.network.links
         hops = records(len(schedule), PlannedHop)
         for key in ("period", "cycle", "depart_ns", "arrive_ns"):
@@ -115,13 +121,27 @@ def write_run_report(folder: Path) -> Path:
         _by_demand(records(0, Sighting) if seen is None else seen, len(demands)),
         strict=True,
     )
-    report = Report(record.network, sum(one["accepted"] for one in demands))
+    report = Report(
+        record.network, record.results["strategy"], sum(one["accepted"] for one in demands)
+    )
     for position, (hops, packets, sightings) in enumerate(parts):
         report.add(position, demands[position], hops, packets, sightings)
     report.write(
         folder / REPORT, record.results | {"partial_cause": record.partial_cause}, seen is not None
     )
     return folder / REPORT
+
+
+def _of_last_pieces(
+    hops: Records[PlannedHop], seen: Records[Sighting], pieces: int
+) -> tuple[Records[PlannedHop], Records[Sighting]]:
+    """The rows of each burst's last piece to arrive, which stands for it on the page."""
+    latest_first = hops["period"][np.argsort(-hops["arrive_ns"], kind="stable")]
+    chosen = latest_first[np.unique(latest_first // pieces, return_index=True)[1]]
+    hops, seen = hops[np.isin(hops["period"], chosen)], seen[np.isin(seen["period"], chosen)]
+    hops["period"][:] //= pieces
+    seen["period"][:] //= pieces
+    return hops, seen
 
 
 def _by_demand(rows: Records[Row], demands: int) -> list[Records[Row]]:

@@ -6,16 +6,21 @@ from typing import Any
 from orbitgate.base.units import spoken_mbit
 from orbitgate.cli.console import warn
 
+_MOST_WARNED, _MOST_WARNINGS = 20, 3
 Listing = Sequence[dict[str, Any]]
 """The `demands` of a plan's or a run's JSON."""
 
 
 def print_warnings(demands: Listing) -> None:
-    """Warn of each demand for which the strategy did less than it promises."""
-    for one in (one for one in demands if one["warnings"]):
-        first, *others = one["warnings"]
-        more = f", and on {len(others)} more" if others else ""
-        warn(f"{one['name']}: {first}{more}.")
+    """Warn of each demand that gets less than it seems to. Of many warnings, print the first."""
+    warned = [one for one in demands if one["warnings"]]
+    for one in warned[:_MOST_WARNED]:
+        shown, more = one["warnings"][:_MOST_WARNINGS], len(one["warnings"]) - _MOST_WARNINGS
+        for warning in shown[:-1]:
+            warn(f"{one['name']}: {warning}.")
+        warn(f"{one['name']}: {shown[-1]}{f', and on {more} more' if more > 0 else ''}.")
+    if len(warned) > _MOST_WARNED:
+        warn(f"{len(warned) - _MOST_WARNED:,} more demands have warnings, which the JSON lists.")
 
 
 def print_admissions(strategy: str, accepted_bits: int, demands: Listing) -> None:

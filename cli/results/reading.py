@@ -26,7 +26,8 @@ RUN_FILES = (REPORT, NETWORK, SCHEDULE, CAPTURE, PACKETS, RESULTS)
 class PlannedHop(Record):
     """A row of `schedule.csv`.
 
-    Only a period's last hop has a `release_ns`: when the destination may hand its packets over.
+    If a demand's bursts are in pieces, `period` counts those, as a probe's header does. Only a
+    period's last hop has a `release_ns`: when the destination may hand its packets over.
     """
 
     service: int
@@ -64,6 +65,7 @@ class StoredRun:
             self.results = read_document(path, ResultsFile)
             self.names: list[str] = [demand["name"] for demand in self.results["demands"]]
             self._demand_at = lookup(self.names)
+            self.pieces: list[int] = [one.get("pieces", 1) for one in self.results["demands"]]
         with self._reading(NETWORK) as path:
             self.network = network = read_document(path, NetworkFile)
             self.nodes: list[str] = list(network["nodes"])
@@ -90,6 +92,10 @@ class StoredRun:
         interrupted = "it was interrupted" if self.results["interrupted"] else None
         return self.results.get("partial_cause") or interrupted
 
+    def pieces_of(self, service: int | None) -> int:
+        """In how many pieces a demand's bursts are sent."""
+        return self.pieces[service] if service is not None and service < len(self.pieces) else 1
+
     def name_of(self, service: int | None) -> str | None:
         """The name of the demand at a position, or None for best effort."""
         if service is None:
@@ -101,11 +107,12 @@ class StoredRun:
         """The planned hops, by demand and period and then in path order."""
         demand, node = self._demand_at, lookup(self.nodes)
         columns = "demand period from to cycle depart_ms arrive_ms release_ms"
+        columns += " piece" if max(self.pieces, default=1) > 1 else ""
         with self._reading(SCHEDULE) as path:
             rows = (
                 (
-                    demand(name),
-                    int(period),
+                    service := demand(name),
+                    int(period) * self.pieces[service] + sum(map(int, piece)),
                     node(a),
                     node(b),
                     int(cycle),
@@ -113,7 +120,9 @@ class StoredRun:
                     ns(come),
                     ns(release) if release else NO_TIME,
                 )
-                for name, period, a, b, cycle, leave, come, release in csv_rows(path, columns)
+                for name, period, a, b, cycle, leave, come, release, *piece in csv_rows(
+                    path, columns
+                )
             )
             hops = records_from(rows, PlannedHop)
             self._check_links(hops)
@@ -195,6 +204,7 @@ class StoredRun:
                 missing |= planned.difference(keys.tolist())
         if missing:
             service, period = divmod(min(missing), 1 << 32)
+            period //= self.pieces[service]
             raise ValueError(f"hops of {self.names[service]} are missing in period {period}")
 
     def _find_departures(self, service: int | None, source: int, target: int) -> tuple[Ints, Ints]:

@@ -1,23 +1,40 @@
-"""The rows of a schedule's CSV: one for each hop of each period."""
+"""A schedule's CSV: a row for each hop of each period, or of each of its pieces."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+
+import numpy as np
 
 from orbitgate.base.units import exact_ms
 from orbitgate.cli.files import csv_text
 from orbitgate.controller.planning.admission import Admission
 from orbitgate.topologies.network import Network
 
-SCHEDULE_HEADER = "demand,period,from,to,cycle,depart_ms,arrive_ms"
+PIPELINED = "pipelined"
+"""The strategy whose windows cross cycles, and whose bursts may be in pieces."""
 
 
-def link_cells(network: Network) -> list[str]:
-    """By link, the two CSV cells that name its ends."""
-    return [",".join(map(csv_text, network.ends(link))) for link in range(len(network.link_index))]
+class ScheduleTable:
+    """The lines of one schedule. A run's also says when each burst is released to its host."""
 
+    def __init__(self, network: Network, strategy: str, has_releases: bool) -> None:
+        links = range(len(network.link_index))
+        self._ends = [",".join(map(csv_text, network.ends(link))) for link in links]
+        self._has_releases, self._has_pieces = has_releases, strategy == PIPELINED
+        more = ",release_ms" * has_releases + ",piece" * self._has_pieces
+        self.header = f"demand,period,from,to,cycle,depart_ms,arrive_ms{more}\n"
 
-def schedule_rows(admission: Admission, ends: Sequence[str], periods: int) -> Iterator[str]:
-    """A CSV row for each hop of a demand's first periods."""
-    name = csv_text(admission.demand.name)
-    hops = admission.period_hops(0, periods)[["period", "link", "cycle", "depart_ns", "arrive_ns"]]
-    for period, link, cycle, depart_ns, arrive_ns in hops.tolist():
-        yield f"{name},{period},{ends[link]},{cycle},{exact_ms(depart_ns)},{exact_ms(arrive_ns)}"
+    def lines(self, admission: Admission, periods: int | None = None) -> Iterator[str]:
+        """The lines of a demand's first periods, as it is sent. By default, of all."""
+        admission = admission.as_sent
+        name, pieces = csv_text(admission.demand.name), admission.demand.pieces.number
+        hops = admission.period_hops(0, admission.demand.periods if periods is None else periods)
+        rows = hops[["period", "link", "cycle", "depart_ns", "arrive_ns"]].tolist()
+        ends_route = np.diff(hops["period"], append=-1).astype(bool).tolist()
+        for (part, link, cycle, depart_ns, arrive_ns), is_last in zip(
+            rows, ends_route, strict=True
+        ):
+            times = f"{exact_ms(depart_ns)},{exact_ms(arrive_ns)}"
+            if self._has_releases:
+                times += f",{exact_ms(int(admission.release_ns[part]))}" if is_last else ","
+            piece = f",{part % pieces}" if self._has_pieces else ""
+            yield f"{name},{part // pieces},{self._ends[link]},{cycle},{times}{piece}\n"

@@ -35,6 +35,7 @@ class _Demand(_Shape):
     deadline_ms: float
     periods: _Count
     stranded_periods: _Count
+    pieces: int = Field(1, ge=1)
     planned_hops: _Count | None = None
     sent: _Count
     received: _Count

@@ -1,18 +1,17 @@
 """Writes a run's `results.json`, `packets.csv`, `schedule.csv` and `network.json`."""
 
 import json
-from itertools import islice
 from pathlib import Path
 from typing import Any, TextIO
 
 import numpy as np
 
 from orbitgate.base.arrays import Ints, Records, records
-from orbitgate.base.units import NEVER, exact_ms, ms
+from orbitgate.base.units import exact_ms, ms
 from orbitgate.cli.files import FORMAT, csv_text, drafting
 from orbitgate.cli.results.network_file import network_document
 from orbitgate.cli.results.reading import NETWORK, PACKETS, RESULTS, SCHEDULE
-from orbitgate.cli.results.schedule import SCHEDULE_HEADER, link_cells, schedule_rows
+from orbitgate.cli.results.schedule import ScheduleTable
 from orbitgate.controller.planning.services import Service
 from orbitgate.plugins.run.measurements import LOST, MeasuredPacket, Measurements, lags_ns
 from orbitgate.plugins.run.views import demand_keys, event_view
@@ -62,11 +61,10 @@ def results_document(run: Measurements, labels: dict[str, str | None]) -> dict[s
     }
 
 
-def _demand_document(run: Measurements, service: Service) -> dict[str, Any]:
-    admission = service.admission
+def _demand_document(run: Measurements, as_sent: Service) -> dict[str, Any]:
+    service, admission = as_sent.whole, as_sent.whole.admission
     packets: Records[MeasuredPacket] = run.packets.get(service.id, records(0, MeasuredPacket))
-    periods_run = run.periods_run(service)
-    planned_ns = service.planned_delays_ns(periods_run)
+    planned_ns = service.planned_delays_ns(run.periods_run(service))
     arrived = packets[packets["received_ns"] != LOST]
     delays_ns = arrived["received_ns"] - arrived["due_ns"]
     late = arrived[delays_ns > admission.demand.deadline_ns]
@@ -89,7 +87,8 @@ def _demand_document(run: Measurements, service: Service) -> dict[str, Any]:
         "delay_ms": _spread(delays_ns, *_PERCENTILES),
         "jitter_ms": ms(np.percentile(delays_ns, 99) - delays_ns.min()) if len(arrived) else None,
         "host_lag_ms": _spread(lags_ns(packets), "p50", "p99", "max"),
-        "planned_hops": int(admission.hop_counts[:periods_run].sum()) if admission.accepted else 0,
+        "planned_hops": int(as_sent.hop_counts[: run.periods_run(as_sent)].sum()),
+        "pieces": as_sent.demand.pieces.number,
     }
 
 
@@ -101,18 +100,10 @@ def _spread(values_ns: Ints, *names: str) -> dict[str, float | None]:
 
 def _write_schedule(run: Measurements, file: TextIO) -> None:
     """Write the schedule as it stood at the end, for the periods that had begun or been sent."""
-    file.write(f"{SCHEDULE_HEADER},release_ms\n")
-    ends = link_cells(run.plan.network)
+    table = ScheduleTable(run.plan.network, run.plan.strategy, has_releases=True)
+    file.write(table.header)
     for service in (one for one in run.services if one.admission.accepted):
-        admission, periods = service.admission, run.periods_run(service)
-        releases_ns = zip(
-            admission.first_hop[1:].tolist(), admission.release_ns.tolist(), strict=True
-        )
-        last_hops = {
-            end - 1: exact_ms(ns) for end, ns in islice(releases_ns, periods) if ns < NEVER
-        }
-        for hop, row in enumerate(schedule_rows(admission, ends, periods)):
-            file.write(f"{row},{last_hops.get(hop, '')}\n")
+        file.writelines(table.lines(service.admission, run.periods_run(service)))
 
 
 def _write_packets(run: Measurements, file: TextIO) -> None:

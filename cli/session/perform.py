@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from orbitgate.base.errors import InputError, OrbitgateError
 from orbitgate.cli import files
-from orbitgate.cli.console import adjusted, notes
+from orbitgate.cli.console import adjusted, notes, warn
 from orbitgate.cli.results.reading import (
     CAPTURE,
     RUN_FILES,
@@ -107,6 +107,7 @@ def perform(
     try:
         page = write_run_report(folder) if folder else None
     except OrbitgateError as error:
+        warn(f"there is no report yet. Once there is room, run `orbitgate report {folder}`.")
         run, page = replace(run, failure=run.failure or error), None
     if summarise:
         print_summary(run, results)

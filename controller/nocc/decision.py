@@ -22,8 +22,6 @@ from orbitgate.topologies.network import Network
 from orbitgate.topologies.reading.demands import read_demands
 from orbitgate.topologies.scenario import Scenario
 
-_INSIDE_A_CYCLE_NS = 1000
-
 
 class Decision:
     """Admits and withdraws demands, and gives each its name's id and its port."""
@@ -88,7 +86,7 @@ class Decision:
         register, demand = self._register, admission.demand
         earlier = register.services.get(demand.name)
         position = earlier.id if earlier else len(register.services) + len(register.retired)
-        register.put(Service(position, admission, port))
+        register.put(Service(position, admission.as_sent, port))
         if admission.reason is None:
             detail = f"it begins at {spoken_ms(demand.start_ns)}"
             register.log(timing, "accepted", (demand.name,), detail)
@@ -96,20 +94,23 @@ class Decision:
             register.log(timing, "refused", (demand.name,), admission.reason)
 
     def withdraw(self, name: str, timing: Timing) -> int:
-        """End a demand, free what it has reserved for later periods, and return its id."""
+        """End a demand and its partner, free their later periods, and return its id."""
         if name in self._register.retired:
             return self._register.retired[name]
-        service = self._register.services[name]
-        first = service.demand.first_period_from(timing.effective_ns)
-        if first < service.periods:
-            later = np.arange(service.demand.periods) >= first
+        services = self._register.services
+        for ending in (name, services[name].demand.partner):
+            if ending is not None and ending in services:
+                self._end(services[ending], timing)
+        return services[name].id
+
+    def _end(self, service: Service, timing: Timing) -> None:
+        demand = service.demand
+        if (first := demand.first_period_from(timing.effective_ns)) < service.periods:
+            later = np.arange(demand.periods) >= first
             admission = give_up(self._planner, service.admission, later)
-            service = replace(service, admission=admission, withdrawn_from=first)
-            self._register.put(service, first)
-            self._register.log(
-                timing, "withdrawn", (service.demand.name,), f"it ends before period {first}"
-            )
-        return service.id
+            self._register.put(replace(service, admission=admission, withdrawn_from=first), first)
+            detail = f"it ends before {demand.spoken_period(first)}"
+            self._register.log(timing, "withdrawn", (demand.name,), detail)
 
     def _port_for(self, demand: Demand, timing: Timing, offered: int | None) -> int:
         """A demand's own port if no other has it, or else a free one for its probes.
@@ -126,7 +127,8 @@ class Decision:
             shares_packets = rival.port is None or (rival.source == demand.source and is_running)
             if (other.port, rival.protocol) == (demand.port, demand.protocol) and shares_packets:
                 cause = f"{rival.name!r} has {demand.protocol} port {demand.port}"
-                raise ConflictError("port", cause, "Withdraw it, or choose another port.")
+                remedy = "Withdraw it" if is_running else "Wait 2 s for its last packets"
+                raise ConflictError("port", cause, f"{remedy}, or choose another port.")
         return demand.port or offered or next(free_ports(taken))
 
 
@@ -144,8 +146,8 @@ def read_request(
     demands = read_demands(spec, request.default_name, network, network.horizon_ns, document)
     earliest_ns = soonest_ns(sum(demand.periods for demand in demands))
     if "start_ms" not in spec.model_fields_set:
-        # Just inside a cycle, where a burst has the most time before it would spill.
-        start_ns = -(-earliest_ns // network.cycle_ns) * network.cycle_ns + _INSIDE_A_CYCLE_NS
+        # At the start of a cycle, where a burst has the most time before it would spill.
+        start_ns = -(-earliest_ns // network.cycle_ns) * network.cycle_ns
         spec = spec.model_copy(update={"start_ms": Decimal(start_ns) / NS_PER_MS})
         demands = read_demands(spec, request.default_name, network, network.horizon_ns, document)
     if demands[0].start_ns < earliest_ns:

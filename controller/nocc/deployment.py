@@ -240,7 +240,9 @@ class Deployment:
         """How many periods to deploy by now: those due, and the next, for which programs wait."""
         demand = service.demand
         due = demand.first_period_from(self._until_ns)
-        return min(demand.periods, due + 1) if demand.period_ns or demand.port else due
+        if demand.port:  # a program may fill all the pieces of its next burst at once
+            return min(demand.periods, (-(-due // demand.pieces.number) + 1) * demand.pieces.number)
+        return min(demand.periods, due + 1) if demand.period_ns else due
 
     def _classify(self, service: Service) -> None:
         """Give a service its claim's packets, unless one that outlasts it has them."""

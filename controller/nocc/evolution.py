@@ -91,11 +91,11 @@ class Evolution:
         recut_from = demand.first_period_from(timing.effective_ns + _URGENT_NS)
         admission = route_again(self._planner, admission, wanting, recut_from, self._check)
         found = wanting & (admission.delivered_ns < NEVER)
-        why = f": no route meets the deadline of {spoken_ms(demand.deadline_ns)}"
+        why = f": no route meets the deadline of {spoken_ms((demand.whole or demand).deadline_ns)}"
         for kind, periods, reason in (("rerouted", found, ""), ("stranded", hit & ~found, why)):
             if periods.any() and (service.id, kind) not in self._reported:
                 self._reported.add((service.id, kind))
                 first = int(np.argmax(periods))
-                when = f"from period {first} (at {spoken_ms(demand.due_ns(first))})"
+                when = f"from {demand.spoken_period(first)} (at {spoken_ms(demand.due_ns(first))})"
                 self._register.log(timing, kind, (service.demand.name,), when + reason)
         return replace(service, admission=admission) if (hit | found).any() else None

@@ -1,9 +1,9 @@
 """The outcome of planning: for each demand, its schedule or the reason for its refusal."""
 
 from bisect import bisect_left
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -48,6 +48,16 @@ class Admission:
     cut_hops: Ints = field(repr=False)
     """For each period, the number of hops whose headers its burst leaves room for. That is 0 for
     those of its present route."""
+    crosses_cycles: bool = field(default=False, repr=False)
+    """Whether its packets are meant to leave after the cycle that their segment names, too."""
+    in_pieces: "Admission | None" = field(default=None, repr=False)
+    """If its bursts are sent in pieces: the admission of those. The schedule here is then that of
+    each burst's last piece to arrive."""
+
+    @property
+    def as_sent(self) -> "Admission":
+        """The admission that is booked and deployed: that of the pieces, or else this one."""
+        return self.in_pieces or self
 
     @property
     def accepted(self) -> bool:
@@ -60,7 +70,10 @@ class Admission:
         return self.delivered_ns - self.demand.dues_ns() if self.accepted else self.delivered_ns
 
     def hops(self, period: int = 0) -> list[Hop]:
-        """One period's route, hop by hop. It is empty if the demand was refused."""
+        """One period's route, hop by hop. It is empty if the demand was refused.
+
+        Of a burst in pieces, this is the route of the last to arrive.
+        """
         if not 0 <= period < self.demand.periods:
             raise IndexError(f"{self.demand.name} has periods 0 to {self.demand.periods - 1}")
         first, end = (bisect_left(self.schedule["period"], k) for k in (period, period + 1))
@@ -86,11 +99,34 @@ class Admission:
         return np.searchsorted(self.schedule["period"], np.arange(self.demand.periods + 1))
 
 
+def as_asked(admission: Admission, periods_sent: int | None = None) -> Admission:
+    """An admission in terms of the demand that the user gave. `as_sent` leads back.
+
+    Pieces from `periods_sent` on have been withdrawn, and their bursts do without them.
+    """
+    demand, number = admission.demand, admission.demand.pieces.number
+    if demand.whole is None:
+        return admission
+    is_sent = np.arange(demand.periods) < (demand.periods if periods_sent is None else periods_sent)
+    slowest = np.where(is_sent, admission.delivered_ns, -1).reshape(-1, number).argmax(axis=1)
+    slowest += np.arange(0, demand.periods, number)
+    schedule = admission.schedule.compress(np.isin(admission.schedule["period"], slowest))
+    schedule["period"][:] //= number
+    size_bits = number * demand.size_bits if demand.payload_bytes else demand.whole.size_bits
+    return replace(
+        admission,
+        demand=replace(demand.whole, size_bits=size_bits),
+        schedule=schedule,
+        in_pieces=admission,
+        **{key: getattr(admission, key)[slowest] for key in BY_PERIOD},
+    )
+
+
 def refusal(
     demand: Demand, reason: str, network: Network, warnings: tuple[str, ...] = ()
 ) -> Admission:
     """The admission of a demand that is refused."""
-    arrays = dict.fromkeys(BY_PERIOD, np.empty(0, np.int64))
+    arrays: dict[str, Any] = dict.fromkeys(BY_PERIOD, np.empty(0, np.int64))
     return Admission(demand, reason, warnings, network, records(0, BookedHop), **arrays)
 
 

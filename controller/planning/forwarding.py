@@ -17,6 +17,8 @@ class ForwardingEntry(Record):
 
     service: int
     period: int
+    piece: int
+    """Which piece of its burst the period is."""
     due_ns: int
     bits: int
     bits_spent: int
@@ -44,7 +46,8 @@ def table_for(service: Service, ports: Ports, periods: range) -> ForwardingTable
     hop_counts = np.diff(admission.first_hop[periods.start : periods.stop + 1])
     entries = records(len(periods), ForwardingEntry)
     entries["service"], entries["period"] = service.id, periods
-    entries["due_ns"] = admission.demand.start_ns + admission.demand.period_ns * entries["period"]
+    entries["due_ns"] = admission.demand.due_ns(entries["period"])
+    entries["piece"] = entries["period"] % admission.demand.pieces.number
     entries["bits"] = admission.booked_bits[periods.start : periods.stop]
     routed = hop_counts > 0
     entries["segment_count"] = np.where(routed, hop_counts + 1, 0)

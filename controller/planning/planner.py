@@ -1,18 +1,19 @@
 """Admission: every period of a demand gets a route, or the demand leaves no trace."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from orbitgate.base.arrays import Ints, Records, joined, records
 from orbitgate.base.cycles import cycle_from
 from orbitgate.base.errors import InputError
-from orbitgate.base.units import spoken_ms
-from orbitgate.controller.planning.admission import Admission, refusal
+from orbitgate.base.units import spoken_mbit, spoken_ms
+from orbitgate.controller.planning.admission import Admission, as_asked, refusal
 from orbitgate.controller.planning.refusal import Explainer
+from orbitgate.controller.planning.requests import request_for
+from orbitgate.controller.planning.sending import sending_warnings
 from orbitgate.controller.routing.eteg import Eteg
 from orbitgate.controller.routing.evolution import BookedHop, Request
 from orbitgate.controller.routing.holding import book_holds, charge_holds
@@ -26,19 +27,21 @@ from orbitgate.controller.routing.workspace import (
 )
 from orbitgate.controller.strategies.plugged import Plugged, RouteFunction
 from orbitgate.controller.strategies.registry import find_strategy
-from orbitgate.controller.wire.encapsulation import SRV6, Encapsulation, burst_bits
+from orbitgate.controller.wire.encapsulation import (
+    MAX_SEGMENTS,
+    SRV6,
+    Encapsulation,
+    burst_bits,
+    overhead_bytes,
+)
+from orbitgate.controller.wire.probe import HEADER_BYTES
 from orbitgate.topologies.demands import Demand
+from orbitgate.topologies.links import FAILED
 from orbitgate.topologies.network import Network
 from orbitgate.topologies.schema.keys import TIME_LIMIT_S
 
+_ROOM_FOR_ANY_HEADERS_BITS = 16 * (overhead_bytes(SRV6, MAX_SEGMENTS) + HEADER_BYTES)
 _Explain = Callable[[Demand, Request], str]
-
-
-class _Booked(NamedTuple):
-    """A demand with the size that it was last tried with, and why it was refused, if it was."""
-
-    demand: Demand
-    reason: str | None
 
 
 class Planner:
@@ -63,104 +66,132 @@ class Planner:
         The result has the routes, or the reason for the refusal. Raises InputError if the demand
         names an unknown node or has a value out of range.
         """
-        return self._admission(demand, self._reason)
+        reason = ""
+        for way in self._ways_to_send(demand):
+            admission = self._admission(way, self._reason if way is demand else _unexplained)
+            if admission.accepted:
+                return as_asked(replace(admission, warnings=self._warnings_for(admission)))
+            if way is demand:
+                reason = str(admission.reason)
+        return refusal(
+            self._sized(demand, self._request(demand)), reason, self.network, self.warnings
+        )
 
     def admit_unexplained(self, demand: Demand) -> Admission:
-        """Admit a demand, but give a refusal no exact reason, which can take long to work out."""
+        """Admit a demand as it is cut. A refusal gets no exact reason, which can take long."""
         return self._admission(demand, _unexplained)
 
     def _admission(self, demand: Demand, explain: _Explain) -> Admission:
-        accepted = []
-        demand, reason = self._book(demand, explain, lambda one: accepted.append(self._copy(one)))
-        return (
-            accepted[0] if reason is None else refusal(demand, reason, self.network, self.warnings)
-        )
+        copies = []
+        reason = self._book(demand, explain, lambda *booked: copies.append(self._copy(*booked)))
+        return copies[0] if reason is None else refusal(demand, reason, self.network, self.warnings)
 
-    def _copy(self, demand: Demand) -> Admission:
+    def _ways_to_send(self, demand: Demand) -> Iterator[Demand]:
+        return self._router.ways_to_send(demand, self._request(demand))
+
+    def _warnings_for(self, admission: Admission) -> tuple[str, ...]:
+        """The strategy's warnings, and where packets cannot do what an accepted demand asks."""
+        demand, bits = admission.demand, int(admission.booked_bits[0])
+        warnings = list(admission.warnings)
+        if self._router.sends_in_no_time:
+            request = self._request(demand)._replace(size_bits=bits)
+            warnings += sending_warnings(self.network.links, admission.schedule, request)
+        if bits > demand.size_bits:
+            warnings.append(
+                f"its size_mbit is too small for its headers, so a burst takes "
+                f"{spoken_mbit(bits)}. To have the headers added, give payload_bytes"
+            )
+        return tuple(warnings)
+
+    def _copy(self, demand: Demand, request: Request) -> Admission:
         """The admission of the demand just booked."""
         hops, (delivered_ns, release_ns) = self._space.hops, self.deliveries_ns(demand)
         return Admission(
-            demand=demand,
+            demand=self._sized(demand, request),
             reason=None,
             warnings=self.warnings,
             network=self.network,
             schedule=joined([hops], BookedHop),
             delivered_ns=delivered_ns,
             release_ns=release_ns,
-            booked_bits=np.broadcast_to(demand.size_bits, demand.periods),
+            booked_bits=np.broadcast_to(request.size_bits, demand.periods),
             cut_hops=np.broadcast_to(0, demand.periods),
+            crosses_cycles=self._router.crosses_cycles,
         )
+
+    @staticmethod
+    def _sized(demand: Demand, request: Request) -> Demand:
+        """A demand with its size. That of a payload depends on its route."""
+        return replace(demand, size_bits=request.size_bits) if demand.payload_bytes else demand
 
     def eteg(self, demand: Demand, period: int = 0) -> Eteg:
         """The ETEG of one of a demand's bursts, with the reservations made so far."""
         return self._router.eteg(self._request(demand), period)
 
-    def reserve(self, demand: Demand) -> bool:
-        """Admit a demand, and say only whether it was accepted. That saves copying its schedule."""
-        return self._book(demand, _unexplained, lambda _: None).reason is None
+    def reserve(self, demand: Demand) -> Demand | None:
+        """Admit a demand without copying its schedule. Returns it as it is sent, or else None."""
+        ways = self._ways_to_send(demand)
+        return next((way for way in ways if self._book(way, _unexplained) is None), None)
 
     def _book(
-        self, demand: Demand, explain: _Explain, on_routed: Callable[[Demand], None]
-    ) -> _Booked:
-        """Book all of a demand's periods or none.
+        self,
+        demand: Demand,
+        explain: _Explain,
+        on_routed: Callable[[Demand, Request], None] = lambda *_: None,
+    ) -> str | None:
+        """Book all of a demand's periods or none. Returns the reason for a refusal.
 
         A payload's size depends on its route, and its route on its size. So it is booked again,
-        with room for more headers, until its longest route has no more hops than there is room for.
+        with room for more headers, until there is room for those of its longest route.
         """
-        router, hops = self._router, 1
+        router, request = self._router, self._request(demand)
         while True:
-            demand = self._sized(demand, hops)
-            request = self._request(demand)
             self._space.begin_demand()
             router.fault, router.warnings = None, []
             try:
                 is_routed = router.book(request)
-                if is_routed and (most_hops := self._hops_to_wrap_for(demand)) > hops:
+                if is_routed and (bits := self._bits_on_route(demand)) > request.size_bits:
                     router.cancel(request)
-                    hops = most_hops
+                    request = request._replace(size_bits=bits)
                     continue
                 if is_routed:
-                    on_routed(demand)  # before the holds, which `cancel` would not give back
+                    on_routed(demand, request)  # before the holds, which `cancel` would leave
                 if is_routed and self._hold(demand, request):
                     router.keep(request)
-                    return _Booked(demand, None)
+                    return None
                 reason = explain(demand, request)
             except BaseException as error:
                 router.cancel(request)
                 _raise_if_too_large(demand, error)
                 raise
             router.cancel(request)
-            return _Booked(demand, reason)
+            return reason
 
-    def _sized(self, demand: Demand, hops: int) -> Demand:
-        if demand.payload_bytes is None:
-            return demand
-        return replace(demand, size_bits=burst_bits(self.encapsulation, demand, hops))
-
-    def _hops_to_wrap_for(self, demand: Demand) -> int:
-        """The longest route of the demand just booked, if its size depends on that, or else 0."""
-        if demand.payload_bytes is None:
-            return 0
-        return int(np.bincount(self._space.hops["period"]).max())
+    def _bits_on_route(self, demand: Demand) -> int:
+        """What a burst of the demand just booked takes on its longest route."""
+        if demand.payload_bytes is None and demand.size_bits >= _ROOM_FOR_ANY_HEADERS_BITS:
+            return demand.size_bits
+        most_hops = int(np.bincount(self._space.hops["period"]).max())
+        return burst_bits(self.encapsulation, demand, most_hops)
 
     def rehearse(self, demand: Demand) -> int | None:
         """The delay that a demand's first period would get, or None. Nothing stays reserved."""
-        request = self._request(self._sized(demand, 1))
+        request = self._request(demand)
         self._space.begin_demand()
         try:
             if not self._router.book(request):
                 return None
-            return int(self._space.last_hops[0].arrive_ns) - demand.start_ns
+            return int(self._space.last_hops[0].arrive_ns) - demand.due_ns(0)
         finally:
             self._router.cancel(request)
 
     def release(self, admission: Admission) -> None:
         """Give back what an accepted demand's schedule has reserved."""
-        self._charge(admission, -1)
+        self._charge(admission.as_sent, -1)
 
     def restore(self, admission: Admission) -> None:
         """Reserve a schedule that another planner has made."""
-        self._charge(admission, 1)
+        self._charge(admission.as_sent, 1)
 
     def avoid(self, failed_links: Collection[int]) -> None:
         """Leave these links, and no others, without room in any cycle from now on."""
@@ -168,7 +199,7 @@ class Planner:
         is_failed = np.isin(np.arange(len(links.source)), list(failed_links))
         has_room = np.repeat(~is_failed, np.diff(links.first_contact))
         self._space.links.contacts["capacity_bits"] = np.where(
-            has_room, links.contacts["capacity_bits"], 0
+            has_room, links.contacts["capacity_bits"], FAILED
         )
 
     def forget_before(self, time_ns: int) -> None:
@@ -259,19 +290,9 @@ class Planner:
         return Explainer(self._router)
 
     def _request(self, demand: Demand) -> Request:
-        """A demand as kernels read it, once it is checked: they do not check their indices."""
-        place, index = f"demand {demand.name!r}", self.network.index
-        for node in (demand.source, demand.destination):
-            self.network.find(node, place)
-        if demand.source == demand.destination:
-            raise InputError(place, "its source is its destination", "Name two nodes.")
-        least = {"start_ns": 0, "period_ns": 0, "periods": 1, "size_bits": 1, "deadline_ns": 0}
-        values = {name: int(getattr(demand, name)) for name in least}
-        for name, value in (values | {"jitter_ns": demand.jitter_ns or 0}).items():
-            if value < least.get(name, 0):
-                remedy = f"Give at least {least.get(name, 0)}."
-                raise InputError(place, f"{name} is {value}", remedy)
-        return Request(index[demand.source], index[demand.destination], **values)
+        """A demand as kernels read it, with the size that it has on a route of one hop."""
+        request = request_for(demand, self.network, self.encapsulation)
+        return request._replace(size_bits=burst_bits(self.encapsulation, demand, 1))
 
 
 def _raise_if_too_large(demand: Demand, error: BaseException) -> None:

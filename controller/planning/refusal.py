@@ -1,11 +1,14 @@
 """Says why a period has no route: no path, the deadline, or what was full and when."""
 
+import numpy as np
+
 from orbitgate.base.arrays import Records
-from orbitgate.base.units import NEVER, spoken_ms
+from orbitgate.base.units import NEVER, spoken_mbit, spoken_ms
 from orbitgate.controller.routing.evolution import BookedHop, Request, due_ns
 from orbitgate.controller.routing.outcomes import Outcome
 from orbitgate.controller.routing.workspace import SearchTooLargeError, Workspace
 from orbitgate.controller.strategies.router import Router
+from orbitgate.topologies.links import FAILED
 
 _MAX_LABELS, _HURRIED_LABELS = 1 << 22, 1 << 16
 """How far ahead to look for a path, in nodes times cycles. Each takes about a microsecond."""
@@ -58,6 +61,8 @@ class Explainer:
             self._idle.cancel(unhurried)
             delay_ns = int(self._idle.space.hops[-1].arrive_ns) - burst.start_ns
             return f"{deadline} is too short: the best delay possible is {spoken_ms(delay_ns)}"
+        if too_large := self._too_large(unhurried, deadline):
+            return too_large
         horizon_ns = network.horizon_ns
         if burst.start_ns + self._furthest_ns < horizon_ns:
             return f"no path from {ends} within {deadline}"
@@ -67,3 +72,34 @@ class Explainer:
                 "(see the scenario's duration_s)"
             )
         return f"no path from {ends}"
+
+    def _too_large(self, burst: Request, deadline: str) -> str | None:
+        """The reason, if the smallest burst has a route with a link that is too slow for this."""
+        network, idle = self._network, self._idle
+        capacities = network.links.contacts["capacity_bits"]
+        if not np.any((capacities != FAILED) & (capacities < burst.size_bits)):
+            return None
+        speck = burst._replace(size_bits=1)
+        try:
+            route = self._idle_route(speck)
+        except SearchTooLargeError:
+            return None
+        if route is None:
+            return None
+        if idle.crosses_cycles:
+            return (
+                "no contact takes the burst whole, and its pieces find no link time and storage "
+                f"within {deadline}"
+            )
+        idle.book_route(speck, route)
+        idle.cancel(speck)
+        for link, cycle in idle.space.hops[["link", "cycle"]].tolist():
+            state, (source, target) = network.state(link, cycle), network.ends(link)
+            if state and state.capacity_bits < burst.size_bits:
+                return (
+                    f"a burst of {spoken_mbit(burst.size_bits)} is more than the link from "
+                    f"{source} to {target} carries in a cycle of {spoken_ms(network.cycle_ns)} "
+                    f"({spoken_mbit(state.capacity_bits)}). The strategy pipelined takes bursts of "
+                    "any size"
+                )
+        return None

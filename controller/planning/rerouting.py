@@ -127,7 +127,7 @@ def _parts(
     """Admit stretch after stretch of a run of periods, each as a demand of its own."""
     first, end = run.start, run.stop
     while first < run.stop:
-        stretch = replace(demand, start_ns=demand.due_ns(first), periods=end - first)
+        stretch = demand.stretch(first, end - first)
         try:
             part = admit_checked(planner, stretch, check, explain=False)
         except InputError:
@@ -145,8 +145,7 @@ def _end_of_gap(planner: Planner, demand: Demand, periods: range) -> int:
     """A later period that has a route, where the one before has none. Long gaps are sampled."""
 
     def has_route(period: int) -> bool:
-        burst = replace(demand, start_ns=demand.due_ns(period), periods=1)
-        return planner.rehearse(burst) is not None
+        return planner.rehearse(demand.stretch(period, 1)) is not None
 
     without, stride = periods.start, 1
     while (found := min(without + stride, periods.stop - 1)) > without and not has_route(found):

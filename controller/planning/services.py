@@ -11,7 +11,7 @@ import numpy as np
 
 from orbitgate.base.arrays import Ints
 from orbitgate.base.units import NS_PER_S
-from orbitgate.controller.planning.admission import Admission, Plan
+from orbitgate.controller.planning.admission import Admission, Plan, as_asked
 from orbitgate.controller.wire.rules import Claim
 from orbitgate.topologies.demands import Demand
 
@@ -31,8 +31,19 @@ class Service:
 
     @property
     def demand(self) -> Demand:
-        """The demand as it was asked for."""
+        """The demand as it is sent. If that is in pieces, each counts as a period."""
         return self.admission.demand
+
+    @property
+    def whole(self) -> "Service":
+        """The service in terms of the demand that the user gave."""
+        return self if self.demand.whole is None else self._put_together
+
+    @cached_property
+    def _put_together(self) -> "Service":
+        sent = self.withdrawn_from
+        bursts = sent and -(-sent // self.demand.pieces.number)
+        return Service(self.id, as_asked(self.admission, sent), self.port, bursts)
 
     @cached_property
     def claim(self) -> Claim:
@@ -92,7 +103,7 @@ def services_of(plan: Plan) -> list[Service]:
     claimed = {admission.demand.port for admission in plan.admissions}
     free = defaultdict[str, Iterator[int]](lambda: free_ports(claimed))
     return [
-        Service(at, one, one.demand.port or next(free[one.demand.destination]))
+        Service(at, one.as_sent, one.demand.port or next(free[one.demand.destination]))
         if one.accepted
         else Service(at, one, 0)
         for at, one in enumerate(plan.admissions)

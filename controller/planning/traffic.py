@@ -7,7 +7,6 @@ import numpy as np
 
 from orbitgate.base.arrays import Ints
 from orbitgate.base.errors import InputError
-from orbitgate.base.units import spoken_mbit
 from orbitgate.controller.planning.admission import Admission
 from orbitgate.controller.planning.services import Service
 from orbitgate.controller.routing.workspace import last_hops_of
@@ -17,7 +16,7 @@ from orbitgate.controller.wire.encapsulation import (
     Encapsulation,
     overhead_bytes,
 )
-from orbitgate.controller.wire.probe import HEADER, payload_sizes
+from orbitgate.controller.wire.probe import payload_sizes
 
 
 @dataclass(frozen=True)
@@ -73,25 +72,17 @@ class Traffic:
 
 def check_on_wire(encapsulation: Encapsulation, admission: Admission) -> None:
     """Raise InputError if an accepted demand's packets cannot exist under an encapsulation."""
-    traffic = Traffic(Service(0, admission, 0), encapsulation)
-    place, most_hops = f"demand {admission.demand.name!r}", traffic.service.hop_counts.max()
+    admission = admission.as_sent
+    place, most_hops = f"demand {admission.demand.name!r}", admission.hop_counts.max()
     if most_hops >= MAX_SEGMENTS:
         raise InputError(
             place,
             f"its route has {most_hops} hops, and a frame has room for the "
             f"segments of {MAX_SEGMENTS - 1}",
-            "Choose nodes that are closer together. `plan` has no such limit.",
+            "Choose nodes that are closer together.",
         )
     held_ns = admission.release_ns - last_hops_of(admission.schedule)["arrive_ns"]
     waits = max(admission.schedule["waits"].max(), held_ns.max() // admission.network.cycle_ns + 1)
     if waits > encapsulation.longest_wait_cycles:
         cause = f"it waits at one node for {waits} cycles, and an MPLS label here reaches only "
         raise InputError(place, f"{cause}{encapsulation.longest_wait_cycles}", "Use --encap srv6.")
-    for overhead in filter(None, np.unique(traffic.overhead_bytes).tolist()):
-        sizes = payload_sizes(traffic.burst_bytes, overhead)
-        if sizes[-1] < HEADER.size:
-            least = spoken_mbit(8 * len(sizes) * (overhead + HEADER.size))
-            cause = "its burst is smaller than the headers that it needs on its route"
-            raise InputError(
-                place, cause, f"Raise size_mbit to at least {least}, or give payload_bytes."
-            )

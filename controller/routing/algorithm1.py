@@ -5,6 +5,8 @@ lower bound on the rest of the way, and labels that cannot meet the deadline are
 bound is consistent, so each label that is settled has the value that Algorithm 1 gives it: only
 the work differs. For the same reason, a burst is cached in one step through the cycles in which its
 node has no link.
+
+The paper leaves ties open. Here the way with the fewest transmissions wins.
 """
 
 from typing import NamedTuple
@@ -12,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from orbitgate.base.arrays import Ints, Record, Records, records
-from orbitgate.base.cycles import cycle_until
+from orbitgate.base.cycles import cycle_from
 from orbitgate.base.heap import HeapEntry, pop, push
 from orbitgate.base.jit import inline, kernel, subroutine
 from orbitgate.base.units import NEVER
@@ -37,6 +39,9 @@ class Label(Record):
     cycle: int
     previous: int
     link: int
+    hops: int
+    entered: int
+    """The label at which the burst reached this node."""
 
 
 class Search(NamedTuple):
@@ -75,15 +80,26 @@ def _label_of(links: Links, search: Search, node: int, cycle: int) -> int:
 def relax(
     search: Search, index: int, time_ns: int, node: int, cycle: int, previous: int, link: int
 ) -> bool:
-    """Steps 9 to 11: keep the earlier of two ways to a label, and say if it is the new one."""
+    """Steps 9 to 11: keep the better of two ways to a label, and say if it is the new one."""
     label = search.labels[index]
+    hops = 0 if previous == START else search.labels[previous].hops + (link != CACHED)
     if label.search != search.searches[0]:
         search.labels_used[0] += 1
-    elif label.time_ns <= time_ns:
+    elif label.time_ns < time_ns or (label.time_ns == time_ns and label.hops <= hops):
         return False
     label.search, label.time_ns, label.node, label.cycle = search.searches[0], time_ns, node, cycle
-    label.previous, label.link = previous, link
+    label.previous, label.link, label.hops = previous, link, hops
+    is_cached = link == CACHED and previous != START
+    label.entered = search.labels[previous].entered if is_cached else index
     return True
+
+
+@subroutine
+def _has_passed(labels: Records[Label], index: int, node: int) -> bool:
+    """Whether the way to a label leads through a node."""
+    while index != START and labels[index].node != node:
+        index = labels[labels[index].entered].previous
+    return index != START
 
 
 @subroutine
@@ -108,15 +124,27 @@ def find_route(
     start_ns: int,
     route: Records[BookedHop],
 ) -> Found:
-    """Search for one burst's earliest arrival, and write its route's links and waits to `route`."""
+    """Search for one burst's earliest arrival, and write its route's links and waits to `route`.
+
+    A route may pass a node again to gain time. If it then has too many hops for a header, the
+    earliest that passes no node twice is taken.
+    """
     latest_ns = start_ns + request.deadline_ns
     row = bounds_for(links, search.bounds, request.destination, start_ns, latest_ns)
     to_go_ns = search.bounds.to_destination_ns[row]
     limit_ns = min(latest_ns, first_limit_ns(links, start_ns + to_go_ns[request.source]))
+    too_long = Found(Outcome.NO_ROUTE, 0)
     while True:
-        found = _search(links, ledger, search, request, start_ns, limit_ns, to_go_ns, route)
-        if found.outcome != Outcome.NO_ROUTE or limit_ns == latest_ns:
+        is_direct = too_long.length > 0
+        found = _search(
+            links, ledger, search, request, start_ns, limit_ns, to_go_ns, is_direct, route
+        )
+        if found.length > request.framing.most_hops and not is_direct:
+            too_long = found
+        elif found.outcome != Outcome.NO_ROUTE:
             return found
+        elif limit_ns == latest_ns:
+            return too_long
         limit_ns = latest_ns
 
 
@@ -129,21 +157,22 @@ def _search(
     start_ns: int,
     latest_ns: int,
     to_go_ns: Ints,
+    is_direct: bool,
     route: Records[BookedHop],
 ) -> Found:
     bits, queue, most_labels = request.size_bits, search.queue, len(search.labels) // 2
-    first_cycle = cycle_until(start_ns, links.cycle_ns)
+    first_cycle = cycle_from(start_ns, links.cycle_ns)
     search.searches[0], search.labels_used[0] = search.searches[0] + 1, 0
     index = _label_of(links, search, request.source, first_cycle)
     relax(search, index, start_ns, request.source, first_cycle, START, CACHED)
-    size = push(queue, 0, start_ns + to_go_ns[request.source], -start_ns, index)
+    size = push(queue, 0, start_ns + to_go_ns[request.source], 0, index)
 
     while size:
-        index, time_ns = queue[0].index, -queue[0].tie  # step 4
+        key, hops, index = queue[0].key, queue[0].tie, queue[0].index  # step 4
         size = pop(queue, size)
         label = search.labels[index]
-        node, cycle = label.node, label.cycle
-        if time_ns > label.time_ns:
+        node, cycle, time_ns = label.node, label.cycle, label.time_ns
+        if key != time_ns + to_go_ns[node] or hops != label.hops:
             continue
         if node == request.destination:  # its aggregation edge to d' is free
             return backtrack(search, index, route)
@@ -156,6 +185,10 @@ def _search(
             is_open = may_enter(links, target, request.destination)
             if not is_open or time_ns + to_go_ns[target] > latest_ns:
                 continue
+            if is_direct and (
+                hops == request.framing.most_hops or _has_passed(search.labels, index, target)
+            ):
+                continue
             serving = contact_at(links, link, cycle)
             if serving == DOWN:
                 continue
@@ -165,10 +198,10 @@ def _search(
                 continue
             if reserved(ledger, link, cycle) + bits > contact.capacity_bits:  # step 7
                 continue
-            arrive_cycle = max(cycle, cycle_until(arrive_ns, links.cycle_ns))  # step 8
+            arrive_cycle = cycle_from(arrive_ns, links.cycle_ns)  # step 8
             reached = _label_of(links, search, target, arrive_cycle)
             if relax(search, reached, arrive_ns, target, arrive_cycle, index, link):
-                size = push(queue, size, arrive_ns + to_go_ns[target], -arrive_ns, reached)
+                size = push(queue, size, arrive_ns + to_go_ns[target], hops + 1, reached)
 
         if time_ns + links.cycle_ns + to_go_ns[node] > latest_ns:
             continue
@@ -178,18 +211,14 @@ def _search(
         if is_in_time and can_cache_until(links, ledger, node, cycle, later, bits):
             reached = _label_of(links, search, node, later)
             if relax(search, reached, later_ns, node, later, index, CACHED):
-                size = push(queue, size, later_ns + to_go_ns[node], -later_ns, reached)
+                size = push(queue, size, later_ns + to_go_ns[node], hops, reached)
     return Found(Outcome.NO_ROUTE, 0)
 
 
 @inline
 def backtrack(search: Search, last: int, route: Records[BookedHop]) -> Found:
     """Steps 17 to 21: follow the predecessors back from a label, and write the route."""
-    length, index = 0, last
-    while index != START:
-        if search.labels[index].link != CACHED:
-            length += 1
-        index = search.labels[index].previous
+    length = search.labels[last].hops
     if length > len(route):
         return Found(Outcome.NEEDS_HOPS, 0)
     step, index = length, last

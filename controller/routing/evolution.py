@@ -8,7 +8,7 @@ needs no working out, even when the period is not a whole number of cycles.
 from typing import NamedTuple
 
 from orbitgate.base.arrays import Record, Records
-from orbitgate.base.cycles import cycle_until
+from orbitgate.base.cycles import cycle_from
 from orbitgate.base.jit import inline, kernel
 from orbitgate.controller.routing.ledger import (
     Ledger,
@@ -19,6 +19,7 @@ from orbitgate.controller.routing.ledger import (
     reserved,
 )
 from orbitgate.controller.routing.outcomes import Found, Outcome
+from orbitgate.topologies.demands import Pieces
 from orbitgate.topologies.links import DOWN, Links, contact_at, delay_in
 
 
@@ -47,6 +48,26 @@ class BookingProgress(Record):
     blocked_cycle: int
 
 
+class Framing(NamedTuple):
+    """What routing must know of a burst's packets, and of the headers that carry its route."""
+
+    packets: int
+    """How many a burst has. Or CUT_TO_FIT, or ANY_CUT."""
+    full_bytes: int
+    """The size of the largest packet, but for its hops' segments."""
+    hop_bytes: int
+    most_hops: int
+    """For how many hops a header has room."""
+    slot_ns: int
+    """A segment can name only the multiples of this within a cycle."""
+
+
+CUT_TO_FIT = 0
+"""In place of a number of packets: the fewest that hold the burst with its route's headers."""
+ANY_CUT = -1
+"""In place of a number of packets: a program cuts its bursts as it likes."""
+
+
 class Request(NamedTuple):
     """A demand as kernels read it."""
 
@@ -57,6 +78,8 @@ class Request(NamedTuple):
     periods: int
     size_bits: int
     deadline_ns: int
+    pieces: Pieces
+    framing: Framing
 
 
 class Booking(NamedTuple):
@@ -70,7 +93,22 @@ class Booking(NamedTuple):
 @inline
 def due_ns(request: Request, period: int) -> int:
     """When a period of a demand begins."""
-    return request.start_ns + period * request.period_ns
+    pieces = request.pieces
+    if pieces.number == 1:
+        return request.start_ns + period * request.period_ns
+    burst, piece = divmod(period + pieces.first, pieces.number)
+    return request.start_ns + burst * request.period_ns + piece * pieces.spacing_ns
+
+
+@inline
+def packet_bits(request: Request, hops: int) -> int:
+    """The largest packet of a burst, on a route of so many hops."""
+    framing, size_bytes = request.framing, -(-request.size_bits // 8)
+    full_bytes = framing.full_bytes + hops * framing.hop_bytes
+    if framing.packets == ANY_CUT:
+        return min(request.size_bits, 8 * full_bytes)
+    packets = framing.packets or max(1, -(-(request.size_bits // 8) // full_bytes))
+    return min(request.size_bits, 8 * -(-size_bytes // packets))
 
 
 @inline
@@ -133,7 +171,7 @@ def follow(
         return Outcome.NEEDS_HOPS
     time_ns = due_ns(request, booking.progress[0].period)
     latest_ns = time_ns + request.deadline_ns
-    cycle, bits = cycle_until(time_ns, links.cycle_ns), request.size_bits
+    cycle, bits = cycle_from(time_ns, links.cycle_ns), request.size_bits
     for step in range(length):
         outcome = _try_hop(links, booking, bits, route_start + step, first + step, time_ns, cycle)
         hop = booking.hops[first + step]
@@ -143,7 +181,7 @@ def follow(
             _charge(links, booking, first, first + step, -bits)
             return outcome
         _charge(links, booking, first + step, first + step + 1, bits)
-        time_ns, cycle = hop.arrive_ns, max(hop.cycle, cycle_until(hop.arrive_ns, links.cycle_ns))
+        time_ns, cycle = hop.arrive_ns, cycle_from(hop.arrive_ns, links.cycle_ns)
     close_period(booking, length)
     return Outcome.DONE
 

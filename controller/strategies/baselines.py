@@ -8,7 +8,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from orbitgate.base.arrays import Records
-from orbitgate.base.cycles import cycle_start_ns, cycle_until
+from orbitgate.base.cycles import cycle_from, cycle_start_ns
 from orbitgate.base.jit import inline, kernel, subroutine
 from orbitgate.controller.routing.evolution import (
     BookedHop,
@@ -77,7 +77,8 @@ def _cross_in_snapshot(
     contact = links.contacts[serving]
     if not has_bandwidth(links, view.snapshots, request, link, contact, view.snapshot):
         return no_crossing()
-    return Crossing(0, ready.time_ns, ready.time_ns + delay_in(links, contact, view.cycle), 0)
+    arrive_ns = ready.time_ns + delay_in(links, contact, view.cycle)
+    return Crossing(0, ready.time_ns, arrive_ns, arrive_ns, 0)
 
 
 @inline
@@ -100,9 +101,8 @@ def _cross_by_contact(
         if has_bandwidth(links, snapshots, request, link, contact, snapshot):
             arrive_ns = depart_ns + delay_in(links, contact, cycle)
             if arrive_ns < best.arrive_ns:
-                best = Crossing(
-                    waits, depart_ns, arrive_ns, max(cycle, cycle_until(arrive_ns, links.cycle_ns))
-                )
+                arrive_cycle = cycle_from(arrive_ns, links.cycle_ns)
+                best = Crossing(waits, depart_ns, arrive_ns, arrive_ns, arrive_cycle)
             cycle = contact.last_cycle + 1
         else:
             cycle = snapshots.starts[snapshot + 1]
@@ -123,7 +123,7 @@ def _choose(
     """Book the current period on a new path."""
     progress, frontier, snapshots = booking.progress[0], known.frontier, known.snapshots
     start_ns, route = due_ns(request, progress.period), booking.hops[progress.hop_count :]
-    cycle = cycle_until(start_ns, links.cycle_ns)
+    cycle = cycle_from(start_ns, links.cycle_ns)
     if known.kind == BaselineKind.CGR:
         found = earliest_route(
             links, frontier, request, start_ns, route, _cross_by_contact, snapshots
@@ -144,13 +144,13 @@ def _path_ends(links: Links, booking: Booking, known: _Knowledge, request: Reque
         if booking.hops[index].waits:
             return int(progress.period)
     snapshot = snapshot_of(
-        known.snapshots, cycle_until(due_ns(request, progress.period - 1), links.cycle_ns)
+        known.snapshots, cycle_from(due_ns(request, progress.period - 1), links.cycle_ns)
     )
     ends_ns = cycle_start_ns(known.snapshots.starts[snapshot + 1], links.cycle_ns)
     if known.kind == BaselineKind.CGR:  # near a change, each burst has a best route of its own
         change_ns = cycle_start_ns(known.snapshots.next_change[snapshot], links.cycle_ns)
         ends_ns = min(ends_ns, change_ns - request.deadline_ns)
-    return min(request.periods, int(ends_ns - request.start_ns) // request.period_ns + 1)
+    return min(request.periods, int(ends_ns - 1 - request.start_ns) // request.period_ns + 1)
 
 
 @kernel
@@ -165,12 +165,12 @@ def book_periods(links: Links, booking: Booking, known: _Knowledge, request: Req
             known.kind != BaselineKind.SPR and (outcome in (Outcome.LINK_DOWN, Outcome.TOO_LATE))
         ):
             start_ns = due_ns(request, progress.period)
-            outcome = _choose(links, booking, known, request, cycle_until(start_ns, links.cycle_ns))
+            outcome = _choose(links, booking, known, request, cycle_from(start_ns, links.cycle_ns))
             if (
                 known.kind == BaselineKind.STR and outcome == Outcome.LINK_DOWN
             ):  # the burst outlives the snapshot
                 last_cycle = min(
-                    links.cycles, cycle_until(start_ns + request.deadline_ns, links.cycle_ns)
+                    links.cycles, cycle_from(start_ns + request.deadline_ns, links.cycle_ns)
                 )
                 outcome = _choose(links, booking, known, request, last_cycle)
         if outcome != Outcome.DONE:

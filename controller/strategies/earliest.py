@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from orbitgate.base.arrays import Ints, Record, Records, records
-from orbitgate.base.cycles import cycle_until
+from orbitgate.base.cycles import cycle_from
 from orbitgate.base.heap import HeapEntry, pop, push
 from orbitgate.base.jit import inline
 from orbitgate.base.units import NEVER
@@ -24,6 +24,7 @@ class _Stop(Record):
 
     search: int
     time_ns: int
+    head_ns: int
     cycle: int
     link: int
     waits: int
@@ -41,9 +42,11 @@ class Frontier(NamedTuple):
 
 
 class Ready(NamedTuple):
-    """A burst that can leave a node at `time_ns`, and takes storage there from `cycle` on."""
+    """A burst that is all at a node by `time_ns`, and takes storage there from `cycle` on."""
 
     time_ns: int
+    head_ns: int
+    """When it may begin to leave."""
     cycle: int
 
 
@@ -53,6 +56,7 @@ class Crossing(NamedTuple):
     waits: int
     depart_ns: int
     arrive_ns: int
+    head_ns: int
     arrive_cycle: int
 
 
@@ -72,7 +76,7 @@ def new_frontier(links: Links, bounds: Bounds) -> Frontier:
 @inline
 def no_crossing() -> Crossing:
     """The crossing of a link that cannot be crossed: it never arrives."""
-    return Crossing(0, NEVER, NEVER, 0)
+    return Crossing(0, NEVER, NEVER, NEVER, 0)
 
 
 @inline
@@ -111,11 +115,12 @@ def _reaches(
     stops, queue, first_cycle = (
         frontier.stops,
         frontier.queue,
-        cycle_until(start_ns, links.cycle_ns),
+        cycle_from(start_ns, links.cycle_ns),
     )
     frontier.searches[0] += 1
     start = stops[request.source]
     start.search, start.time_ns, start.cycle = frontier.searches[0], start_ns, first_cycle
+    start.head_ns = start_ns
     size = push(queue, 0, start_ns + to_go_ns[request.source], -start_ns, request.source)
 
     while size:
@@ -125,7 +130,7 @@ def _reaches(
             continue
         if node == request.destination:
             return True
-        ready = Ready(time_ns, stops[node].cycle)
+        ready = Ready(time_ns, stops[node].head_ns, stops[node].cycle)
         for link in range(links.first_out[node], links.first_out[node + 1]):
             target = links.target[link]
             stop, limit_ns = stops[target], latest_ns - to_go_ns[target]
@@ -137,7 +142,7 @@ def _reaches(
             if way.arrive_ns <= limit_ns:
                 stop.search, stop.link, stop.waits = frontier.searches[0], link, way.waits
                 stop.depart_ns, stop.time_ns = way.depart_ns, way.arrive_ns
-                stop.cycle = way.arrive_cycle
+                stop.head_ns, stop.cycle = way.head_ns, way.arrive_cycle
                 size = push(queue, size, stop.time_ns + to_go_ns[target], -stop.time_ns, target)
     return False
 

@@ -75,9 +75,9 @@ def _transmissions(
     for target, delay_ns in eteg.transmissions(node, cycle).items():
         in_time_ns = latest_ns - eteg.least_delay_ns(target) - delay_ns - begins_ns
         least_ns = earliest_offset_ns
-        most_ns = min(in_time_ns, least_ns if node == eteg.source else cycle_ns)
+        most_ns = min(in_time_ns, least_ns if node == eteg.source else cycle_ns - 1)
         while least_ns <= most_ns and target != eteg.source:
-            arrive_cycle = max(cycle, eteg.cycle_of(begins_ns + least_ns + delay_ns))
-            last_ns = min(most_ns, arrive_cycle * cycle_ns - begins_ns - delay_ns)
+            arrive_cycle = eteg.cycle_of(begins_ns + least_ns + delay_ns)
+            last_ns = min(most_ns, arrive_cycle * cycle_ns - 1 - begins_ns - delay_ns)
             yield Transmission(tail, (target, arrive_cycle), delay_ns, least_ns, last_ns)
             least_ns = last_ns + 1

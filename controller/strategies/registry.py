@@ -8,10 +8,11 @@ from orbitgate.base.errors import InputError, raised_at, suggest
 from orbitgate.controller.routing.workspace import Workspace
 from orbitgate.controller.strategies.baselines import Baseline, BaselineKind
 from orbitgate.controller.strategies.detr import Detr
+from orbitgate.controller.strategies.exclusive.pipelined import Pipelined
+from orbitgate.controller.strategies.exclusive.windowed import Windowed
 from orbitgate.controller.strategies.ilps import Ilps
 from orbitgate.controller.strategies.plugged import Plugged, RouteFunction
 from orbitgate.controller.strategies.router import Router
-from orbitgate.controller.strategies.windowed import Windowed
 
 ENTRY_POINTS = "orbitgate.strategies"
 
@@ -48,6 +49,7 @@ def _built_in(time_limit_s: float) -> dict[str, RouterFactory]:
         "str": partial(Baseline, kind=BaselineKind.STR),
         "cgr": partial(Baseline, kind=BaselineKind.CGR),
         "windowed": Windowed,
+        "pipelined": Pipelined,
     }
 
 

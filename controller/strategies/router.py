@@ -1,6 +1,7 @@
 """What the planner asks of every strategy."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 
 from orbitgate.base.arrays import Ints, Records
 from orbitgate.base.cycles import cycle_start_ns
@@ -18,6 +19,7 @@ from orbitgate.controller.routing.evolution import (
 from orbitgate.controller.routing.ledger import add_pages, forget_before, reserved
 from orbitgate.controller.routing.outcomes import Outcome
 from orbitgate.controller.routing.workspace import Workspace
+from orbitgate.topologies.demands import Demand
 
 
 class Router(ABC):
@@ -26,11 +28,19 @@ class Router(ABC):
     All but `book` is written for the paper's model, in which a burst is sent in no time.
     """
 
+    sends_in_no_time = True
+    crosses_cycles = False
+    """Whether a burst may take a link for longer than the cycle in which it begins."""
+
     def __init__(self, workspace: Workspace) -> None:
         self.space = workspace
         self.fault: str | None = None
         """Why the latest `book` failed, if the strategy has a reason of its own."""
         self.warnings: list[str] = []
+
+    def ways_to_send(self, demand: Demand, request: Request) -> Iterator[Demand]:
+        """The forms in which to try a demand, until one is booked: whole, or in pieces."""
+        yield demand
 
     @abstractmethod
     def book(self, request: Request) -> bool:

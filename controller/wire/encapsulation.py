@@ -182,11 +182,24 @@ def overhead_bytes(encapsulation: Encapsulation, hops: int) -> int:
     return ETHERNET_BYTES + header_bytes(encapsulation, hops + 1) + IPV6_AND_UDP_BYTES
 
 
+def payload_packets(demand: Demand, payload_bytes: int) -> int:
+    """The fewest packets that hold a payload of a demand."""
+    return -(-payload_bytes // (MAX_PAYLOAD_BYTES - _beyond_udp_bytes(demand)))
+
+
 def burst_bits(encapsulation: Encapsulation, demand: Demand, hops: int) -> int:
-    """What a demand's burst takes on a route of so many hops: its size, or its payload wrapped."""
+    """What a demand's burst takes on a route of so many hops.
+
+    That is its payload with all headers or else its size, unless that is too small for them.
+    """
+    overhead = overhead_bytes(encapsulation, hops)
     if demand.payload_bytes is None:
-        return demand.size_bits
-    beyond_udp = _TCP_BEYOND_UDP_BYTES if demand.protocol == "tcp" else 0
+        packets = max(1, -(-(demand.size_bits // 8) // (MAX_PAYLOAD_BYTES + overhead)))
+        return max(demand.size_bits, 8 * packets * (overhead + HEADER_BYTES))
     payload_bytes = demand.payload_bytes if demand.port else max(HEADER_BYTES, demand.payload_bytes)
-    packets = -(-payload_bytes // (MAX_PAYLOAD_BYTES - beyond_udp))
-    return 8 * (payload_bytes + packets * (overhead_bytes(encapsulation, hops) + beyond_udp))
+    overhead += _beyond_udp_bytes(demand)
+    return 8 * (payload_bytes + payload_packets(demand, payload_bytes) * overhead)
+
+
+def _beyond_udp_bytes(demand: Demand) -> int:
+    return _TCP_BEYOND_UDP_BYTES if demand.protocol == "tcp" else 0

@@ -27,7 +27,10 @@ def filling(demand: int, seq: int, length: int) -> bytes:
 
 
 def payload_sizes(burst_bytes: int, overhead_bytes: int) -> list[int]:
-    """The UDP payloads of a burst that is cut into the fewest packets, of nearly equal size."""
+    """The UDP payloads of a burst that is cut into the fewest packets, of nearly equal size.
+
+    None is smaller than a probe's header.
+    """
     count = max(1, -(-burst_bytes // (MAX_PAYLOAD_BYTES + overhead_bytes)))
-    size, longer = divmod(burst_bytes, count)
+    size, longer = divmod(max(burst_bytes, count * (overhead_bytes + HEADER_BYTES)), count)
     return [size - overhead_bytes + 1] * longer + [size - overhead_bytes] * (count - longer)

@@ -69,7 +69,7 @@ class Sender:
         if overheads := {cut.overhead_bytes for cut in stream.cuts if cut.until_period > period}:
             bursts = {overhead: _prepare(stream, overhead) for overhead in overheads}
             self._streams[stream.demand] = _Prepared(stream, address, bursts)
-            heapq.heappush(self._due, (stream.start_ns + period * stream.period_ns, stream.demand))
+            heapq.heappush(self._due, (stream.due_ns(period), stream.demand))
         else:
             self._close_if_idle(stream.host_pid)
 
@@ -84,7 +84,7 @@ class Sender:
         self._send_burst(self._streams[demand], self._next_period[demand])
         self._next_period[demand] += 1
         if self._next_period[demand] < stream.cuts[-1].until_period:
-            heapq.heapreplace(self._due, (due_ns + stream.period_ns, demand))
+            heapq.heapreplace(self._due, (stream.due_ns(self._next_period[demand]), demand))
         else:
             del self._streams[heapq.heappop(self._due)[1]]
             self._close_if_idle(stream.host_pid)
@@ -110,7 +110,7 @@ class Sender:
 def _prepare(stream: Stream, overhead_bytes: int) -> list[bytearray]:
     header, packets = _header(stream.demand, stream.scheduled), []
     for seq, size in enumerate(payload_sizes(stream.burst_bytes, overhead_bytes)):
-        packets.append(bytearray(header + filling(stream.demand, seq, max(0, size - HEADER.size))))
+        packets.append(bytearray(header + filling(stream.demand, seq, size - HEADER.size)))
         _stamp_count(packets[-1], SEQ_AT, seq)
     return packets
 

@@ -27,9 +27,17 @@ class Stream:
     burst_bytes: int
     cuts: Sequence[Cut]
     """In order. The last ends with the stream."""
+    pieces: int = 1
+    spacing_ns: int = 0
+    """In each period, so many bursts are sent this far apart."""
     scheduled: bool = True
     host_pid: int | None = None
     """A process in the host to send from, if that is not where we are."""
+
+    def due_ns(self, burst: int) -> int:
+        """When a burst is due."""
+        period, piece = divmod(burst, self.pieces)
+        return self.start_ns + period * self.period_ns + piece * self.spacing_ns
 
 
 class Listener(NamedTuple):

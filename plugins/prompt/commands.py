@@ -1,6 +1,7 @@
 """Mininet's prompt, with commands for demands, failures and captures."""
 
 import inspect
+import re
 import shlex
 import subprocess
 import sys
@@ -39,6 +40,11 @@ class Prompt(CLI):
         names: dict[str, Any] = super().getLocals()
         names["live"] = self.live
         return names
+
+    def precmd(self, line: str) -> str:
+        """Take a comment off a line. As in a shell, it begins with a word, outside quotes."""
+        found = re.match(r"""(?:'[^']*'|"[^"]*"|[^\s#]#+|[^#])*""", line)
+        return found[0] if found else line
 
     def onecmd(self, line: str) -> Any:
         """Carry out one line, and print its error if it has one."""
@@ -198,7 +204,8 @@ def _words(line: str, least: int, most: int) -> list[str]:
     try:
         words = shlex.split(line)
     except ValueError:
-        raise _UsageError from None
+        remedy = """Put a name with a quote in the other kind, as in name="Bob's"."""
+        raise InputError(line, "a quote is not closed", remedy) from None
     if not least <= len(words) <= most:
         raise _UsageError
     return words

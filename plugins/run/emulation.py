@@ -159,7 +159,7 @@ class Emulation:
         causes = [failure, _INTERRUPTIONS.get(self.interrupted_by or 0)]
         if final.capture_error:
             causes.append(f"the capture ends early: {final.capture_error}")
-        admissions = tuple(service.admission for service in services)
+        admissions = tuple(service.whole.admission for service in services)
         return Measurements(
             plan=Plan(self.network, self.options.strategy, admissions),
             services=services,

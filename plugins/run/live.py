@@ -167,16 +167,16 @@ class LiveNetwork:
     def _ask(self, request: object) -> dict[str, Any]:
         position = self.emulation.nocc.ask(request).service
         assert position is not None
-        return views.demand_view(self.emulation.logbook.services[position], self.now_ns)
+        return views.demand_view(self.emulation.logbook.services[position].whole, self.now_ns)
 
     def _ports_in_use(self, node: int) -> set[int]:
         name, now_ns = self.network.nodes[node], self.now_ns
-        services = self._by_name().values()
+        services = list(self.emulation.logbook.services.values())
         return {one.port for one in services if holds_port(one, name, now_ns)}
 
     def _by_name(self) -> dict[str, Service]:
         return {
-            service.demand.name: service
+            service.demand.name: service.whole
             for service in list(self.emulation.logbook.services.values())
         }
 

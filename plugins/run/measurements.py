@@ -139,9 +139,13 @@ class Measurements:
         return math.ceil(max(enough, 2 * self.slowdown))
 
     def periods_run(self, service: Service) -> int:
-        """How many of a service's periods had begun or been sent when the run ended."""
+        """How many of a service's periods had begun or been sent when the run ended.
+
+        Ask with `service.whole` for the user's periods, and with `service` for their pieces.
+        """
         sent = self.packets[service.id][-1].period + 1 if service.id in self.packets else 0
-        return max(int(sent), service.demand.first_period_from(self.ended_ns))
+        begun = max(int(sent), service.whole.demand.first_period_from(self.ended_ns))
+        return begun * service.demand.pieces.number
 
     def _lag_ns(self, percentile: float) -> float:
         return float(np.percentile(self.lags_ns, percentile)) if len(self.lags_ns) else 0.0
@@ -217,6 +221,24 @@ def _packet_table(
     )
     fill("modelled_ns", deliveries["period"], deliveries["seq"], deliveries["time_ns"])
     fill("spilled", deliveries["period"], deliveries["seq"], deliveries["spilled"])
+    return in_users_terms(service, packets)
+
+
+def in_users_terms(service: Service, packets: Records[MeasuredPacket]) -> Records[MeasuredPacket]:
+    """Change a service's packets, which are in order, from pieces to the user's periods.
+
+    Where windows cross the ends of cycles, only a packet that is later than its plan has spilled.
+    """
+    if service.admission.crosses_cycles:
+        packets["spilled"] &= packets["modelled_ns"] > packets["planned_ns"]
+    if service.demand.whole:
+        whole = service.whole.admission
+        period = packets["period"] = packets["period"] // service.demand.pieces.number
+        packets["seq"] = np.arange(len(packets)) - np.searchsorted(period, period)
+        packets["due_ns"] = whole.demand.due_ns(period)
+        packets["planned_ns"] = np.where(whole.delivered_ns < NEVER, whole.delivered_ns, LOST)[
+            period
+        ]
     return packets
 
 
@@ -261,6 +283,9 @@ def balance(
     )
     at_hosts = max(engine.undeliverable, unheard - corrupted)
     vanished = int(engine.swallowed.sum()) - at_switches.total() + at_hosts
-    drops["run_failed" if has_failed else "host_overload"] += vanished
+    if has_failed:
+        drops["run_failed"] += vanished + drops.pop("in_flight_at_stop", 0)
+    else:
+        drops["host_overload"] += vanished
     counts = engine.counts._replace(to_hosts=engine.counts.to_hosts - at_hosts)
     return counts, {cause: drops[cause] for cause in DROP_CAUSES}

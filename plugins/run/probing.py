@@ -130,6 +130,8 @@ class Probing:
             port=claim.port,
             start_ns=service.demand.start_ns,
             period_ns=service.demand.period_ns,
+            pieces=service.demand.pieces.number,
+            spacing_ns=service.demand.pieces.spacing_ns,
             burst_bytes=traffic.burst_bytes,
             cuts=[Cut(last + 1, int(overheads[last])) for last in lasts],
             host_pid=self._host_pid(claim.source),

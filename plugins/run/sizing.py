@@ -20,7 +20,9 @@ def frames_to_hold(traffic: Sequence[Traffic]) -> int:
     for one in traffic:
         admission = one.service.admission
         lifetime_ns = int(admission.delays_ns.max()) + HANDOVER_LEAD_NS
-        bursts = min(admission.demand.periods, lifetime_ns // (admission.demand.period_ns or 1) + 2)
+        demand = admission.demand
+        at_once = (lifetime_ns // (demand.period_ns or 1) + 2) * demand.pieces.number
+        bursts = min(demand.periods, at_once)
         frames += bursts * int(one.packet_counts.max())
     return min(frames, _MOST_FRAMES)
 

@@ -30,7 +30,7 @@ def kept(out, cause):
     assert 0 < demand["received"] <= demand["sent"] == len(done.packets)
     dropped = sum(results["drops"].values())
     assert results["frames"]["sent"] == results["frames"]["delivered"] + dropped
-    lost = results["drops"]["run_failed"] + results["drops"]["in_flight_at_stop"]
+    lost = results["drops"]["run_failed"]
     assert demand["sent"] - demand["received"] == lost
     assert dropped == lost or "receiver" in cause  # then its host answers that the port is closed
     assert not list(out.glob("*.part"))

@@ -77,7 +77,7 @@ class Bench:
 
     def send_all_probes(self):
         for service in self.services:
-            for period in range(service.admission.demand.periods):
+            for period in range(service.periods):
                 self.send(service.claim.source, self.probes(service, period))
         return self
 

@@ -6,6 +6,10 @@ from itertools import pairwise
 
 
 def cycle_of(time_ns, cycle_ns):
+    return time_ns // cycle_ns + 1
+
+
+def cycle_ended_by(time_ns, cycle_ns):
     return max(1, -(-time_ns // cycle_ns))
 
 
@@ -98,7 +102,7 @@ def audit_windows(routes):
                 assert hop.arrive_ns == end_ns + link.delay_ns
                 windows[hop.source, hop.target].append((hop.depart_ns, end_ns))
                 if hop.depart_ns > first_bit_ns:
-                    held = range(cycle_of(first_bit_ns, cycle_ns), hop.cycle)
+                    held = range(cycle_ended_by(first_bit_ns, cycle_ns), hop.cycle)
                     stored.update({(node, cycle): demand.size_bits for cycle in held})
                 node, ready_ns = hop.target, hop.arrive_ns
                 first_bit_ns = hop.depart_ns + link.delay_ns + 1

@@ -134,3 +134,35 @@ def link_states(network, cycle=1):
     return {
         network.ends(link): network.state(link, cycle) for link in range(len(network.link_index))
     }
+
+
+def odd_scenario(seed):
+    """Links that come and go, at odd rates, with bursts from a few bytes to many cycles."""
+    draw = random.Random(seed)
+    nodes = [f"n{index}" for index in range(draw.randint(3, 6))]
+    contacts = []
+    for index, source in enumerate(nodes):
+        for target in nodes:
+            if source != target and (draw.random() < 0.3 or target == nodes[index - 1]):
+                start = 0
+                while start < 400:
+                    end, rate_mbps = (
+                        start + draw.randint(10, 150),
+                        round(draw.uniform(1.5, 7) ** 2, 3),
+                    )
+                    delay_ms = round(draw.uniform(0, 13), seed % 4)
+                    contacts.append(
+                        contact(source, target, delay_ms, start, end, rate_mbps=rate_mbps)
+                    )
+                    start = end + draw.choice([0, 0, 7, 40])
+    demands = []
+    for index in range(10):
+        size_bytes, period_ms = round(draw.uniform(3, 45) ** 3), round(draw.uniform(20, 90), 3)
+        size = draw.choice([{"size_mbit": size_bytes / 125_000}, {"payload_bytes": size_bytes}])
+        times = {"start_ms": draw.randint(0, 40), "deadline_ms": draw.randint(40, 250)}
+        repeats = {"period_ms": period_ms, "duration_s": draw.choice([0.01, 0.1])}
+        band = {"jitter_ms": draw.choice([None, None, 3])}
+        keys = {"size_mbit": None} | size | times | repeats | band
+        demands.append(demand(f"d{index}", *draw.sample(nodes, 2), **keys))
+    storage = {node: {"storage_mbit": draw.choice([0.1, 1, 100])} for node in nodes}
+    return scenario(contacts, demands, duration_s=0.4, nodes=storage)

@@ -8,7 +8,7 @@ from decimal import Decimal
 from orbitgate.base.errors import InputError
 from orbitgate.base.units import BITS_PER_MBIT, NS_PER_MS
 from orbitgate.topologies.formats.contact_plan import FOREVER_NS, ListedContact
-from orbitgate.topologies.formats.lists import SOURCE, START, TARGET
+from orbitgate.topologies.formats.lists import BOTH_WAYS, SOURCE, START, TARGET
 from orbitgate.topologies.formats.plans.hdtn import read_hdtn
 from orbitgate.topologies.formats.plans.ion import is_ion, read_ion
 from orbitgate.topologies.formats.table import read_table
@@ -19,6 +19,8 @@ from orbitgate.topologies.schema.validation import validate
 
 CSV_HEADER = ["from", "to", "start_s", "end_s", "delay_ms", "rate_mbps"]
 
+_ROUNDING_MS = 1000
+"""By so much may a duration differ from the times beside it, which are often whole seconds."""
 _FORMATS = "a contact plan as CSV, as HDTN's JSON or as ION's commands"
 _TABLE = Layout(
     columns={
@@ -29,7 +31,7 @@ _TABLE = Layout(
         "duration_ms": "contact_duration",
         "delay_ms": "owlt latency one_way_delay propagation_delay",
         "rate_mbps": "data_rate bit_rate",
-        "both_ways": "",
+        "both_ways": BOTH_WAYS,
     },
     required=["from", "to", "delay_ms"],
     alternatives=["end_ms|duration_ms"],
@@ -55,6 +57,7 @@ def read_contacts(
         listed = read_ion(name, text, epoch, warnings)
     else:
         rows = read_table(name, text, _TABLE, warnings, _FORMATS)
+        _warn_of_gaps(rows, rate_mbps, warnings)
         listed = [one for row in rows for one in _both(_spec(row), row.place(), rate_mbps)]
     contacts = [one for one in listed if one.start_ns < one.end_ns]
     empty = list(dict.fromkeys(one.place for one in listed if one.start_ns >= one.end_ns))
@@ -89,12 +92,28 @@ def _both(spec: ContactSpec, place: str, rate_mbps: Decimal) -> Iterator[ListedC
         yield ListedContact(spec.target, spec.source, *values)
 
 
+def _warn_of_gaps(rows: list[Document], rate_mbps: Decimal, warnings: list[str]) -> None:
+    """Warn of rows that lack a value which others have, since a default then takes its place."""
+    for key, what, default in (
+        ("start_ms", "start", "0"),
+        ("rate_mbps", "rate", f"{rate_mbps} Mbit/s"),
+    ):
+        if 0 < len(lacking := [row for row in rows if key not in row.data]) < len(rows):
+            count = f"{len(lacking):,} contacts have no {what}"
+            warnings.append(f"{lacking[0].place()}: {count}, so it is taken as {default}.")
+
+
 def _spec(row: Document) -> ContactSpec:
     read = validate(_Row, row)
     if read.end_ms is not None and read.end_ms < read.start_ms:
         raise _backwards(row.place())
     if read.end_ms is None and read.duration_ms is not None:
         return read.model_copy(update={"end_ms": read.start_ms + read.duration_ms})
+    if read.end_ms is not None and read.duration_ms is not None:
+        off_ms = abs(read.end_ms - read.start_ms - read.duration_ms)
+        if off_ms > max(_ROUNDING_MS, read.duration_ms / 100):
+            cause = "its duration is not the time from its start to its end"
+            raise InputError(row.place(), cause, "Correct it, or remove one of the columns.")
     return read
 
 

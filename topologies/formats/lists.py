@@ -9,6 +9,7 @@ from orbitgate.topologies.formats.tables.lines import Line
 
 SOURCE = "from source src origin tx sender"
 TARGET = "to destination dest dst target rx receiver"
+BOTH_WAYS = "bidirectional duplex full_duplex two_way symmetric both_directions"
 START = "start_time start_at begin begin_time"
 
 
@@ -71,7 +72,7 @@ _DEMANDS_IN_ORDER = {
 }
 DEMANDS = Layout(
     columns=_DEMANDS_IN_ORDER
-    | {"payload_bytes": "", "payload_mbps": "", "rate_hz": "", "both_ways": ""},
+    | {"payload_bytes": "", "payload_mbps": "", "rate_hz": "", "both_ways": BOTH_WAYS},
     required=["source", "destination", "size_mbit|payload_bytes|payload_mbps", "deadline_ms"],
     alternatives=["period_ms|rate_hz"],
     text=["name", "source", "destination", "protocol", "both_ways"],

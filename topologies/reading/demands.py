@@ -3,15 +3,13 @@
 from collections.abc import Callable, Iterable
 
 from orbitgate.base.errors import InputError
-from orbitgate.base.units import BITS_PER_MBIT, spoken_mbit, spoken_ms
-from orbitgate.topologies.demands import Demand, listed_demands, poisson_demands
+from orbitgate.topologies.demands import MAX_PERIODS, Demand, listed_demands, poisson_demands
 from orbitgate.topologies.network import Network
 from orbitgate.topologies.schema.document import Document
 from orbitgate.topologies.schema.faults import Faults
-from orbitgate.topologies.schema.keys import SIZE_KEYS, DemandSpec, PoissonSpec
+from orbitgate.topologies.schema.keys import DemandSpec, PoissonSpec
 
 MAX_DEMANDS = 2_000_000
-MAX_PERIODS = 10_000_000
 
 Place = Callable[[str], str]
 """Where one key of a demand stands."""
@@ -32,9 +30,6 @@ def read_demands(
     if demand.protocol != "udp" and not demand.port:
         remedy = "Add your program's port."
         faults.add(InputError(place("protocol"), "probes are always UDP", remedy), "protocol")
-    size_key = next(key for key in SIZE_KEYS if getattr(spec, key))
-    with faults.at(size_key):
-        _check_size(demand.size_bits, network, place(size_key))
     period_key = "rate_hz" if spec.rate_hz else "period_ms"
     with faults.at(period_key):
         _check_periods(demand.periods, place(period_key))
@@ -74,21 +69,9 @@ def read_poisson(
     if spec.rate_per_s * float(spec.arrivals_s) > MAX_DEMANDS:
         cause = f"this gives more than the limit of {MAX_DEMANDS:,} demands"
         raise InputError(place("rate_per_s"), cause, "Lower the rate, or arrivals_s.")
-    _check_size(round(spec.size_mbit[1] * BITS_PER_MBIT), network, place("size_mbit"))
     demands = poisson_demands(spec, network.endpoints, horizon_ns)
     _check_periods(max((demand.periods for demand in demands), default=0), place("period_ms"))
     return demands
-
-
-def _check_size(size_bits: int, network: Network, place: str) -> None:
-    capacities = network.links.contacts["capacity_bits"]
-    if len(capacities) and size_bits > capacities.max():
-        raise InputError(
-            place,
-            f"a burst of {spoken_mbit(size_bits)} is more than any link carries in a cycle of "
-            f"{spoken_ms(network.cycle_ns)} ({spoken_mbit(capacities.max())})",
-            "Send smaller bursts more often, or raise rate_mbps or cycle_ms.",
-        )
 
 
 def _check_periods(periods: int, place: str) -> None:

@@ -43,6 +43,8 @@ def admit(engine: Engine, slot: int, now_at: int) -> None:
     is_probe = period != NO_PERIOD
     entries = engine.table.entries
     index = _entry_from(entries, service, period, frame.time_ns)
+    if not is_probe:
+        index = _piece_with_room(engine, index, service, frame.length)
     is_served = _serves(entries, index, service)
     if not is_probe and not (is_served and entries[index].segment_count):
         return _admit_best_effort(engine, slot, now_at)
@@ -74,6 +76,21 @@ def admit(engine: Engine, slot: int, now_at: int) -> None:
     frame.time_ns, first = entry.due_ns, entry.first_segment
     segments = engine.table.segments[first : first + entry.segment_count]
     return _set_out(engine, slot, segments, service, now_at)
+
+
+@inline
+def _piece_with_room(engine: Engine, index: int, service: int, length: int) -> int:
+    """The entry for a program's packet: of the next burst, the first piece that is not full."""
+    entries = engine.table.entries
+    while _serves(entries, index, service) and entries[index].piece:
+        index += 1
+    while _serves(entries, index + 1, service) and entries[index + 1].piece:
+        entry = entries[index]
+        bits = 8 * (length + header_bytes(engine.encapsulation, entry.segment_count))
+        if entry.segment_count and entry.bits_spent + bits <= entry.bits:
+            break
+        index += 1
+    return index
 
 
 @inline

@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
+from difflib import get_close_matches
 from typing import NamedTuple
 
 from orbitgate.base.errors import InputError
@@ -25,6 +26,7 @@ _FORMS = {
     "contact": "a contact START STOP FROM TO BYTES_PER_S [CONFIDENCE]",
     "range": "a range START STOP FROM TO LIGHT_SECONDS",
 }
+_ADDING = [f"a {kind}" for kind in _FORMS]
 _AMOUNT = r"\d{1,15}(\.\d{1,15})?"
 _DATE = re.compile(r"\d{4}/\d\d?/\d\d?-\d\d?:\d\d?:\d\d?")
 _LISTED = re.compile(
@@ -55,7 +57,7 @@ def read_ion(
     name: str, text: str, epoch: datetime | None, warnings: list[str]
 ) -> list[ListedContact]:
     """The contacts of an ionrc file or of a plan of pyCGR, each with its delay."""
-    commands = [one for one in _commands(name, text) if not one.starts_at(_REGISTRATION)]
+    commands = [one for one in _commands(name, text, warnings) if not one.starts_at(_REGISTRATION)]
     hypothetical = [one.place for one in commands if one.starts_at(_HYPOTHETICAL)]
     commands = [one for one in commands if not one.starts_at(_HYPOTHETICAL)]
     contacts, ranges = _scheduled(commands, _Clock(epoch or _time_zero(commands)))
@@ -85,7 +87,7 @@ def read_ion(
     return listed
 
 
-def _commands(name: str, text: str) -> Iterator[_Command]:
+def _commands(name: str, text: str, warnings: list[str]) -> Iterator[_Command]:
     for number, line in enumerate(text.lower().split("\n"), 1):
         words = line.partition("#")[0].split()
         if listed := _LISTED.match(line):
@@ -94,6 +96,9 @@ def _commands(name: str, text: str) -> Iterator[_Command]:
         is_of_plan = len(words) > 1 and words[0] in ("a", "c", "d") and words[1] in _FORMS
         if is_of_plan or words[:1] == ["@"]:
             yield _Command(f"{name}:{number}", words)
+        elif len(words) > 5 and get_close_matches(" ".join(words[:2]), _ADDING, cutoff=0.75):
+            skipped = f"`{words[0]} {words[1]}` is skipped"
+            warnings.append(f"{name}:{number}: {skipped}. Did you mean `a contact` or `a range`?")
 
 
 class _Clock:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from orbitgate.base.errors import InputError
 from orbitgate.topologies.formats.tables.layout import Column, Layout
 from orbitgate.topologies.formats.tables.lines import Line, first_lines, is_number
-from orbitgate.topologies.formats.tables.unknown import missed_key, unit_advice
+from orbitgate.topologies.formats.tables.unknown import is_part_of_an_angle, missed_key, unit_advice
 
 Columns = dict[int, Column]
 """The columns that are used, by position."""
@@ -77,6 +77,9 @@ def headed_columns(
             advice = f"{unit_advice(heading, key, layout)} If it is something else, remove it."
             remedy = f"Did you mean {key!r}? {advice.strip()}"
             raise InputError(place, f"unknown column {heading!r}", remedy)
+        if "lat_deg" in layout.columns and is_part_of_an_angle(heading, cells):
+            cause = f"the column {heading!r} seems to be part of a latitude or a longitude"
+            raise InputError(place, cause, "Write each in one cell, as -46.6 or as 46.6 W.")
         if heading:
             unused.append(heading)
     if unused and layout.others != "ignore":

@@ -14,7 +14,7 @@ _HINTS = {
     "duration": r"\bdur|\bend(s|ing)?\b|stop|finish|until|lifetime",
     "delay": r"delay|laten|owlt|rtlt|\brtt\b|\bowd\b|\blag\b|light|propag|range|distance",
     "rate": r"rate\b|bandwidth|\bbw\b|capacity|throughput|speed|baud|volume",
-    "period": r"period|interval|every|freq|cycle|rate\b",
+    "period": r"period|interval|every|freq|cycle|rate\b|(packets|frames) (per )?s|\b[fp]ps",
     "jitter": r"jitter|\bpdv\b",
 }
 """By the name of a time, rate or delay, the words that people use for it."""
@@ -41,6 +41,15 @@ def missed_key(
         return missing[misspelt[0]]
     likeness = {key: _likeness(heading, cells, key, layout) for key in missing.values()}
     return max(likeness, key=likeness.__getitem__) if any(likeness.values()) else None
+
+
+def is_part_of_an_angle(heading: str, cells: Sequence[str]) -> bool:
+    """Whether a column holds hemispheres, or the minutes or seconds of a latitude or longitude."""
+    values = {plain(cell) for cell in cells if cell}
+    if values and values <= {"n", "s", "e", "w", "north", "south", "east", "west"}:
+        return True
+    angle, part = "(lat|latitude|lon|long|lng|longitude)?", "(min|minutes?|sec|seconds?|sign)"
+    return bool(values and re.fullmatch(rf"{angle}{part}\d?", plain(heading)))
 
 
 def unit_advice(heading: str, key: str, layout: Layout) -> str:

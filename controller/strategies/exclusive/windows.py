@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from orbitgate.base.arrays import Ints
+from orbitgate.base.cycles import cycle_from, cycle_start_ns
 from orbitgate.base.jit import inline
 from orbitgate.controller.routing.ledger import Ledger, cell_to_read, empty_ledger
 from orbitgate.topologies.links import Links
@@ -53,8 +54,44 @@ def first_gap(links: Links, windows: Windows, cell: int, offset_ns: int, length_
 
 
 @inline
+def first_stretch(
+    links: Links,
+    windows: Windows,
+    link: int,
+    from_ns: int,
+    length_ns: int,
+    until_ns: int,
+    slot_ns: int,
+) -> int:
+    """The start of the first free stretch between two times, which may cross cycles. Or NO_ROOM.
+
+    It is an instant that a segment can name.
+    """
+    cells, cycle_ns = windows.ledger.cells, links.cycle_ns
+    cycle = cycle_from(from_ns, cycle_ns)
+    begins_ns = cycle_start_ns(cycle, cycle_ns)
+    start_ns = begins_ns + _on_a_slot(from_ns - begins_ns, slot_ns, cycle_ns)
+    while begins_ns < start_ns + length_ns <= until_ns:
+        cell = cell_to_read(windows.ledger, link, cycle)
+        for at in range(0, 2 * SPANS, 2):
+            first_ns = int(cells[cell, at]) * windows.tick_ns
+            end_ns = int(cells[cell, at + 1]) * windows.tick_ns
+            if end_ns == 0 or start_ns + length_ns <= begins_ns + first_ns:
+                break
+            if start_ns < begins_ns + end_ns:
+                start_ns = max(start_ns, begins_ns + _on_a_slot(end_ns, slot_ns, cycle_ns))
+        cycle, begins_ns = cycle + 1, begins_ns + cycle_ns
+    return start_ns if start_ns + length_ns <= until_ns else NO_ROOM
+
+
+@inline
+def _on_a_slot(offset_ns: int, slot_ns: int, cycle_ns: int) -> int:
+    return min(cycle_ns, offset_ns if slot_ns == 1 else -(-offset_ns // slot_ns) * slot_ns)
+
+
+@inline
 def occupy(windows: Windows, cell: int, offset_ns: int, length_ns: int) -> None:
-    """Mark a window that `first_gap` gave as busy."""
+    """Mark a free part of a cycle as busy."""
     cells, edges = windows.ledger.cells, windows.scratch
     first, end = _ticks(windows, offset_ns, length_ns)
     count, is_placed = 0, False

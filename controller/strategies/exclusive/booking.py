@@ -1,0 +1,174 @@
+"""Books windows: a route's, period after period, and back again.
+
+A burst may wait for any length of time, so one label a node finds the earliest arrival. Evolution
+keeps a route's links while they meet the deadline, and takes the earliest window on each.
+"""
+
+from orbitgate.base.arrays import Ints, Records
+from orbitgate.base.cycles import cycle_from, cycle_start_ns
+from orbitgate.base.jit import inline, kernel
+from orbitgate.controller.routing.evolution import (
+    BookedHop,
+    Booking,
+    Request,
+    close_period,
+    due_ns,
+    packet_bits,
+)
+from orbitgate.controller.routing.ledger import (
+    PAGE_CYCLES,
+    cell_to_write,
+    has_pages,
+    reserve_storage,
+)
+from orbitgate.controller.routing.outcomes import Found, Outcome, needs_room
+from orbitgate.controller.strategies.earliest import Ready, earliest_route
+from orbitgate.controller.strategies.exclusive.crossings import Timetable, cross, sending_ns
+from orbitgate.controller.strategies.exclusive.windows import SPANS, occupy, vacate
+from orbitgate.topologies.links import Links, contact_at, delay_in
+
+ROOM_SHARE = 4
+"""A piece that leaves room is followed by a gap of its own length divided by this."""
+_PATIENT_CYCLES = 2
+"""A piece keeps to the links of the one before if it takes at most this much longer on them."""
+
+
+@kernel
+def find_route(
+    links: Links, table: Timetable, request: Request, start_ns: int, route: Records[BookedHop]
+) -> Found:
+    """Search for one burst's earliest arrival over the free windows.
+
+    A packet's size depends on its route, so the search goes by that on the latest one.
+    """
+    return earliest_route(links, table.frontier, request, start_ns, route, cross, table)
+
+
+@kernel
+def follow(
+    links: Links, booking: Booking, table: Timetable, request: Request, start: int, length: int
+) -> Outcome:
+    """Book the current period on the links of `length` hops from `start`, or nothing."""
+    progress, scratch = booking.progress[0], table.scratch[0]
+    first, start_ns = progress.hop_count, due_ns(request, progress.period)
+    if first + length > len(booking.hops):
+        return Outcome.NEEDS_HOPS
+    ready = Ready(start_ns, start_ns, cycle_from(start_ns, links.cycle_ns))
+    latest_ns, waits, cycles = start_ns + request.deadline_ns, 0, length
+    if request.pieces.number > 1 and start < first:
+        before_ns = booking.hops[first - 1].arrive_ns - due_ns(request, progress.period - 1)
+        latest_ns = min(latest_ns, start_ns + before_ns + _PATIENT_CYCLES * links.cycle_ns)
+    if table.is_pipelined:
+        scratch.packet_bits = packet_bits(request, length)
+    for step in range(length):
+        link, hop = booking.hops[start + step].link, booking.hops[first + step]
+        way = cross(links, table, request, link, ready, latest_ns)
+        if way.arrive_ns > latest_ns:
+            return Outcome.TOO_LATE
+        hop.period, hop.link, hop.waits = progress.period, link, way.waits
+        hop.cycle = cycle_from(way.depart_ns, links.cycle_ns)
+        hop.depart_ns, hop.arrive_ns = way.depart_ns, way.arrive_ns
+        ready = Ready(way.arrive_ns, way.head_ns, way.arrive_cycle)
+        waits += way.waits
+        if table.is_pipelined:  # at least the further cycles that its window reaches
+            cycles += (way.arrive_ns - way.depart_ns) // links.cycle_ns + 1
+    if not has_pages(table.storage, waits + 2 * length * PAGE_CYCLES):
+        return Outcome.NEEDS_PAGES
+    scratch.changes, scratch.cycles_wanted = scratch.changes if first else 0, cycles
+    has_room = has_pages(table.windows.ledger, cycles + 2 * length * PAGE_CYCLES)
+    if not has_room or scratch.changes + cycles > len(table.undo):
+        return Outcome.NEEDS_OWN_SPACE
+    for index in range(first, first + length):  # no node comes twice, so they cannot clash
+        hop = booking.hops[index]
+        length_ns = _mark(links, table, hop, request.size_bits, True)
+        if request.pieces.number > 1:
+            gap_ns = length_ns // ROOM_SHARE if request.pieces.leave_room else 0
+            table.not_before_ns[hop.link] = hop.depart_ns + length_ns + gap_ns
+    close_period(booking, length)
+    return Outcome.DONE
+
+
+@inline
+def window_ns(links: Links, hop: BookedHop, bits: int) -> int:
+    """The length of a hop's window."""
+    return sending_ns(links.contacts[contact_at(links, hop.link, hop.cycle)], bits)
+
+
+@inline
+def _mark(links: Links, table: Timetable, hop: BookedHop, bits: int, may_undo: bool) -> int:
+    """Take a hop's window and storage or, with negative bits, free them. Returns its length."""
+    windows, scratch, cycle = table.windows, table.scratch[0], hop.cycle
+    length_ns = left_ns = window_ns(links, hop, abs(bits))
+    offset_ns = hop.depart_ns - cycle_start_ns(cycle, links.cycle_ns)
+    while left_ns:
+        cell = cell_to_write(windows.ledger, hop.link, cycle)
+        part_ns = min(left_ns, links.cycle_ns - offset_ns)
+        if may_undo:
+            table.undone_cells[scratch.changes] = cell
+            for at in range(2 * SPANS):
+                table.undo[scratch.changes, at] = windows.ledger.cells[cell, at]
+            scratch.changes += 1
+        if bits > 0:
+            occupy(windows, cell, offset_ns, part_ns)
+        else:
+            vacate(windows, cell, offset_ns, part_ns)
+        cycle, offset_ns, left_ns = cycle + 1, 0, left_ns - part_ns
+    node = links.source[hop.link]
+    reserve_storage(links, table.storage, node, hop.cycle - hop.waits, hop.cycle, bits)
+    return length_ns
+
+
+@kernel
+def book_periods(links: Links, booking: Booking, table: Timetable, request: Request) -> Outcome:
+    """Book every remaining period: on the latest route's links while they do, else on new ones."""
+    progress = booking.progress[0]
+    while progress.period < request.periods:
+        length, outcome = progress.hop_count - progress.route_start, Outcome.NO_ROUTE
+        if length:
+            outcome = follow(links, booking, table, request, progress.route_start, length)
+        if outcome != Outcome.DONE and not needs_room(outcome):
+            start_ns, route = due_ns(request, progress.period), booking.hops[progress.hop_count :]
+            found = find_route(links, table, request, start_ns, route)
+            if found.outcome != Outcome.DONE:
+                return found.outcome
+            outcome = follow(links, booking, table, request, progress.hop_count, found.length)
+        if outcome != Outcome.DONE:
+            return outcome
+    return Outcome.DONE
+
+
+@kernel
+def cancel(links: Links, booking: Booking, table: Timetable, bits: int) -> None:
+    """Put every cell back as it was before the demand being admitted."""
+    hop_count = booking.progress[0].hop_count
+    for change in range(table.scratch[0].changes - 1 if hop_count else -1, -1, -1):
+        for at in range(2 * SPANS):
+            table.windows.ledger.cells[table.undone_cells[change], at] = table.undo[change, at]
+    for index in range(hop_count):
+        hop = booking.hops[index]
+        node = links.source[hop.link]
+        reserve_storage(links, table.storage, node, hop.cycle - hop.waits, hop.cycle, -bits)
+
+
+@kernel
+def charge(links: Links, table: Timetable, hops: Records[BookedHop], bits: int) -> int:
+    """Take the windows of these hops, or free them if `bits` is negative, without checks.
+
+    Returns for how many hops, which is fewer if pages ran out.
+    """
+    for index in range(len(hops)):
+        hop = hops[index]
+        table.scratch[0].cycles_wanted = cycles = (hop.arrive_ns - hop.depart_ns) // links.cycle_ns
+        if not (has_pages(table.storage, hop.waits) and has_pages(table.windows.ledger, cycles)):
+            return index
+        _mark(links, table, hop, bits, False)
+    return len(hops)
+
+
+@kernel
+def first_bits(links: Links, hops: Records[BookedHop], times_ns: Ints) -> None:
+    """Write when the first bit of each hop has arrived."""
+    for index in range(len(hops)):
+        hop = hops[index]
+        contact = links.contacts[contact_at(links, hop.link, hop.cycle)]
+        times_ns[index] = hop.depart_ns + delay_in(links, contact, hop.cycle) + 1

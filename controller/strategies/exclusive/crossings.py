@@ -1,0 +1,174 @@
+"""The window that gets a burst over one link first, under `windowed` and under `pipelined`."""
+
+from typing import NamedTuple
+
+from orbitgate.base.arrays import Ints, Record, Records
+from orbitgate.base.cycles import cycle_from, cycle_start_ns, cycle_until
+from orbitgate.base.jit import inline, subroutine
+from orbitgate.base.units import NS_PER_S
+from orbitgate.controller.routing.evolution import Request
+from orbitgate.controller.routing.ledger import Ledger, can_cache_until, cell_to_read
+from orbitgate.controller.strategies.earliest import Crossing, Frontier, Ready, no_crossing
+from orbitgate.controller.strategies.exclusive.windows import (
+    NO_ROOM,
+    Windows,
+    first_gap,
+    first_stretch,
+)
+from orbitgate.topologies.links import FAILED, ContactRow, Links, delay_in, next_contact
+
+
+class Scratch(Record):
+    """What the kernels keep in mind while they book a demand."""
+
+    packet_bits: int
+    """Of the largest packet on the route at hand."""
+    changes: int
+    """How many rows of `Timetable.undo` are in use."""
+    cycles_wanted: int
+    """How many cycles' cells the route at hand needs to change."""
+
+
+class Timetable(NamedTuple):
+    """All that is booked, and the working memory to book more."""
+
+    is_pipelined: bool
+    windows: Windows
+    storage: Ledger
+    undo: Ints
+    """For the demand being admitted, each changed cell as it was: a closed gap is forgotten."""
+    undone_cells: Ints
+    not_before_ns: Ints
+    """By link: when the next piece of the demand being admitted may take it."""
+    frontier: Frontier
+    scratch: Records[Scratch]
+
+
+@inline
+def sending_ns(contact: ContactRow, bits: int) -> int:
+    """How long a contact takes to send so many bits, rounded up and free of overflow."""
+    if bits < 1 << 32:
+        return int((bits * NS_PER_S + contact.rate_bps - 1) // contact.rate_bps)
+    whole, rest = divmod(bits, contact.rate_bps)
+    if whole > 1 << 30:
+        return 1 << 60
+    for _ in range(3):
+        digits, rest = divmod(1000 * rest, contact.rate_bps)
+        whole = 1000 * whole + digits
+    return whole + 1 if rest else whole
+
+
+@inline
+def cross(
+    links: Links, table: Timetable, request: Request, link: int, ready: Ready, limit_ns: int
+) -> Crossing:
+    """The window that gets the burst over a link first."""
+    if table.is_pipelined:
+        return _cross_pipelined(links, table, request, link, ready, limit_ns)
+    return _cross_in_a_cycle(links, table, request, link, ready, limit_ns)
+
+
+@inline
+def _cross_in_a_cycle(
+    links: Links, table: Timetable, request: Request, link: int, ready: Ready, limit_ns: int
+) -> Crossing:
+    """A window lies within one cycle, and begins once the burst's last bit is in."""
+    node, bits, cycle_ns = links.source[link], request.size_bits, links.cycle_ns
+    best, ready_cycle = no_crossing(), cycle_from(ready.time_ns, cycle_ns)
+    held_from = cycle_until(ready.time_ns, cycle_ns) if node == request.source else ready.cycle
+    for index in range(next_contact(links, link, ready_cycle), links.first_contact[link + 1]):
+        contact = links.contacts[index]
+        if bits > contact.capacity_bits:
+            continue
+        length_ns = sending_ns(contact, bits)
+        for cycle in range(max(ready_cycle, contact.first_cycle), contact.last_cycle + 1):
+            begins_ns = cycle_start_ns(cycle, cycle_ns)
+            if begins_ns + length_ns > min(limit_ns, best.arrive_ns):
+                return best
+            cell = cell_to_read(table.windows.ledger, link, cycle)
+            earliest_ns = max(0, ready.time_ns - begins_ns)
+            offset_ns = first_gap(links, table.windows, cell, earliest_ns, length_ns)
+            if offset_ns == NO_ROOM:
+                continue
+            depart_ns = begins_ns + offset_ns
+            leaves_at_once = node == request.source and depart_ns == ready.time_ns
+            waits = 0 if leaves_at_once else cycle - held_from
+            if waits and not can_cache_until(links, table.storage, node, held_from, cycle, bits):
+                return best
+            first_bit_ns = depart_ns + delay_in(links, contact, cycle)
+            arrive_ns = first_bit_ns + length_ns
+            if arrive_ns < best.arrive_ns:
+                arrive_cycle = cycle_from(first_bit_ns, cycle_ns)
+                best = Crossing(waits, depart_ns, arrive_ns, arrive_ns, arrive_cycle)
+            break  # only another contact, with a shorter delay, could still do better
+    return best
+
+
+@inline
+def _cross_pipelined(
+    links: Links, table: Timetable, request: Request, link: int, ready: Ready, limit_ns: int
+) -> Crossing:
+    """A window lies within one contact, and begins once the burst's first packet is in.
+
+    On a link that is faster than the one before, it begins so late that the last packet is in by
+    its turn. So the link never runs dry, and the burst's packets leave back to back.
+    """
+    node, bits, cycle_ns = links.source[link], request.size_bits, links.cycle_ns
+    best, earliest_ns = no_crossing(), ready.head_ns
+    if request.pieces.number > 1:
+        earliest_ns = max(earliest_ns, table.not_before_ns[link])
+    first_contact = next_contact(links, link, cycle_from(earliest_ns, cycle_ns))
+    for index in range(first_contact, links.first_contact[link + 1]):
+        contact = links.contacts[index]
+        begins_ns = cycle_start_ns(contact.first_cycle, cycle_ns)
+        if begins_ns > min(limit_ns, best.arrive_ns):
+            break
+        if contact.capacity_bits == FAILED:
+            continue
+        length_ns = sending_ns(contact, bits)
+        # Where a byte takes no whole number of nanoseconds, a packet's times are rounded up.
+        rounding_ns = 1 if 8 * NS_PER_S % contact.rate_bps else 0
+        packet_ns = sending_ns(contact, table.scratch[0].packet_bits) + rounding_ns
+        fed_ns = ready.time_ns - max(0, length_ns - packet_ns - rounding_ns)
+        depart_ns = first_stretch(
+            links,
+            table.windows,
+            link,
+            max(earliest_ns, fed_ns, begins_ns),
+            length_ns,
+            min(contact.last_cycle * cycle_ns, limit_ns, best.arrive_ns),
+            request.framing.slot_ns,
+        )
+        if depart_ns == NO_ROOM:
+            continue
+        cycle, end_ns = cycle_from(depart_ns, cycle_ns), depart_ns + length_ns
+        waits = cycle - ready.cycle
+        if waits and not can_cache_until(links, table.storage, node, ready.cycle, cycle, bits):
+            break
+        delay_ns = longest_ns = delay_in(links, contact, cycle)
+        arrive_ns = end_ns + delay_ns
+        if end_ns > cycle * cycle_ns:
+            longest_ns, arrive_ns = _over_cycles(links, contact, cycle, end_ns, packet_ns)
+        if links.target[link] != request.destination:  # the next window must allow for any packet
+            arrive_ns = end_ns + longest_ns
+        if arrive_ns < best.arrive_ns:
+            head_ns = min(arrive_ns, depart_ns + longest_ns + packet_ns)
+            arrive_cycle = cycle_from(depart_ns + delay_ns, cycle_ns)
+            best = Crossing(waits, depart_ns, arrive_ns, head_ns, arrive_cycle)
+    return best
+
+
+@subroutine
+def _over_cycles(
+    links: Links, contact: ContactRow, first_cycle: int, end_ns: int, packet_ns: int
+) -> tuple[int, int]:
+    """The longest delay in a window of several cycles, and when all of its packets are in.
+
+    A packet has the delay of the cycle in which it begins.
+    """
+    longest_ns = arrive_ns = 0
+    for cycle in range(first_cycle, cycle_until(end_ns, links.cycle_ns) + 1):
+        delay_ns = delay_in(links, contact, cycle)
+        longest_ns = max(longest_ns, delay_ns)
+        arrive_ns = max(arrive_ns, min(end_ns, cycle * links.cycle_ns + packet_ns) + delay_ns)
+    return longest_ns, arrive_ns
