@@ -170,6 +170,36 @@ def run(
 
 
 @app.command()
+def simulate(
+    scenario: ScenarioArgument,
+    out: OutOption,
+    strategy: StrategyOption = None,
+    encap: EncapOption = "srv6",
+    from_s: Annotated[
+        float, typer.Option(metavar="T", help="Report the bursts due from this time on.")
+    ] = 0,
+    to_s: Annotated[
+        float | None, typer.Option(metavar="T", help="Report the bursts due before this time.")
+    ] = None,
+    no_packets: Annotated[
+        bool, typer.Option("--no-packets", help="Only count: no packets.csv and schedule.csv.")
+    ] = False,
+    check: Annotated[
+        bool, typer.Option("--check", help="Exit with 3 if a packet is lost or late.")
+    ] = False,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace an earlier run in DIR.")
+    ] = False,
+) -> None:
+    """Work out every packet's fate without switches, at any load. Needs no root."""
+    options = dict(locals())
+    from orbitgate.cli.commands.run import simulate_command
+    from orbitgate.cli.session.simulation import SimulationRequest
+
+    raise typer.Exit(simulate_command(SimulationRequest(**options)))
+
+
+@app.command()
 def nocc(
     applications: Annotated[
         list[str] | None, typer.Argument(metavar="[APP]...", help="Your own: files or modules.")
@@ -255,7 +285,7 @@ def experiment(
     ] = "1,10,20,40,60,80,100",
     strategies: Annotated[
         str, typer.Option(metavar="S,S", help="Those to compare.")
-    ] = "detr,ilps,spr,str,cgr,windowed",
+    ] = "detr,ilps,spr,str,cgr,windowed,pipelined",
     seeds: Annotated[int, typer.Option(metavar="N", min=1, max=10**4, help="Runs of each.")] = 5,
     ilps_sample: Annotated[
         int, typer.Option(metavar="N", min=0, help="Bursts a run to try ilps on. 0: route all.")

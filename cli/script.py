@@ -1,12 +1,16 @@
-"""`emulate`: a run that a Python function works in."""
+"""`emulate` and `simulate`: a run, and a simulation, as Python functions."""
 
 from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from numpy.typing import NDArray
+
 from orbitgate.cli.console import warn
+from orbitgate.cli.results.documents import Results
 from orbitgate.cli.session.perform import RunRequest, perform
+from orbitgate.cli.session.simulation import SimulationRequest, perform_simulation
 from orbitgate.topologies.reading.scenario import ScenarioSource
 
 if TYPE_CHECKING:
@@ -18,8 +22,18 @@ class Emulated(NamedTuple):
 
     value: Any
     """What the script returned."""
-    results: dict[str, Any]
+    results: Results
     """As in results.json."""
+
+    @property
+    def demands(self) -> list[dict[str, Any]]:
+        """A flat row for each demand, as `pandas.DataFrame` takes it."""
+        return self.results.demands
+
+    @property
+    def packets(self) -> dict[str, NDArray[Any]]:
+        """The columns of packets.csv, as `pandas.DataFrame` takes them."""
+        return self.results.packets
 
 
 def emulate(
@@ -69,3 +83,35 @@ def emulate(
     if unsent := [d["name"] for d in demands if d["periods"] and not (d["port"] or d["sent"])]:
         warn(f"the script ended before {unsent[0]} sent a probe. Let it call wait_for_probes().")
     return Emulated(finished.value, finished.results)
+
+
+def simulate(
+    scenario: ScenarioSource,
+    strategy: str | None = None,
+    *,
+    out: str | PathLike[str] | None = None,
+    encap: str = "srv6",
+    from_s: float = 0,
+    to_s: float | None = None,
+    packets: bool = True,
+    overwrite: bool = False,
+) -> Results:
+    """Work out every packet's fate with the link engine's model. Needs no root and no switches.
+
+    `scenario` is a `Scenario`, or what `load_scenario` takes. Each option is that of `orbitgate
+    simulate` with the same name, and `packets=False` is `--no-packets`. The result is the content
+    of results.json, and also has the tables `demands` and `packets`:
+
+        pandas.DataFrame(simulate("relay").packets)
+    """
+    request = SimulationRequest(
+        scenario=scenario,
+        out=None if out is None else Path(out),
+        strategy=strategy,
+        encap=encap,
+        from_s=from_s,
+        to_s=to_s,
+        no_packets=not packets,
+        overwrite=overwrite,
+    )
+    return perform_simulation(request)

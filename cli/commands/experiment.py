@@ -57,8 +57,8 @@ def experiment_command(request: ExperimentRequest) -> ExitStatus:
     except KeyboardInterrupt:
         warn(f"interrupted after {len(outcomes)} of {len(trials)} trials. Run it again to resume.")
         return ExitStatus.INTERRUPTED
-    write_outputs(request.out, [outcomes[trial] for trial in trials])
-    print_outputs([outcomes[trial] for trial in trials])
+    write_outputs(request.out, [outcomes[trial] for trial in trials], setup.stretch)
+    print_outputs([outcomes[trial] for trial in trials], setup.stretch)
     notes.print(f"The results and figures are in {request.out}")
     return ExitStatus.DONE
 

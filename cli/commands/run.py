@@ -1,8 +1,11 @@
-"""`orbitgate run`: emulates a scenario, and turns its result into an exit status."""
+"""`orbitgate run` and `simulate`: each does its work, and turns that into an exit status."""
+
+from typing import Any
 
 from orbitgate.base.errors import ExitStatus, InputError
 from orbitgate.cli.console import output_may_close
 from orbitgate.cli.session.perform import RunRequest, perform
+from orbitgate.cli.session.simulation import SimulationRequest, perform_simulation
 
 
 def run_command(request: RunRequest) -> ExitStatus:
@@ -13,5 +16,15 @@ def run_command(request: RunRequest) -> ExitStatus:
         run, results, _ = perform(request, summarise=True)
     if run.interrupted:
         return ExitStatus.INTERRUPTED
+    return _status(results, request.check)
+
+
+def simulate_command(request: SimulationRequest) -> ExitStatus:
+    """Simulate a scenario, print the summary, and return the exit status."""
+    with output_may_close():
+        return _status(perform_simulation(request, summarise=True), request.check)
+
+
+def _status(results: dict[str, Any], check: bool) -> ExitStatus:
     failed = any(d["received"] < d["sent"] or d["missed_deadline"] for d in results["demands"])
-    return ExitStatus.CHECK_FAILED if request.check and failed else ExitStatus.DONE
+    return ExitStatus.CHECK_FAILED if check and failed else ExitStatus.DONE

@@ -1,4 +1,4 @@
-"""The paper's Figs. 4 to 6."""
+"""The paper's Figs. 4 to 6, and a figure of what is kept."""
 
 import io
 from collections.abc import Sequence
@@ -13,19 +13,27 @@ from orbitgate.cli.experiment.trial import DETR_SAMPLE, ILPS_SAMPLE
 
 
 class Chart(NamedTuple):
-    """One of the paper's figures: its file name, the column that it shows, and its axis."""
+    """A figure: its file name, the column that it shows, its axis, and a title of its own."""
 
     name: str
     column: str
     label: str
     scale: str
+    title: str = ""
 
 
-CHARTS = [
+_PAPERS_CHARTS = [
     Chart("fig4-acceptance", "accepted_mbit", "Accepted traffic α (Mbit)", "linear"),
     Chart("fig5-runtime", "runtime_us", "Running time β (µs)", "log"),
     Chart("fig6-delay", "delay_ms", "End-to-end delay γ (ms)", "linear"),
 ]
+
+
+def charts(spoken_stretch: str) -> list[Chart]:
+    """The paper's charts, and that of what is kept in the simulated stretch."""
+    title = f"No packet late or lost {spoken_stretch}, simulated"
+    return [*_PAPERS_CHARTS, Chart("kept", "kept_mbit", "Kept traffic (Mbit)", "linear", title)]
+
 
 # Curves often coincide, so each has an open marker of its own shape and size.
 _LOOKS = {
@@ -35,9 +43,10 @@ _LOOKS = {
     "str": ("#009e73", "^", 7),
     "cgr": ("#cc79a7", "+", 9),
     "windowed": ("#d55e00", "D", 6),
+    "pipelined": ("#882255", "*", 9),
 }
 _LOOKS |= {ILPS_SAMPLE: _LOOKS["ilps"], DETR_SAMPLE: _LOOKS["detr"]}
-_OTHER_LOOKS = [("#56b4e9", "v", 7), ("#777777", "p", 7), ("#882255", "*", 8), ("#999933", "h", 7)]
+_OTHER_LOOKS = [("#56b4e9", "v", 7), ("#777777", "p", 7), ("#44aa99", "<", 7), ("#999933", "h", 7)]
 _TITLES = {
     False: "Every period of every demand",
     True: "A sample of single bursts, on detr's reservations",
@@ -51,7 +60,7 @@ def draw(chart: Chart, estimates: Sequence[Estimate]) -> dict[str, bytes]:
     for is_sample, axes in zip(
         panels, figure.subplots(1, len(panels), squeeze=False)[0], strict=True
     ):
-        axes.set_title(_TITLES[is_sample], fontsize="medium")
+        axes.set_title(chart.title or _TITLES[is_sample], fontsize="medium")
         axes.set(xlabel="Demands a second", ylabel=chart.label)
         _plot(axes, chart, [one for one in estimates if _is_sample(one) == is_sample])
     seeds = max((one.seeds for one in estimates), default=0)

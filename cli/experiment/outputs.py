@@ -3,22 +3,25 @@
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from orbitgate.base.units import NS_PER_S, exact_s
 from orbitgate.cli.console import print_table, warn
-from orbitgate.cli.experiment.figures import CHARTS, draw
+from orbitgate.cli.experiment.figures import charts, draw
 from orbitgate.cli.experiment.intervals import Estimate, estimates
 from orbitgate.cli.experiment.trial import Comparison, ResultRow, TrialResult
 from orbitgate.cli.files import csv_text, writing
+from orbitgate.controller.simulation.simulator import Stretch
 
 
-def write_outputs(out: Path, outcomes: Sequence[TrialResult]) -> None:
+def write_outputs(out: Path, outcomes: Sequence[TrialResult], stretch: Stretch) -> None:
     """Write an experiment's tables and figures to its folder."""
     rows, comparisons = _rows(outcomes), _comparisons(outcomes)
     _write_csv(out / "results.csv", ResultRow._fields, rows)
+    _write_csv(out / "kept-stretch.csv", ["from_s", "to_s"], [[t / NS_PER_S for t in stretch]])
     if comparisons:
         _write_csv(out / "ilps-sample.csv", Comparison._fields, comparisons)
     else:
         (out / "ilps-sample.csv").unlink(missing_ok=True)
-    for chart in CHARTS:
+    for chart in charts(_spoken(stretch)):
         points = estimates(rows, chart.column)
         _write_csv(out / f"{chart.name}.csv", Estimate._fields, points)
         for kind, image in draw(chart, points).items():
@@ -26,15 +29,22 @@ def write_outputs(out: Path, outcomes: Sequence[TrialResult]) -> None:
                 file.buffer.write(image)
 
 
-def print_outputs(outcomes: Sequence[TrialResult]) -> None:
+def print_outputs(outcomes: Sequence[TrialResult], stretch: Stretch) -> None:
     """Print an experiment's means as a table."""
     rows = _rows(outcomes)
-    columns = [{one[:2]: one for one in estimates(rows, chart.column)} for chart in CHARTS]
+    columns = [
+        {one[:2]: one for one in estimates(rows, chart.column)}
+        for chart in charts(_spoken(stretch))
+    ]
     lines = [
         (strategy, _cell(rate), *(_spread(column.get((strategy, rate))) for column in columns))
         for strategy, rate in columns[0]
     ]
-    print_table(["strategy", "demands/s", "accepted Mbit", "runtime µs", "delay ms"], lines)
+    headings = ["strategy", "demands/s", "accepted Mbit", "runtime µs", "delay ms", "kept Mbit"]
+    print_table(headings, lines)
+    print(f"\nKept: accepted, and no packet late or lost {_spoken(stretch)}, simulated.")
+    if unknown := sum(one.rows[0].kept_mbit is None and len(one.rows) == 1 for one in outcomes):
+        warn(f"{unknown} stored trials have no kept_mbit. To get it, add --overwrite.")
     if comparisons := _comparisons(outcomes):
         same = sum(one.detr_delay_ms == one.ilps_delay_ms for one in comparisons)
         print(
@@ -43,6 +53,10 @@ def print_outputs(outcomes: Sequence[TrialResult]) -> None:
         )
     if timeouts := sum(outcome.timeouts for outcome in outcomes):
         warn(f"ilps hit its time limit {timeouts} times, so it is not exact. See --time-limit-s.")
+
+
+def _spoken(stretch: Stretch) -> str:
+    return f"from {exact_s(stretch.from_ns)} s to {exact_s(stretch.to_ns)} s"
 
 
 def _rows(outcomes: Sequence[TrialResult]) -> list[ResultRow]:

@@ -1,4 +1,4 @@
-"""A trial of an experiment: one strategy at one rate with one seed. It does no I/O."""
+"""A trial of an experiment: one strategy at one rate with one seed."""
 
 import pickle
 import time
@@ -9,14 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitgate.base.units import BITS_PER_MBIT, NS_PER_MS
+from orbitgate.base.units import BITS_PER_MBIT, NS_PER_MS, NS_PER_S
+from orbitgate.controller.planning.admission import Admission
 from orbitgate.controller.planning.planner import Planner
+from orbitgate.controller.planning.services import Service
+from orbitgate.controller.simulation.simulator import Simulator, Stretch
 from orbitgate.controller.strategies.ilps import solve
 from orbitgate.topologies.demands import Demand, poisson_demands
 from orbitgate.topologies.network import Network
 from orbitgate.topologies.schema.keys import PoissonSpec
 
 ILPS_SAMPLE, DETR_SAMPLE = "ilps-sample", "detr-sample"
+_STRETCH_NS = 2 * NS_PER_S
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,13 @@ class Setup:
     ilps_sample: int
     """How many bursts `ilps` is tried on, or 0 if it routes every demand."""
     time_limit_s: float
+
+    @property
+    def stretch(self) -> Stretch:
+        """The stretch that is simulated: round the end of arrivals, where the load peaks."""
+        peak_ns = round(self.poisson.arrivals_s * NS_PER_S)
+        from_ns = max(0, min(peak_ns - _STRETCH_NS // 2, self.network.horizon_ns - _STRETCH_NS))
+        return Stretch(from_ns, from_ns + _STRETCH_NS)
 
 
 class Trial(NamedTuple):
@@ -48,6 +59,8 @@ class ResultRow(NamedTuple):
     accepted_mbit: float
     runtime_us: float | None
     delay_ms: float | None
+    kept_mbit: float | None = None
+    """A sample has none, and nor has a trial that was stored without it."""
 
 
 class Comparison(NamedTuple):
@@ -75,6 +88,14 @@ class _Attempt(NamedTuple):
     delay_ms: float | None
 
 
+class _CopyingPlanner(Planner):
+    """A planner that copies a schedule apart from reserving it, so that the copy is not timed."""
+
+    def latest_admission(self, sent: Demand) -> Admission:
+        """The admission of the demand that `reserve` has just returned."""
+        return self._copy(sent, self._request(sent))
+
+
 def run_trial(pickled_setup: bytes, trial: Trial) -> TrialResult:
     """Run one trial. The setup comes pickled, so every kind of worker gets the very same arrays."""
     setup: Setup = pickle.loads(pickled_setup)
@@ -84,15 +105,27 @@ def run_trial(pickled_setup: bytes, trial: Trial) -> TrialResult:
     if trial.strategy == "ilps" and setup.ilps_sample:
         return _sample_ilps(setup, trial, demands)
     _load_kernels(setup, trial.strategy, demands)
-    planner, attempts, timeouts = Planner(network, trial.strategy, setup.time_limit_s), [], 0
-    for demand in demands:
-        began_ns = time.thread_time_ns()
-        sent = planner.reserve(demand)
-        runtime_ns = time.thread_time_ns() - began_ns
-        delay_ms = _mean_delay_ms(planner, sent) if sent else None
-        attempts.append(_Attempt(demand.size_bits, runtime_ns, delay_ms))
-        timeouts += len(planner.warnings)
-    return TrialResult([_row(trial, attempts)], [], timeouts)
+    planner, attempts, timeouts = (
+        _CopyingPlanner(network, trial.strategy, setup.time_limit_s),
+        [],
+        0,
+    )
+    with Simulator(network, planner.encapsulation, demands, setup.stretch) as simulator:
+        for position, demand in enumerate(demands):
+            began_ns = time.thread_time_ns()
+            sent = planner.reserve(demand)
+            runtime_ns = time.thread_time_ns() - began_ns
+            delay_ms = _mean_delay_ms(planner, sent) if sent else None
+            attempts.append(_Attempt(demand.size_bits, runtime_ns, delay_ms))
+            timeouts += len(planner.warnings)
+            if sent:
+                simulator.add(Service(position, planner.latest_admission(sent), 0))
+        scores = simulator.run().services
+    is_kept = (scores["received"] == scores["sent"]) & (scores["late"] == 0)
+    kept = (one for one, flag in zip(attempts, is_kept, strict=True) if flag)
+    kept_bits = sum(one.size_bits for one in kept if one.delay_ms is not None)
+    row = _row(trial, attempts)._replace(kept_mbit=kept_bits / BITS_PER_MBIT)
+    return TrialResult([row], [], timeouts)
 
 
 def _load_kernels(setup: Setup, strategy: str, demands: Sequence[Demand]) -> None:

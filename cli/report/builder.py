@@ -13,6 +13,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from orbitgate import __version__
 from orbitgate.base.arrays import Records, Row, records
+from orbitgate.base.errors import InputError
 from orbitgate.base.units import BITS_PER_MBIT
 from orbitgate.cli import files
 from orbitgate.cli.console import warn
@@ -23,6 +24,7 @@ from orbitgate.cli.report.series import Budget, demand_series
 from orbitgate.cli.results.reading import (
     CAPTURE,
     REPORT,
+    SIMULATED,
     PlannedHop,
     SentPacket,
     StoredRun,
@@ -57,7 +59,10 @@ class Report:
             if pieces > 1:
                 hops, seen = _of_last_pieces(hops, seen, pieces)
             series = demand_series(demand, hops, packets, seen, self._budget)
-            self._series[position] = series | {"deadlineMs": demand["deadline_ms"]}
+            self._series[position] = series | {
+                "deadlineMs": demand["deadline_ms"],
+                "firstPeriod": demand.get("first_period", 0),
+            }
 
     def add_planned(self, position: int, demand: dict[str, Any], admission: Admission) -> None:
         """Add a demand of a plan, which has nothing measured."""
@@ -84,6 +89,8 @@ class Report:
             "events": results.get("events", []),
             "load": self._load.document(),
             "isRun": "drops" in results,
+            "isSimulated": results.get("mode") == SIMULATED,
+            "fromMs": results.get("from_ms", 0),
             "hasCapture": has_capture,
         }
         packed = gzip.compress(json.dumps(data, separators=(",", ":")).encode(), 6, mtime=0)
@@ -101,6 +108,7 @@ class Report:
             network=network,
             whole_demands=sum(0 < d.get("sent", 0) == d["received"] for d in results["demands"]),
             is_run=data["isRun"],
+            is_simulated=data["isSimulated"],
             data=base64.b64encode(packed).decode(),
             scripts=[script.read_text(encoding="utf-8") for script in scripts],
             version=__version__,
@@ -112,6 +120,9 @@ class Report:
 def write_run_report(folder: Path) -> Path:
     """Write `report.html` from the other files in a run's folder, and return its path."""
     record, seen = StoredRun(folder), None
+    if not record.results.get("has_packets", True):
+        cause = "it was simulated with --no-packets, so there is nothing to draw"
+        raise InputError(str(folder), cause, "Simulate a stretch without that option.")
     if (capture := folder / CAPTURE).exists() and (seen := crossings(capture, record)) is None:
         warn(f"{capture} is not as the run wrote it, so the report leaves it out.")
     demands = record.results["demands"]

@@ -7,12 +7,13 @@ import shutil
 import tempfile
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 from orbitgate.base.errors import DiskFullError, OrbitgateError
 from orbitgate.cli import files
+from orbitgate.cli.results.documents import Results, results_document
 from orbitgate.cli.results.reading import CAPTURE, RUN_FILES
-from orbitgate.cli.results.writing import draft_files, results_document
+from orbitgate.cli.results.writing import draft_files
 from orbitgate.cli.sudo import give_to_caller
 from orbitgate.plugins.engine.logic.capture import whole_blocks
 from orbitgate.plugins.run.measurements import Measurements
@@ -25,7 +26,7 @@ class Kept(NamedTuple):
     """A run as it was written: its measurements, its `results.json` and its folder."""
 
     run: Measurements
-    results: dict[str, Any]
+    results: Results
     folder: Path | None
 
 

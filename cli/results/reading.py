@@ -21,6 +21,8 @@ RESULTS, PACKETS, SCHEDULE = "results.json", "packets.csv", "schedule.csv"
 NETWORK, CAPTURE, REPORT = "network.json", "capture.pcapng", "report.html"
 RUN_FILES = (REPORT, NETWORK, SCHEDULE, CAPTURE, PACKETS, RESULTS)
 """The last vouches for the others."""
+EMULATED, SIMULATED = "emulated", "simulated"
+"""The values of `mode` in results.json."""
 
 
 class PlannedHop(Record):

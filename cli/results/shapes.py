@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
@@ -36,6 +36,7 @@ class _Demand(_Shape):
     periods: _Count
     stranded_periods: _Count
     pieces: int = Field(1, ge=1)
+    first_period: _Count = 0
     planned_hops: _Count | None = None
     sent: _Count
     received: _Count
@@ -61,13 +62,17 @@ class ResultsFile(_Shape):
 
     scenario: str
     strategy: str
-    datapath: str
-    slowdown: float
+    mode: Literal["emulated", "simulated"] = "emulated"
+    has_packets: bool = True
+    from_ms: float = 0
+    to_ms: float | None = None
+    datapath: str | None
+    slowdown: float | None
     interrupted: bool
     partial_cause: str | None = None
     name: str | None = None
     description: str | None = None
-    kept_up: bool
+    kept_up: bool | None
     suggested_slowdown: int | None
     clock_stepped: bool
     best_effort_limited: bool

@@ -23,6 +23,7 @@ from orbitgate.plugins.system.machine import require_machine
 from orbitgate.topologies.reading.scenario import ScenarioSource, load_for_prompt, load_lasting
 
 if TYPE_CHECKING:
+    from orbitgate.cli.results.documents import Results
     from orbitgate.plugins.run.measurements import Measurements
 
 
@@ -51,7 +52,7 @@ class Finished(NamedTuple):
     """A run's measurements, its `results.json`, and what its script returned."""
 
     run: "Measurements"
-    results: dict[str, Any]
+    results: "Results"
     value: Any
 
 
@@ -99,7 +100,7 @@ def perform(
             notes.print(f"The API is at {spoken_address(api)}")
         if out:
             files.make_folder(out, "--out")
-            stack.enter_context(_reserved(out))
+            stack.enter_context(reserved(out))
         keeper = stack.enter_context(Keeper(out, scenario.labels))
         stack.enter_context(stop_signals_given_to(lambda _: None))  # none may cut the writing short
         run, outcome = isolated(Session(scenario, options, programs, script, api, began_at).run)
@@ -121,10 +122,13 @@ def perform(
 
 
 @contextlib.contextmanager
-def _reserved(folder: Path) -> Iterator[None]:
+def reserved(folder: Path) -> Iterator[None]:
     """Lock a folder for this run, since two runs in one folder would mix their files."""
-    import fcntl
-
+    try:
+        import fcntl
+    except ImportError:  # Windows, where only a simulation can run
+        yield
+        return
     descriptor = os.open(folder, os.O_RDONLY)
     try:
         with contextlib.suppress(OSError):  # a shared folder may have no locks
@@ -142,8 +146,13 @@ def _check_folder(request: RunRequest) -> None:
     if request.out is None:
         if request.capture:
             raise InputError("--capture", "there is no folder to write it to", "Add --out DIR.")
-        return
-    earlier = [name for name in RUN_FILES if (request.out / name).exists()]
-    if earlier and not request.overwrite:
-        cause = f"{request.out} holds an earlier run ({earlier[-1]})"
+    else:
+        refuse_earlier_run(request.out, request.overwrite)
+
+
+def refuse_earlier_run(out: Path, overwrite: bool) -> None:
+    """Raise InputError if a folder holds a run that is not to be replaced."""
+    earlier = [name for name in RUN_FILES if (out / name).exists()]
+    if earlier and not overwrite:
+        cause = f"{out} holds an earlier run ({earlier[-1]})"
         raise InputError("--out", cause, "Choose another folder, or add --overwrite.")

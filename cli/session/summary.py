@@ -1,4 +1,4 @@
-"""What `orbitgate run` prints when it is over."""
+"""What `orbitgate run` and `simulate` print when they are over."""
 
 from typing import Any
 
@@ -6,6 +6,8 @@ from orbitgate.base.units import spoken_ms
 from orbitgate.cli.console import print_table, warn
 from orbitgate.cli.results.listing import print_admissions, print_warnings
 from orbitgate.plugins.run.measurements import Measurements
+
+_MOST_ROWS = 40
 
 
 def print_summary(run: Measurements, results: dict[str, Any]) -> None:
@@ -15,13 +17,7 @@ def print_summary(run: Measurements, results: dict[str, Any]) -> None:
         measured = "measured" if run.kept_up else "with lag"
         headings = ["demand", "planned\nms", f"{measured}\nms", "p99\nms", "jitter\nms"]
         print_table([*headings, "sent", "lost", "late"], map(_row, probed))
-    print_admissions(run.plan.strategy, run.plan.accepted_bits, results["demands"])
-    for demand in (one for one in results["demands"] if one["stranded_periods"]):
-        print(f"A failure left {demand['stranded_periods']} periods of {demand['name']} no route.")
-    drops = ", ".join(f"{count} {cause}" for cause, count in run.drops.items() if count)
-    print(f"Dropped: {drops or 'nothing'}.")
-    if spilled := sum(demand["spilled"] for demand in probed):
-        print(f"{spilled} packets spilled past the end of a planned cycle, and were forwarded.")
+    _print_fates(results, run.plan.accepted_bits)
     if late := sum(demand["missed_deadline"] for demand in probed):
         by_lag = sum(demand["missed_by_host_lag"] for demand in probed)
         print(f"{late} packets were late: {late - by_lag} in the network, {by_lag} by host lag.")
@@ -35,9 +31,43 @@ def print_summary(run: Measurements, results: dict[str, Any]) -> None:
     _warn_of_doubts(run)
 
 
-def _row(demand: dict[str, Any]) -> list[object]:
+def print_simulated(results: dict[str, Any], accepted_bits: int) -> None:
+    """Print a simulation's delays and drops. Of many demands, it shows those that fared worst."""
+    sent = [demand for demand in results["demands"] if demand["sent"]]
+    shown = sent if len(sent) <= _MOST_ROWS else sorted(sent, key=_harm, reverse=True)[:_MOST_ROWS]
+    if shown:
+        headings = ["demand", "planned\nms", "simulated\nms", "worst\nms", "jitter\nms"]
+        print_table([*headings, "sent", "lost", "late"], (_row(one, "max") for one in shown))
+    if len(shown) < len(sent):
+        print(f"Those fared worst of {len(sent):,} demands. results.json has them all.")
+    _print_fates(results, accepted_bits)
+    harmed, late = sum(map(bool, map(_harm, sent))), sum(one["missed_deadline"] for one in sent)
+    until = "the end" if results["to_ms"] is None else f"{results['to_ms'] / 1000:g} s"
+    stretch = f"due from {results['from_ms'] / 1000:g} s to {until}"
+    print(f"Simulated {results['frames']['sent']:,} packets, {stretch}: {late:,} were late.")
+    print(f"{harmed:,} of {len(sent):,} demands had one late or lost.")
+    print_warnings(results["demands"])
+
+
+def _harm(demand: dict[str, Any]) -> int:
+    """How many of a demand's packets were lost or late."""
+    return int(demand["sent"] - demand["received"] + demand["missed_deadline"])
+
+
+def _print_fates(results: dict[str, Any], accepted_bits: int) -> None:
+    demands = results["demands"]
+    print_admissions(results["strategy"], accepted_bits, demands)
+    for demand in (one for one in demands if one["stranded_periods"]):
+        print(f"A failure left {demand['stranded_periods']} periods of {demand['name']} no route.")
+    drops = ", ".join(f"{count} {cause}" for cause, count in results["drops"].items() if count)
+    print(f"Dropped: {drops or 'nothing'}.")
+    if spilled := sum(demand["spilled"] for demand in demands):
+        print(f"{spilled} packets spilled past the end of a planned cycle, and were forwarded.")
+
+
+def _row(demand: dict[str, Any], high: str = "p99") -> list[object]:
     delay = demand["delay_ms"]
-    times = demand["planned_delay_ms"]["p50"], delay["p50"], delay["p99"], demand["jitter_ms"]
+    times = demand["planned_delay_ms"]["p50"], delay["p50"], delay[high], demand["jitter_ms"]
     return [
         demand["name"],
         *(None if time is None else f"{time:.3f}" for time in times),

@@ -27,7 +27,7 @@ class Leg(Record):
 
 
 class Burst(Record):
-    """One period of a service. Without a route, it has no segments."""
+    """One period of a service, or one piece of it. Without a route, it has no segments."""
 
     service: int
     period: int
@@ -44,6 +44,8 @@ class Burst(Record):
     counts_from_ns: int
     latest_ns: int
     """Its packets' delays count from the one time, and they are late after the other."""
+    spills_after_ns: int
+    """A packet that arrives by this time is not counted as spilled."""
 
 
 class Bursts(NamedTuple):
@@ -67,7 +69,8 @@ def join(parts: Sequence[Bursts]) -> Bursts:
 def members(sizes: Ints, groups: Ints) -> Ints:
     """The positions of these groups' members, where all groups lie end to end with these sizes."""
     starts, chosen = (np.cumsum(sizes) - sizes)[groups], sizes[groups]
-    return np.arange(chosen.sum()) + np.repeat(starts - (np.cumsum(chosen) - chosen), chosen)
+    shifts: Ints = np.repeat(starts - (np.cumsum(chosen) - chosen), chosen)
+    return np.arange(len(shifts)) + shifts
 
 
 def bursts_of(traffic: Traffic, periods: range, reported: range) -> Bursts:
@@ -76,18 +79,21 @@ def bursts_of(traffic: Traffic, periods: range, reported: range) -> Bursts:
     hops, packets = service.hop_counts[these], traffic.packet_counts[these]
     rows = records(len(periods), Burst)
     rows["service"], rows["period"] = service.id, np.arange(periods.start, periods.stop)
-    rows["due_ns"] = rows["counts_from_ns"] = traffic.due_ns[these]
-    rows["latest_ns"] = rows["counts_from_ns"] + service.demand.deadline_ns
+    whole = service.demand.whole or service.demand
+    rows["due_ns"] = service.demand.due_ns(rows["period"])
+    rows["counts_from_ns"] = whole.due_ns(rows["period"] // service.demand.pieces.number)
+    rows["latest_ns"] = rows["counts_from_ns"] + whole.deadline_ns
+    if service.admission.crosses_cycles:
+        rows["spills_after_ns"] = service.admission.delivered_ns[these]
     rows["order"] = (service.id << _COUNT_BITS) + np.cumsum(packets) - packets
     rows["packets"], rows["segments"] = packets, np.where(hops > 0, hops + 1, 0)
     rows["is_reported"] = (rows["period"] >= reported.start) & (rows["period"] < reported.stop)
 
-    share, longer = np.divmod(traffic.burst_bytes, packets)
-    payload = share - traffic.overhead_bytes[these]
-    if traffic.has_probes:  # a probe is never shorter than its own header
-        payload, longer = np.maximum(payload, HEADER_BYTES), longer * (payload >= HEADER_BYTES)
+    overheads = traffic.overhead_bytes[these]
+    least_bytes = packets * (overheads + HEADER_BYTES)  # as in `payload_sizes`
+    share, longer = np.divmod(np.maximum(traffic.burst_bytes, least_bytes), packets)
     headers = [overhead_bytes(traffic.encapsulation, count) for count in range(hops.max() + 1)]
-    rows["frame_bytes"], rows["longer"] = payload + np.array(headers)[hops], longer
+    rows["frame_bytes"], rows["longer"] = share - overheads + np.array(headers)[hops], longer
     return Bursts(rows, _segments(traffic, periods))
 
 

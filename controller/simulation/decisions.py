@@ -31,7 +31,7 @@ def decide(
     """
     check = partial(check_on_wire, planner.encapsulation)
     admit = partial(admit_checked, planner, check=check, explain=True)
-    admitted = (Service(at, one, 0) for at, one in admit_in_order(scenario, planner, admit))
+    admitted = (Service(at, one.as_sent, 0) for at, one in admit_in_order(scenario, planner, admit))
     repairs = _Repairs(scenario, planner, until_ns)
     for service in repairs.applied_to(admitted):
         take(service)

@@ -7,7 +7,7 @@ import numpy as np
 
 from orbitgate.base.arrays import Ints, Records, records
 from orbitgate.base.heap import HeapEntry
-from orbitgate.controller.simulation.bursts import Burst, Bursts, join, members
+from orbitgate.controller.simulation.bursts import Burst, Bursts, Leg, join, members
 from orbitgate.controller.simulation.spool import Lot
 from orbitgate.controller.simulation.state import Flight, Model, Packet, Place, Train
 from orbitgate.controller.simulation.steps import advance, line_up
@@ -67,5 +67,6 @@ def flight_of(bursts: Bursts, releases: int) -> Flight:
         heads=records(count, HeapEntry),
         releases=records(releases + count, HeapEntry),
         trains=records(count, Train),
+        onward=records(count, Leg),
         turns=records(count, HeapEntry),
     )

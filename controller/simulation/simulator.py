@@ -30,8 +30,9 @@ class Stretch(NamedTuple):
     to_ns: int = NEVER
 
     def periods_of(self, service: Service) -> range:
-        """The periods of a service that are due in the stretch."""
-        return range(*(min(service.periods, service.demand.first_period_from(t)) for t in self))
+        """A service's periods as it is sent: all pieces of the bursts due in the stretch."""
+        whole, pieces = service.demand.whole or service.demand, service.demand.pieces.number
+        return range(*(min(service.periods, pieces * whole.first_period_from(t)) for t in self))
 
     def loaded_until_ns(self, demands: Iterable[Demand]) -> int:
         """When bursts cease to matter to those of the stretch."""
@@ -69,7 +70,8 @@ class Simulator:
     def add(self, service: Service) -> None:
         """Take in the bursts of a service that are due in the stretch, or can meet those."""
         reported, begins_ns = self._stretch.periods_of(service), self._stretch.from_ns - MARGIN_NS
-        near = Stretch(begins_ns - service.demand.deadline_ns, self._until_ns).periods_of(service)
+        deadline_ns = (service.demand.whole or service.demand).deadline_ns
+        near = Stretch(begins_ns - deadline_ns, self._until_ns).periods_of(service)
         if near:
             bursts = bursts_of(Traffic(service, self._encapsulation), near, reported)
             self.packets_due += int(np.sum(bursts.rows["packets"] * bursts.rows["is_reported"]))

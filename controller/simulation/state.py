@@ -148,6 +148,8 @@ class Flight(NamedTuple):
     releases: Records[HeapEntry]
     """A heap of storage to free: `key` says when, `tie` where, and `index` how many bits."""
     trains: Records[Train]
+    onward: Records[Leg]
+    """By train: the segment that it follows next."""
     turns: Records[HeapEntry]
     """At its end, the trains at one queue, sorted by their next packets."""
 

@@ -28,11 +28,13 @@ def line_up(model: Model, flight: Flight, first_new: int) -> None:
                 packet.time_ns = burst.due_ns
                 packet.stage = Standing.FOLLOWS.value if burst.segments else Standing.NO_ROUTE.value
             elif packet.stage == Standing.TO_STORE or packet.stage == Standing.TO_SEND:
-                _push_head(model, flight, at, packet.hop, packet.stage)
+                segment = flight.segments[place.first_segment + packet.hop]
+                _push_head(model, flight, at, packet.hop, segment, packet.stage)
         if index >= first_new:
             place.under_way = burst.packets if burst.segments else 0
             if burst.segments:
-                _form_trains(model, flight, first, end, 0, True)
+                segment = flight.segments[place.first_segment]
+                place.under_way -= _form_trains(model, flight, (first, end), 0, segment, True)
 
 
 @kernel
@@ -50,15 +52,9 @@ def advance(model: Model, flight: Flight, until_ns: int) -> None:
 
 
 @inline
-def _segment_of(flight: Flight, at: int, hop: int) -> Leg:
-    index: int = flight.places[flight.packets[at].burst].first_segment + hop
-    return flight.segments[index]
-
-
-@inline
-def _push_head(model: Model, flight: Flight, at: int, hop: int, stage: int) -> None:
+def _push_head(model: Model, flight: Flight, at: int, hop: int, segment: Leg, stage: int) -> None:
     """Make a packet a train's head. Storage is asked for on arrival, and a link at the gate."""
-    packet, segment, counters = flight.packets[at], _segment_of(flight, at, hop), model.counters[0]
+    packet, counters = flight.packets[at], model.counters[0]
     packet.hop, packet.stage = hop, stage
     if stage == Standing.TO_SEND:
         ready_ns, queue = max(packet.time_ns, segment.gate_ns), int(segment.link)
@@ -69,12 +65,14 @@ def _push_head(model: Model, flight: Flight, at: int, hop: int, stage: int) -> N
 
 @inline
 def _form_trains(
-    model: Model, flight: Flight, first: int, end: int, hop: int, may_store: bool
-) -> None:
-    """Pass on some packets of one burst. A train ends where one was lost or has overtaken."""
-    segment, over = _segment_of(flight, first, hop), 0
-    stage_before, before_ns = Standing.FOLLOWS.value, 0
-    for at in range(first, end):
+    model: Model, flight: Flight, span: tuple[int, int], hop: int, segment: Leg, may_store: bool
+) -> int:
+    """Pass on a span of one burst's packets, and return how many have met their fate.
+
+    A train ends where a packet was lost, or has overtaken the one before.
+    """
+    stage_before, before_ns, over = Standing.FOLLOWS.value, 0, 0
+    for at in range(span[0], span[1]):
         packet = flight.packets[at]
         stage = int(packet.stage)
         if stage < Standing.DELIVERED.value:
@@ -85,9 +83,9 @@ def _form_trains(
         elif stage == stage_before and packet.time_ns >= before_ns:
             packet.stage = Standing.FOLLOWS.value
         else:
-            _push_head(model, flight, at, hop, stage)
+            _push_head(model, flight, at, hop, segment, stage)
         stage_before, before_ns = stage, packet.time_ns
-    flight.places[flight.packets[first].burst].under_way -= over
+    return over
 
 
 @inline
@@ -95,7 +93,7 @@ def _gather(model: Model, flight: Flight, end_ns: int) -> int:
     """List the trains that are ready before a time at their queues. Returns how many queues.
 
     What is known of a train lies all over memory. Short loops let the processor fetch it for many
-    trains at once, which halves the time of a step.
+    trains at once.
     """
     counters, count, busy = model.counters[0], 0, 0
     while first_key(flight.heads, counters.heads) < end_ns:
@@ -117,10 +115,11 @@ def _gather(model: Model, flight: Flight, end_ns: int) -> int:
         train.end = place.first_packet + burst.packets
         train.longer_end = place.first_packet + burst.longer
         train.frame_bytes, train.segment = burst.frame_bytes, place.first_segment + train.hop
-    for train in trains:
+    for index, train in enumerate(trains):
         segment, is_sent = flight.segments[train.segment], train.stage == Standing.TO_SEND
         train.cycle, train.gate_ns = segment.cycle, segment.gate_ns if is_sent else 0
         train.frame_bytes -= model.label_bytes * (train.hop + is_sent)
+        flight.onward[index] = flight.segments[train.segment + is_sent]
     return busy
 
 
@@ -130,7 +129,7 @@ def _cut(model: Model, flight: Flight, train: Train, end_ns: int) -> None:
     end = train.first + 1
     while end < train.end and flight.packets[end].stage == Standing.FOLLOWS:
         if flight.packets[end].time_ns >= end_ns:
-            _push_head(model, flight, end, train.hop, train.stage)
+            _push_head(model, flight, end, train.hop, flight.segments[train.segment], train.stage)
             break
         end += 1
     train.at, train.end = train.first, end
@@ -162,7 +161,7 @@ def _work_queue(model: Model, flight: Flight, queue: int, end_ns: int) -> None:
             _take_turn(turns, first, max(packets[at + 1].time_ns, train.gate_ns), order + 1, index)
         else:
             first += 1
-            _pass_on(model, flight, train, node)
+            _pass_on(model, flight, train, flight.onward[index], node)
 
 
 @inline
@@ -171,9 +170,7 @@ def _bits_of(train: Train, at: int) -> int:
 
 
 @inline
-def _take_turn(
-    turns: Records[HeapEntry], hole: int, ready_ns: int, order: int, index: int
-) -> None:
+def _take_turn(turns: Records[HeapEntry], hole: int, ready_ns: int, order: int, index: int) -> None:
     """Put a train among the sorted turns after a hole. It passes only those it mingles with."""
     while hole + 1 < len(turns):
         other, turn = turns[hole + 1], turns[hole]
@@ -186,7 +183,7 @@ def _take_turn(
 
 
 @inline
-def _pass_on(model: Model, flight: Flight, train: Train, node: int) -> None:
+def _pass_on(model: Model, flight: Flight, train: Train, onward: Leg, node: int) -> None:
     """Let a train go on that a link has sent or, if `node` is one, that a node has stored."""
     counters, is_sent = model.counters[0], node < 0
     if is_sent:
@@ -199,4 +196,7 @@ def _pass_on(model: Model, flight: Flight, train: Train, node: int) -> None:
         if bits:
             free_ns = cycle_start_ns(train.cycle, model.links.cycle_ns)
             counters.releases = push(flight.releases, counters.releases, free_ns, node, bits)
-    _form_trains(model, flight, train.first, train.end, train.hop + is_sent, is_sent)
+    span, hop = (train.first, train.end), train.hop + is_sent
+    over = _form_trains(model, flight, span, hop, onward, is_sent)
+    if over:
+        flight.places[train.burst].under_way -= over

@@ -52,6 +52,6 @@ def count_landed(tallies: Tallies, flight: Flight, positions: Ints) -> None:
                 delay_ns = packet.time_ns - burst.counts_from_ns
                 tally.received += 1
                 tally.late += packet.time_ns > burst.latest_ns
-                tally.spilled += packet.spilled
+                tally.spilled += packet.spilled > 0 and packet.time_ns > burst.spills_after_ns
                 tally.least_delay_ns = min(tally.least_delay_ns, delay_ns)
                 tally.most_delay_ns = max(tally.most_delay_ns, delay_ns)

@@ -19,7 +19,6 @@ from orbitgate.controller.wire.encapsulation import Encapsulation
 from orbitgate.plugins.engine.logic.state import Delivery
 from orbitgate.plugins.engine.messages import Counts, FinalCounts
 from orbitgate.plugins.probes.streams import Stamp
-from orbitgate.plugins.run.sizing import peak_passes_per_s
 from orbitgate.topologies.network import Network
 from orbitgate.topologies.outages import Outage
 
@@ -133,6 +132,9 @@ class Measurements:
         enough = min(enough, self.slowdown * max(_USUAL_STALLS_FACTOR, 2 * float(percent_over)))
         # A backlog grows without end, so its size says little. The rate achieved says more.
         if self.drops["host_overload"] or self._lag_ns(50) > 10 * self.lag_limit_ns:
+            # This needs Linux, and a simulation, which shares this module, does not.
+            from orbitgate.plugins.run.sizing import peak_passes_per_s
+
             traffic = [Traffic(one, self.encapsulation) for one in self.services if one.periods]
             by_rate = 2.5 * peak_passes_per_s(traffic) / self._achieved_passes_per_s()
             enough = by_rate if self.drops["host_overload"] else min(enough, by_rate)

@@ -1,11 +1,13 @@
 """A running network's state as plain data, in the units of the JSON documents. No I/O."""
 
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from orbitgate.base.units import BITS_PER_MBIT, ms
 from orbitgate.controller.planning.admission import Hop
 from orbitgate.controller.planning.services import Event, Service
 from orbitgate.topologies.demands import Demand
+from orbitgate.topologies.outages import Outage
 
 STATES = ("refused", "waiting", "active", "stranded", "withdrawn", "ended")
 
@@ -71,6 +73,14 @@ def hop_view(hop: Hop) -> dict[str, Any]:
         "depart_ms": ms(hop.depart_ns),
         "arrive_ms": ms(hop.arrive_ns),
     }
+
+
+def outage_events(outages: Iterable[Outage], until_ns: int) -> Iterator[Event]:
+    """The beginnings and ends of outages, up to a time."""
+    for nodes, *times_ns in outages:
+        for time_ns, state in zip(times_ns, ("down", "up"), strict=True):
+            if time_ns <= until_ns:
+                yield Event(time_ns, f"{'node' if len(nodes) == 1 else 'link'}_{state}", nodes)
 
 
 def event_view(event: Event) -> dict[str, Any]:

@@ -41,14 +41,14 @@ function drawDelay(model, demand) {
   const topMs = Math.max(hasDeadline ? deadlineMs : 0, ...inMs(planned.ns), ...inMs(measured.slowestNs));
   const reroutes = demand.routes.slice(1).map(([period]) => period);
   const traces = [
-    { ...series(measured.period, measured.slowestNs), name: "measured", mode: "markers", marker: { color: colour("measured"), size: measured.period.length > 100 ? 3.5 : 6 } },
+    { ...series(measured.period, measured.slowestNs), name: model.found, mode: "markers", marker: { color: colour("measured"), size: measured.period.length > 100 ? 3.5 : 6 } },
     strokes(stretches.map((part) => part.map(([period, time]) => [seconds(period), time / NS_PER_MS])), {
       name: "planned",
       mode: points.length > 1 ? "lines" : "markers",
       hoverinfo: "x+y+name",
       line: { color: colour("path"), width: 1.5, shape: "hv" },
     }),
-    strokes(hasDeadline ? [[[0, deadlineMs], [model.durationMs / 1000, deadlineMs]]] : [], { name: "deadline", line: { color: colour("ink"), dash: "dash", width: 1 } }),
+    strokes(hasDeadline ? [[[model.fromMs / 1000, deadlineMs], [model.durationMs / 1000, deadlineMs]]] : [], { name: "deadline", line: { color: colour("ink"), dash: "dash", width: 1 } }),
     {
       ...series(reroutes, reroutes.map((period) => lastUpTo(points, period, (one) => one[0])[1])),
       name: "new route",
@@ -69,7 +69,7 @@ function drawDelay(model, demand) {
   ];
   const thinned = measured.period.length < measured.bursts;
   byId("delay-note").textContent = [
-    measured.bursts ? "A dot is the slowest packet of a burst." : "Nothing was measured.",
+    measured.bursts ? "A dot is the slowest packet of a burst." : `Nothing was ${model.found}.`,
     thinned ? `Of ${counted(measured.bursts)} bursts, the slowest and quickest of each stretch are shown.` : "",
     demand.routeCount > demand.routes.length ? `Only some of ${counted(demand.routeCount - 1)} new routes are marked.` : "",
     "Drag to zoom; click to go there.",
@@ -77,9 +77,9 @@ function drawDelay(model, demand) {
   return plot("delay", traces.filter((trace) => trace.x.length), { xaxis: { title: "time, s" }, yaxis: { title: "delay, ms" } });
 }
 
-function drawSpread(demand) {
+function drawSpread(model, demand) {
   const isMeasured = demand.measured.bursts > 0 || demand.losses.length > 0;
-  byId("spread-note").textContent = isMeasured ? "Measured, over all packets that arrived." : "Planned, over all periods.";
+  byId("spread-note").textContent = isMeasured ? `${model.isSimulated ? "Simulated" : "Measured"}, over all packets that arrived.` : "Planned, over all periods.";
   const trace = {
     x: inMs(demand.quantiles.ns),
     y: demand.quantiles.percent,

@@ -7,6 +7,7 @@ const [SHORTEST_PLAY_MS, LONGEST_PLAY_MS] = [8_000, 60_000];
 class Page {
   constructor(model) {
     Object.assign(this, { model, map: new NetworkMap(model, byId("map")), timeMs: 0, isPlaying: false });
+    byId("time").min = model.fromMs;
     byId("time").max = model.durationMs;
     byId("time").addEventListener("input", (event) => this.goTo(event.target.valueAsNumber));
     byId("play").addEventListener("click", () => this.setPlaying(!this.isPlaying));
@@ -41,7 +42,7 @@ class Page {
     this.drawnPeriod = undefined;
     this.offerMoments();
     this.goTo(this.timeMs);
-    return Promise.all([drawDelay(model, this.demand), drawSpread(this.demand), drawLoad(model, this.demand)]);
+    return Promise.all([drawDelay(model, this.demand), drawSpread(model, this.demand), drawLoad(model, this.demand)]);
   }
 
   goToPeriod(period) {
@@ -50,7 +51,7 @@ class Page {
 
   goTo(timeMs) {
     const { model, demand } = this;
-    this.timeMs = byId("time").value = Math.max(0, Math.min(model.durationMs, timeMs));
+    this.timeMs = byId("time").value = Math.max(model.fromMs, Math.min(model.durationMs, timeMs));
     byId("clock").value = `${(this.timeMs / 1000).toFixed(3)} s`;
     if (!demand) return this.map.draw(this.timeMs, [], []);
     const period = periodAt(demand, this.timeMs);

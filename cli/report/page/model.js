@@ -29,6 +29,7 @@ class Model {
     Object.assign(this, data);
     const { nodes, links, stations, cycles, cycle_ms: cycleMs } = data.network;
     Object.assign(this, { nodes, links, cycleMs, durationMs: cycles * cycleMs });
+    this.found = data.isSimulated ? "simulated" : "measured";
     this.cycleNs = Math.round(cycleMs * NS_PER_MS);
     this.stations = new Set(stations);
     this.ports = new Map(links.map((link) => [`${link.from} ${link.to}`, link.port]));
@@ -75,7 +76,7 @@ const dueMs = (demand, period) => dueNs(demand, period) / NS_PER_MS;
 function periodAt(demand, timeMs) {
   const begun = demand.periodNs ? Math.floor((timeMs * NS_PER_MS + 0.5 - demand.startNs) / demand.periodNs) : 0;
   const last = Math.max(demand.routed.at(-1)?.[1] ?? 0, demand.losses.at(-1)?.[1] ?? 0);
-  return Math.max(0, Math.min(last, begun));
+  return Math.max(demand.firstPeriod, Math.min(last, begun));
 }
 
 function pathOf(demand, period) {

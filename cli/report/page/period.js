@@ -31,7 +31,7 @@ function drawPeriod(model, demand, period) {
     strokes(cached.map(([node, from, until]) => [[x(from), y(node)], [x(until), y(node)]]), { name: "caching, planned", line: { color: colour("ground"), width: 3, dash: "dot" } }),
     marks(detail.hops.map(([from, to, cycle, depart]) => [depart, from, `to ${name(to)} in cycle ${cycle}, at ${ms(depart)}`]), { marker: { color: colour("path"), size: 7 }, showlegend: false }),
     marks(detail.seen.flatMap(([from, to, frames, ...times]) => times.map((time, at) => [time, from, `the ${at ? "last" : "first"} of ${frames} frames left for ${name(to)} at ${ms(time)}`])), { name: "first and last frame, captured", marker: { symbol: "circle-open", size: 13, color: colour("fresh"), line: { width: 2 } } }),
-    marks((detail.measuredNs ?? []).map((time, at) => [time, last, `the ${at ? "last" : "first"} packet arrived at ${ms(time)}`]), { name: "first and last packet, measured", marker: { symbol: "diamond", size: 10, color: colour("measured") } }),
+    marks((detail.measuredNs ?? []).map((time, at) => [time, last, `the ${at ? "last" : "first"} packet arrived at ${ms(time)}`]), { name: `first and last packet, ${model.found}`, marker: { symbol: "diamond", size: 10, color: colour("measured") } }),
   ];
   const shapes = cycles.filter((cycle) => cycle % 2).map((cycle) => ({ type: "rect", x0: cycle - 0.5, x1: cycle + 0.5, yref: "paper", y0: 0, y1: 1, fillcolor: "#f2f5f8", line: { width: 0 }, layer: "below" }));
   const dtick = cycles.length ? Math.ceil((45 * cycles.length) / (byId("eteg").clientWidth - 100)) : undefined;
@@ -50,9 +50,9 @@ function describe(model, demand, period, detail) {
     detail.period === period ? "" : `To keep this file small, period ${period} is left out.`,
     `Period ${detail.period} begins at ${exact(dueNs(demand, detail.period))}.`,
     `Its planned delay is ${exact(Math.max(detail.hops.at(-1)[4], detail.releaseNs))}.`,
-    detail.measuredNs ? `The measured delay of its last packet is ${exact(detail.measuredNs[1])}.` : "",
+    detail.measuredNs ? `The ${model.found} delay of its last packet is ${exact(detail.measuredNs[1])}.` : "",
     detail.lost ? `It lost ${counted(detail.lost)} of its packets.` : "",
-    model.isRun && !model.hasCapture ? "Run with --capture to see each hop observed." : "",
+    model.isRun && !model.isSimulated && !model.hasCapture ? "Run with --capture to see each hop observed." : "",
   ].join(" ").trim();
 }
 

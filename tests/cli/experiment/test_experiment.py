@@ -7,6 +7,7 @@ from statistics import fmean
 import psutil
 import pytest
 
+from orbitgate import simulate
 from orbitgate.cli.experiment.intervals import estimates, student_t
 from orbitgate.cli.experiment.trial import ResultRow
 from orbitgate.controller import plan
@@ -36,16 +37,25 @@ def sweep(tmp_path_factory):
 
 def test_its_files(sweep):
     out = sweep / "out"
-    header = "strategy,rate_per_s,seed,offered_mbit,accepted_mbit,runtime_us,delay_ms\n"
+    header = "strategy,rate_per_s,seed,offered_mbit,accepted_mbit,runtime_us,delay_ms,kept_mbit\n"
     assert (out / "results.csv").read_text().startswith(header)
-    strategies = ["detr", "ilps-sample", "detr-sample", "spr", "str", "cgr", "windowed"]
+    strategies = [
+        "detr",
+        "ilps-sample",
+        "detr-sample",
+        "spr",
+        "str",
+        "cgr",
+        "windowed",
+        "pipelined",
+    ]
     trials = [(s, rate, seed) for s in strategies for rate in ("20", "400") for seed in "12"]
     assert [tuple(row.values())[:3] for row in untimed(sweep)] == trials
     assert len(read_csv(out / "ilps-sample.csv")) == 12
     for figure in ("fig4-acceptance", "fig5-runtime", "fig6-delay"):
         assert (out / f"{figure}.png").read_bytes().startswith(b"\x89PNG")
         assert "A sample of single bursts" in (out / f"{figure}.svg").read_text()
-        assert len(read_csv(out / f"{figure}.csv")) == 14
+        assert len(read_csv(out / f"{figure}.csv")) == 16
 
 
 @pytest.mark.parametrize("strategy", ["detr", "str", "windowed"])
@@ -57,6 +67,24 @@ def test_its_figures_are_those_of_a_whole_plan(sweep, strategy):
     assert float(row["accepted_mbit"]) == routes.accepted_bits / 1e6
     assert float(row["offered_mbit"]) == sum(a.demand.size_bits for a in routes.admissions) / 1e6
     assert float(row["delay_ms"]) == pytest.approx(fmean(a.delays_ns.mean() for a in accepted) / MS)
+
+
+def test_what_is_kept_is_what_a_simulation_finds_unharmed(tmp_path):
+    poisson = POISSON | {"rate_per_s": 300, "arrivals_s": 1.5, "size_mbit": [0.1, 0.45]}
+    data = constellation({"poisson": poisson}, duration_s=3)
+    data["network"]["rate_mbps"] = 100
+    options = "--strategies=detr,pipelined", "--rates=300", "--seeds=1"
+    assert "from 0.5 s to 2.5 s, simulated" in experiment(tmp_path, *options, data=data).stdout
+    detr, pipelined = untimed(tmp_path)
+    demands = simulate(data, from_s=0.5, to_s=2.5, packets=False).demands
+    kept = [
+        d for d in demands if d["accepted"] and d["received"] - d["missed_deadline"] == d["sent"]
+    ]
+    assert float(detr["kept_mbit"]) == pytest.approx(sum(one["size_mbit"] for one in kept))
+    assert 0 < float(detr["kept_mbit"]) < float(detr["accepted_mbit"])
+    assert pipelined["kept_mbit"] == pipelined["accepted_mbit"]
+    assert read_csv(tmp_path / "out/kept-stretch.csv") == [{"from_s": "0.5", "to_s": "2.5"}]
+    assert "from 0.5 s to 2.5 s" in (tmp_path / "out/kept.svg").read_text()
 
 
 def test_dask_gives_the_same_results(sweep, tmp_path):
@@ -74,14 +102,14 @@ def test_dask_gives_the_same_results(sweep, tmp_path):
 def test_it_resumes_after_ctrl_c(sweep, tmp_path):
     command = [*COMMAND, "experiment", save(SMALL, tmp_path), "--out", tmp_path / "out", *SWEEP]
     with subprocess.Popen(command, stderr=-1, text=True, process_group=0) as process:
-        assert process.stderr.readline().startswith("1 of 24: ")
+        assert process.stderr.readline().startswith("1 of 28: ")
         workers = psutil.Process(process.pid).children()
         os.killpg(process.pid, signal.SIGINT)
         assert "Run it again to resume" in process.stderr.read()
     assert process.returncode == 130
     assert not psutil.wait_procs(workers, timeout=20)[1]
     kept = {path: path.stat().st_mtime_ns for path in (tmp_path / "out/trials").iterdir()}
-    assert f"Resuming: {len(kept)} of 24" in experiment(tmp_path, *SWEEP).stderr
+    assert f"Resuming: {len(kept)} of 28" in experiment(tmp_path, *SWEEP).stderr
     assert all(path.stat().st_mtime_ns == written for path, written in kept.items())
     assert untimed(tmp_path) == untimed(sweep)
 

@@ -1,0 +1,127 @@
+"""Gathers a simulation's services and packets into a run's results. No I/O."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from orbitgate.base.arrays import Records, joined, records
+from orbitgate.base.units import NEVER, ms
+from orbitgate.cli.results.documents import Results, common_keys, packet_keys, planned_keys
+from orbitgate.cli.results.reading import SIMULATED
+from orbitgate.controller.planning.admission import Admission
+from orbitgate.controller.planning.services import Event, Service
+from orbitgate.controller.routing.evolution import BookedHop
+from orbitgate.controller.simulation.flying import Landed
+from orbitgate.controller.simulation.simulator import Stretch
+from orbitgate.controller.simulation.state import DROPS, Standing
+from orbitgate.controller.simulation.tally import Score, Tallies
+from orbitgate.plugins.run.measurements import DROP_CAUSES, LOST, MeasuredPacket, in_users_terms
+from orbitgate.plugins.run.views import outage_events
+from orbitgate.topologies.scenario import Scenario
+
+
+class Gathering:
+    """What is kept of a simulation. Without packets, that is a few numbers for each demand."""
+
+    def __init__(self, scenario: Scenario, stretch: Stretch, keeps_packets: bool) -> None:
+        self._scenario, self._stretch, self._keeps_packets = scenario, stretch, keeps_packets
+        self._demands: dict[int, dict[str, Any]] = {}
+        self._services: dict[int, Service] = {}
+        self._parts: dict[int, list[Records[MeasuredPacket]]] = {}
+        self.packets: dict[int, Records[MeasuredPacket]] = {}
+        """By a demand's position, once `results` has been called."""
+        self.accepted_bits = 0
+
+    @property
+    def schedules(self) -> Iterator[tuple[Admission, int]]:
+        """Each admission with the hops of the stretch alone, and its number of periods."""
+        return ((one.admission, one.periods) for _, one in sorted(self._services.items()))
+
+    def add_service(self, service: Service) -> None:
+        """Note what was planned for a service in the stretch."""
+        periods, admission = self._stretch.periods_of(service), service.admission
+        first = {"first_period": periods.start // service.demand.pieces.number}
+        self._demands[service.id] = planned_keys(service, periods) | first
+        if admission.accepted:
+            self.accepted_bits += service.whole.demand.size_bits
+        if periods and self._keeps_packets:
+            hops = joined([admission.period_hops(periods.start, periods.stop)], BookedHop)
+            self._services[service.id] = replace(
+                service, admission=replace(admission, schedule=hops)
+            )
+
+    def add_landed(self, landed: Landed) -> None:
+        """Keep a row for each packet that has landed, if packets are kept."""
+        if not self._keeps_packets:
+            return
+        landed = landed._replace(positions=landed.positions[np.argsort(landed.bursts["service"])])
+        bursts, fates = landed.bursts, landed.packets
+        counts, rows = bursts["packets"], records(len(fates), MeasuredPacket)
+        firsts, has_arrived = np.cumsum(counts) - counts, fates["stage"] == Standing.DELIVERED
+        rows["period"] = np.repeat(bursts["period"], counts)
+        rows["seq"] = np.arange(len(rows)) - np.repeat(firsts, counts)
+        rows["due_ns"] = rows["sent_ns"] = np.repeat(bursts["due_ns"], counts)
+        rows["received_ns"] = rows["modelled_ns"] = np.where(has_arrived, fates["time_ns"], LOST)
+        rows["spilled"] = fates["spilled"] * has_arrived
+        services, at = np.unique(bursts["service"], return_index=True)
+        spans = pairwise([*firsts[at].tolist(), len(rows)])
+        for service, (first, end) in zip(services.tolist(), spans, strict=True):
+            self._parts.setdefault(service, []).append(rows[first:end])
+
+    def ended_ns(self, tallies: Tallies) -> int:
+        """When the stretch is over, and its last packet has met its fate."""
+        horizon_ns, last_ns = self._scenario.network.horizon_ns, tallies.services["last_ns"]
+        return int(last_ns.max(initial=min(self._stretch.to_ns, horizon_ns)))
+
+    def results(
+        self, strategy: str, encap: str, tallies: Tallies, decided: Iterable[Event]
+    ) -> Results:
+        """The simulation's results, once every packet has landed."""
+        ended_ns, demands = self.ended_ns(tallies), []
+        for position, score in enumerate(tallies.services):
+            demands.append(self._demands[position] | self._fate_keys(position, score))
+        events = [*outage_events(self._scenario.outages, ended_ns)]
+        events += [event for event in decided if event.time_ns <= ended_ns]
+        events.sort(key=lambda event: event.time_ns)
+        fates, (from_ns, to_ns) = tallies.fates.tolist(), self._stretch
+        document = common_keys(self._scenario.labels, strategy, encap, demands, events) | {
+            "frames": {"sent": sum(fates), "delivered": fates[Standing.DELIVERED]},
+            "drops": dict.fromkeys(DROP_CAUSES, 0)
+            | {one.name.lower(): fates[one] for one in DROPS},
+            "mode": SIMULATED,
+            "from_ms": ms(from_ns),
+            "to_ms": None if to_ns == NEVER else ms(to_ns),
+            "has_packets": self._keeps_packets,
+        }
+        return Results(document, self.packets if self._keeps_packets else None)
+
+    def _fate_keys(self, position: int, score: Score) -> dict[str, Any]:
+        if position in self._parts:
+            service = self._services[position]
+            self.packets[position] = _table(service, self._parts.pop(position))
+            keys = packet_keys(self.packets[position], service.whole.demand.deadline_ns)
+            del keys["host_lag_ms"]
+            return keys
+        least_ms, most_ms = (
+            ms(time_ns) if score.received else None
+            for time_ns in (score.least_delay_ns, score.most_delay_ns)
+        )
+        return {
+            "sent": int(score.sent),
+            "received": int(score.received),
+            "missed_deadline": int(score.late),
+            "spilled": int(score.spilled),
+            "delay_ms": {"min": least_ms, "p50": None, "p99": None, "max": most_ms},
+        }
+
+
+def _table(service: Service, parts: list[Records[MeasuredPacket]]) -> Records[MeasuredPacket]:
+    """A service's packets in order, as a run has them."""
+    packets = joined(parts, MeasuredPacket)
+    packets = packets.take(np.argsort(packets["period"], kind="stable"))
+    planned_ns = service.admission.delivered_ns[packets["period"]]
+    packets["planned_ns"] = np.where(planned_ns < NEVER, planned_ns, LOST)
+    return in_users_terms(service, packets)
