@@ -28,11 +28,14 @@ def evaluation(rate_per_s: float, duration_s: int = 300, **walker):
 
 
 @kernel
-def search_all(links, ledger, search, queries, route):
+def search_all(links, ledger, search, queries, like, route):
     found = 0
     for row in range(len(queries)):
         source, destination, start_ns = queries[row, 0], queries[row, 1], queries[row, 2]
-        request = Request(source, destination, start_ns, 0, 1, queries[row, 5], queries[row, 6])
+        bits, deadline_ns = queries[row, 5], queries[row, 6]
+        request = Request(
+            source, destination, start_ns, 0, 1, bits, deadline_ns, like.pieces, like.framing
+        )
         found += find_route(links, ledger, search, request, start_ns, route).length > 0
     return found
 
@@ -56,10 +59,11 @@ def one_search() -> None:
     space = planner._space
 
     def detr_us(bursts, tries: int = 5) -> float:
-        queries = np.array([planner._request(burst) for burst in bursts])
+        requests = [planner._request(burst) for burst in bursts]
+        queries, like = np.array([request[:7] for request in requests]), requests[0]
         arguments = space.links, space.booking.ledger, space.search
-        search_all(*arguments, queries[:0], space.booking.hops)
-        all_s, _ = seconds(search_all, *arguments, queries, space.booking.hops, tries=tries)
+        search_all(*arguments, queries[:0], like, space.booking.hops)
+        all_s, _ = seconds(search_all, *arguments, queries, like, space.booking.hops, tries=tries)
         return all_s / len(bursts) * 1e6
 
     bursts = [replace(demand, periods=1) for demand in scenario.demands]
@@ -102,6 +106,27 @@ def whole_run(strategy: str, rate_per_s: float, duration_s: int, walker: dict) -
     return elapsed_s, peak_mb, pages_mb, accepted_bits / 1e6
 
 
+def fresh_run(strategy: str, *arguments) -> tuple:
+    for these in ((1, 1, {}), arguments):  # the first compiles, if need be
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+            figures = fresh.submit(whole_run, strategy, *these).result()
+    return figures
+
+
+def pipelined() -> None:
+    """At 100 demands a second: its traffic beside `detr`'s, and its time beside `windowed`'s."""
+    runs = {name: fresh_run(name, 100, 300, {}) for name in ("detr", "windowed", "pipelined")}
+    print()
+    for name, (elapsed_s, peak_mb, _, mbit) in runs.items():
+        report(name, f"{mbit:,.0f} Mbit in {elapsed_s:.1f} s and {peak_mb:,.0f} MB")
+    share, time_ratio = (
+        runs["pipelined"][3] / runs["detr"][3],
+        runs["pipelined"][0] / runs["windowed"][0],
+    )
+    report("pipelined accepts, of detr's", f"{share:.1%}", "at least 92%, aim 97%", share >= 0.92)
+    report("and takes, of windowed's time", f"{time_ratio:.2f}", "at most 1.5", time_ratio <= 1.5)
+
+
 def whole_runs() -> None:
     large = {"planes": 40, "per_plane": 42}
     print("\nstrategy  satellites  demands/s  horizon s  time s  peak MB  ledger MB  accepted Mbit")
@@ -111,34 +136,28 @@ def whole_runs() -> None:
         ("detr", 100, 300, large),
         ("detr", 1, 300, large),
         ("detr", 100, 3000, {}),
-        ("windowed", 100, 300, {}),
     ):
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
-            fresh.submit(whole_run, strategy, 1, 1, {}).result()  # compiles, if need be
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
-            figures = fresh.submit(whole_run, strategy, rate, duration_s, walker).result()
-        elapsed_s, peak_mb, pages_mb, accepted_mbit = figures
-        ledger = f"{pages_mb:.0f}" if strategy == "detr" else ""
+        elapsed_s, peak_mb, pages_mb, accepted_mbit = fresh_run(strategy, rate, duration_s, walker)
         print(
             f"{strategy:8}{1680 if walker else 168:12}{rate:11}{duration_s:11}{elapsed_s:8.1f}"
-            f"{peak_mb:9.0f}{ledger:>11}{accepted_mbit:15.0f}",
+            f"{peak_mb:9.0f}{pages_mb:11.0f}{accepted_mbit:15.0f}",
             flush=True,
         )
     print("The target for the first row is 15 s and 1,000 MB.")
 
 
 def alone() -> None:
-    """How much of `windowed`'s shortfall is the deadline, and not the load."""
+    """How much of a strategy's shortfall is the deadline, and not the load."""
     scenario = evaluation(100)
     print()
-    for strategy in ("detr", "windowed"):
+    for strategy in ("detr", "pipelined", "windowed"):
         planner = Planner(scenario.network, strategy)
         bits = sum(one.size_bits for one in scenario.demands if planner.rehearse(one))
         report(f"{strategy}, each demand alone on an idle network", f"{bits / 1e6:.0f} Mbit")
 
 
 if __name__ == "__main__":
-    parts = {"search": one_search, "runs": whole_runs, "alone": alone}
+    parts = {"search": one_search, "runs": whole_runs, "pipelined": pipelined, "alone": alone}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
     arguments = parser.parse_args()

@@ -19,7 +19,7 @@ from orbitgate.topologies.schema.validation import validate
 
 CSV_HEADER = ["from", "to", "start_s", "end_s", "delay_ms", "rate_mbps"]
 
-_ROUNDING_MS = 1000
+_ROUNDING_MS = Decimal(1000)
 """By so much may a duration differ from the times beside it, which are often whole seconds."""
 _FORMATS = "a contact plan as CSV, as HDTN's JSON or as ION's commands"
 _TABLE = Layout(

@@ -1,6 +1,6 @@
 """`pipelined`: windows that cross the ends of cycles, and that follow a burst's first packet.
 
-A burst that fits in no one window on each link is cut into pieces, each with a route of its own.
+A burst that finds no window long enough is cut into pieces, each with a route of its own.
 So is a bulk transfer, which would otherwise keep every other demand off its links for too long.
 """
 
@@ -18,6 +18,8 @@ from orbitgate.topologies.links import contact_at
 
 _BULK_BITS, _BULK_NS = 100 * BITS_PER_MBIT, NS_PER_S
 """A burst over either of these, in size or in sending time, is a bulk transfer."""
+_FINER = 4
+"""The last try is with pieces so many times smaller, which fit into narrow gaps."""
 _MOST_PIECES = 1 << 16
 
 
@@ -41,10 +43,11 @@ class Pipelined(Windowed):
             for piece_ns in (ROOM_SHARE * cycle_ns, cycle_ns):
                 yield from _cut(demand, request, piece_ns * rate_bps // NS_PER_S, rate_bps, True)
         yield demand
+        piece_bits = request.size_bits
         if sending_ns > cycle_ns:
-            cycle_bits = cycle_ns * rate_bps // NS_PER_S
-            yield from _cut(demand, request, cycle_bits, rate_bps, False)
-            yield from _cut(demand, request, cycle_bits // 8, self._fastest_bps, False)
+            piece_bits = cycle_ns * rate_bps // NS_PER_S
+            yield from _cut(demand, request, piece_bits, rate_bps, False)
+        yield from _cut(demand, request, piece_bits // _FINER, self._fastest_bps, False)
 
     def _slowest_bps(self, request: Request) -> int:
         """The least rate on the route that one packet would take, or 0 if it has none."""
@@ -66,7 +69,7 @@ def _cut(
     """A demand in pieces of about some size, due at some pace. Nothing if that cannot be."""
     full_bytes = request.framing.full_bytes + request.framing.hop_bytes
     packets = -(-request.size_bits // (8 * full_bytes))
-    number = -(-packets // max(1, piece_bits // (8 * full_bytes)))
+    number = -(-packets // max(1, -(-piece_bits // (8 * full_bytes))))
     number = min(number, _MOST_PIECES, MAX_PERIODS // demand.periods)
     if number < 2:
         return
