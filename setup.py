@@ -20,7 +20,7 @@ setup(
     python_requires=">=3.11",
     packages=["orbitgate", *(f"orbitgate.{package}" for package in PACKAGES)],
     package_dir={"orbitgate": FRONT_DOOR} | {f"orbitgate.{folder}": folder for folder in FOLDERS},
-    package_data={"": ["py.typed", "builtin/*.yaml", "openapi.yaml", "page/*", "coastlines.json"]},
+    package_data={"": ["py.typed", "builtin/*.yaml", "*.yaml", "page/*", "coastlines.json"]},
     install_requires=[
         "flask>=3.1",
         "highspy>=1.8",

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from orbitgate.base.arrays import Ints, Record, Records, records_from
+from orbitgate.base.arrays import Bools, Ints, Record, Records, records_from
 from orbitgate.base.errors import InputError
 from orbitgate.base.units import NS_PER_MS
 from orbitgate.cli.files import as_text
@@ -181,31 +181,34 @@ class StoredRun:
                 )
 
     def _check_whole(self, hops: Records[PlannedHop]) -> None:
-        """Raise ValueError if hops are missing.
-
-        Not every `results.json` counts them. So each route must also lead from its source to its
-        destination, and there must be one for each packet that had a planned time.
-        """
-        demands = self.results["demands"]
+        """Raise ValueError if hops are missing."""
         self._check_count(hops["service"], "planned_hops", "hops")
-        node = {name: position for position, name in enumerate(self.nodes)}
-        source, destination = (
-            np.array([node.get(one[end], -1) for one in demands], int)[hops["service"]]
-            for end in ("source", "destination")
-        )
+        if all("planned_hops" in one for one in self.results["demands"]):
+            return
+        # Without counts: no route may skip a link, and each packet with a plan must have one.
         keys = hops["service"] << 32 | hops["period"]
-        is_first, is_last = np.diff(keys, prepend=-1) != 0, np.diff(keys, append=-1) != 0
-        broken = hops["source"] != np.where(is_first, source, np.roll(hops["target"], 1))
-        missing = set(keys[broken | is_last & (hops["target"] != destination)].tolist())
-        if any("planned_hops" not in one for one in demands):
-            with contextlib.suppress(OSError, ValueError):  # `packets` says what is wrong there
-                rows = csv_rows(self.folder / PACKETS, "demand period planned_ms")
-                planned = {self._demand_at(name) << 32 | int(k) for name, k, at in rows if at}
-                missing |= planned.difference(keys.tolist())
+        missing = set(keys[self._skips_a_link(hops, keys)].tolist())
+        with contextlib.suppress(OSError, ValueError):  # `packets` says what is wrong there
+            rows = csv_rows(self.folder / PACKETS, "demand period planned_ms")
+            planned = {self._demand_at(name) << 32 | int(k) for name, k, at in rows if at}
+            missing |= planned.difference(keys.tolist())
         if missing:
             service, period = divmod(min(missing), 1 << 32)
-            period //= self.pieces[service]
             raise ValueError(f"hops of {self.names[service]} are missing in period {period}")
+
+    def _skips_a_link(self, hops: Records[PlannedHop], keys: Ints) -> Bools:
+        """By hop: whether its route lacks one just before it or, without a release, after it."""
+        node = {name: position for position, name in enumerate(self.nodes)}
+        sources = np.array([node.get(one["source"], -1) for one in self.results["demands"]], int)
+        is_first, is_last = np.diff(keys, prepend=-1) != 0, np.diff(keys, append=-1) != 0
+        came_to = np.where(is_first, sources[hops["service"]], np.roll(hops["target"], 1))
+        links = [source * len(self.nodes) + target for source, target in self.ports]
+        skips: Bools = np.isin(came_to * len(self.nodes) + hops["source"], links)
+        return (
+            skips
+            | is_first & (came_to != hops["source"])
+            | is_last & (hops["release_ns"] == NO_TIME)
+        )
 
     def _find_departures(self, service: int | None, source: int, target: int) -> tuple[Ints, Ints]:
         """A demand's departures on a link, in order, and their periods after one NO_PERIOD."""

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
 
-from orbitgate.base.cycles import cycle_from
+from orbitgate.base.cycles import cycle_from, cycle_until
 from orbitgate.controller.routing.bounds import bounds_for
 from orbitgate.controller.routing.evolution import Request, due_ns
 from orbitgate.controller.routing.ledger import reserved, storage_of
@@ -39,13 +39,20 @@ class Eteg:
         """An arrival at this instant still meets the deadline."""
 
     def cycle_of(self, time_ns: int) -> int:
-        """The cycle that holds an instant. A boundary belongs to the cycle that it begins."""
-        return cycle_from(time_ns, self._space.links.cycle_ns)
+        """The cycle that holds an instant. A boundary belongs to the cycle that it begins.
+
+        The deadline itself is always in the last of `cycles`.
+        """
+        return self.cycles[-1] if time_ns == self.latest_ns else cycle_from(time_ns, self.cycle_ns)
 
     @property
     def cycles(self) -> range:
         """The cycles from the burst's start to its deadline: the paper's planning horizon D."""
-        return range(self.cycle_of(self.start_ns), self.cycle_of(self.latest_ns) + 1)
+        # A burst due on a boundary keeps to the first instant of each cycle it is cached to.
+        last = (cycle_until if self.start_ns % self.cycle_ns else cycle_from)(
+            self.latest_ns, self.cycle_ns
+        )
+        return range(cycle_from(self.start_ns, self.cycle_ns), last + 1)
 
     def transmissions(self, node: str, cycle: int) -> dict[str, int]:
         """The delay to each neighbour whose link is up and has room for the burst."""

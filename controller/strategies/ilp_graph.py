@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from orbitgate.base.cycles import cycle_start_ns
+from orbitgate.base.cycles import cycle_from, cycle_start_ns
 from orbitgate.controller.routing.eteg import Eteg
 
 NodeInCycle = tuple[str, int]
@@ -77,7 +77,7 @@ def _transmissions(
         least_ns = earliest_offset_ns
         most_ns = min(in_time_ns, least_ns if node == eteg.source else cycle_ns - 1)
         while least_ns <= most_ns and target != eteg.source:
-            arrive_cycle = eteg.cycle_of(begins_ns + least_ns + delay_ns)
+            arrive_cycle = cycle_from(begins_ns + least_ns + delay_ns, cycle_ns)
             last_ns = min(most_ns, arrive_cycle * cycle_ns - 1 - begins_ns - delay_ns)
             yield Transmission(tail, (target, arrive_cycle), delay_ns, least_ns, last_ns)
             least_ns = last_ns + 1

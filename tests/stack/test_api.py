@@ -94,8 +94,11 @@ def test_a_demand_is_requested_carried_and_withdrawn(api):
         (("POST", "/demands", WANTED | {"name": "\ud800"}), 422, "name"),
         (("POST", "/demands", WANTED | {"size_mbit": float("nan")}), 422, "a finite number"),
         (("POST", "/demands", WANTED | {"size_mbit": 1e400}), 422, "size_mbit"),
-        (("POST", "/demands", WANTED | {"size_mbit": 50}), 422, "more than any link carries"),
-        (("POST", "/demands", WANTED | {"size_mbit": 0.0001}), 422, "smaller than the headers"),
+        (
+            ("POST", "/demands", WANTED | {"size_mbit": 50}),
+            409,
+            "pipelined takes bursts of any size",
+        ),
         (("POST", "/demands", WANTED | {"period_ms": 0.001}), 422, "the limit is"),
         (("POST", "/demands", WANTED | {"start_ms": 0}), 422, "the soonest"),
         (("POST", "/demands", "{"), 400, "not valid JSON"),

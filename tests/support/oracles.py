@@ -27,7 +27,9 @@ def algorithm_1(graph):
             if edge["capacity_bits"] >= size_bits:
                 time_ns = label[here] + edge["delay_ns"]
                 if edge["kind"] == "transmission":
-                    there = there[0], max(there[1], cycle_of(time_ns, cycle_ns))
+                    cycle = cycle_of(time_ns, cycle_ns)
+                    is_just_in_time = time_ns == graph.graph["latest_ns"]
+                    there = there[0], cycle - (is_just_in_time and (there[0], cycle) not in graph)
                 if there in queue and time_ns < label[there]:
                     label[there] = time_ns
     return label["d'"] if label["d'"] <= graph.graph["latest_ns"] else None

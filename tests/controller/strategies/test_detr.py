@@ -84,7 +84,7 @@ def test_a_delay_equal_to_the_deadline_is_accepted(deadline_ms, accepted):
     assert plan(load(data)).admissions[0].accepted == accepted
 
 
-@pytest.mark.parametrize(("start_ms", "cycle"), [(0, 1), (5, 1), (5.000001, 2)])
-def test_a_cycle_includes_its_end(start_ms, cycle):
+@pytest.mark.parametrize(("start_ms", "cycle"), [(0, 1), (4.999999, 1), (5, 2)])
+def test_a_cycle_includes_its_start(start_ms, cycle):
     data = scenario([contact("a", "b", 1)], [demand("f", "a", "b", start_ms=start_ms)])
     assert plan(load(data)).admissions[0].hops()[0].cycle == cycle

@@ -43,7 +43,7 @@ def test_it_equals_brute_force_on_random_networks():
     assert min(accepted, refused) > 150
 
 
-@pytest.mark.parametrize(("first_ms", "expected"), [(4, 12), (4.000001, 7.000001)])
+@pytest.mark.parametrize(("first_ms", "expected"), [(3.999999, 11.999999), (4, 7)])
 def test_a_cycle_boundary_is_exact_to_the_nanosecond(first_ms, expected):
     contacts = [contact("s", "a", first_ms), contact("a", "d", 3, start_ms=5)]
     assert delay_ms(scenario(contacts, [demand("f", "s", "d")])) == expected

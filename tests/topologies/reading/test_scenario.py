@@ -46,7 +46,6 @@ def test_text_pasted_from_a_web_page(tmp_path):
         ("delay_ms", "delay", "4: network.contacts[0].delay", "Did you mean 'delay_ms'?"),
         ("source: Zürich", "source: Zurich", "7: demands[0].source", "Did you mean 'Zürich'?"),
         ("0.3", "-0.3", "10: demands[0].size_mbit", "at least 0.000001"),
-        ("0.3", "5.1", "10: demands[0].size_mbit", "more than any link carries in a cycle"),
         ("0.3", "0.3 Mb", "10: demands[0].size_mbit", "the unit is in the key"),
         ("0.3", "nan", "10: demands[0].size_mbit", "finite"),
         ("    deadline_ms: 75\n", "", "6: demands[0].deadline_ms", "missing"),
