@@ -135,7 +135,10 @@ def main() -> None:
             tracemalloc.start()
             simulator.run()
             peak_mb = tracemalloc.get_traced_memory()[1] / 1e6
-            report(f"memory set aside to simulate {seconds} s", f"{peak_mb:.0f} MB")
+            report(
+                f"memory allocated to simulate {seconds} s, much of it untouched",
+                f"{peak_mb:.0f} MB",
+            )
             tracemalloc.stop()
     report("the machine's load", f"{os.getloadavg()[0]:.1f}")
 
