@@ -131,3 +131,14 @@ def test_a_stretch_has_the_queues_that_earlier_and_later_bursts_make():
     assert part == {key: value for key, value in whole.items() if key[0] in (1, 2)}
     alone, _ = simulated(plan(load(scenario(contacts, demands[1:3], duration_s=2))), "srv6")
     assert all(alone[service - 1, 0, 18] < part[service, 0, 18] for service in (1, 2))
+
+
+def test_a_packet_that_a_rounded_label_brings_early_takes_no_storage():
+    """It is planned to reach c at 10.002 ms, and comes just before that cycle begins."""
+    contacts = [contact("a", "b", 3.03), contact("b", "c", 0.972, start_ms=5), contact("c", "d", 1)]
+    wanted = [demand("f", "a", "d", size_mbit=0.002)]
+    data = scenario(contacts, wanted, nodes={"c": {"storage_mbit": 0}})
+    routes = plan(load(data), encap="mpls")
+    arrivals, drops = simulated(routes, "mpls")
+    assert (len(arrivals), drops) == (1, {})
+    assert (arrivals, drops) == on_the_engine(routes, "mpls")
