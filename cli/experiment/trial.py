@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from orbitgate.base.units import BITS_PER_MBIT, NS_PER_MS, NS_PER_S
-from orbitgate.controller.planning.admission import Admission
 from orbitgate.controller.planning.planner import Planner
 from orbitgate.controller.planning.services import Service
 from orbitgate.controller.simulation.simulator import Simulator, Stretch
@@ -88,14 +87,6 @@ class _Attempt(NamedTuple):
     delay_ms: float | None
 
 
-class _CopyingPlanner(Planner):
-    """A planner that copies a schedule apart from reserving it, so that the copy is not timed."""
-
-    def latest_admission(self, sent: Demand) -> Admission:
-        """The admission of the demand that `reserve` has just returned."""
-        return self._copy(sent, self._request(sent))
-
-
 def run_trial(pickled_setup: bytes, trial: Trial) -> TrialResult:
     """Run one trial. The setup comes pickled, so every kind of worker gets the very same arrays."""
     setup: Setup = pickle.loads(pickled_setup)
@@ -106,7 +97,7 @@ def run_trial(pickled_setup: bytes, trial: Trial) -> TrialResult:
         return _sample_ilps(setup, trial, demands)
     _load_kernels(setup, trial.strategy, demands)
     planner, attempts, timeouts = (
-        _CopyingPlanner(network, trial.strategy, setup.time_limit_s),
+        Planner(network, trial.strategy, setup.time_limit_s),
         [],
         0,
     )

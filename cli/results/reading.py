@@ -206,11 +206,9 @@ class StoredRun:
         came_to = np.where(is_first, sources[hops["service"]], np.roll(hops["target"], 1))
         links = [source * len(self.nodes) + target for source, target in self.ports]
         skips: Bools = np.isin(came_to * len(self.nodes) + hops["source"], links)
-        return (
-            skips
-            | is_first & (came_to != hops["source"])
-            | is_last & (hops["release_ns"] == NO_TIME)
-        )
+        skips |= is_first & (came_to != hops["source"])
+        skips |= is_last & (hops["release_ns"] == NO_TIME)
+        return skips
 
     def _find_departures(self, service: int | None, source: int, target: int) -> tuple[Ints, Ints]:
         """A demand's departures on a link, in order, and their periods after one NO_PERIOD."""

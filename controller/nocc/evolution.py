@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from orbitgate.base.clock import HANDOVER_LEAD_NS
 from orbitgate.base.units import NEVER, spoken_ms
 from orbitgate.controller.nocc.register import Register, Timing
 from orbitgate.controller.planning.planner import Planner
@@ -21,6 +22,8 @@ from orbitgate.controller.planning.rerouting import (
 )
 from orbitgate.controller.planning.services import Service
 
+REPAIR_LEAD_NS = HANDOVER_LEAD_NS + 25_000_000
+"""In real time, how far a repair is ahead of the first period that it holds for."""
 _URGENT_NS = 3_000_000_000
 """The periods of this much time are repaired first, and their bursts are not cut anew."""
 

@@ -133,6 +133,10 @@ class Planner:
         ways = self._ways_to_send(demand)
         return next((way for way in ways if self._book(way, _unexplained) is None), None)
 
+    def latest_admission(self, sent: Demand) -> Admission:
+        """The admission of the demand that `reserve` has just returned."""
+        return self._copy(sent, self._request(sent)._replace(size_bits=self._bits_on_route(sent)))
+
     def _book(
         self,
         demand: Demand,

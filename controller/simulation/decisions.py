@@ -7,7 +7,7 @@ import numpy as np
 
 from orbitgate.base.units import NEVER
 from orbitgate.controller.nocc.deployment import Deployment
-from orbitgate.controller.nocc.evolution import Evolution
+from orbitgate.controller.nocc.evolution import REPAIR_LEAD_NS, Evolution
 from orbitgate.controller.nocc.maintenance import Maintenance
 from orbitgate.controller.nocc.register import Register, Timing
 from orbitgate.controller.planning.planner import Planner
@@ -17,9 +17,6 @@ from orbitgate.controller.planning.services import Event, Service
 from orbitgate.controller.planning.traffic import check_on_wire
 from orbitgate.topologies.outages import links_of
 from orbitgate.topologies.scenario import Scenario
-
-REPAIR_LEAD_NS = 50_000_000
-"""A new route holds for the periods that begin this long after the NOCC has heard of a failure."""
 
 
 def decide(

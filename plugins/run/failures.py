@@ -12,6 +12,7 @@ from orbitgate.controller.planning.services import Event
 from orbitgate.controller.wire.numbering import Ports
 from orbitgate.plugins.mininet.port_flags import flag_ports
 from orbitgate.plugins.mininet.topo import switch_name
+from orbitgate.plugins.run.views import outage_events
 from orbitgate.topologies.outages import Outage, links_of
 from orbitgate.topologies.scenario import Scenario
 
@@ -57,10 +58,7 @@ class Failures:
 
     def events(self, until_ns: int) -> Iterator[Event]:
         """The beginnings and ends of outages, up to a time."""
-        for nodes, *times_ns in self.outages:
-            for time_ns, state in zip(times_ns, ("down", "up"), strict=True):
-                if time_ns <= until_ns:
-                    yield Event(time_ns, f"{'node' if len(nodes) == 1 else 'link'}_{state}", nodes)
+        return outage_events(self.outages, until_ns)
 
     def tell_switches(self, clock: Clock) -> None:
         """Tell the switches of each change after the control delay, until the run ends."""

@@ -14,7 +14,7 @@ from functools import partial, wraps
 from multiprocessing.connection import Connection
 from typing import Any, ClassVar, NoReturn
 
-from orbitgate.base.clock import HANDOVER_LEAD_NS, Clock
+from orbitgate.base.clock import Clock
 from orbitgate.base.errors import InputError, OrbitgateError, explained, report_error
 from orbitgate.base.units import spoken_ms
 from orbitgate.controller.nocc import messages
@@ -33,6 +33,7 @@ from orbitgate.controller.nocc.adapter.switches import XID, Switches
 from orbitgate.controller.nocc.control import Control
 from orbitgate.controller.nocc.decision import read_request
 from orbitgate.controller.nocc.deployment import Changes, Deployment, Progress
+from orbitgate.controller.nocc.evolution import REPAIR_LEAD_NS
 from orbitgate.controller.nocc.register import Decided, Timing
 from orbitgate.controller.planning.admission import Admission
 from orbitgate.controller.planning.services import Event
@@ -41,7 +42,6 @@ from orbitgate.topologies.scenario import Scenario
 
 # Real times, by which a change must be ahead of the first period that it holds for.
 _REQUEST_LEAD_NS = 500_000_000
-_REPAIR_LEAD_NS = HANDOVER_LEAD_NS + 25_000_000
 _LEAD_A_PERIOD_NS = 10_000
 _GATHER_S, _FINISH_AFTER_S = 0.002, 0.3
 """A failure is reported by several ports. They are dealt with together, urgent periods first."""
@@ -188,7 +188,7 @@ class NoccApp(RyuApp):
             return self._now_ns(_REQUEST_LEAD_NS + _LEAD_A_PERIOD_NS * periods)
 
         def check_in_time(admission: Admission) -> None:
-            if admission.demand.start_ns < self._now_ns(_REPAIR_LEAD_NS):
+            if admission.demand.start_ns < self._now_ns(REPAIR_LEAD_NS):
                 took = spoken_ms(self._now_ns() - timing.now_ns)
                 cause = f"routing it took {took}, and its start has passed meanwhile"
                 raise InputError(request.document.place("start_ms"), cause, "Give a later time.")
@@ -262,14 +262,14 @@ class NoccApp(RyuApp):
         failed = self.control.maintenance.reported_links()
 
         def begin() -> Sequence[object]:
-            self.control.set_failed(failed, self._timing(_REPAIR_LEAD_NS))
+            self.control.set_failed(failed, self._timing(REPAIR_LEAD_NS))
             return then
 
         self._in_background(begin)
         hub.spawn_after(_FINISH_AFTER_S, self._in_background, self._finish_repairs)
 
     def _finish_repairs(self) -> Sequence[object]:
-        self.control.finish_repairs(self._timing(_REPAIR_LEAD_NS))
+        self.control.finish_repairs(self._timing(REPAIR_LEAD_NS))
         return ()
 
     @handler.set_ev_cls(ofp_event.EventOFPBarrierReply, handler.MAIN_DISPATCHER)
