@@ -126,7 +126,7 @@ def test_the_description_is_valid_and_covers_every_route_and_key(api):
     description = api("GET", "/openapi.json")[1]
     validate(description)
     routes = {
-        (rule.rule.replace("<path:name>", "{name}"), method.lower())
+        (rule.rule.replace("<name:name>", "{name}"), method.lower())
         for rule in application(None, False).url_map.iter_rules()
         for method in rule.methods - {"HEAD", "OPTIONS"}
     }

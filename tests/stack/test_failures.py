@@ -96,5 +96,6 @@ def test_check_fails_on_a_lost_packet(tmp_path):
 
 
 def test_a_burst_too_small_for_its_headers(tmp_path):
-    done = run(steady(1, size_mbit=0.001), tmp_path, status=2)
-    assert "Raise size_mbit to at least 0.001488 Mbit" in done.stderr
+    done = run(steady(1, size_mbit=0.001), tmp_path)
+    assert done.demands["f"]["received"] == done.demands["f"]["periods"] and done.drops == {}
+    assert "a burst takes 0.001488 Mbit" in done.stderr

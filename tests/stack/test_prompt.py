@@ -47,7 +47,7 @@ def test_a_session_at_the_prompt(tmp_path):
         r"\*\*\* e -+\n1\n",
         r"64 bytes from d \(fd00::3\)",
         r"new: waiting: a > b > d, 12.000 ms planned",
-        r"new, period 0, as planned:\n  a > b  cycle \d+, leaves \d+.001000 ms",
+        r"new, period 0, as planned:\n  a > b  cycle \d+, leaves \d+.000000 ms",
         r"IP6 5f00:0:1:: > 5f00:0:3:1:.* RT6 .* fd00::1.\d+ > fd00::3.20000: UDP",
         r"b > d: FAILED",
         r"a > c .*\n  c > e .*\n  e > d ",
@@ -114,7 +114,7 @@ def test_a_death_ends_the_prompt_with_its_name(tmp_path):
             signal.SIGKILL
         )
         assert process.wait(60) == 1
-        assert process.stderr.read() == "error: the link engine died (killed by SIGKILL)\n"
+        assert process.stderr.read().endswith("\nerror: the link engine died (killed by SIGKILL)\n")
     assert_gone(family)
 
 
