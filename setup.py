@@ -20,8 +20,11 @@ setup(
     python_requires=">=3.11",
     packages=["orbitgate", *(f"orbitgate.{package}" for package in PACKAGES)],
     package_dir={"orbitgate": FRONT_DOOR} | {f"orbitgate.{folder}": folder for folder in FOLDERS},
-    package_data={"": ["py.typed", "builtin/*.yaml", "*.yaml", "page/*", "coastlines.json"]},
+    package_data={
+        "": ["py.typed", "builtin/*.yaml", "*.yaml", "*.lua", "page/*", "coastlines.json"]
+    },
     install_requires=[
+        "cloudpickle>=3.0",
         "flask>=3.1",
         "highspy>=1.8",
         "jinja2>=3.1",

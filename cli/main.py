@@ -53,7 +53,7 @@ StrategyOption = Annotated[
     str | None,
     typer.Option(
         metavar="S",
-        help="detr, pipelined, windowed, ilps, spr, str, cgr, or an installed one.",
+        help="detr, pipelined, windowed, ilps, spr, str, cgr, or FILE.py:FUNCTION.",
         autocompletion=_strategies,
     ),
 ]
@@ -160,6 +160,9 @@ def run(
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace an earlier run in DIR.")
     ] = False,
+    trust_hosts: Annotated[
+        bool, typer.Option("--trust-hosts", help="Forward segments that hosts write themselves.")
+    ] = False,
 ) -> None:
     """Emulate the network, send the demands' packets and measure them. Needs root."""
     options: dict[str, Any] = locals() | {"programs": programs or []}
@@ -230,6 +233,9 @@ def inspect(
         Path | None, typer.Option(metavar="DIR", help="Its run's folder, if it has been moved.")
     ] = None,
     demand: Annotated[str | None, typer.Option(metavar="NAME", help="Only this one's.")] = None,
+    packet: Annotated[
+        str | None, typer.Option(metavar="DEMAND:PERIOD:SEQ", help="Only this packet.")
+    ] = None,
     summary: Annotated[bool, typer.Option("--summary", help="Print only the counts.")] = False,
     json: Annotated[bool, typer.Option("--json", help="Print a line of JSON a packet.")] = False,
     check: Annotated[
@@ -239,7 +245,7 @@ def inspect(
     """Show each packet's segments and the cycles in which it crossed, against the plan."""
     from orbitgate.cli.commands.inspect import inspect_command
 
-    raise typer.Exit(inspect_command(capture, run, demand, summary, json, check))
+    raise typer.Exit(inspect_command(capture, run, demand, packet, summary, json, check))
 
 
 @app.command()
@@ -315,11 +321,14 @@ def send(
     size_mbit: Annotated[float, typer.Option(help="A burst's size, as IPv6 packets.")] = 0.01,
     period_ms: Annotated[float, typer.Option(help="Real time between bursts.")] = 33.33,
     count: Annotated[int, typer.Option(min=1, max=10**7, help="How many bursts.")] = 30,
+    path: Annotated[
+        str | None, typer.Option(metavar="A,B,C", help="Write a header for these nodes.")
+    ] = None,
 ) -> None:
     """Send bursts of probes from this host."""
     from orbitgate.cli.commands.probes import send_command
 
-    send_command(destination, port, size_mbit, period_ms, count)
+    send_command(destination, port, size_mbit, period_ms, count, path)
 
 
 @app.command()

@@ -11,6 +11,7 @@ from orbitgate.cli.console import warn
 from orbitgate.cli.results.documents import Results
 from orbitgate.cli.session.perform import RunRequest, perform
 from orbitgate.cli.session.simulation import SimulationRequest, perform_simulation
+from orbitgate.controller.strategies.plugged import RouteFunction
 from orbitgate.topologies.reading.scenario import ScenarioSource
 
 if TYPE_CHECKING:
@@ -41,7 +42,7 @@ def emulate(
     script: Callable[["LiveNetwork"], object],
     *,
     out: str | PathLike[str] | None = None,
-    strategy: str | None = None,
+    strategy: str | RouteFunction | None = None,
     slowdown: float | None = None,
     encap: str = "srv6",
     capture: bool = False,
@@ -50,6 +51,7 @@ def emulate(
     duration_s: float | None = None,
     datapath: str | None = None,
     overwrite: bool = False,
+    trust_hosts: bool = False,
 ) -> Emulated:
     """Bring a scenario's network up, call `script` with it, and end the run when that returns.
 
@@ -74,6 +76,7 @@ def emulate(
         nocc=nocc,
         duration_s=duration_s,
         datapath=datapath,
+        trust_hosts=trust_hosts,
         overwrite=overwrite,
     )
     finished = perform(request, script)
@@ -87,7 +90,7 @@ def emulate(
 
 def simulate(
     scenario: ScenarioSource,
-    strategy: str | None = None,
+    strategy: str | RouteFunction | None = None,
     *,
     out: str | PathLike[str] | None = None,
     encap: str = "srv6",

@@ -50,6 +50,10 @@ class Demand:
     """If given, each burst carries this much, and admission sets `size_bits` from its route."""
     partner: str | None = None
     """The name of the demand in the other direction, with which it is accepted or refused."""
+    path: tuple[str, ...] = ()
+    """If given, the nodes of its route, from the source to the destination."""
+    avoid: tuple[str, ...] = ()
+    """Nodes that its routes must not pass."""
     pieces: Pieces = field(default=Pieces(), repr=False)
     whole: "Demand | None" = field(default=None, repr=False)
     """The demand that this one sends in pieces. Then each piece counts as a period of this one,
@@ -126,6 +130,8 @@ def listed_demands(spec: DemandSpec, default_name: str, horizon_ns: int) -> list
         deadline_ns=deadline_ns,
         port=spec.port,
         protocol=spec.protocol,
+        path=_with_ends(spec),
+        avoid=tuple(spec.avoid),
         jitter_ns=_jitter_ns(spec),
     )
     if not spec.both_ways:
@@ -136,6 +142,7 @@ def listed_demands(spec: DemandSpec, default_name: str, horizon_ns: int) -> list
         partner=there.name,
         source=there.destination,
         destination=there.source,
+        path=there.path[::-1],
     )
     return [replace(there, partner=back.name), back]
 
@@ -173,6 +180,14 @@ def poisson_demands(spec: PoissonSpec, endpoints: Sequence[str], horizon_ns: int
         )
         time_s += random.exponential(1 / spec.rate_per_s)
     return demands
+
+
+def _with_ends(spec: DemandSpec) -> tuple[str, ...]:
+    """A demand's path, which the user may give without its source and its destination."""
+    if not spec.path:
+        return ()
+    first = [spec.source] * (spec.path[0] != spec.source)
+    return *first, *spec.path, *[spec.destination] * (spec.path[-1] != spec.destination)
 
 
 def _jitter_ns(spec: DemandSpec | PoissonSpec) -> int | None:

@@ -1,7 +1,9 @@
 """Puts a capture's frames together into each packet's journey, and judges that. No I/O."""
 
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +23,10 @@ AS_PLANNED, SPILLED, INCOMPLETE, OFF_PLAN, BEST_EFFORT = VERDICTS = (
 )
 
 
+_TELLING_BYTES = 56
+"""So many of a packet's first bytes tell it from others: its IP header, and the next."""
+
+
 class CapturedCrossing(NamedTuple):
     """A frame, and the modelled time and cycle at which its first bit entered a link."""
 
@@ -29,7 +35,7 @@ class CapturedCrossing(NamedTuple):
     frame: CapturedFrame
 
 
-@dataclass
+@dataclass(eq=False)
 class Journey:
     """The links that one packet was captured on, in order."""
 
@@ -40,22 +46,38 @@ class Journey:
     crossings: list[CapturedCrossing] = field(default_factory=list)
 
 
-def journeys(crossings: Iterable[CapturedCrossing]) -> Iterator[Journey]:
-    """Each packet's journey as it crosses its last link, and in the end the unfinished ones."""
-    under_way: dict[object, Journey] = {}
+def journeys(
+    crossings: Iterable[CapturedCrossing], is_last: Callable[[CapturedCrossing], object]
+) -> Iterator[Journey]:
+    """Each packet's journey as it crosses its last link, and in the end the unfinished ones.
+
+    `is_last` says whether a packet was dropped after a crossing.
+    """
+    under_way = defaultdict[object, list[Journey]](list)
     for crossing in crossings:
         frame = crossing.frame
-        key = frame.service, frame.sequence, hash(frame.packet)
-        journey = under_way.get(key)
-        if journey and journey.crossings[-1].frame.left <= frame.left:  # another just like it
-            yield under_way.pop(key)
-        if key not in under_way:
+        alike = under_way[key := _identity(frame)]
+        journey = next((one for one in alike if one.crossings[-1].frame.left > frame.left), None)
+        if journey is None:
+            if frame.service is not None:  # its number has come round again
+                yield from alike
+                alike.clear()
             period, seq = frame.probe or (None, frame.sequence)
-            under_way[key] = Journey(frame.service, seq, period)
-        under_way[key].crossings.append(crossing)
-        if frame.left == 1:
-            yield under_way.pop(key)
-    yield from under_way.values()
+            alike.append(journey := Journey(frame.service, seq, period))
+        journey.crossings.append(crossing)
+        if frame.left == 1 or is_last(crossing):
+            alike.remove(journey)
+            yield journey
+        if not alike:
+            del under_way[key]
+    yield from chain.from_iterable(under_way.values())
+
+
+def _identity(frame: CapturedFrame) -> object:
+    """What a packet's frames have in common, though a snap length cuts each at another place."""
+    if frame.service is not None:
+        return frame.service, frame.sequence
+    return frame.packet[:_TELLING_BYTES], frame.segments[-1]
 
 
 def planned_hops(journey: Journey, record: StoredRun) -> tuple[int | None, Records[PlannedHop]]:

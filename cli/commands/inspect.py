@@ -1,7 +1,10 @@
 """`orbitgate inspect`: a capture, packet by packet, against its run's plan."""
 
 import json
+import re
 from collections import Counter
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,34 +12,52 @@ from orbitgate.base.arrays import Records
 from orbitgate.base.errors import ExitStatus, InputError, suggest
 from orbitgate.base.units import ms
 from orbitgate.cli.capture import journeys
+from orbitgate.cli.capture.frames import CapturedFrame
 from orbitgate.cli.capture.reading import Capture
 from orbitgate.cli.console import notes, warn
 from orbitgate.cli.files import FORMAT
 from orbitgate.cli.results.reading import CAPTURE, PlannedHop, StoredRun
-from orbitgate.controller.wire.encapsulation import segment_text
+from orbitgate.controller.wire.encapsulation import listed_node, segment_text
+from orbitgate.controller.wire.numbering import HOST_PORT
 from orbitgate.controller.wire.segments import ANY_CYCLE
 
 
 def inspect_command(
-    path: Path, run: Path | None, demand: str | None, summary: bool, as_json: bool, check: bool
+    path: Path,
+    run: Path | None,
+    demand: str | None,
+    packet: str | None,
+    summary: bool,
+    as_json: bool,
+    check: bool,
 ) -> ExitStatus:
     """Print each packet's journey and verdict, and how many packets got each verdict."""
     path = path / CAPTURE if path.is_dir() else path
     if not path.exists():
         raise InputError(str(path), "there is no such file", "Run with --capture to get one.")
     record = StoredRun(run or path.parent)
+    one_packet = None
+    if packet is not None:
+        demand, one_packet = _parse_packet(packet)
     if demand is not None and demand not in record.names:
         raise InputError(
-            "--demand", f"no demand is named {demand!r}", suggest(demand, record.names)
+            "--packet" if packet else "--demand",
+            f"no demand is named {demand!r}",
+            suggest(demand, record.names),
         )
     capture, counts = Capture(path, record), Counter[str]()
     wanted = (one for one in capture if demand in (None, record.name_of(one.frame.service)))
-    for journey in journeys.journeys(wanted):
+    for journey in journeys.journeys(wanted, partial(_ending, record)):
         period, hops = journeys.planned_hops(journey, record)
+        if one_packet not in (None, _number_of(journey, period, record)):
+            continue
         counts[verdict := journeys.verdict(journey, hops, record)] += 1
         if not summary:
-            packet = _document(journey, period, hops, record) | {"verdict": verdict}
-            print(json.dumps(packet) if as_json else _text(packet))
+            found = _document(journey, period, hops, record) | {"verdict": verdict}
+            print(json.dumps(found) if as_json else _text(found))
+    if packet and not counts:
+        remedy = "A packet that was lost before its first link is only in drops.csv."
+        raise InputError("--packet", f"{packet} is not in {path}", remedy)
     parts = ", ".join(f"{counts[name]} {name}" for name in journeys.VERDICTS if counts[name])
     if as_json and summary:
         print(json.dumps({"format": FORMAT} | {name: counts[name] for name in journeys.VERDICTS}))
@@ -50,11 +71,42 @@ def inspect_command(
     return ExitStatus.CHECK_FAILED if check and (amiss or capture.strangers) else ExitStatus.DONE
 
 
+def _parse_packet(text: str) -> tuple[str, tuple[int, int]]:
+    if not (found := re.fullmatch(r"(.+):(\d{1,12}):(\d{1,12})", text)):
+        raise InputError("--packet", f"{text!r} is not DEMAND:PERIOD:SEQ", "Write it as video:0:0.")
+    return found[1], (int(found[2]), int(found[3]))
+
+
+def _number_of(journey: journeys.Journey, period: int | None, record: StoredRun) -> tuple[int, int]:
+    """A packet's period, and its position in its burst or its piece."""
+    return -1 if period is None else period // record.pieces_of(journey.service), journey.seq
+
+
+def _ending(record: StoredRun, crossing: journeys.CapturedCrossing) -> dict[str, str] | None:
+    """Where and why a packet was dropped just after a crossing, if it was."""
+    node = record.nodes[crossing.frame.target]
+    ending = record.endings.get((crossing.time_ns, node))
+    return ending and {"node": node, **ending}
+
+
+def _ends_of_segments(frame: CapturedFrame, record: StoredRun) -> Iterator[tuple[str, str]]:
+    """For each segment of a frame, its node and where it leads."""
+    node: int | None = frame.target
+    for index, segment in enumerate(frame.segments):
+        listed = listed_node(record.encapsulation, frame.data, index)
+        node = node if listed is None else listed
+        name = record.nodes[node] if node is not None and 0 <= node < len(record.nodes) else "?"
+        node = record.neighbours.get((node, segment.port))
+        other = "its host" if segment.port == HOST_PORT else "nowhere"
+        yield name, other if node is None else record.nodes[node]
+
+
 def _document(
     journey: journeys.Journey, period: int | None, hops: Records[PlannedHop], record: StoredRun
 ) -> dict[str, Any]:
     first, nodes = journey.crossings[0].frame, record.nodes
     planned = {len(hops) - step: int(cycle) for step, cycle in enumerate(hops["cycle"])}
+    ends = list(_ends_of_segments(first, record))
     piece = None
     if period is not None and (pieces := record.pieces_of(journey.service)) > 1:
         period, piece = divmod(period, pieces)
@@ -69,6 +121,8 @@ def _document(
                 "port": one.port,
                 "cycle": None if one.cycle == ANY_CYCLE else one.cycle,
                 "offset_ms": ms(one.offset_ns),
+                "node": ends[index][0],
+                "neighbour": ends[index][1],
             }
             for index, one in enumerate(first.segments)
         ],
@@ -83,6 +137,7 @@ def _document(
             for time_ns, cycle, frame in journey.crossings
         ],
         "piece": piece,
+        "dropped": _ending(record, journey.crossings[-1]),
     }
 
 
@@ -94,9 +149,12 @@ def _text(packet: dict[str, Any]) -> str:
         when = (
             f"{one['offset_ms']:.6f} ms into cycle {one['cycle']}" if one["cycle"] else "any time"
         )
-        lines.append(f"  segment {one['segment']}: port {one['port']}, {when}")
+        way = f"at {one['node']}, to {one['neighbour']}"
+        lines.append(f"  segment {one['segment']}: port {one['port']}, {when} ({way})")
     for one in packet["crossings"]:
         plan = f" (planned {one['planned_cycle']})" if one["planned_cycle"] else ""
         when = f"at {one['time_ms']:.6f} ms, in cycle {one['cycle']}{plan}"
         lines.append(f"  crossed {one['from']} > {one['to']} {when}")
+    if packet["dropped"]:
+        lines.append("  dropped at {node}: {cause}: {detail}".format(**packet["dropped"]))
     return "\n".join(lines)

@@ -1,23 +1,30 @@
 """`orbitgate send` and `orbitgate receive`: the run's own probe tools, for use by hand."""
 
+import socket
 import sys
 import time
 from array import array
+from ipaddress import ip_address
 from itertools import islice
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from orbitgate.base.clock import Clock
 from orbitgate.base.errors import InputError
 from orbitgate.base.units import BITS_PER_MBIT, NS_PER_MS, exact_ms
-from orbitgate.controller.wire.probe import HEADER, IPV6_AND_UDP_BYTES
+from orbitgate.controller.wire.numbering import HOST_NETWORKS
+from orbitgate.controller.wire.probe import HEADER, IPV6_AND_UDP_BYTES, MAX_PAYLOAD_BYTES
 from orbitgate.plugins.probes.streams import Cut, Listener, Stamp, Stream
+
+if TYPE_CHECKING:
+    from orbitgate.plugins.probes.own_header import PathSocket
 
 _LEAST_MBIT, _MOST_MBIT = 8 * (IPV6_AND_UDP_BYTES + HEADER.size) / BITS_PER_MBIT, 100
 
 
 def send_command(
-    destination: str, port: int, size_mbit: float, period_ms: float, count: int
+    destination: str, port: int, size_mbit: float, period_ms: float, count: int, path: str | None
 ) -> None:
     """Send bursts of probes from this host, in real time."""
     from orbitgate.plugins.probes.sender import Sender
@@ -27,19 +34,21 @@ def send_command(
         raise InputError("--size-mbit", f"{size_mbit:g} is out of range", remedy)
     if not 0 < period_ms <= 10**7:
         raise InputError("--period-ms", f"{period_ms:g} is out of range", "Give a time above 0.")
+    along = _path_socket(path, destination) if path else None
     stream = Stream(
         demand=0,
-        address=destination,
+        address=str(along.destination) if along else destination,
         port=port,
         start_ns=0,
         period_ns=round(period_ms * NS_PER_MS),
         burst_bytes=round(size_mbit * BITS_PER_MBIT) // 8,
         cuts=[Cut(count, IPV6_AND_UDP_BYTES)],
+        most_payload_bytes=MAX_PAYLOAD_BYTES - (along.added_bytes if along else 0),
         scheduled=False,
     )
     stamps = array("q")
     try:
-        sender = Sender(stamps)
+        sender = Sender(stamps, along)
         sender.put(stream)
         clock = Clock(time.monotonic_ns(), 1)
         while (wait_s := sender.send_next(clock, 0)) is not None:
@@ -51,6 +60,32 @@ def send_command(
         f"Sent {len(np.frombuffer(stamps, Stamp.dtype))} packets in {count} bursts.",
         file=sys.stderr,
     )
+
+
+def _path_socket(path: str, destination: str) -> "PathSocket":
+    """A socket along `--path`, which may leave out this host's node and the destination."""
+    from orbitgate.plugins.probes.own_header import PathSocket
+    from orbitgate.plugins.scapy.layout import run_layout
+
+    nodes, names = list(run_layout().ports), [name.strip() for name in path.split(",")]
+    try:
+        with socket.socket(socket.AF_INET6, socket.SOCK_DGRAM) as probe:
+            probe.connect((str(HOST_NETWORKS[0][-1]), 9))  # which sends nothing
+            first = nodes[_node_of(probe.getsockname()[0])]
+        is_named = destination in nodes
+        last = (
+            destination
+            if is_named
+            else nodes[_node_of(socket.getaddrinfo(destination, 9)[0][4][0])]
+        )
+    except (OSError, IndexError, UnicodeError):
+        cause = "this is no node of the run, or this is none of its hosts"
+        raise InputError(destination, cause, "Send from one node's host to another's.") from None
+    return PathSocket([first] * (names[0] != first) + names + [last] * (names[-1] != last))
+
+
+def _node_of(address: object) -> int:
+    return (int(ip_address(str(address))) & 0xFFFF) - 1
 
 
 def receive_command(port: int, duration_s: float, count: int | None) -> None:

@@ -19,7 +19,8 @@ from orbitgate.controller.wire.probe import NO_PERIOD
 
 RESULTS, PACKETS, SCHEDULE = "results.json", "packets.csv", "schedule.csv"
 NETWORK, CAPTURE, REPORT = "network.json", "capture.pcapng", "report.html"
-RUN_FILES = (REPORT, NETWORK, SCHEDULE, CAPTURE, PACKETS, RESULTS)
+DROPS, DISSECTOR = "drops.csv", "orbitgate.lua"
+RUN_FILES = (REPORT, DISSECTOR, DROPS, NETWORK, SCHEDULE, CAPTURE, PACKETS, RESULTS)
 """The last vouches for the others."""
 EMULATED, SIMULATED = "emulated", "simulated"
 """The values of `mode` in results.json."""
@@ -73,6 +74,10 @@ class StoredRun:
             self.nodes: list[str] = list(network["nodes"])
             self.cycle_ns = round(network["cycle_ms"] * NS_PER_MS)
             self.ports = {(link["from"], link["to"]): link["port"] for link in network["links"]}
+            self.neighbours: dict[tuple[int | None, int], int] = {
+                (source, port): target for (source, target), port in self.ports.items()
+            }
+            """By node and port."""
             label = network["label"]
             self.encapsulation = with_labels(self.cycle_ns, **label) if label else SRV6
         self._departures = cache(self._find_departures)
@@ -146,6 +151,20 @@ class StoredRun:
             arrived = packets["received_ns"] != NO_TIME
             self._check_count(packets["service"][arrived], "received", "arrivals")
         return packets.take(np.lexsort((packets["period"], packets["service"])))
+
+    @cached_property
+    def endings(self) -> dict[tuple[int, str], dict[str, str]]:
+        """The drops of frames that had crossed a link, by when they entered it and where it led."""
+        if not (self.folder / DROPS).exists():
+            return {}
+        with self._reading(DROPS) as path:
+            rows = csv_rows(path, "left_ms node cause detail")
+            node = lookup(self.nodes)
+            return {
+                (ns(left), self.nodes[node(at)]): {"cause": cause, "detail": detail}
+                for left, at, cause, detail in rows
+                if left
+            }
 
     def periods_leaving(
         self, service: int | None, source: int, target: int, times_ns: Ints

@@ -1,4 +1,4 @@
-"""Writes a run's `packets.csv`, `schedule.csv`, `network.json` and `results.json`."""
+"""Writes a run's `packets.csv`, `drops.csv`, `results.json` and the files beside them."""
 
 import json
 from collections.abc import Iterable, Mapping
@@ -7,13 +7,23 @@ from typing import Any
 
 from orbitgate.base.arrays import Records
 from orbitgate.base.units import exact_ms
-from orbitgate.cli.files import csv_text, drafting
+from orbitgate.cli.files import csv_text, drafting, unfinished
 from orbitgate.cli.results.documents import PACKET_TIMES, Results
 from orbitgate.cli.results.network_file import network_document
-from orbitgate.cli.results.reading import NETWORK, PACKETS, RESULTS, SCHEDULE
+from orbitgate.cli.results.reading import (
+    CAPTURE,
+    DISSECTOR,
+    DROPS,
+    NETWORK,
+    PACKETS,
+    RESULTS,
+    SCHEDULE,
+)
 from orbitgate.cli.results.schedule import ScheduleTable
+from orbitgate.cli.results.wireshark import dissector
 from orbitgate.controller.planning.admission import Admission
 from orbitgate.controller.wire.encapsulation import Encapsulation
+from orbitgate.plugins.run.drops import Drop
 from orbitgate.plugins.run.measurements import LOST, MeasuredPacket, Measurements
 from orbitgate.topologies.network import Network
 
@@ -24,7 +34,22 @@ def draft_files(run: Measurements, results: Results, folder: Path) -> None:
     schedules = ((one.admission, run.periods_run(one)) for one in accepted)
     draft_packets(folder, results, run.packets)
     draft_schedule(folder, run.plan.network, run.plan.strategy, schedules)
+    _draft_drops(folder, run.dropped)
+    if unfinished(folder / CAPTURE).exists():
+        names = [one["name"] for one in results["demands"]]
+        with drafting(folder / DISSECTOR) as file:
+            file.write(dissector(run.plan.network, run.encapsulation, names))
     draft_documents(folder, results, run.plan.network, run.encapsulation, run.ended_ns)
+
+
+def _draft_drops(folder: Path, drops: Iterable[Drop]) -> None:
+    with drafting(folder / DROPS) as file:
+        file.write("time_ms,node,cause,demand,segment,detail,left_ms\n")
+        for time_ns, *words, left_ns in drops:
+            cells = ",".join(csv_text(word or "") for word in words)
+            file.write(
+                f"{exact_ms(time_ns)},{cells},{'' if left_ns is None else exact_ms(left_ns)}\n"
+            )
 
 
 def draft_packets(

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import pickle
 import socket
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -18,6 +19,7 @@ from orbitgate.cli.results.reading import (
 )
 from orbitgate.cli.sudo import give_to_caller
 from orbitgate.controller.planning.scenarios import chosen_strategy
+from orbitgate.controller.strategies.plugged import RouteFunction
 from orbitgate.plugins.api.address import listening, spoken_address
 from orbitgate.plugins.system.machine import require_machine
 from orbitgate.topologies.reading.scenario import ScenarioSource, load_for_prompt, load_lasting
@@ -33,7 +35,7 @@ class RunRequest:
 
     scenario: ScenarioSource
     out: Path | None = None
-    strategy: str | None = None
+    strategy: str | RouteFunction | None = None
     time_limit_s: float | None = None
     slowdown: float | None = None
     encap: str = "srv6"
@@ -46,6 +48,7 @@ class RunRequest:
     duration_s: float | None = None
     datapath: str | None = None
     overwrite: bool = False
+    trust_hosts: bool = False
 
 
 class Finished(NamedTuple):
@@ -70,6 +73,7 @@ def perform(
     _check_folder(request)
     framework = None if request.nocc == "by-hand" else request.nocc
     require_machine(framework)
+    pickle.dumps(strategy)  # if a function cannot reach the NOCC, say so before the start
     # These need Linux and Mininet, so they wait until we know that the machine has them.
     from orbitgate.cli.report.builder import write_run_report
     from orbitgate.cli.results.keeping import Keeper
@@ -89,6 +93,7 @@ def perform(
         capture=files.unfinished(out.resolve() / CAPTURE) if out and request.capture else None,
         encap=request.encap,
         framework=framework,
+        trust_hosts=request.trust_hosts,
         best_effort=bool(programs or script),
         extra_hosts=hosts_for(programs, scenario.network),
     )

@@ -20,6 +20,7 @@ from orbitgate.controller.planning.scenarios import chosen_strategy, planner_for
 from orbitgate.controller.planning.services import Service
 from orbitgate.controller.simulation.decisions import decide
 from orbitgate.controller.simulation.simulator import Simulator, Stretch
+from orbitgate.controller.strategies.plugged import RouteFunction
 from orbitgate.topologies.reading.scenario import ScenarioSource, load_scenario
 
 MOST_KEPT_PACKETS = 20_000_000
@@ -32,7 +33,7 @@ class SimulationRequest:
 
     scenario: ScenarioSource
     out: Path | None = None
-    strategy: str | None = None
+    strategy: str | RouteFunction | None = None
     encap: str = "srv6"
     from_s: float = 0
     to_s: float | None = None

@@ -5,6 +5,7 @@ from typing import Any
 from orbitgate.base.units import spoken_ms
 from orbitgate.cli.console import print_table, warn
 from orbitgate.cli.results.listing import print_admissions, print_warnings
+from orbitgate.plugins.run.drops import UNTRUSTED
 from orbitgate.plugins.run.measurements import Measurements
 
 _MOST_ROWS = 40
@@ -18,6 +19,8 @@ def print_summary(run: Measurements, results: dict[str, Any]) -> None:
         headings = ["demand", "planned\nms", f"{measured}\nms", "p99\nms", "jitter\nms"]
         print_table([*headings, "sent", "lost", "late"], map(_row, probed))
     _print_fates(results, run.plan.accepted_bits)
+    if untrusted := sum(drop.detail == UNTRUSTED for drop in run.dropped):
+        print(f"{untrusted} packets were not let in: {UNTRUSTED}.")
     if late := sum(demand["missed_deadline"] for demand in probed):
         by_lag = sum(demand["missed_by_host_lag"] for demand in probed)
         print(f"{late} packets were late: {late - by_lag} in the network, {by_lag} by host lag.")

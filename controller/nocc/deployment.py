@@ -23,6 +23,7 @@ from orbitgate.controller.wire.encapsulation import (
     delivery_rules,
     gate_rules,
     standing_rules,
+    trust_rules,
 )
 from orbitgate.controller.wire.numbering import Ports
 from orbitgate.controller.wire.rules import Claim, Rule
@@ -84,7 +85,12 @@ class Deployment:
     """Works out each switch's rules and each source's forwarding table, ahead of the clock."""
 
     def __init__(
-        self, network: Network, encapsulation: Encapsulation, lookahead_ns: int, best_effort: bool
+        self,
+        network: Network,
+        encapsulation: Encapsulation,
+        lookahead_ns: int,
+        best_effort: bool,
+        trusts_hosts: bool = False,
     ) -> None:
         self.network, self.encapsulation, self.ports = network, encapsulation, Ports(network)
         self._lookahead_ns = lookahead_ns
@@ -112,6 +118,8 @@ class Deployment:
             self._hold(standing_rules(encapsulation, node))
             if best_effort:
                 self._hold(best_effort_gate(encapsulation, node, p) for p in ports.values())
+            if trusts_hosts:
+                self._hold(trust_rules(encapsulation, node, ports.values()))
         self._changed.clear()
 
     def rules_of(self, node: int) -> list[Rule]:

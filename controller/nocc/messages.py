@@ -2,8 +2,7 @@
 
 The run sends `Welcome` with two descriptors (the socket that switches connect to, and a channel to
 the link engine), or else an error that says why it takes no NOCC. Then come the `Scenario`, a
-`NoccSetup`, and the `Clock` when that starts. All of it is data.
-
+`NoccSetup`, and the `Clock` when that starts. All of it is data, but for a strategy of the user's.
 
 The NOCC sends `Decided` whenever it has, `Connected` whenever all switches are, and `Deployed`
 once. Or an OrbitgateError, and then it exits. Each request of the run's gets one `Reply`.
@@ -32,6 +31,7 @@ class NoccSetup(NamedTuple):
     encapsulation: Encapsulation
     lookahead_ns: int
     best_effort: bool
+    trusts_hosts: bool
     hosts: list[int]
     generation: int = 0
     """How many NOCCs there were before this one."""

@@ -2,15 +2,17 @@
 
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial, wraps
+from typing import TypeVar
 
 import numpy as np
 
-from orbitgate.base.arrays import Ints, Records, joined, records
+from orbitgate.base.arrays import Bools, Ints, Records, joined, records
 from orbitgate.base.cycles import cycle_from
 from orbitgate.base.errors import InputError
 from orbitgate.base.units import spoken_mbit, spoken_ms
 from orbitgate.controller.planning.admission import Admission, as_asked, refusal
+from orbitgate.controller.planning.pinning import ruled_out, with_pins
 from orbitgate.controller.planning.refusal import Explainer
 from orbitgate.controller.planning.requests import request_for
 from orbitgate.controller.planning.sending import sending_warnings
@@ -44,6 +46,27 @@ _ROOM_FOR_ANY_HEADERS_BITS = 16 * (overhead_bytes(SRV6, MAX_SEGMENTS) + HEADER_B
 _Explain = Callable[[Demand, Request], str]
 
 
+_Result = TypeVar("_Result")
+
+
+def _pinned(
+    method: Callable[["Planner", Demand], _Result],
+) -> Callable[["Planner", Demand], _Result]:
+    """Let a method of the planner see only the links that a demand's `path` and `avoid` allow."""
+
+    @wraps(method)
+    def confined(planner: "Planner", demand: Demand) -> _Result:
+        if not (demand.path or demand.avoid):
+            return method(planner, demand)
+        planner._close(planner._has_failed | ruled_out(demand, planner.network))
+        try:
+            return method(planner, demand)
+        finally:
+            planner._close(planner._has_failed)
+
+    return confined
+
+
 class Planner:
     """Admits demands to one network, one at a time, and keeps their reservations."""
 
@@ -58,8 +81,10 @@ class Planner:
         self.network, self.encapsulation = network, encapsulation
         links = network.links._replace(contacts=network.links.contacts.copy())  # for `avoid`
         self._space = Workspace(replace(network, links=links))
+        self._has_failed: Bools = np.zeros(len(links.source), bool)
         self._router = find_strategy(strategy, time_limit_s)(self._space)
 
+    @_pinned
     def admit(self, demand: Demand) -> Admission:
         """Route and reserve every period of a demand, or refuse it and reserve nothing.
 
@@ -77,6 +102,7 @@ class Planner:
             self._sized(demand, self._request(demand)), reason, self.network, self.warnings
         )
 
+    @_pinned
     def admit_unexplained(self, demand: Demand) -> Admission:
         """Admit a demand as it is cut. A refusal gets no exact reason, which can take long."""
         return self._admission(demand, _unexplained)
@@ -128,6 +154,7 @@ class Planner:
         """The ETEG of one of a demand's bursts, with the reservations made so far."""
         return self._router.eteg(self._request(demand), period)
 
+    @_pinned
     def reserve(self, demand: Demand) -> Demand | None:
         """Admit a demand without copying its schedule. Returns it as it is sent, or else None."""
         ways = self._ways_to_send(demand)
@@ -178,6 +205,7 @@ class Planner:
         most_hops = int(np.bincount(self._space.hops["period"]).max())
         return burst_bits(self.encapsulation, demand, most_hops)
 
+    @_pinned
     def rehearse(self, demand: Demand) -> int | None:
         """The delay that a demand's first period would get, or None. Nothing stays reserved."""
         request = self._request(demand)
@@ -199,9 +227,12 @@ class Planner:
 
     def avoid(self, failed_links: Collection[int]) -> None:
         """Leave these links, and no others, without room in any cycle from now on."""
+        self._has_failed = np.isin(np.arange(len(self._has_failed)), list(failed_links))
+        self._close(self._has_failed)
+
+    def _close(self, is_closed: Bools) -> None:
         links = self.network.links
-        is_failed = np.isin(np.arange(len(links.source)), list(failed_links))
-        has_room = np.repeat(~is_failed, np.diff(links.first_contact))
+        has_room = np.repeat(~is_closed, np.diff(links.first_contact))
         self._space.links.contacts["capacity_bits"] = np.where(
             has_room, links.contacts["capacity_bits"], FAILED
         )
@@ -284,7 +315,8 @@ class Planner:
 
     def _reason(self, demand: Demand, request: Request) -> str:
         period = self.period_at_fault
-        reason = self._explainer.why_not(request)
+        reaches = partial(self._explainer.reaches, request, period)
+        reason = with_pins(self._explainer.why_not(request), demand, self.network, reaches)
         if demand.periods == 1:
             return reason
         return f"period {period} (at {spoken_ms(demand.due_ns(period))}): {reason}"

@@ -1,5 +1,7 @@
 """Says why a period has no route: no path, the deadline, or what was full and when."""
 
+import contextlib
+
 import numpy as np
 
 from orbitgate.base.arrays import Records
@@ -43,6 +45,13 @@ class Explainer:
         if outcome == Outcome.DONE:
             return f"the strategy finds no route within {deadline}, though one fits"
         return f"{router.obstacle(outcome)}, and no other route meets {deadline}"
+
+    def reaches(self, request: Request, period: int, node: int) -> bool:
+        """Whether a period's burst could get to a node within its deadline."""
+        burst = request._replace(destination=node, start_ns=due_ns(request, period), periods=1)
+        with contextlib.suppress(SearchTooLargeError):
+            return self._idle_route(burst) is not None
+        return True
 
     def _idle_route(self, burst: Request) -> Records[BookedHop] | None:
         self._idle.space.begin_demand()

@@ -1,21 +1,25 @@
 """Plans a whole scenario: its demands in order, and partners together."""
 
 from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 
 from orbitgate.controller.planning.admission import Admission, Plan, refusal
 from orbitgate.controller.planning.planner import Planner
 from orbitgate.controller.strategies.plugged import RouteFunction
-from orbitgate.controller.strategies.registry import find_strategy, name_of
+from orbitgate.controller.strategies.registry import find_strategy, with_function
 from orbitgate.controller.wire.encapsulation import encapsulation_for
 from orbitgate.topologies.demands import Demand
 from orbitgate.topologies.reading.scenario import ScenarioSource, load_scenario
 from orbitgate.topologies.scenario import Scenario
 
 
-def chosen_strategy(scenario: Scenario, override: str | None) -> str:
+def chosen_strategy(scenario: Scenario, override: str | RouteFunction | None) -> str:
     """The name of the strategy to use, once it is known to exist."""
-    name = scenario.strategy if override is None else override
-    place = scenario.document.place("strategy") if override is None else "--strategy"
+    if override is None:
+        place = scenario.document.place("strategy")
+        name = with_function(scenario.strategy, scenario.folder, place)
+    else:
+        name = with_function(override, Path(), place := "--strategy")
     find_strategy(name, scenario.time_limit_s, place)
     return name
 
@@ -77,9 +81,8 @@ def plan(
         plan("relay").admissions[0].hops()
     """
     scenario = load_scenario(scenario)
-    if not callable(strategy):
-        strategy = chosen_strategy(scenario, strategy)
+    strategy = chosen_strategy(scenario, strategy)
     planner = planner_for(scenario, strategy, encap)
     admitted = dict(admit_in_order(scenario, planner, planner.admit))
     admissions = tuple(admitted[position] for position in range(len(admitted)))
-    return Plan(scenario.network, name_of(strategy), admissions)
+    return Plan(scenario.network, str(strategy), admissions)

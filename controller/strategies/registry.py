@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 from importlib.metadata import entry_points
+from pathlib import Path
 
 from orbitgate.base.errors import InputError, raised_at, suggest
 from orbitgate.controller.routing.workspace import Workspace
@@ -11,6 +12,7 @@ from orbitgate.controller.strategies.detr import Detr
 from orbitgate.controller.strategies.exclusive.pipelined import Pipelined
 from orbitgate.controller.strategies.exclusive.windowed import Windowed
 from orbitgate.controller.strategies.ilps import Ilps
+from orbitgate.controller.strategies.own import OwnStrategy, from_file, names_a_file
 from orbitgate.controller.strategies.plugged import Plugged, RouteFunction
 from orbitgate.controller.strategies.router import Router
 
@@ -23,12 +25,22 @@ def find_strategy(
     strategy: str | RouteFunction, time_limit_s: float, place: str = "strategy"
 ) -> RouterFactory:
     """What makes a strategy's router. Raises InputError, at `place`, if the name is unknown."""
-    if callable(strategy):
-        return partial(Plugged, name=name_of(strategy), route=strategy)
+    if isinstance(own := with_function(strategy, Path(), place), OwnStrategy):
+        return partial(Plugged, name=own, route=own.route)
+    assert isinstance(strategy, str)
     built_in = _built_in(time_limit_s)
     if strategy in built_in:
         return built_in[strategy]
     return partial(Plugged, name=strategy, route=_installed(strategy, place))
+
+
+def with_function(strategy: str | RouteFunction, folder: Path, place: str) -> str:
+    """A strategy's name. That of a function, or of one in a file, is an `OwnStrategy`."""
+    if callable(strategy):
+        return OwnStrategy(name_of(strategy), strategy)
+    if names_a_file(strategy) and not isinstance(strategy, OwnStrategy):
+        return from_file(strategy, folder, place)
+    return strategy
 
 
 def name_of(strategy: str | RouteFunction) -> str:

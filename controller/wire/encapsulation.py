@@ -1,22 +1,30 @@
 """A run's choice between `srv6` and `mpls`. No other module asks which of them it is."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from orbitgate.base.arrays import Bytes
 from orbitgate.base.errors import InputError, suggest
 from orbitgate.base.jit import inline
 from orbitgate.controller.wire import mpls, srv6
-from orbitgate.controller.wire.frames import ETHERNET_BYTES, TRUNK_MTU, FrameBytes
-from orbitgate.controller.wire.numbering import HOST_PORT
+from orbitgate.controller.wire.frames import (
+    ETHERNET_BYTES,
+    HOP_LIMIT,
+    HOST_MAC,
+    TRUNK_MTU,
+    FrameBytes,
+)
+from orbitgate.controller.wire.ip import UNREACHABLE, IcmpError
+from orbitgate.controller.wire.numbering import HOST_PORT, host_addresses
 from orbitgate.controller.wire.probe import (
     HEADER_BYTES,
     HOST_MTU,
     IPV6_AND_UDP_BYTES,
     MAX_PAYLOAD_BYTES,
 )
-from orbitgate.controller.wire.rules import Rule, drop_rules
-from orbitgate.controller.wire.segments import SID_BYTES, Departure, Header
+from orbitgate.controller.wire.rules import OPEN, OPEN_TURN, Rule, drop_rules, u_turn
+from orbitgate.controller.wire.segments import SID_BYTES, Departure, Header, NamedSegment, Sid
 from orbitgate.topologies.demands import Demand
 from orbitgate.topologies.network import Network
 
@@ -92,6 +100,16 @@ def best_effort_gate(encapsulation: Encapsulation, node: int, port: int) -> Rule
     return srv6.best_effort_gate(node, port)
 
 
+def trust_rules(encapsulation: Encapsulation, node: int, ports: Iterable[int]) -> Iterator[Rule]:
+    """The rules that let a host's own segments into a node, and out of its ports in any cycle."""
+    yield from mpls.trust_rules(node) if encapsulation.is_mpls else srv6.trust_rules(node)
+    for port in ports:
+        always = _gate(encapsulation, node, port, 0, encapsulation.cycle_bits)
+        yield replace(always, priority=OPEN)
+        yield replace(u_turn(always), priority=OPEN_TURN)
+        yield u_turn(best_effort_gate(encapsulation, node, port))
+
+
 def gate_rules(
     encapsulation: Encapsulation, node: int, port: int, first_cycle: int, last_cycle: int
 ) -> Iterator[Rule]:
@@ -145,6 +163,64 @@ def may_leave(encapsulation: Encapsulation, data: Bytes, length: int, is_last: b
     if encapsulation.is_mpls:
         return mpls.may_leave(data, length, is_last)
     return srv6.may_leave(data, length, is_last)
+
+
+@inline
+def hop_limit_place(encapsulation: Encapsulation) -> int:
+    """Where a frame has the hop limit that each port lowers."""
+    return mpls.TOP_TTL if encapsulation.is_mpls else HOP_LIMIT
+
+
+@inline
+def disown(encapsulation: Encapsulation, data: Bytes, length: int) -> None:
+    """Make a sound header that a host has written name no demand."""
+    if encapsulation.is_mpls:
+        mpls.disown(data, length)
+    else:
+        srv6.disown(data)
+
+
+@inline
+def own_packet_at(encapsulation: Encapsulation, data: Bytes, length: int) -> int:
+    """Where the outermost IP packet of a frame begins, or 0 if that cannot be told."""
+    return mpls.read_header(data, length).packet_at if encapsulation.is_mpls else ETHERNET_BYTES
+
+
+@inline
+def fault_error(encapsulation: Encapsulation, data: Bytes, length: int) -> IcmpError:
+    """The error for a faulty header. ICMP cannot point into a label stack."""
+    return UNREACHABLE if encapsulation.is_mpls else srv6.fault_error(data, length)
+
+
+def fault_text(
+    encapsulation: Encapsulation, head: bytes, length: int, is_last: bool | None
+) -> str | None:
+    """What is wrong with the header that a refused frame begins with, if that shows it."""
+    if encapsulation.is_mpls:
+        return mpls.fault_text(head, is_last)
+    return srv6.fault_text(head, length, is_last)
+
+
+def named_segment(
+    encapsulation: Encapsulation, head: bytes, node: int, cycle: int
+) -> NamedSegment | None:
+    """The active segment of a frame that is at a node in a cycle, in either encapsulation."""
+    labels = encapsulation if encapsulation.is_mpls else Encapsulation(True, mpls.LABEL_BITS)
+    return srv6.named_segment(head) or mpls.named_segment(labels, head, node, cycle)
+
+
+def listed_node(encapsulation: Encapsulation, data: FrameBytes, index: int) -> int | None:
+    """The node of one of a header's segments. A label names none."""
+    return None if encapsulation.is_mpls else srv6.listed_node(data, index)
+
+
+def own_frame(encapsulation: Encapsulation, sids: Sequence[Sid], packet: bytes) -> bytes:
+    """The frame in which the first segment's host sends an IP packet along segments."""
+    if encapsulation.is_mpls:
+        return 2 * HOST_MAC.to_bytes(6) + mpls.wrapped(encapsulation, sids, packet)
+    return 2 * HOST_MAC.to_bytes(6) + srv6.wrapped(
+        sids, host_addresses(sids[0].node - 1)[0], packet
+    )
 
 
 @inline

@@ -11,7 +11,9 @@ Everything that depends on this encapsulation is here. Other modules reach it th
 `encapsulation`.
 """
 
-from collections.abc import Iterable
+import struct
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Protocol
 
 from orbitgate.base.arrays import Bytes
@@ -19,7 +21,10 @@ from orbitgate.base.jit import inline
 from orbitgate.controller.wire.frames import (
     ETHERNET_BYTES,
     ETHERTYPE,
+    ETHERTYPE_IPV4,
+    ETHERTYPE_IPV6,
     ETHERTYPE_MPLS,
+    HOST_MAC,
     FrameBytes,
     address_to_host,
     copy,
@@ -27,9 +32,18 @@ from orbitgate.controller.wire.frames import (
     read,
     write,
 )
+from orbitgate.controller.wire.ip import MOST_HOPS
 from orbitgate.controller.wire.numbering import FIRST_LINK_PORT, NO_SERVICE, Ports
-from orbitgate.controller.wire.rules import GATE, LABEL_TABLE, MISS, Rule
-from orbitgate.controller.wire.segments import ANY_CYCLE, NO_HEADER, Departure, Header, read_sid
+from orbitgate.controller.wire.rules import GATE, LABEL_TABLE, MISS, Rule, trust_rule
+from orbitgate.controller.wire.segments import (
+    ANY_CYCLE,
+    NO_HEADER,
+    Departure,
+    Header,
+    NamedSegment,
+    Sid,
+    read_sid,
+)
 from orbitgate.topologies.demands import Demand
 from orbitgate.topologies.network import Network
 
@@ -39,9 +53,12 @@ BEST_EFFORT_CLASS, RESERVED_CLASS = 0, 5
 
 _FIRST_SERVICE_LABEL = 16
 """RFC 3032 reserves the labels below this."""
+_NO_SERVICE_LABEL = (1 << LABEL_BITS) - 1
+"""The service label of a stack that a host has written."""
 _DETNET_BYTES = 2 * ENTRY_BYTES + ETHERNET_BYTES
 _TOP, _SECOND = ETHERNET_BYTES, ETHERNET_BYTES + ENTRY_BYTES
 _FLAGS, _TTL, _BOTTOM = 2, 3, 1
+TOP_TTL = _TOP + _TTL
 _SPAN_NS, _LEAST_CYCLE_BITS = 10_000_000_000, 4
 """A label's cycles span more than the time for which gates stay open, so no two look alike."""
 
@@ -95,6 +112,30 @@ def best_effort_gate(layout: LabelLayout, node: int, port: int) -> Rule:
     return Rule(node, GATE, label=label, traffic_class=BEST_EFFORT_CLASS, output=port)
 
 
+def trust_rules(node: int) -> list[Rule]:
+    """The rules that let in the label stacks that a node's host sends."""
+    classes = BEST_EFFORT_CLASS, RESERVED_CLASS
+    return [replace(trust_rule(node), traffic_class=one) for one in classes]
+
+
+def wrapped(layout: LabelLayout, sids: Sequence[Sid], packet: bytes) -> bytes:
+    """An IP packet under a stack that a host writes, from the EtherType on.
+
+    Either all the segments name a cycle, or none does.
+    """
+    labels, traffic_class = (
+        [_label_of(layout, Departure(*sid[1:])) for sid in sids],
+        BEST_EFFORT_CLASS,
+    )
+    if sids[0].cycle != ANY_CYCLE:
+        labels, traffic_class = [*labels, _NO_SERVICE_LABEL], RESERVED_CLASS
+        kind = ETHERTYPE_IPV4 if packet[0] >> 4 == 4 else ETHERTYPE_IPV6
+        packet = bytes(ENTRY_BYTES) + 2 * HOST_MAC.to_bytes(6) + kind.to_bytes(2) + packet
+    entries = [label << 12 | traffic_class << 9 | MOST_HOPS for label in labels]
+    entries[-1] |= _BOTTOM << 8
+    return struct.pack(f"!H{len(entries)}I", ETHERTYPE_MPLS, *entries) + packet
+
+
 @inline
 def header_bytes(segments: int) -> int:
     """What the source adds to a reserved packet."""
@@ -135,7 +176,8 @@ def read_header(data: FrameBytes, length: int) -> Header:
             packet_at = below + ENTRY_BYTES + ETHERNET_BYTES
             if packet_at >= length:
                 break
-            service = _label_at(data, index) - _FIRST_SERVICE_LABEL
+            label = _label_at(data, index)
+            service = NO_SERVICE if label == _NO_SERVICE_LABEL else label - _FIRST_SERVICE_LABEL
             return Header(index, index, service, read(data, below, ENTRY_BYTES), packet_at)
     return NO_HEADER
 
@@ -143,10 +185,44 @@ def read_header(data: FrameBytes, length: int) -> Header:
 @inline
 def may_leave(data: Bytes, length: int, is_last: bool) -> bool:
     """Whether a frame's stack is fit for a link or, if `is_last`, for delivery to the host."""
-    left = read_header(data, length).left
+    header = read_header(data, length)
+    left = header.left
     if is_last:
-        return left == 1
-    return left > 1 and bool(data[_TOP + _TTL] > 1)
+        return left == 1 and read(data, header.packet_at, 1) >> 4 in (4, 6)
+    return left > 1
+
+
+@inline
+def disown(data: Bytes, length: int) -> None:
+    """Overwrite the service label of a stack that a host has written, as it would name a demand."""
+    if _is_reserved(data):
+        bottom = read_header(data, length).segments
+        _write_entry(data, bottom, _NO_SERVICE_LABEL, RESERVED_CLASS)
+        data[_TOP + ENTRY_BYTES * bottom + _FLAGS] |= _BOTTOM
+
+
+def fault_text(head: bytes, is_last: bool | None) -> str:
+    """What is wrong with the stack of a frame that has been refused.
+
+    `is_last` says whether its switch chose the host's port, and is None if it has chosen none.
+    """
+    if read(head, ETHERTYPE, 2) != ETHERTYPE_MPLS:
+        return "it has no label stack"
+    if is_last is None:
+        return (
+            "its stack must end with a bottom label over an IP packet or, under traffic class 5, "
+            "with a service label, a control word and an Ethernet frame"
+        )
+    if is_last:
+        return "this label leads to the host, but more segments follow, or no IP packet does"
+    return "its last segment must lead to a host, by port 1"
+
+
+def named_segment(layout: LabelLayout, head: bytes, node: int, cycle: int) -> NamedSegment | None:
+    """The top label of a frame that is at a node in a cycle, if it has one."""
+    if read(head, ETHERTYPE, 2) != ETHERTYPE_MPLS:
+        return None
+    return NamedSegment(segment_text(head, 0), node, listed_segment(layout, head, 0, cycle))
 
 
 @inline
@@ -200,4 +276,6 @@ def _is_reserved(data: FrameBytes) -> bool:
 
 @inline
 def _write_entry(data: Bytes, index: int, label: int, traffic_class: int) -> None:
-    write(data, _TOP + ENTRY_BYTES * index, ENTRY_BYTES, label << 12 | traffic_class << 9 | 255)
+    write(
+        data, _TOP + ENTRY_BYTES * index, ENTRY_BYTES, label << 12 | traffic_class << 9 | MOST_HOPS
+    )

@@ -19,6 +19,8 @@ SERVICE_TAG = 0x06
 """First byte of the destination MAC in which a source switch names a packet's demand."""
 NO_SERVICE = (1 << 40) - 1
 """In place of the demand: the packet is best effort."""
+OWN_HEADER = NO_SERVICE - 1
+"""In place of the demand: the host has written the packet's segments itself."""
 
 
 @inline

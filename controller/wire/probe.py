@@ -26,11 +26,13 @@ def filling(demand: int, seq: int, length: int) -> bytes:
     return shake_128(struct.pack("!II", demand, seq)).digest(length)
 
 
-def payload_sizes(burst_bytes: int, overhead_bytes: int) -> list[int]:
+def payload_sizes(
+    burst_bytes: int, overhead_bytes: int, most_bytes: int = MAX_PAYLOAD_BYTES
+) -> list[int]:
     """The UDP payloads of a burst that is cut into the fewest packets, of nearly equal size.
 
     None is smaller than a probe's header.
     """
-    count = max(1, -(-burst_bytes // (MAX_PAYLOAD_BYTES + overhead_bytes)))
+    count = max(1, -(-burst_bytes // (most_bytes + overhead_bytes)))
     size, longer = divmod(max(burst_bytes, count * (overhead_bytes + HEADER_BYTES)), count)
     return [size - overhead_bytes + 1] * longer + [size - overhead_bytes] * (count - longer)

@@ -3,12 +3,16 @@
 | priority    | matches                           | does                                  |
 | CLASSIFY    | host port, a demand's flow        | name the demand, to the encap port    |
 | BEST_EFFORT | host port, to any host            | name no demand, to the encap port     |
+| TRUST       | host port, segments of its own    | say so, to the encap port             |
 | GUARD       | host port                         | drop                                  |
 | U_TURN      | as GATE, arriving by the same port | back out of that port                |
 | GATE        | node, port and a range of cycles  | out of that port                      |
+| OPEN_TURN   | as OPEN, arriving by the same port | back out of that port                |
+| OPEN        | node and port, in any cycle       | out of that port                      |
 | MISS        | anything                          | drop                                  |
 
-What a gate matches depends on the encapsulation: see `srv6` and `mpls`.
+TRUST and the OPEN rules exist only where hosts are trusted to write segments. What a gate
+matches depends on the encapsulation: see `srv6` and `mpls`.
 """
 
 from collections.abc import Iterator, Sequence
@@ -21,11 +25,13 @@ from orbitgate.controller.wire.numbering import (
     HOST_NETWORKS,
     HOST_PORT,
     NO_SERVICE,
+    OWN_HEADER,
     host_addresses,
     service_mac,
 )
 
 CLASSIFY, BEST_EFFORT, GUARD, U_TURN, GATE, MISS = 400, 350, 300, 200, 100, 0
+TRUST, OPEN_TURN, OPEN = 320, 60, 50
 LABEL_TABLE = 1
 
 IN_PORT = 0xFFFF_FFF8
@@ -91,3 +97,9 @@ def _entries(node: int, priority: int, service: int, targets: Sequence[object]) 
 def u_turn(gate: Rule) -> Rule:
     """The same gate for packets that came in by its port. Algorithm 1 may double back."""
     return replace(gate, priority=U_TURN, in_port=gate.output, output=IN_PORT)
+
+
+def trust_rule(node: int) -> Rule:
+    """The rule, yet without a match for the encapsulation, that lets a host's own segments in."""
+    mac = service_mac(OWN_HEADER)
+    return Rule(node, TRUST, in_port=HOST_PORT, set_eth_dst=mac, output=ENCAP_PORT)

@@ -49,6 +49,14 @@ class Departure(NamedTuple):
     offset_ns: int
 
 
+class NamedSegment(NamedTuple):
+    """A frame's active segment, for people: as Wireshark shows it, its node, and what it says."""
+
+    text: str
+    node: int
+    departure: Departure
+
+
 class Header(NamedTuple):
     """What the segment routing header or the label stack of a frame says."""
 

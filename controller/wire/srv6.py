@@ -4,6 +4,9 @@ Everything that depends on this encapsulation is here: its rules, and how a head
 read and advanced. Other modules reach it through `encapsulation`.
 """
 
+import struct
+from collections.abc import Sequence
+from dataclasses import replace
 from ipaddress import IPv6Address, IPv6Network
 
 from orbitgate.base.arrays import Bytes
@@ -26,8 +29,9 @@ from orbitgate.controller.wire.frames import (
     read,
     write,
 )
+from orbitgate.controller.wire.ip import MOST_HOPS, IcmpError, parameter_problem
 from orbitgate.controller.wire.numbering import NO_SERVICE, switch_id
-from orbitgate.controller.wire.rules import GATE, Rule
+from orbitgate.controller.wire.rules import GATE, Rule, trust_rule
 from orbitgate.controller.wire.segments import (
     ANY_CYCLE,
     NO_HEADER,
@@ -36,6 +40,7 @@ from orbitgate.controller.wire.segments import (
     SID_PORT,
     Departure,
     Header,
+    NamedSegment,
     Sid,
     read_sid,
 )
@@ -43,6 +48,8 @@ from orbitgate.controller.wire.segments import (
 SRH_NEXT_HEADER, SRH_LENGTH, SRH_TYPE, SEGMENTS_LEFT, LAST_ENTRY, TAG = 54, 55, 56, 57, 58, 60
 SEGMENT_LIST = 62
 _IPV4, _IPV6, _ROUTING, _TYPE_SRH = 4, 41, 43, 4
+_UPPER_LAYER = 4
+"""RFC 8754's code for a Parameter Problem in what follows the header."""
 _FLOW_LABEL_MASK = 0xF_FFFF
 _THROUGH_CYCLE_BITS = 96
 
@@ -57,6 +64,21 @@ def gate(node: int, port: int, first_cycle: int, free_bits: int) -> Rule:
 def best_effort_gate(node: int, port: int) -> Rule:
     """The rule that opens a port for best effort."""
     return gate(node, port, ANY_CYCLE, 0)
+
+
+def trust_rules(node: int) -> list[Rule]:
+    """The rules that let in what a node's host sends to a segment."""
+    return [replace(trust_rule(node), ip_dst=IPv6Network((SID_BLOCK << 96, 32)))]
+
+
+def wrapped(sids: Sequence[Sid], source: IPv6Address, packet: bytes) -> bytes:
+    """An IP packet under a header that a host writes, from the EtherType on."""
+    count, inner = len(sids), _IPV4 if packet[0] >> 4 == 4 else _IPV6
+    size = header_bytes(count) + len(packet) - (IPV6_END - ETHERNET_BYTES)
+    outer = struct.pack("!HIHBB", ETHERTYPE_IPV6, 6 << 28, size, _ROUTING, MOST_HOPS)
+    header = bytes([inner, 2 * count, _TYPE_SRH, count - 1, count - 1, 0, 0, 0])
+    addresses = [sid.address.packed for sid in sids]
+    return b"".join([outer, source.packed, addresses[0], header, *reversed(addresses), packet])
 
 
 @inline
@@ -74,7 +96,7 @@ def push(data: Bytes, length: int, sids: Bytes, service: int, sequence: int) -> 
     write(data, ETHERTYPE, 2, ETHERTYPE_IPV6)
     flow_label = 0 if service == NO_SERVICE else (service + 1) & _FLOW_LABEL_MASK
     write(data, IP_VERSION, 4, 6 << 28 | flow_label)
-    data[NEXT_HEADER], data[HOP_LIMIT], data[SRH_TYPE] = _ROUTING, 255, _TYPE_SRH
+    data[NEXT_HEADER], data[HOP_LIMIT], data[SRH_TYPE] = _ROUTING, MOST_HOPS, _TYPE_SRH
     write(data, PAYLOAD_LENGTH, 2, length + added - IPV6_END)
     write(data, TAG, 2, sequence)
     data[SRH_LENGTH], data[SEGMENTS_LEFT], data[LAST_ENTRY] = 2 * count, count - 1, count - 1
@@ -97,7 +119,7 @@ def read_header(data: FrameBytes, length: int) -> Header:
         and data[NEXT_HEADER] == _ROUTING
         and read(data, DESTINATION, 4) == SID_BLOCK
         and data[SRH_TYPE] == _TYPE_SRH
-        and left <= segments
+        and left <= segments + 1  # the first may stand in the destination address alone
         and SEGMENT_LIST + SID_BYTES * segments <= packet_at < length
     )
     if not is_ours:
@@ -113,7 +135,61 @@ def may_leave(data: Bytes, length: int, is_last: bool) -> bool:
     left = read_header(data, length).left
     if is_last:
         return left == 1 and read(data, SRH_NEXT_HEADER, 1) in (_IPV4, _IPV6)
-    return left > 1 and bool(data[HOP_LIMIT] > 1)
+    return left > 1
+
+
+@inline
+def disown(data: Bytes) -> None:
+    """Clear the flow label of a header that a host has written, as that would name a demand."""
+    write(data, IP_VERSION, 4, read(data, IP_VERSION, 4) & ~_FLOW_LABEL_MASK)
+
+
+@inline
+def fault_error(data: Bytes, length: int) -> IcmpError:
+    """The error for a header that `may_leave` has refused, by section 4.1 of RFC 8986."""
+    header, srh_at = read_header(data, length), IPV6_END - IP_VERSION
+    if data[NEXT_HEADER] != _ROUTING:
+        return parameter_problem(_UPPER_LAYER, srh_at)
+    if header.left == 1:
+        return parameter_problem(_UPPER_LAYER, header.packet_at - IP_VERSION)
+    at_fault = SEGMENTS_LEFT if data[SRH_TYPE] == _TYPE_SRH else SRH_TYPE
+    return parameter_problem(0, at_fault - IP_VERSION)
+
+
+def fault_text(head: bytes, length: int, is_last: bool | None) -> str | None:
+    """What is wrong with the header that a frame begins with, if anything is.
+
+    `is_last` says whether its switch chose the host's port, and is None if it has chosen none.
+    """
+    if read(head, ETHERTYPE, 2) != ETHERTYPE_IPV6 or head[NEXT_HEADER] != _ROUTING:
+        return "it has no segment routing header directly after an IPv6 header"
+    left, listed, room = head[SEGMENTS_LEFT], head[LAST_ENTRY] + 1, head[SRH_LENGTH] // 2
+    faults = (
+        (head[SRH_TYPE] != _TYPE_SRH, f"its routing header has type {head[SRH_TYPE]}, and not 4"),
+        (listed > room, f"Last Entry is {listed - 1}, but the header has room for {room} segments"),
+        (left > listed, f"Segments Left is {left}, but the list has {listed} segments"),
+        (SEGMENT_LIST + 8 * head[SRH_LENGTH] >= length, "nothing follows its routing header"),
+        (is_last and left > 0, f"this segment leads to the host, but Segments Left is {left}"),
+        (is_last is False and not left, "its last segment must lead to a host, by port 1"),
+        (
+            is_last and head[SRH_NEXT_HEADER] not in (_IPV4, _IPV6),
+            f"its Next Header is {head[SRH_NEXT_HEADER]}, but a whole IP packet must follow",
+        ),
+    )
+    return next((text for is_so, text in faults if is_so), None)
+
+
+def named_segment(head: bytes) -> NamedSegment | None:
+    """The segment that a frame is addressed to, if it is one of ours."""
+    if read(head, ETHERTYPE, 2) != ETHERTYPE_IPV6 or read(head, DESTINATION, 4) != SID_BLOCK:
+        return None
+    text = str(IPv6Address(head[DESTINATION : DESTINATION + SID_BYTES]))
+    return NamedSegment(text, read(head, DESTINATION + 4, 2) - 1, read_sid(head, DESTINATION))
+
+
+def listed_node(data: FrameBytes, index: int) -> int:
+    """The node of a segment of the header, by its position on the path."""
+    return read(data, _sid_at(data, index) + 4, 2) - 1
 
 
 @inline

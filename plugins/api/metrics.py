@@ -35,9 +35,9 @@ class _Collector(Collector):
         yield counter("orbitgate_frames_sent", "Frames from hosts.", counts.from_hosts)
         yield counter("orbitgate_frames_delivered", "Frames to hosts.", counts.to_hosts)
         yield counter("orbitgate_switch_passes", "Frames into a switch.", counts.switch_passes)
-        yield _by(
-            counter, "drops", "Frames dropped, but for those in switches.", "cause", counts.drops
-        )
+        drops = Counter(counts.drops)
+        drops.update(live.emulation.engine.kept_by_switches)
+        yield _by(counter, "drops", "Frames dropped.", "cause", drops)
 
 
 def _by(

@@ -68,6 +68,28 @@ paths:
                 type: object
                 properties:
                   events: {type: array, items: {$ref: "#/components/schemas/Event"}}
+  /drops:
+    get:
+      summary: The frames that have been dropped, up to 100,000
+      responses:
+        "200":
+          description: In order of time
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  drops:
+                    type: array
+                    items:
+                      type: object
+                      properties:
+                        time_ms: {type: number}
+                        node: {type: [string, "null"]}
+                        cause: {type: string}
+                        demand: {type: [string, "null"]}
+                        segment: {type: [string, "null"]}
+                        detail: {type: string}
   /metrics:
     get:
       summary: Metrics for Prometheus
@@ -102,6 +124,8 @@ components:
         rate_hz: {type: number, description: "Bursts a second, in place of period_ms"}
         payload_bytes: {type: integer, description: "A burst's UDP payload, in place of size_mbit"}
         payload_mbps: {type: number, description: "The same as a rate, which needs a period"}
+        path: {type: array, items: {type: string}, description: The nodes that it must follow}
+        avoid: {type: array, items: {type: string}, description: Nodes that it must not pass}
         both_ways: {type: boolean, description: "Also admit the way back, or neither"}
         deadline_ms: {type: number}
         duration_s: {type: number, description: "By default, as long as the network is modelled"}

@@ -93,6 +93,10 @@ def application(live: LiveNetwork, check_host: bool) -> Flask:
     def events() -> Any:
         return _FORMAT | {"events": live.events()}
 
+    @app.get("/drops")
+    def drops() -> Any:
+        return _FORMAT | {"drops": live.drops()}
+
     @app.get("/metrics")
     def metrics() -> Response:
         return Response(exposition(live), content_type=CONTENT_TYPE_LATEST)

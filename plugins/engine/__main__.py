@@ -169,7 +169,7 @@ class EngineProcess:
 
     def _counts(self, unread: int = 0) -> messages.Counts:
         overflowed, turned_away = self.sockets.overflowed()
-        drops = {cause: int(self.engine.drops[cause][0]) for cause in DROP_CAUSES}
+        drops = dict(zip(DROP_CAUSES, self.engine.drops.tolist(), strict=True))
         drops["host_overload"] += overflowed
         drops["best_effort_limit"] = turned_away
         from_hosts = int(self.status.from_hosts) + overflowed + turned_away + unread

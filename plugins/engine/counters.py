@@ -1,4 +1,4 @@
-"""The link engine's counters, kept in a file in memory so that the run can read them too.
+"""The link engine's counters and drops, kept in a file in memory that the run reads too.
 
 They cost the engine nothing there, and are exact up to the instant at which it dies.
 """
@@ -9,8 +9,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from orbitgate.base.arrays import Ints, Records
-from orbitgate.plugins.engine.logic.state import DELIVERIES_AT_ONCE, Delivery, Drops, Status
+from orbitgate.base.arrays import Bytes, Ints, Records
+from orbitgate.plugins.engine.logic.state import (
+    DELIVERIES_AT_ONCE,
+    HEAD_BYTES,
+    MOST_DROP_ROWS,
+    Cause,
+    Delivery,
+    DroppedFrame,
+    Status,
+)
 from orbitgate.plugins.system.isolation import RUN_DIR
 
 _PATH = RUN_DIR / "engine.counters"
@@ -20,7 +28,9 @@ class SharedCounters(NamedTuple):
     """The arrays of an `Engine` that have these names."""
 
     status: Records[Status]
-    drops: Records[Drops]
+    drops: Ints
+    drop_log: Records[DroppedFrame]
+    drop_heads: Bytes
     deliveries: Records[Delivery]
     unreturned: Ints
 
@@ -29,7 +39,9 @@ def open_counters(nodes: int) -> SharedCounters:
     """Map the counters of this run's engine. Whoever comes first finds them at zero."""
     shapes: list[tuple[int, np.dtype[Any]]] = [
         (1, Status.dtype),
-        (1, Drops.dtype),
+        (len(Cause), np.dtype(np.int64)),
+        (MOST_DROP_ROWS, DroppedFrame.dtype),
+        (MOST_DROP_ROWS, np.dtype((np.uint8, HEAD_BYTES))),
         (DELIVERIES_AT_ONCE, Delivery.dtype),
         (nodes, np.dtype(np.int64)),
     ]

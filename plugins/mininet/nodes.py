@@ -3,19 +3,31 @@
 import subprocess
 from collections.abc import Sequence
 from ipaddress import IPv4Address, IPv6Address
+from pathlib import Path
 from typing import Any
 
 from mininet.link import Intf, Link, OVSIntf
 from mininet.node import Host, OVSSwitch, RemoteController
 
 from orbitgate.controller.wire.frames import HOST_MAC
+from orbitgate.controller.wire.ip import MOST_HOPS
 from orbitgate.controller.wire.numbering import ENCAP_PORT, HOST_NETWORKS, HOST_PORT
 from orbitgate.controller.wire.probe import HOST_MTU
 from orbitgate.plugins.mininet.fabric import Fabric, PatchPort
 from orbitgate.plugins.mininet.ovsdb import Transaction
+from orbitgate.plugins.system.linux import network_of
 from orbitgate.plugins.system.supervisor import run_tool
 
 OPENFLOW_PORT = 6653
+_HOST_SETTINGS = {
+    # A route may have more than the usual 64 hops.
+    "ipv4/ip_default_ttl": MOST_HOPS,
+    "ipv6/conf/eth0/hop_limit": MOST_HOPS,
+    # A node sends its errors from its host's address, also to that host.
+    "ipv4/conf/eth0/accept_local": 1,
+    "ipv4/conf/eth0/rp_filter": 0,
+    "ipv4/conf/all/rp_filter": 0,
+}
 _NO_PROBES_MS = 2_000_000_000
 """A daemon with thousands of bridges is too slow to read the answers to its own probes."""
 
@@ -143,6 +155,9 @@ class SatelliteHost(Host):
         run_tool(*inside, "ip", "-batch", "-", stdin="\n".join(commands))
         # A veth leaves checksums and segmentation to a card that does not exist.
         run_tool(*inside, "ethtool", "--features", "eth0", "tx", "off")
+        with network_of(self.pid):
+            for name, value in _HOST_SETTINGS.items():
+                Path("/proc/sys/net", name).write_text(str(value))
 
 
 class SatelliteLink(Link):

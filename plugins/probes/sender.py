@@ -22,6 +22,7 @@ from orbitgate.controller.wire.probe import (
     filling,
     payload_sizes,
 )
+from orbitgate.plugins.probes.own_header import PathSocket
 from orbitgate.plugins.probes.streams import Stream
 from orbitgate.plugins.scapy.layers import Probe
 from orbitgate.plugins.system.linux import network_of
@@ -41,12 +42,12 @@ class _Prepared(NamedTuple):
 class Sender:
     """Sends the bursts of any number of streams, each at its time."""
 
-    def __init__(self, stamps: "array[int]") -> None:
+    def __init__(self, stamps: "array[int]", path: PathSocket | None = None) -> None:
         self._stamps = stamps
         """Gets the numbers of a `Stamp` for each packet."""
         self._next_period: dict[int, int] = {}
         self._streams: dict[int, _Prepared] = {}
-        self._sockets: dict[int | None, socket.socket] = {}
+        self._sockets: dict[int | None, socket.socket | PathSocket] = {None: path} if path else {}
         self._due: list[tuple[int, int]] = []
         """A heap of each stream's next burst: its time, and the demand."""
 
@@ -109,7 +110,9 @@ class Sender:
 
 def _prepare(stream: Stream, overhead_bytes: int) -> list[bytearray]:
     header, packets = _header(stream.demand, stream.scheduled), []
-    for seq, size in enumerate(payload_sizes(stream.burst_bytes, overhead_bytes)):
+    for seq, size in enumerate(
+        payload_sizes(stream.burst_bytes, overhead_bytes, stream.most_payload_bytes)
+    ):
         packets.append(bytearray(header + filling(stream.demand, seq, size - HEADER.size)))
         _stamp_count(packets[-1], SEQ_AT, seq)
     return packets

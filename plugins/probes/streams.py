@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from orbitgate.base.arrays import Record
+from orbitgate.controller.wire.probe import MAX_PAYLOAD_BYTES
 
 
 class Cut(NamedTuple):
@@ -30,6 +31,7 @@ class Stream:
     pieces: int = 1
     spacing_ns: int = 0
     """In each period, so many bursts are sent this far apart."""
+    most_payload_bytes: int = MAX_PAYLOAD_BYTES
     scheduled: bool = True
     host_pid: int | None = None
     """A process in the host to send from, if that is not where we are."""

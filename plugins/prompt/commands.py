@@ -126,7 +126,7 @@ class Prompt(CLI):
         """Ask the NOCC for a demand. The keys are those of a scenario.
         Usage: request SOURCE DESTINATION size_mbit=0.1 deadline_ms=100 [KEY=VALUE ...]
         Other keys: name, period_ms or rate_hz, duration_s, start_ms, jitter_ms, port, protocol,
-        both_ways, and payload_bytes or payload_mbps in place of size_mbit"""
+        both_ways, path=A,B,C, avoid=A,B, and payload_bytes or payload_mbps in place of size_mbit"""
         source, destination, *pairs = _words(line, 2, sys.maxsize)
         if not all("=" in pair for pair in pairs):
             raise _UsageError
@@ -156,6 +156,23 @@ class Prompt(CLI):
     def do_events(self, _line: str) -> None:
         """List the failures, and what the NOCC has seen and decided."""
         output("".join(f"{event}\n" for event in self.live.emulation.events()))
+
+    def do_drops(self, line: str) -> None:
+        """List the latest frames that were dropped, by default 20, and why.
+        Usage: drops [COUNT]"""
+        (count,) = _words(line, 0, 1) or ["20"]
+        if not count.isdecimal():
+            raise _UsageError
+        drops = self.live.drops()
+        shown = drops[max(0, len(drops) - int(count)) :]
+        output(
+            f"{len(drops):,} dropped so far{'.' if len(shown) == len(drops) else '. The latest:'}\n"
+        )
+        for one in shown:
+            which = f", demand {one['demand']}" if one["demand"] else ""
+            which += f", segment [{one['segment']}]" if one["segment"] else ""
+            where = f"{one['time_ms']:.3f} ms at {one['node']}{which}"
+            output(f"{where}: {one['cause']}: {one['detail']}\n")
 
     def do_clock(self, _line: str) -> None:
         """Show the modelled time."""

@@ -32,11 +32,15 @@ class ScenarioTopo(SatelliteTopo):
         slowdown: float | None = None,
         datapath: str | None = None,
         duration_s: float | None = None,
+        trust_hosts: bool = False,
     ) -> None:
         """Load the scenario, and add its switches and hosts."""
         self.scenario = load_for_prompt(str(scenario), duration_s)
-        strategy = chosen_strategy(self.scenario, strategy)
-        self.options = Options(strategy, slowdown, datapath, encap=encap, best_effort=True)
+        chosen = chosen_strategy(self.scenario, strategy)
+        trusts = str(trust_hosts).lower() not in ("false", "0", "no")
+        self.options = Options(
+            chosen, slowdown, datapath, encap=encap, best_effort=True, trust_hosts=trusts
+        )
         super().build(self.scenario.network, first_hosts(self.scenario, self.options))
 
 

@@ -5,7 +5,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable
-from typing import Self
+from typing import Any, Self
 
 from orbitgate.base.clock import HANDOVER_LEAD_NS, Clock
 from orbitgate.base.errors import OrbitgateError
@@ -18,6 +18,7 @@ from orbitgate.plugins.engine.messages import ConnectHost, EngineSetup, Outages
 from orbitgate.plugins.mininet.fabric import ENGINE_TRUNK, Fabric
 from orbitgate.plugins.mininet.net import SatelliteNet, check_limits
 from orbitgate.plugins.mininet.nodes import SatelliteHost
+from orbitgate.plugins.run.drops import Drop, DropExplainer
 from orbitgate.plugins.run.engine_link import EngineLink
 from orbitgate.plugins.run.failures import Failures
 from orbitgate.plugins.run.logbook import Logbook
@@ -26,6 +27,7 @@ from orbitgate.plugins.run.nocc_link import NoccAwayError, NoccHooks, NoccLink, 
 from orbitgate.plugins.run.options import Options, first_hosts
 from orbitgate.plugins.run.probing import Probing
 from orbitgate.plugins.run.sizing import default_slowdown, frames_to_hold
+from orbitgate.plugins.scapy.layout import publish_layout
 from orbitgate.plugins.system.isolation import is_isolated
 from orbitgate.plugins.system.signals import on_stop_signals
 from orbitgate.plugins.system.supervisor import PATIENCE_S, Supervisor
@@ -59,6 +61,7 @@ class Emulation:
         self.fabric = Fabric(self.supervisor)
         self.logbook = Logbook(self.encapsulation)
         self.failures = Failures(scenario, lambda outages: self.engine.ask(Outages(outages)))
+        self._explainer = DropExplainer(self.network, self.encapsulation, options.trust_hosts)
         self.hosts = first_hosts(scenario, options)
         self.interrupted_by: int | None = None
         """A signal's number."""
@@ -99,6 +102,11 @@ class Emulation:
         events = [*self.failures.events(self.now_ns), *self.logbook.events]
         return sorted(events, key=lambda event: event.time_ns)
 
+    def drops(self, **final: Any) -> list[Drop]:
+        """The frames that have been dropped so far. `final` is for `DropExplainer.drops`."""
+        names = {id_: one.demand.name for id_, one in list(self.logbook.services.items())}
+        return list(self._explainer.drops(*self.engine.drop_log(), names, **final))
+
     def start(self) -> None:
         """Set the modelled clock going. From now on, a signal to stop only calls `interrupt`."""
         on_stop_signals(self.interrupt)
@@ -107,6 +115,7 @@ class Emulation:
         )
         self.clock = Clock(time.monotonic_ns() + HANDOVER_LEAD_NS + _HEAD_START_NS, float(slowdown))
         self._is_started = True
+        publish_layout(self.network, self.encapsulation, self.clock)
         self.engine.start(self.clock)
         self.probing.start(self.clock)
         self.nocc.set_clock(self.clock)
@@ -178,6 +187,9 @@ class Emulation:
             best_effort_held_ns=final.best_effort_held_ns,
             clock_step_ns=received.clock_step_ns,
             interrupted=self.interrupted_by is not None,
+            dropped=self.drops(
+                by_rules=by_switch, otherwise="run_failed" if failure else "host_overload"
+            ),
             partial_causes=[str(cause) for cause in causes if cause],
             failure=failure or final.capture_error,
         )
@@ -228,6 +240,7 @@ class Emulation:
             encapsulation=self.encapsulation,
             lookahead_ns=lookahead_ns(len(self.network.nodes), self.options.framework is None),
             best_effort=self.options.best_effort,
+            trusts_hosts=self.options.trust_hosts,
             hosts=self.hosts,
             services=list(self.logbook.services.values()) if self.logbook.is_planned else None,
         )

@@ -7,12 +7,12 @@ from multiprocessing.connection import Connection
 from multiprocessing.reduction import send_handle
 from typing import cast
 
-from orbitgate.base.arrays import Records
+from orbitgate.base.arrays import Bytes, Records
 from orbitgate.base.clock import Clock
 from orbitgate.base.units import NS_PER_S
 from orbitgate.plugins.engine import messages
 from orbitgate.plugins.engine.counters import open_counters
-from orbitgate.plugins.engine.logic.state import DROP_CAUSES, Delivery
+from orbitgate.plugins.engine.logic.state import DROP_CAUSES, Delivery, DroppedFrame
 from orbitgate.plugins.system.shelf import Log
 from orbitgate.plugins.system.supervisor import Supervisor
 
@@ -33,6 +33,20 @@ class EngineLink:
     def settled_ns(self) -> int:
         """The modelled time up to which the engine has done its work."""
         return int(self._counters.status[0].settled_ns)
+
+    @property
+    def kept_by_switches(self) -> dict[str, int]:
+        """How many frames the switches have not given back so far, by their likely cause."""
+        status = self._counters.status[0]
+        return {
+            "no_reservation": int(status.kept_from_hosts),
+            "no_rule": int(status.kept_from_links),
+        }
+
+    def drop_log(self) -> tuple[Records[DroppedFrame], Bytes]:
+        """The drops so far, and the first bytes of each frame."""
+        count = self._counters.status[0].drop_rows
+        return self._counters.drop_log[:count].copy(), self._counters.drop_heads[:count].copy()
 
     @contextlib.contextmanager
     def setting_up(self, setup: messages.EngineSetup) -> Iterator[None]:
@@ -79,7 +93,7 @@ class EngineLink:
 
     def _counts_at_death(self, probes_sent: int) -> messages.FinalCounts:
         status = self._counters.status[0]
-        drops = {cause: int(self._counters.drops[cause][0]) for cause in DROP_CAUSES}
+        drops = dict(zip(DROP_CAUSES, self._counters.drops.tolist(), strict=True))
         from_hosts = int(status.from_hosts + max(0, probes_sent - status.probes_from_hosts))
         swallowed = self._counters.unreturned.copy()
         elsewhere = int(status.to_hosts + sum(drops.values()) + swallowed.sum())

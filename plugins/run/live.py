@@ -152,6 +152,10 @@ class LiveNetwork:
         """The failures so far, and what the NOCC has seen and decided."""
         return [views.event_view(event) for event in self.emulation.events()]
 
+    def drops(self) -> list[dict[str, Any]]:
+        """The frames that have been dropped so far, each with the columns of `drops.csv`."""
+        return [views.drop_view(drop) for drop in self.emulation.drops()]
+
     def tap(self, a: str, b: str) -> str:
         """The name of an interface that from now on gets a copy of each frame on a link."""
         links, key = links_of(self.network, (a, b), f"{a} {b}"), frozenset((a, b))

@@ -19,6 +19,7 @@ from orbitgate.controller.wire.encapsulation import Encapsulation
 from orbitgate.plugins.engine.logic.state import Delivery
 from orbitgate.plugins.engine.messages import Counts, FinalCounts
 from orbitgate.plugins.probes.streams import Stamp
+from orbitgate.plugins.run.drops import Drop
 from orbitgate.topologies.network import Network
 from orbitgate.topologies.outages import Outage
 
@@ -59,6 +60,7 @@ DROP_CAUSES = (
     "host_overload",
     "in_flight_at_stop",
     "run_failed",
+    "hop_limit",
 )
 MOST_LAG_NS = 2_500_000
 """Timing is trusted while the 99th percentile of host lag is within this, and half a cycle."""
@@ -90,6 +92,8 @@ class Measurements:
     best_effort_held_ns: int
     clock_step_ns: int
     interrupted: bool
+    dropped: Sequence[Drop] = ()
+    """The first drops, one by one."""
     partial_causes: Sequence[str] = ()
     """Why the run or its capture ended early."""
     failure: OrbitgateError | None = None

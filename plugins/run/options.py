@@ -30,6 +30,8 @@ class Options:
     extra_hosts: Sequence[str] = ()
     """Nodes that get a host though no demand begins or ends there."""
     switch: Any = SatelliteSwitch
+    trust_hosts: bool = False
+    """Whether the switches forward segments that hosts write."""
 
     def __post_init__(self) -> None:
         if self.slowdown is not None and not 1 <= self.slowdown <= _MOST_SLOWDOWN:

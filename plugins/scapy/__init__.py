@@ -1,5 +1,7 @@
-"""Scapy layers for Orbitgate's packets: segments, their routing header, and probes."""
+"""Scapy for Orbitgate's packets: layers for segments and probes, and paths by name."""
 
 from orbitgate.plugins.scapy.layers import Probe, Segment, SegmentRouting
+from orbitgate.plugins.scapy.layout import current_cycle
+from orbitgate.plugins.scapy.paths import along
 
-__all__ = ["Probe", "Segment", "SegmentRouting"]
+__all__ = ["Probe", "Segment", "SegmentRouting", "along", "current_cycle"]

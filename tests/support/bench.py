@@ -29,10 +29,10 @@ def host_frame(source, destination, payload, version=6):
     return bytes(ethernet / (IP if version == 4 else IPv6)(src=src, dst=dst) / payload)
 
 
-def deployment_of(routes, lookahead_ns, encap="srv6", best_effort=False):
+def deployment_of(routes, lookahead_ns, encap="srv6", best_effort=False, trust=False):
     demands = [admission.demand for admission in routes.admissions]
     encapsulation = encapsulation_for(encap, routes.network, demands)
-    deployment = Deployment(routes.network, encapsulation, lookahead_ns, best_effort)
+    deployment = Deployment(routes.network, encapsulation, lookahead_ns, best_effort, trust)
     services = [service for service in services_of(routes) if service.periods]
     for service in services:
         deployment.put(service)
@@ -60,8 +60,8 @@ class Bench:
 
     @property
     def drops(self):
-        drops = self.engine.drops[0]
-        return {cause: int(drops[cause]) for cause in state.DROP_CAUSES if drops[cause]}
+        counts = zip(state.DROP_CAUSES, self.engine.drops.tolist(), strict=True)
+        return {cause: count for cause, count in counts if count}
 
     @property
     def deliveries(self):

@@ -72,10 +72,11 @@ _DEMANDS_IN_ORDER = {
 }
 DEMANDS = Layout(
     columns=_DEMANDS_IN_ORDER
-    | {"payload_bytes": "", "payload_mbps": "", "rate_hz": "", "both_ways": BOTH_WAYS},
+    | {"payload_bytes": "", "payload_mbps": "", "rate_hz": "", "both_ways": BOTH_WAYS}
+    | {"path": "route", "avoid": ""},
     required=["source", "destination", "size_mbit|payload_bytes|payload_mbps", "deadline_ms"],
     alternatives=["period_ms|rate_hz"],
-    text=["name", "source", "destination", "protocol", "both_ways"],
+    text=["name", "source", "destination", "protocol", "both_ways", "path", "avoid"],
     without_header=lambda lines: (
         list(_DEMANDS_IN_ORDER) if max(len(line.cells) for line in lines) >= 7 else None
     ),

@@ -30,6 +30,15 @@ def read_demands(
     if demand.protocol != "udp" and not demand.port:
         remedy = "Add your program's port."
         faults.add(InputError(place("protocol"), "probes are always UDP", remedy), "protocol")
+    for key in ("path", "avoid"):
+        for node in getattr(spec, key):
+            with faults.at(key):
+                network.find(node, place(key))
+    for node in {node for node in demand.path if demand.path.count(node) > 1}:
+        faults.add(InputError(place("path"), f"it passes {node} twice", "Name each once."), "path")
+    for node in set(demand.avoid) & {demand.source, demand.destination, *demand.path}:
+        cause = f"the demand cannot do without {node}"
+        faults.add(InputError(place("avoid"), cause, "Take it out of this list."), "avoid")
     period_key = "rate_hz" if spec.rate_hz else "period_ms"
     with faults.at(period_key):
         _check_periods(demand.periods, place(period_key))

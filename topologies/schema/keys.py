@@ -53,6 +53,11 @@ def _lower(text: object) -> object:
     return text.strip().lower() if isinstance(text, str) else text
 
 
+def _listed(text: object) -> object:
+    """`a > c > d` and `a,c,d`, as a cell or the prompt has them, are lists."""
+    return re.split("[>,;]", text) if isinstance(text, str) else text
+
+
 def _shape(value: Any) -> str:
     if isinstance(value, str):
         return "<path>"
@@ -67,6 +72,7 @@ Moment = Annotated[datetime, BeforeValidator(_moment)]
 FilePath = Annotated[str, Tag("<path>")]
 Range = Annotated[float, Field(gt=0)]
 Name = Annotated[str, Field(max_length=200), AfterValidator(_printable)]
+Nodes = Annotated[list[Name], BeforeValidator(_listed), Field(max_length=MAX_NODES)]
 Instant = Annotated[Decimal, Field(ge=0, le=10**11)]
 Milliseconds = Annotated[Decimal, Field(ge=Decimal("0.001"), le=10**11)]
 Seconds = Annotated[Decimal, Field(gt=0, le=10**8)]
@@ -195,6 +201,8 @@ class DemandSpec(Spec):
     port: int | None = Field(None, ge=1, le=65535)
     protocol: Annotated[Literal["udp", "tcp"], BeforeValidator(_lower)] = "udp"
     both_ways: bool = False
+    path: Nodes = []
+    avoid: Nodes = []
 
     @classmethod
     def faults_among(cls, keys: Collection[str]) -> Iterator[tuple[str, str, str]]:

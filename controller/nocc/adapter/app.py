@@ -93,7 +93,7 @@ class NoccApp(RyuApp):
         self.setup, self.run, self.engine, self.clock = setup, run, engine, setup.clock
         self.network = network = scenario.network
         self.deployment = Deployment(
-            network, setup.encapsulation, setup.lookahead_ns, setup.best_effort
+            network, setup.encapsulation, setup.lookahead_ns, setup.best_effort, setup.trusts_hosts
         )
         check = partial(check_on_wire, setup.encapsulation)
         self.control = Control(scenario, setup.strategy, self.deployment, check)

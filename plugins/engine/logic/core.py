@@ -9,9 +9,18 @@ from orbitgate.controller.wire.frames import DST_MAC, ETHERNET_BYTES, is_sound, 
 from orbitgate.controller.wire.numbering import HOST_PORT, SERVICE_TAG
 from orbitgate.controller.wire.probe import NO_PERIOD
 from orbitgate.plugins.engine.logic.capture import capture_has_room
+from orbitgate.plugins.engine.logic.drops import drop
 from orbitgate.plugins.engine.logic.ingress import admit
 from orbitgate.plugins.engine.logic.ports import deliver, leave_switch, work
-from orbitgate.plugins.engine.logic.state import BATCH, Engine, free_slot, has_failed, start_journey
+from orbitgate.plugins.engine.logic.state import (
+    BATCH,
+    NONE,
+    Cause,
+    Engine,
+    free_slot,
+    has_failed,
+    start_journey,
+)
 from orbitgate.plugins.engine.logic.tags import FENCE_TAG, PORT_TAG, tagged_node, tagged_port
 from orbitgate.plugins.engine.logic.tickets import enter_switch, has_room, redeem, settle
 
@@ -21,14 +30,13 @@ def from_host(engine: Engine, slot: int, node: int, now_ns: int, now_at: int) ->
     """Take in the frame in `slot`, which a node's host has sent."""
     engine.status[0].from_hosts += 1
     data, length = engine.data[slot], engine.frames[slot].length
+    start_journey(engine, slot, node, now_ns)
     if is_sound(data, length):
         if scheduled_period(data, ETHERNET_BYTES, length) != NO_PERIOD:
             engine.status[0].probes_from_hosts += 1
-        start_journey(engine, slot, node, now_ns)
         enter_switch(engine, slot, HOST_PORT, now_at)
     else:
-        engine.drops[0].malformed += 1
-        free_slot(engine, slot)
+        drop(engine, slot, Cause.MALFORMED)
 
 
 @kernel
@@ -46,11 +54,13 @@ def from_switch(engine: Engine, slot: int, now_ns: int, now_at: int) -> None:
         if not is_known:
             start_journey(engine, slot, node, max(0, now_ns))
         frame.node = node
-        leave_switch(engine, slot, tagged_port(data, DST_MAC))
-    else:
-        if data[DST_MAC] != FENCE_TAG:
-            engine.drops[0].malformed += 1
+        leave_switch(engine, slot, tagged_port(data, DST_MAC), now_at)
+    elif data[DST_MAC] == FENCE_TAG:
         free_slot(engine, slot)
+    else:
+        if not is_known:
+            start_journey(engine, slot, NONE, now_ns)
+        drop(engine, slot, Cause.MALFORMED)
 
 
 @inline
@@ -79,8 +89,7 @@ def advance(engine: Engine, now_ns: int, now_at: int, early_ns: int) -> None:
         slot = flights[0].index
         status.flights = pop(flights, status.flights)
         if has_failed(engine, engine.frames[slot]):  # one that came about during the flight
-            engine.drops[0].link_failed += 1
-            free_slot(engine, slot)
+            drop(engine, slot, Cause.LINK_FAILED)
         else:
             enter_switch(engine, slot, engine.receiving_port[engine.frames[slot].link], now_at)
 

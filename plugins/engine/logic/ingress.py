@@ -5,7 +5,16 @@ from orbitgate.base.jit import inline, subroutine
 from orbitgate.controller.nocc.deployment import GRACE_NS
 from orbitgate.controller.planning.forwarding import ForwardingEntry
 from orbitgate.controller.wire.best_effort import NO_WAY
-from orbitgate.controller.wire.encapsulation import MAX_SEGMENTS, header_bytes, push_header
+from orbitgate.controller.wire.encapsulation import (
+    MAX_SEGMENTS,
+    disown,
+    fault_error,
+    header_bytes,
+    hop_limit_place,
+    own_packet_at,
+    push_header,
+    read_header,
+)
 from orbitgate.controller.wire.frames import (
     DST_MAC,
     ETHERNET_BYTES,
@@ -15,16 +24,36 @@ from orbitgate.controller.wire.frames import (
     read,
     scheduled_period,
 )
-from orbitgate.controller.wire.numbering import ENCAP_PORT, HOST_PORT, NO_SERVICE
+from orbitgate.controller.wire.ip import (
+    MOST_HOPS,
+    NO_HOST,
+    UNREACHABLE,
+    IcmpError,
+    hop_limit_at,
+    host_to_tell,
+    turn_into_error,
+)
+from orbitgate.controller.wire.numbering import ENCAP_PORT, HOST_PORT, NO_SERVICE, OWN_HEADER
 from orbitgate.controller.wire.probe import (
     NO_PERIOD,
 )
 from orbitgate.controller.wire.segments import (
     write_best_effort_sid,
 )
-from orbitgate.plugins.engine.logic.state import Engine, free_slot
+from orbitgate.plugins.engine.logic.drops import count_drop, drop
+from orbitgate.plugins.engine.logic.state import (
+    NONE,
+    Cause,
+    Engine,
+    Frame,
+    Kind,
+    free_slot,
+    start_journey,
+)
 from orbitgate.plugins.engine.logic.tickets import enter_switch
 
+_ERROR_EVERY_NS, _ERRORS_AT_ONCE = 10_000_000, 50
+"""How many ICMP errors a node may send: one in so much time, and so many in a burst."""
 _LAST_IN_ORDER, _COUNT_BITS = 1 << 22, 40
 """A frame's `order` is its service, with best effort last, and below that a running count."""
 
@@ -37,8 +66,10 @@ def admit(engine: Engine, slot: int, now_at: int) -> None:
     until its gates may have closed. Any other packet joins the next period to begin. If there is
     none, or that has no route, it goes as best effort. A probe never does.
     """
-    frame, data, drops = engine.frames[slot], engine.data[slot], engine.drops[0]
+    frame, data = engine.frames[slot], engine.data[slot]
     service = read(data, DST_MAC + 1, 5)
+    if service == OWN_HEADER:
+        return _admit_own_header(engine, slot, now_at)
     period = scheduled_period(data, ETHERNET_BYTES, frame.length)
     is_probe = period != NO_PERIOD
     entries = engine.table.entries
@@ -48,26 +79,20 @@ def admit(engine: Engine, slot: int, now_at: int) -> None:
     is_served = _serves(entries, index, service)
     if not is_probe and not (is_served and entries[index].segment_count):
         return _admit_best_effort(engine, slot, now_at)
+    frame.kind, frame.demand = Kind.RESERVED, NONE if service == NO_SERVICE else service
     if not is_served or (is_probe and entries[index].period != period):
-        if service != NO_SERVICE and not _serves(entries, index - 1, service):
-            drops.host_overload += 1  # it came so late that its entry has been forgotten
-        else:
-            drops.no_reservation += 1
-        return free_slot(engine, slot)
+        is_forgotten = service != NO_SERVICE and not _serves(entries, index - 1, service)
+        return drop(engine, slot, Cause.HOST_OVERLOAD if is_forgotten else Cause.NO_RESERVATION)
     entry = entries[index]
     if entry.segment_count == 0:
-        drops.no_route += 1
-        return free_slot(engine, slot)
+        return drop(engine, slot, Cause.NO_ROUTE)
     if entry.due_ns < engine.status[0].settled_ns - GRACE_NS:
-        drops.host_overload += 1
-        return free_slot(engine, slot)
+        return drop(engine, slot, Cause.HOST_OVERLOAD)
     length = frame.length + header_bytes(engine.encapsulation, entry.segment_count)
     if length > ETHERNET_BYTES + TRUNK_MTU:
-        drops.malformed += 1
-        return free_slot(engine, slot)
+        return drop(engine, slot, Cause.MALFORMED)
     if entry.bits_spent + 8 * length > entry.bits:
-        drops.policed += 1
-        return free_slot(engine, slot)
+        return drop(engine, slot, Cause.POLICED)
 
     entry.bits_spent += 8 * length
     if is_probe:
@@ -96,32 +121,83 @@ def _piece_with_room(engine: Engine, index: int, service: int, length: int) -> i
 @inline
 def _admit_best_effort(engine: Engine, slot: int, now_at: int) -> None:
     frame = engine.frames[slot]
-    count = _follow_tree(engine, frame.node, destination_node(engine.data[slot]), frame.time_ns)
+    destination = destination_node(engine.data[slot])
+    count = 0 if destination == frame.node else _follow_tree(engine, frame, destination)
     if count == 0:
-        engine.drops[0].no_route += 1
+        return refuse(engine, slot, Cause.NO_ROUTE, ETHERNET_BYTES, UNREACHABLE, now_at)
+    return _set_out(engine, slot, engine.path[:count], NO_SERVICE, now_at)
+
+
+@inline
+def _admit_own_header(engine: Engine, slot: int, now_at: int) -> None:
+    """Let a frame go on under the segments that its host wrote, behind all reserved ones."""
+    frame, data, encapsulation = engine.frames[slot], engine.data[slot], engine.encapsulation
+    left = read_header(encapsulation, data, frame.length).left
+    if left == 0:
+        packet_at = own_packet_at(encapsulation, data, frame.length)
+        error = fault_error(encapsulation, data, frame.length)
+        frame.out_port = NONE
+        return refuse(engine, slot, Cause.MALFORMED, packet_at, error, now_at)
+    disown(encapsulation, data, frame.length)
+    engine.status[0].best_effort_passes += left
+    _take_turn(engine, frame, NO_SERVICE)
+    return enter_switch(engine, slot, ENCAP_PORT, now_at)
+
+
+@subroutine
+def refuse(
+    engine: Engine, slot: int, cause: Cause, packet_at: int, error: IcmpError, now_at: int
+) -> None:
+    """Drop a frame and, as a router does, send an error about the packet at some place in it.
+
+    The error goes as best effort, and counts as a frame sent. With a place of 0 there is none.
+    """
+    frame, data = engine.frames[slot], engine.data[slot]
+    count_drop(engine, slot, cause)
+    host = host_to_tell(data, packet_at, frame.length) if packet_at else NO_HOST
+    due_ns = max(engine.errors_due_ns[frame.node], frame.time_ns)
+    may_send = host != NO_HOST and due_ns < frame.time_ns + _ERRORS_AT_ONCE * _ERROR_EVERY_NS
+    count = _follow_tree(engine, frame, host) if may_send else 0
+    if count == 0:
         return free_slot(engine, slot)
-    engine.status[0].best_effort_passes += count
+    engine.errors_due_ns[frame.node] = due_ns + _ERROR_EVERY_NS
+    engine.status[0].from_hosts += 1
+    frame.length = turn_into_error(data, packet_at, frame.length, frame.node, error)
+    start_journey(engine, slot, frame.node, frame.time_ns)
     return _set_out(engine, slot, engine.path[:count], NO_SERVICE, now_at)
 
 
 @subroutine
 def _set_out(engine: Engine, slot: int, segments: Bytes, service: int, now_at: int) -> None:
-    frame, data, status = engine.frames[slot], engine.data[slot], engine.status[0]
-    status.admitted += 1
-    frame.order = min(service, _LAST_IN_ORDER) << _COUNT_BITS | status.admitted
-    sequence = 0
-    if service != NO_SERVICE:
+    """Push a packet's segments.
+
+    Best effort's hop limit goes into the header, as in RFC 3443's uniform model. A reserved
+    packet's is left alone, as in the pipe model, so that it arrives on a route of any length.
+    """
+    frame, data, encapsulation = engine.frames[slot], engine.data[slot], engine.encapsulation
+    _take_turn(engine, frame, service)
+    sequence, hop_limit = 0, MOST_HOPS
+    if service == NO_SERVICE:
+        frame.kind, hop_limit = Kind.BEST_EFFORT, read(data, hop_limit_at(data, ETHERNET_BYTES), 1)
+        engine.status[0].best_effort_passes += len(segments)
+    else:
         sequence = engine.sequences[service % len(engine.sequences)]
         engine.sequences[service % len(engine.sequences)] += 1
-    frame.length = push_header(
-        engine.encapsulation, data, frame.length, segments, service, sequence
-    )
+    frame.length = push_header(encapsulation, data, frame.length, segments, service, sequence)
+    data[hop_limit_place(encapsulation)] = hop_limit
     enter_switch(engine, slot, ENCAP_PORT, now_at)
 
 
 @inline
-def _follow_tree(engine: Engine, node: int, destination: int, time_ns: int) -> int:
+def _take_turn(engine: Engine, frame: Frame, service: int) -> None:
+    engine.status[0].admitted += 1
+    frame.order = min(service, _LAST_IN_ORDER) << _COUNT_BITS | engine.status[0].admitted
+
+
+@inline
+def _follow_tree(engine: Engine, frame: Frame, destination: int) -> int:
     """Write the NOCC's best-effort path as segments. Returns how many, or 0 if there is none."""
+    node, time_ns = frame.node, frame.time_ns
     keys, low, high = engine.trees.keys, 0, len(engine.trees.keys)
     while low < high:
         middle = (low + high) >> 1
@@ -131,7 +207,7 @@ def _follow_tree(engine: Engine, node: int, destination: int, time_ns: int) -> i
             low = middle + 1
         else:
             high = middle
-    if low == 0 or keys[low - 1].destination != destination or node == destination:
+    if low == 0 or keys[low - 1].destination != destination:
         return 0
     for count in range(MAX_SEGMENTS):
         segment, link = engine.path[count], engine.trees.onward[low - 1, node]

@@ -6,15 +6,26 @@ Events are worked in modelled order, so each frame's times are the same in every
 from orbitgate.base.cycles import cycle_from, cycle_start_ns, cycle_until
 from orbitgate.base.heap import push
 from orbitgate.base.jit import inline, subroutine
-from orbitgate.controller.wire.encapsulation import active_segment, may_leave, read_header
-from orbitgate.controller.wire.frames import unwrap
+from orbitgate.controller.wire.encapsulation import (
+    active_segment,
+    fault_error,
+    hop_limit_place,
+    may_leave,
+    own_packet_at,
+    read_header,
+)
+from orbitgate.controller.wire.frames import read, unwrap
+from orbitgate.controller.wire.ip import TIME_EXCEEDED, UNREACHABLE, IcmpError, set_hop_limit
 from orbitgate.controller.wire.numbering import FIRST_LINK_PORT, HOST_PORT
 from orbitgate.controller.wire.segments import ANY_CYCLE
+from orbitgate.plugins.engine.logic.drops import drop
+from orbitgate.plugins.engine.logic.ingress import refuse
 from orbitgate.plugins.engine.logic.state import (
     NONE,
+    Cause,
     Engine,
+    Kind,
     Stage,
-    free_slot,
     send,
     wait,
 )
@@ -25,6 +36,9 @@ from orbitgate.plugins.engine.logic.transmitter import (
     transmit,
 )
 from orbitgate.topologies.links import DOWN, contact_at
+
+LONGEST_HOLD_NS = 10_000_000_000
+"""How long a node holds a frame for a cycle that its host has named. That takes no storage."""
 
 
 @inline
@@ -48,18 +62,28 @@ def _read_segment(engine: Engine, slot: int, is_last: bool) -> bool:
 
 
 @subroutine
-def leave_switch(engine: Engine, slot: int, port: int) -> None:
+def leave_switch(engine: Engine, slot: int, port: int, now_at: int) -> None:
     """Queue a frame at the port that its switch chose."""
-    frame, links = engine.frames[slot], engine.links
-    if not _read_segment(engine, slot, port == HOST_PORT):
-        engine.drops[0].malformed += 1
-        return free_slot(engine, slot)
+    frame, data, links = engine.frames[slot], engine.data[slot], engine.links
     frame.link, frame.arrived_ns = _link_of(engine, frame.node, port), frame.time_ns
-    cycle = cycle_until(frame.time_ns, links.cycle_ns) if frame.cycle == ANY_CYCLE else frame.cycle
+    frame.out_port = port
+    if not _read_segment(engine, slot, port == HOST_PORT):
+        error = fault_error(engine.encapsulation, data, frame.length)
+        return _refuse(engine, slot, Cause.MALFORMED, error, now_at)
+    if port != HOST_PORT and data[hop_limit_place(engine.encapsulation)] <= 1:
+        return _refuse(engine, slot, Cause.HOP_LIMIT, TIME_EXCEEDED, now_at)
+    leave_ns = frame.time_ns
+    if frame.kind != Kind.RESERVED and frame.cycle != ANY_CYCLE:  # it waits, and is best effort
+        leave_ns, frame.cycle = max(frame.time_ns, frame.gate_ns), ANY_CYCLE
+        if leave_ns > frame.time_ns + LONGEST_HOLD_NS:
+            return drop(engine, slot, Cause.STORAGE_FULL)
+    cycle = (
+        cycle_from(max(0, leave_ns), links.cycle_ns) if frame.cycle == ANY_CYCLE else frame.cycle
+    )
     if port != HOST_PORT and (frame.link == NONE or contact_at(links, frame.link, cycle) == DOWN):
-        engine.drops[0].link_down += 1
-        return free_slot(engine, slot)
+        return _refuse(engine, slot, Cause.LINK_DOWN, UNREACHABLE, now_at)
     if frame.cycle == ANY_CYCLE:
+        frame.time_ns = leave_ns
         return _queue(engine, slot)
     # A rounded label lets a frame come up to a slot before its plan. That takes no storage.
     planned_ns = frame.time_ns + engine.encapsulation.slot_ns - 1
@@ -67,6 +91,17 @@ def leave_switch(engine: Engine, slot: int, port: int) -> None:
         return wait(engine, slot, Stage.ENTER_STORAGE, frame.time_ns)
     frame.time_ns = max(frame.time_ns, frame.gate_ns)
     return _queue(engine, slot)
+
+
+@subroutine
+def _refuse(engine: Engine, slot: int, cause: Cause, error: IcmpError, now_at: int) -> None:
+    """Drop a frame. Unless it is reserved, its host is told, about the packet that it wrote."""
+    frame, data, packet_at = engine.frames[slot], engine.data[slot], 0
+    if frame.kind == Kind.BEST_EFFORT:
+        packet_at = read_header(engine.encapsulation, data, frame.length).packet_at
+    elif frame.kind == Kind.OWN_HEADER:
+        packet_at = own_packet_at(engine.encapsulation, data, frame.length)
+    refuse(engine, slot, cause, packet_at, error, now_at)
 
 
 @inline
@@ -107,8 +142,7 @@ def _enter_storage(engine: Engine, slot: int) -> None:
     fits = engine.stored_bits[frame.node] + 8 * frame.length <= links.storage_bits[frame.node]
     # What is stored now says nothing of the time at which a held-up frame really belongs.
     if not fits and frame.time_ns >= engine.status[0].settled_ns:
-        engine.drops[0].storage_full += 1
-        return free_slot(engine, slot)
+        return drop(engine, slot, Cause.STORAGE_FULL)
     engine.stored_bits[frame.node] += 8 * frame.length
     frame.time_ns = frame.gate_ns
     return wait(engine, slot, Stage.LEAVE_STORAGE, cycle_start_ns(frame.cycle, links.cycle_ns))
@@ -119,6 +153,8 @@ def deliver(engine: Engine, slot: int) -> None:
     """Take a frame's header off, log it if it is a probe, and send it to its node's host."""
     frame, data = engine.frames[slot], engine.data[slot]
     packet_at = read_header(engine.encapsulation, data, frame.length).packet_at
+    if frame.kind == Kind.BEST_EFFORT:
+        set_hop_limit(data, packet_at, read(data, hop_limit_place(engine.encapsulation), 1))
     frame.length = unwrap(data, frame.length, packet_at)
     engine.status[0].to_hosts += 1
     if frame.service != NONE:

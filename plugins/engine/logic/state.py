@@ -28,6 +28,8 @@ TICKETS = 1 << 14
 _MOST_SERVICES = 1 << 20
 DELIVERIES_AT_ONCE = 1 << 12
 MOST_TAPS = 16
+MOST_DROP_ROWS, HEAD_BYTES = 100_000, 64
+"""So many drops are logged, each with so many of its frame's first bytes."""
 NONE = -1
 """In place of a link, a service or a tap: there is none."""
 TRUNK = -1
@@ -42,6 +44,15 @@ class Stage(IntEnum):
     LEAVE = 2
     TAKE_SPARE_TIME = 3
     BE_SEEN = 4
+
+
+class Kind(IntEnum):
+    """Who wrote a frame's segments."""
+
+    OWN_HEADER = 0
+    """Its host, or no one yet."""
+    BEST_EFFORT = 1
+    RESERVED = 2
 
 
 class Frame(Record):
@@ -74,6 +85,14 @@ class Frame(Record):
     disturbed: int
     """Whether the machine held it up until its turn on some link had passed."""
     ticket: int
+    kind: int
+    demand: int
+    """The service that its source took it for, or NONE."""
+    in_port: int
+    out_port: int
+    """Of the switch that it is in, or has last left. NONE while that has not chosen."""
+    drop_row: int
+    """Where it was logged as lost in a switch."""
 
 
 class Transmitter(Record):
@@ -115,22 +134,40 @@ class Outgoing(Record):
     outlet: int
 
 
-class Drops(Record):
-    """How many frames the engine has dropped, by cause."""
+class Cause(IntEnum):
+    """Why the engine has dropped a frame."""
 
-    no_reservation: int
-    policed: int
-    no_route: int
-    queue_full: int
-    link_failed: int
-    link_down: int
-    spilled_past_contact: int
-    storage_full: int
-    malformed: int
-    host_overload: int
+    NO_RESERVATION = 0
+    POLICED = 1
+    NO_ROUTE = 2
+    QUEUE_FULL = 3
+    LINK_FAILED = 4
+    LINK_DOWN = 5
+    SPILLED_PAST_CONTACT = 6
+    STORAGE_FULL = 7
+    MALFORMED = 8
+    HOST_OVERLOAD = 9
+    HOP_LIMIT = 10
 
 
-DROP_CAUSES = tuple(Drops.__annotations__)
+DROP_CAUSES = tuple(cause.name.lower() for cause in Cause)
+IN_A_SWITCH, CAME_BACK = -1, -2
+"""In place of a cause: the frame never came out of its switch, or did so after all."""
+
+
+class DroppedFrame(Record):
+    """A row of the log of drops: what the engine knew of the frame."""
+
+    cause: int
+    time_ns: int
+    node: int
+    link: int
+    in_port: int
+    out_port: int
+    service: int
+    kind: int
+    length: int
+    left_ns: int
 
 
 class Status(Record):
@@ -152,6 +189,10 @@ class Status(Record):
     to_hosts: int
     best_effort_passes: int
     """The passes through switches that best effort has been granted, until I/O resets this."""
+    drop_rows: int
+    kept_from_hosts: int
+    kept_from_links: int
+    """The frames that switches have not given back, by where they came from."""
     # The rest belong to `tickets`.
     next_ticket: int
     oldest_ticket: int
@@ -205,7 +246,13 @@ class Engine(NamedTuple):
     deliveries: Records[Delivery]
     capture: Bytes
     """pcapng blocks. Empty when nothing is captured."""
-    drops: Records[Drops]
+    drops: Ints
+    """By `Cause`."""
+    drop_log: Records[DroppedFrame]
+    drop_heads: Bytes
+    ticket_heads: Bytes
+    errors_due_ns: Ints
+    """By node: when it will have made up for the ICMP errors that it has sent."""
     status: Records[Status]
 
 
@@ -253,7 +300,11 @@ def new_engine(
         outgoing=records(4 * BATCH, Outgoing),
         deliveries=records(DELIVERIES_AT_ONCE, Delivery),
         capture=np.zeros(1 << 20 if capture else 0, np.uint8),
-        drops=records(1, Drops),
+        drops=np.zeros(len(Cause), np.int64),
+        drop_log=records(MOST_DROP_ROWS, DroppedFrame),
+        drop_heads=np.zeros((MOST_DROP_ROWS, HEAD_BYTES), np.uint8),
+        ticket_heads=np.zeros((TICKETS, HEAD_BYTES), np.uint8),
+        errors_due_ns=np.full(len(network.nodes), -NEVER),
         status=status,
     )
 
@@ -321,6 +372,8 @@ def start_journey(engine: Engine, slot: int, node: int, time_ns: int) -> None:
     frame = engine.frames[slot]
     frame.time_ns, frame.node, frame.order, frame.service = time_ns, node, 0, NONE
     frame.spilled = frame.disturbed = 0
+    frame.kind = Kind.OWN_HEADER
+    frame.demand = frame.link = frame.left_ns = frame.in_port = frame.out_port = NONE
 
 
 @inline

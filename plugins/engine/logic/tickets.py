@@ -17,9 +17,22 @@ import numpy as np
 from orbitgate.base.arrays import Ints
 from orbitgate.base.jit import inline
 from orbitgate.base.units import NEVER
-from orbitgate.controller.wire.frames import DST_MAC, ETHERTYPE, SRC_MAC, read, write
+from orbitgate.controller.wire.frames import DST_MAC, ETHERTYPE, SRC_MAC, copy, read, write
 from orbitgate.controller.wire.numbering import HOST_PORT, switch_id
-from orbitgate.plugins.engine.logic.state import BATCH, TICKETS, TRUNK, Engine, send, take_slot
+from orbitgate.plugins.engine.logic.drops import log_drop
+from orbitgate.plugins.engine.logic.state import (
+    BATCH,
+    CAME_BACK,
+    HEAD_BYTES,
+    IN_A_SWITCH,
+    NONE,
+    TICKETS,
+    TRUNK,
+    Engine,
+    Frame,
+    send,
+    take_slot,
+)
 from orbitgate.plugins.engine.logic.tags import FENCE_TAG, TICKET_TAG, port_mac
 
 PATIENCE_NS = 500_000
@@ -73,7 +86,9 @@ def enter_switch(engine: Engine, slot: int, port: int, now_at: int) -> None:
         status.next_ticket,
         TicketState.FROM_HOST if port == HOST_PORT else TicketState.TIMED,
     )
+    frame.in_port, frame.out_port = port, NONE
     engine.tickets[frame.ticket % TICKETS] = frame
+    copy(engine.ticket_heads[frame.ticket % TICKETS], 0, engine.data[slot], 0, HEAD_BYTES)
     status.next_ticket += 1
     engine.unreturned[frame.node] += 1
     if port == HOST_PORT:
@@ -99,9 +114,21 @@ def redeem(engine: Engine, slot: int, now_at: int) -> bool:
     engine.frames[slot].length = length
     if ticket.stage == TicketState.FROM_HOST:
         status.from_hosts_out -= 1
+    elif ticket.stage == TicketState.GIVEN_UP:
+        _count_kept(engine, ticket, -1)
+        if ticket.drop_row != NONE:
+            engine.drop_log[ticket.drop_row].cause = CAME_BACK
     engine.unreturned[ticket.node] -= 1
     ticket.stage = TicketState.CLOSED
     return True
+
+
+@inline
+def _count_kept(engine: Engine, ticket: Frame, change: int) -> None:
+    if ticket.in_port == HOST_PORT:
+        engine.status[0].kept_from_hosts += change
+    else:
+        engine.status[0].kept_from_links += change
 
 
 @inline
@@ -126,6 +153,9 @@ def settle(engine: Engine, now_at: int) -> int:
             if ticket.stage == TicketState.FROM_HOST:
                 status.from_hosts_out -= 1
             ticket.stage = TicketState.GIVEN_UP
+            _count_kept(engine, ticket, 1)
+            head = engine.ticket_heads[status.oldest_ticket % TICKETS]
+            ticket.drop_row = log_drop(engine, ticket, head, IN_A_SWITCH)
         status.oldest_ticket += 1
     if status.oldest_ticket < status.next_ticket and now_at >= status.fence_at:
         _send_fence(engine, now_at)

@@ -12,13 +12,14 @@ from orbitgate.controller.wire.encapsulation import advance_header, bytes_taken_
 from orbitgate.controller.wire.frames import DST_MAC, SRC_MAC, copy, read, write
 from orbitgate.controller.wire.numbering import switch_id
 from orbitgate.plugins.engine.logic.capture import record_frame
+from orbitgate.plugins.engine.logic.drops import drop
 from orbitgate.plugins.engine.logic.state import (
     NONE,
+    Cause,
     Engine,
     Frame,
     Stage,
     Transmitter,
-    free_slot,
     has_failed,
     send,
     take_slot,
@@ -65,15 +66,13 @@ def transmit(engine: Engine, slot: int) -> None:
     cycle = cycle_from(start_ns, links.cycle_ns)
     serving = contact_at(links, frame.link, cycle)
     if serving == DOWN:
-        engine.drops[0].spilled_past_contact += 1
-        return free_slot(engine, slot)
+        return drop(engine, slot, Cause.SPILLED_PAST_CONTACT)
     contact = links.contacts[serving]
     carried = min(transmitter.carry, contact.rate_bps) if start_ns == transmitter.free_ns else 0
     whole_ns, carry = divmod(_bits_on_link(engine, frame) * NS_PER_S + carried, contact.rate_bps)
     end_ns = start_ns + (whole_ns + 1 if carry else whole_ns)
     if contact_at(links, frame.link, cycle_until(end_ns, links.cycle_ns)) == DOWN:
-        engine.drops[0].spilled_past_contact += 1
-        return free_slot(engine, slot)
+        return drop(engine, slot, Cause.SPILLED_PAST_CONTACT)
 
     transmitter.free_ns, transmitter.carry = start_ns + whole_ns, carry
     transmitter.busy_ns += whole_ns
@@ -89,10 +88,9 @@ def queue_best_effort(engine: Engine, slot: int) -> None:
     transmitter = engine.transmitters[frame.link, 0]
     spare_ns = max(frame.time_ns, transmitter.free_ns) - transmitter.busy_ns
     if transmitter.spare_ns - spare_ns > QUEUE_NS:
-        engine.drops[0].queue_full += 1
-        return free_slot(engine, slot)
+        return drop(engine, slot, Cause.QUEUE_FULL)
     contact = links.contacts[
-        contact_at(links, frame.link, cycle_until(frame.time_ns, links.cycle_ns))
+        contact_at(links, frame.link, cycle_from(max(0, frame.time_ns), links.cycle_ns))
     ]
     frame.spare_ns = max(spare_ns, transmitter.spare_ns) + _sending_ns(engine, frame, contact)
     transmitter.spare_ns = frame.spare_ns
@@ -109,8 +107,7 @@ def finish_best_effort(engine: Engine, slot: int, time_ns: int) -> None:
     cycle = cycle_until(end_ns, links.cycle_ns)
     serving = contact_at(links, frame.link, cycle)
     if serving == DOWN:
-        engine.drops[0].spilled_past_contact += 1
-        return free_slot(engine, slot)
+        return drop(engine, slot, Cause.SPILLED_PAST_CONTACT)
     contact = links.contacts[serving]
     start_ns = end_ns - _sending_ns(engine, frame, contact)
     return _launch(engine, slot, start_ns, end_ns + delay_in(links, contact, cycle))
@@ -124,10 +121,10 @@ def _sending_ns(engine: Engine, frame: Frame, contact: ContactRow) -> int:
 @subroutine
 def _launch(engine: Engine, slot: int, start_ns: int, arrival_ns: int) -> None:
     frame, data = engine.frames[slot], engine.data[slot]
-    frame.left_ns, frame.time_ns = start_ns, arrival_ns
+    came_ns, frame.left_ns, frame.time_ns = frame.left_ns, start_ns, arrival_ns
     if has_failed(engine, frame):
-        engine.drops[0].link_failed += 1
-        return free_slot(engine, slot)
+        frame.left_ns, frame.time_ns = came_ns, start_ns
+        return drop(engine, slot, Cause.LINK_FAILED)
     frame.length = advance_header(engine.encapsulation, data, frame.length)
     frame.node = engine.links.target[frame.link]
     write(data, SRC_MAC, 6, read(data, DST_MAC, 6))

@@ -2,6 +2,7 @@
 
 import pytest
 from scapy.layers.inet import TCP, UDP
+from scapy.layers.l2 import Ether
 
 from orbitgate.controller import plan
 from tests.support.bench import Bench, host_frame
@@ -31,12 +32,17 @@ def arrival_times_ns(bench, until_ns):
 
 @pytest.mark.parametrize("encap", ENCAPS)
 @pytest.mark.parametrize("version", [4, 6])
-def test_it_takes_the_path_of_least_delay_and_arrives_unchanged(encap, version):
+def test_it_takes_the_path_of_least_delay_and_loses_only_its_hop_limit(encap, version):
     bench = bench_for(scenario([*chain("abc", 3), contact("a", "c", 9)], duration_s=1), encap=encap)
     bench.send(0, [frame := datagram(0, 2, version=version)])
     assert not bench.run(7 * MS).received
     ((host, delivered),) = bench.run(8 * MS).received
-    assert (host, delivered[12:]) == (2, frame[12:])
+    expected = Ether(frame)
+    if version == 4:
+        expected.ttl, expected.payload.chksum = 62, None
+    else:
+        expected.hlim = 62
+    assert (host, delivered[12:]) == (2, bytes(expected)[12:])
 
 
 def test_it_leaves_a_link_before_that_goes_down_and_loses_nothing():

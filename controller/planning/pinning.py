@@ -1,0 +1,41 @@
+"""A demand's `path` and `avoid`: the links that they rule out, and the hop at fault."""
+
+from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
+
+from orbitgate.base.arrays import Bools
+from orbitgate.topologies.demands import Demand
+from orbitgate.topologies.network import Network
+
+
+def ruled_out(demand: Demand, network: Network) -> Bools:
+    """By link: whether a demand must keep off it."""
+    links, place = network.links, f"demand {demand.name!r}"
+    avoided = [network.find(node, place) for node in demand.avoid]
+    is_out: Bools = np.isin(links.source, avoided) | np.isin(links.target, avoided)
+    if demand.path:
+        hops = pairwise(network.find(node, place) for node in demand.path)
+        on_path = [network.link_index[hop] for hop in hops if hop in network.link_index]
+        is_out |= ~np.isin(np.arange(len(is_out)), on_path)
+    return is_out
+
+
+def with_pins(reason: str, demand: Demand, network: Network, reaches: Callable[[int], bool]) -> str:
+    """A refusal's reason, with the first hop of the demand's path that cannot be made in time.
+
+    `reaches` says whether a burst gets to a node within the deadline on an idle network.
+    """
+    for here, there in pairwise(demand.path):
+        source, target = network.index[here], network.index[there]
+        if (source, target) not in network.link_index:
+            return f"its path has a hop from {here} to {there}, but there is no such link"
+        if here != demand.source and not network.links.relays[source]:
+            return f"its path has a hop from {here} to {there}, but {here} relays nothing"
+    for here, there in pairwise(demand.path):
+        if not reaches(network.index[there]):
+            return f"on its path, the hop from {here} to {there} cannot be made in time: {reason}"
+    if demand.path:
+        return f"on its path, {reason}"
+    return f"without {', '.join(demand.avoid)}, {reason}" if demand.avoid else reason

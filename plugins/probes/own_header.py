@@ -1,0 +1,48 @@
+"""Sends a host's UDP datagrams along a path of its choice, under segments of its own."""
+
+import socket
+import struct
+from collections.abc import Sequence
+
+from orbitgate.controller.wire.encapsulation import own_frame
+from orbitgate.controller.wire.frames import ETHERNET_BYTES, PROTOCOL_UDP
+from orbitgate.controller.wire.ip import MOST_HOPS
+from orbitgate.controller.wire.numbering import host_addresses
+from orbitgate.plugins.scapy.layout import run_layout
+from orbitgate.plugins.scapy.paths import segments_along
+
+_UDP_BYTES, _SOURCE_PORT = 8, 9
+
+
+class PathSocket:
+    """Stands in for a UDP socket. Scapy would take so long that it added to the delays."""
+
+    def __init__(self, path: Sequence[str]) -> None:
+        layout = run_layout()
+        self._encapsulation, self._sids = layout.encapsulation, segments_along(layout, path)
+        self.source, self.destination = (
+            host_addresses(sid.node - 1)[0] for sid in (self._sids[0], self._sids[-1])
+        )
+        self.added_bytes = len(self._frame(b"\x60")) - 1 - ETHERNET_BYTES
+        """What the segments add to each packet."""
+        self._headers: dict[int, bytes] = {}
+        self._socket = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
+        self._socket.bind(("eth0", 0))
+
+    def sendto(self, payload: bytearray, address: tuple[str, int], /) -> int:
+        """Send a datagram to a port at the path's end."""
+        size, ends = _UDP_BYTES + len(payload), self.source.packed + self.destination.packed
+        if size not in self._headers:
+            ip = struct.pack("!IHBB", 6 << 28, size, PROTOCOL_UDP, MOST_HOPS) + ends
+            self._headers[size] = self._frame(ip + bytes(size))[:-size]
+        udp = struct.pack("!HHH", _SOURCE_PORT, address[1], size)
+        summed = int.from_bytes(ends + udp + payload + bytes(size % 2)) + size + PROTOCOL_UDP
+        checksum = (0xFFFF - summed % 0xFFFF).to_bytes(2)
+        return self._socket.send(self._headers[size] + udp + checksum + payload)
+
+    def close(self) -> None:
+        """Close the socket."""
+        self._socket.close()
+
+    def _frame(self, packet: bytes) -> bytes:
+        return own_frame(self._encapsulation, self._sids, packet)

@@ -1,0 +1,105 @@
+"""Testing segment routing with one's own packets, on the real stack."""
+
+import json
+import re
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from orbitgate.controller import Step
+from tests.support.command import Run, orbitgate, read_csv, run
+from tests.support.live import assert_every_frame_is_accounted_for, eventually, steady, within
+from tests.support.scenarios import chain, scenario
+
+EXAMPLES = Path(__file__).parents[2] / "examples" / "segments"
+ENCAPS = pytest.mark.parametrize("encap", ["srv6", "mpls"])
+
+
+def tshark(out, wanted, *fields):
+    command = ["tshark", "-X", f"lua_script:{out / 'orbitgate.lua'}", "-r", out / "capture.pcapng"]
+    command += ["-Y", wanted, "-T", "fields", *(f"-eorbitgate.{field}" for field in fields)]
+    printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    return [line.split("\t") for line in printed.splitlines()]
+
+
+def test_the_tutorials_chapter(tmp_path):
+    lines = "a python craft.py\nsh sleep 1.2\ndrops 2\n"
+    options = "--trust-hosts", "--capture", "--cli", "--out", tmp_path
+    printed = orbitgate("run", "net.yaml", *options, cwd=EXAMPLES, input=lines).stdout
+    assert "malformed: Segments Left is 9, but the list has 3 segments" in printed
+    rows = [(row["node"], row["cause"]) for row in read_csv(tmp_path / "drops.csv")]
+    assert rows == [("a", "malformed"), ("c", "hop_limit")]
+    assert_every_frame_is_accounted_for(Run(tmp_path))
+    own = tshark(
+        tmp_path,
+        'udp.dstport == 7777 && !icmpv6 && orbitgate.link == "c>d"',
+        "cycle",
+        "segment.cycle",
+    )
+    assert len(own) == 2 and own[1][0] == own[1][1].split(",")[1]
+    assert "dropped at c: hop_limit" in orbitgate("inspect", tmp_path).stdout
+    followed = orbitgate("inspect", tmp_path, "--packet", "pinned:3:0").stdout
+    assert "(at c, to d)" in followed and followed.endswith("1 packets: 1 as planned.\n")
+
+
+@ENCAPS
+def test_tools_that_users_bring(tmp_path, encap):
+    def script(net):
+        traces = [
+            net.run("a", f"{tool} {version} e").stdout
+            for tool in ("traceroute -q1", "tracepath", "mtr -r -c1 -G1")
+            for version in ("-4", "-6")
+        ]
+        with net.popen("e", "orbitgate receive --port 9 --count 4", stdout=-1, text=True) as far:
+            far.stdout.readline()
+            sent = net.run(
+                "a", "orbitgate send e --port 9 --count 2 --size-mbit 0.02 --path b,c,b,c,d"
+            )
+            received = far.stdout.readlines()
+        net.mininet["c"].dpctl("add-flow", "priority=999,in_port=3,actions=drop")
+        eventually(lambda: net.run("a", "ping -c1 -W0.2 e").returncode)
+        eventually(lambda: net.drops()[-1]["cause"] == "no_rule")
+        return traces, sent.stderr, received, net.drops()[-1]
+
+    name = 'f "1" ]] é'
+    data = scenario(
+        chain("abcde", 10), [steady(name, "a", "e", duration_s=0.1, deadline_ms=60)], 120
+    )
+    options = {"encap": encap, "trust_hosts": True, "capture": True}
+    (traces, sent, received, last), done = within(data, tmp_path, script, **options)
+    for trace in traces:
+        names = re.findall(r"(?m)^ *\d+[:.]?(?:\|--)? +([a-z])\b", trace)
+        assert list(dict.fromkeys(names)) == list("abcde"), trace
+    assert "Sent 4 packets" in sent and len(received) == 4
+    assert min(float(row.split(",")[-1]) for row in received) > 60
+    assert (last["node"], done.results["drops_by_switch"].keys()) == ("c", {"c"})
+    assert len(read_csv(done.out / "drops.csv")) == sum(done.drops.values())
+    assert_every_frame_is_accounted_for(done)
+
+    wanted = (
+        f'orbitgate.demand == {json.dumps(name, ensure_ascii=False)} && orbitgate.link == "b>c"'
+    )
+    frames = tshark(done.out, f"{wanted} && orbitgate.cycle == 7", "period", "segment.neighbour")
+    assert [(period, ways[-8:]) for period, ways in frames] == [("1", "d,e,host")] * 3
+    cut = done.out / "cut.pcapng"
+    subprocess.run(["editcap", "-s", "220", done.out / "capture.pcapng", cut], check=True)
+    inspected = orbitgate("inspect", cut, "--summary", "--check", "--demand", name).stdout
+    assert inspected == "15 packets: 15 as planned.\n"
+
+
+def test_without_trust_the_summary_names_the_option(tmp_path):
+    sending = "--exec", "a orbitgate send c --port 9 --count 1 --path a,b,c"
+    done = run(scenario(chain("abc"), [], 30), tmp_path, *sending)
+    assert done.drops == {"no_reservation": 1} and "--trust-hosts" in done.stdout
+
+
+def test_a_function_is_a_strategy_in_emulate_too(tmp_path):
+    via = "c"
+
+    def script(net):
+        return net.request(source="a", destination="d", payload_bytes=99, deadline_ms=50)["path"]
+
+    data = scenario([*chain("abd"), *chain("acd", 9)], [], 30)
+    path, done = within(data, tmp_path, script, strategy=lambda _: [Step(via), Step("d")])
+    assert (path, done.results["strategy"]) == (["a", "c", "d"], "<lambda>")
