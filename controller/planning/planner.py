@@ -10,12 +10,12 @@ import numpy as np
 from orbitgate.base.arrays import Bools, Ints, Records, joined, records
 from orbitgate.base.cycles import cycle_from
 from orbitgate.base.errors import InputError
-from orbitgate.base.units import spoken_mbit, spoken_ms
+from orbitgate.base.units import spoken_ms
 from orbitgate.controller.planning.admission import Admission, as_asked, refusal
 from orbitgate.controller.planning.pinning import ruled_out, with_pins
 from orbitgate.controller.planning.refusal import Explainer
 from orbitgate.controller.planning.requests import request_for
-from orbitgate.controller.planning.sending import sending_warnings
+from orbitgate.controller.planning.sending import packet_warnings
 from orbitgate.controller.routing.eteg import Eteg
 from orbitgate.controller.routing.evolution import BookedHop, Request
 from orbitgate.controller.routing.holding import book_holds, charge_holds
@@ -95,7 +95,10 @@ class Planner:
         for way in self._ways_to_send(demand):
             admission = self._admission(way, self._reason if way is demand else _unexplained)
             if admission.accepted:
-                return as_asked(replace(admission, warnings=self._warnings_for(admission)))
+                warnings = packet_warnings(
+                    admission, self.encapsulation, self._router.sends_in_no_time
+                )
+                return as_asked(replace(admission, warnings=(*admission.warnings, *warnings)))
             if way is demand:
                 reason = str(admission.reason)
         return refusal(
@@ -114,20 +117,6 @@ class Planner:
 
     def _ways_to_send(self, demand: Demand) -> Iterator[Demand]:
         return self._router.ways_to_send(demand, self._request(demand))
-
-    def _warnings_for(self, admission: Admission) -> tuple[str, ...]:
-        """The strategy's warnings, and where packets cannot do what an accepted demand asks."""
-        demand, bits = admission.demand, int(admission.booked_bits[0])
-        warnings = list(admission.warnings)
-        if self._router.sends_in_no_time:
-            request = self._request(demand)._replace(size_bits=bits)
-            warnings += sending_warnings(self.network.links, admission.schedule, request)
-        if bits > demand.size_bits:
-            warnings.append(
-                f"its size_mbit is too small for its headers, so a burst takes "
-                f"{spoken_mbit(bits)}. To have the headers added, give payload_bytes"
-            )
-        return tuple(warnings)
 
     def _copy(self, demand: Demand, request: Request) -> Admission:
         """The admission of the demand just booked."""

@@ -1,13 +1,18 @@
-"""What sending time alone does to a plan that takes it to be nothing."""
+"""Warns where an accepted demand's packets cannot do what its plan says."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from orbitgate.base.arrays import Ints, Records
 from orbitgate.base.cycles import cycle_until
 from orbitgate.base.jit import kernel
-from orbitgate.base.units import NEVER, spoken_ms
+from orbitgate.base.units import NEVER, spoken_mbit, spoken_ms
+from orbitgate.controller.planning.admission import Admission
+from orbitgate.controller.planning.requests import request_for
 from orbitgate.controller.routing.evolution import BookedHop, Request, due_ns, packet_bits
 from orbitgate.controller.strategies.exclusive.crossings import sending_ns
+from orbitgate.controller.wire.encapsulation import Encapsulation
 from orbitgate.topologies.links import DOWN, Links, contact_at, delay_in
 
 _ADVICE = "The strategy pipelined reserves that time"
@@ -36,7 +41,22 @@ def idle_delays(links: Links, hops: Records[BookedHop], request: Request, delays
         first = end
 
 
-def sending_warnings(links: Links, hops: Records[BookedHop], request: Request) -> list[str]:
+def packet_warnings(
+    admission: Admission, encapsulation: Encapsulation, is_sent_in_no_time: bool
+) -> Iterator[str]:
+    """Where sending time that the strategy leaves out does harm, and where headers take more."""
+    demand, network, bits = admission.demand, admission.network, int(admission.booked_bits[0])
+    if is_sent_in_no_time:
+        request = request_for(demand, network, encapsulation)._replace(size_bits=bits)
+        yield from _sending_warnings(network.links, admission.schedule, request)
+    if bits > demand.size_bits:
+        yield (
+            f"its size_mbit is too small for its headers, so a burst takes {spoken_mbit(bits)}. "
+            "To have the headers added, give payload_bytes"
+        )
+
+
+def _sending_warnings(links: Links, hops: Records[BookedHop], request: Request) -> list[str]:
     """Warnings, if a demand's packets would be late or lost even with the links to themselves."""
     delays_ns = np.zeros(request.periods, np.int64)
     idle_delays(links, hops, request, delays_ns)

@@ -2,13 +2,13 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from orbitgate.base.arrays import Bytes, Records
 from orbitgate.base.cycles import cycle_from
-from orbitgate.base.units import NS_PER_S, spoken_ms
+from orbitgate.base.units import NS_PER_S, ms, spoken_ms
 from orbitgate.controller.wire.encapsulation import Encapsulation, fault_text, named_segment
 from orbitgate.controller.wire.frames import ETHERNET_BYTES, ETHERTYPE, ETHERTYPE_MPLS, read
 from orbitgate.controller.wire.numbering import HOST_PORT, Ports
@@ -163,3 +163,15 @@ class DropExplainer:
             return f"its offset of {spoken_ms(segment.departure.offset_ns)} is beyond a cycle's end"
         text = fault_text(self._encapsulation, head, int(row.length), is_last)
         return text or "its active segment is not in Orbitgate's block"
+
+
+def drop_view(drop: Drop) -> dict[str, Any]:
+    """A dropped frame, as the JSON documents give it."""
+    return {
+        "time_ms": ms(drop.time_ns),
+        "node": drop.node,
+        "cause": drop.cause,
+        "demand": drop.demand,
+        "segment": drop.segment,
+        "detail": drop.detail,
+    }

@@ -21,6 +21,7 @@ from orbitgate.plugins.engine.logic.state import MOST_TAPS
 from orbitgate.plugins.engine.messages import Tap
 from orbitgate.plugins.mininet.net import nodes_named_in
 from orbitgate.plugins.run import views
+from orbitgate.plugins.run.drops import drop_view
 from orbitgate.plugins.run.emulation import Emulation
 from orbitgate.topologies.outages import links_of
 from orbitgate.topologies.schema.document import Document
@@ -154,7 +155,7 @@ class LiveNetwork:
 
     def drops(self) -> list[dict[str, Any]]:
         """The frames that have been dropped so far, each with the columns of `drops.csv`."""
-        return [views.drop_view(drop) for drop in self.emulation.drops()]
+        return [drop_view(drop) for drop in self.emulation.drops()]
 
     def tap(self, a: str, b: str) -> str:
         """The name of an interface that from now on gets a copy of each frame on a link."""

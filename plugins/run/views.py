@@ -6,7 +6,6 @@ from typing import Any
 from orbitgate.base.units import BITS_PER_MBIT, ms
 from orbitgate.controller.planning.admission import Hop
 from orbitgate.controller.planning.services import Event, Service
-from orbitgate.plugins.run.drops import Drop
 from orbitgate.topologies.demands import Demand
 from orbitgate.topologies.outages import Outage
 
@@ -91,16 +90,4 @@ def event_view(event: Event) -> dict[str, Any]:
         "kind": event.kind,
         "names": list(event.names),
         "detail": event.detail,
-    }
-
-
-def drop_view(drop: Drop) -> dict[str, Any]:
-    """A dropped frame, as the JSON documents give it."""
-    return {
-        "time_ms": ms(drop.time_ns),
-        "node": drop.node,
-        "cause": drop.cause,
-        "demand": drop.demand,
-        "segment": drop.segment,
-        "detail": drop.detail,
     }
