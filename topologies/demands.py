@@ -92,7 +92,13 @@ class Demand:
         """Some of the periods, as a demand of their own."""
         burst, piece = divmod(first + self.pieces.first, self.pieces.number)
         start_ns, pieces = self.start_ns + burst * self.period_ns, self.pieces._replace(first=piece)
-        return replace(self, start_ns=start_ns, periods=periods, pieces=pieces)
+        deadline_ns = self.deadline_ns
+        if self.whole:  # the earlier its pieces are in their burst, the more time they have
+            last = min(piece + periods, pieces.number) - 1
+            deadline_ns = self.whole.deadline_ns - last * pieces.spacing_ns
+        return replace(
+            self, start_ns=start_ns, periods=periods, pieces=pieces, deadline_ns=deadline_ns
+        )
 
 
 def listed_demands(spec: DemandSpec, default_name: str, horizon_ns: int) -> list[Demand]:

@@ -15,7 +15,7 @@ from orbitgate.controller.planning.admission import Admission, as_asked, refusal
 from orbitgate.controller.planning.pinning import ruled_out, with_pins
 from orbitgate.controller.planning.refusal import Explainer
 from orbitgate.controller.planning.requests import request_for
-from orbitgate.controller.planning.sending import packet_warnings
+from orbitgate.controller.planning.sending import idle_delays, packet_warnings
 from orbitgate.controller.routing.eteg import Eteg
 from orbitgate.controller.routing.evolution import BookedHop, Request
 from orbitgate.controller.routing.holding import book_holds, charge_holds
@@ -241,8 +241,11 @@ class Planner:
         nodes = self.network.nodes
         idle = Demand("", nodes[0], nodes[-1], 0, 0, 1, 1, 0, jitter_ns=0)
         self._charge_hops(refusal(idle, "", self.network), records(0, BookedHop), 0)
-        if len(nodes) > 1 and not isinstance(self._router, Plugged):
-            self.rehearse(idle)
+        if len(nodes) > 1:
+            no_hops, no_delays = records(0, BookedHop), np.zeros(0, np.int64)
+            idle_delays(self.network.links, no_hops, self._request(idle), no_delays)
+            if not isinstance(self._router, Plugged):
+                self.rehearse(idle)
 
     def _charge(self, admission: Admission, sign: int) -> None:
         """Reserve each period's bits on its hops or, with a sign of -1, give them back."""

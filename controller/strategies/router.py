@@ -20,6 +20,7 @@ from orbitgate.controller.routing.ledger import add_pages, forget_before, reserv
 from orbitgate.controller.routing.outcomes import Outcome
 from orbitgate.controller.routing.workspace import Workspace
 from orbitgate.topologies.demands import Demand
+from orbitgate.topologies.links import FAILED
 
 
 class Router(ABC):
@@ -104,6 +105,8 @@ class Router(ABC):
         if outcome in (Outcome.LINK_FULL, Outcome.LINK_DOWN):
             source, target = network.ends(blocker)
             state = "full" if outcome == Outcome.LINK_FULL else "down"
+            if (link := network.state(blocker, cycle)) and link.capacity_bits == FAILED:
+                return f"the link from {source} to {target} is ruled out for it, or has failed"
             return f"the link from {source} to {target} is {state} {when}"
         return (
             "the burst misses the deadline" if outcome == Outcome.TOO_LATE else "there is no route"

@@ -59,6 +59,8 @@ class Rule:
     ip_dst: IPv4Network | IPv6Network | None = None
     transport: tuple[str, int] | None = None
     """A protocol and its destination port."""
+    reads_port_of: str | None = None
+    """A protocol to match, whose destination port and host the rule reads, to no other effect."""
     label: int | None = None
     traffic_class: int | None = None
     metadata: tuple[int, int] | None = None
@@ -81,8 +83,16 @@ def classify_rules(claim: Claim, service: int) -> Iterator[Rule]:
 
 
 def best_effort_rules(node: int) -> Iterator[Rule]:
-    """The rules that pass a host's other packets to encapsulation as best effort."""
-    return _entries(node, BEST_EFFORT, NO_SERVICE, HOST_NETWORKS)
+    """The rules that pass a host's other packets to encapsulation as best effort.
+
+    Those for UDP and TCP read what a claim would match, so that no entry of the datapath's cache
+    covers a claim and more. Where two entries overlap, Open vSwitch 3.1.0 may update the wrong
+    one, and a claim that is made again would then go on being taken for best effort.
+    """
+    for rule in _entries(node, BEST_EFFORT, NO_SERVICE, HOST_NETWORKS):
+        yield rule
+        for protocol in ("udp", "tcp"):
+            yield replace(rule, priority=BEST_EFFORT + 1, reads_port_of=protocol)
 
 
 def _entries(node: int, priority: int, service: int, targets: Sequence[object]) -> Iterator[Rule]:

@@ -87,7 +87,7 @@ class DropExplainer:
             cycle = cycle_from(max(0, int(row.time_ns)), self._network.cycle_ns)
             segment = named_segment(self._encapsulation, head, int(row.node), cycle)
             yield Drop(
-                time_ns=int(row.time_ns),
+                time_ns=max(0, int(row.time_ns)),
                 node=node,
                 cause=cause,
                 demand=demands.get(int(row.service)),
@@ -134,7 +134,9 @@ class DropExplainer:
             )
         has_labels = read(head, ETHERTYPE, 2) == ETHERTYPE_MPLS
         if has_labels != bool(self._encapsulation.label_bits):
-            return f"this run has --encap {self._encapsulation.name}, and the packet has not"
+            return (
+                f"its header is not of the kind that this run forwards, {self._encapsulation.name}"
+            )
         if not self._trusts_hosts:
             return UNTRUSTED
         return "its top label must have traffic class 0 or 5" if has_labels else "a rule drops it"

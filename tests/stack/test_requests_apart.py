@@ -38,3 +38,21 @@ def test_a_port_for_the_api_names_no_file(tmp_path):
     caller = os.environ | {"SUDO_UID": "54321", "SUDO_GID": "54322"}
     orbitgate("run", source, "--out", "out", "--api", "0", env=caller, cwd=tmp_path)
     assert (tmp_path / "0").stat().st_uid == os.getuid()
+
+
+def test_a_port_that_is_used_again_is_not_left_to_the_datapaths_stale_cache():
+    flood = "import socket\nfor to in 'bcde' * 300: socket.socket(10, 2).sendto(b'x', (to, 33434))"
+    keys = SMALL | {"rate_hz": 20, "duration_s": 0.3}
+
+    def script(net):
+        for node in "bcde":
+            net.request(**keys | {"destination": node})
+        net.sleep(3.8)  # until their rules have gone
+        net.run("a", f'python -c "{flood}"')
+        net.sleep(1.2)
+        for node in "bcde":
+            net.request(**keys | {"destination": node})
+        net.wait_for_probes()
+
+    done = emulate(scenario(chain("abcde"), [], 60), script)
+    assert [one["received"] for one in done.results["demands"]] == [6] * 8

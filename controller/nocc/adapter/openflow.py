@@ -23,6 +23,9 @@ _OURS_MASK = (1 << 64) - (1 << _ROUND_BITS)
 def add(datapath: Any, rule: Rule, round_: int) -> Any:
     """The flow-mod that installs a rule, with the cookie of a round."""
     actions, onward = [], []
+    if rule.reads_port_of and rule.ip_dst:
+        fields = f"{rule.reads_port_of}_dst", f"ipv{rule.ip_dst.version}_dst"
+        actions += [parser.NXActionRegMove(field, "reg0", n_bits=16) for field in fields]
     if rule.set_eth_dst is not None:
         actions.append(parser.OFPActionSetField(eth_dst=rule.set_eth_dst))
     if rule.output is not None:
@@ -93,6 +96,8 @@ def _match(rule: Rule) -> Any:
             fields["eth_type"] = _ETHERTYPES[network.version]
             prefix = str(network.network_address), str(network.netmask)
             fields[f"ipv{network.version}_{end}"] = prefix
+    if rule.reads_port_of is not None:
+        fields["ip_proto"] = _PROTOCOLS[rule.reads_port_of]
     if rule.transport is not None:
         protocol, port = rule.transport
         fields |= {"ip_proto": _PROTOCOLS[protocol], f"{protocol}_dst": port}

@@ -5,6 +5,7 @@
 
 from orbitgate.base.heap import first_key, pop
 from orbitgate.base.jit import inline, kernel
+from orbitgate.base.units import NEVER
 from orbitgate.controller.wire.frames import DST_MAC, ETHERNET_BYTES, is_sound, scheduled_period
 from orbitgate.controller.wire.numbering import HOST_PORT, SERVICE_TAG
 from orbitgate.controller.wire.probe import NO_PERIOD
@@ -17,8 +18,8 @@ from orbitgate.plugins.engine.logic.state import (
     NONE,
     Cause,
     Engine,
+    failure_ns,
     free_slot,
-    has_failed,
     start_journey,
 )
 from orbitgate.plugins.engine.logic.tags import FENCE_TAG, PORT_TAG, tagged_node, tagged_port
@@ -88,7 +89,7 @@ def advance(engine: Engine, now_ns: int, now_at: int, early_ns: int) -> None:
             break
         slot = flights[0].index
         status.flights = pop(flights, status.flights)
-        if has_failed(engine, engine.frames[slot]):  # one that came about during the flight
+        if failure_ns(engine, engine.frames[slot]) < NEVER:  # one made during the flight
             drop(engine, slot, Cause.LINK_FAILED)
         else:
             enter_switch(engine, slot, engine.receiving_port[engine.frames[slot].link], now_at)

@@ -322,14 +322,14 @@ def with_outages(engine: Engine, network: Network, outages: Iterable[Outage]) ->
 
 
 @inline
-def has_failed(engine: Engine, frame: Frame) -> bool:
-    """Whether a failure has met a frame that is on a link, between there and its arrival."""
+def failure_ns(engine: Engine, frame: Frame) -> int:
+    """When the failure began that meets a frame on its link, or NEVER if none does."""
     for index in range(engine.first_outage[frame.link], engine.first_outage[frame.link + 1]):
         outage = engine.outages[index]
         since_ns = frame.arrived_ns if outage.of_source else frame.left_ns
         if outage.from_ns < frame.time_ns and since_ns < outage.until_ns:
-            return True
-    return False
+            return int(outage.from_ns)
+    return NEVER
 
 
 @inline

@@ -7,7 +7,7 @@ that those leave, and give way even in the middle of a frame, as under frame pre
 from orbitgate.base.cycles import cycle_from, cycle_until
 from orbitgate.base.heap import push
 from orbitgate.base.jit import inline, subroutine
-from orbitgate.base.units import NS_PER_S
+from orbitgate.base.units import NEVER, NS_PER_S
 from orbitgate.controller.wire.encapsulation import advance_header, bytes_taken_off
 from orbitgate.controller.wire.frames import DST_MAC, SRC_MAC, copy, read, write
 from orbitgate.controller.wire.numbering import switch_id
@@ -20,7 +20,7 @@ from orbitgate.plugins.engine.logic.state import (
     Frame,
     Stage,
     Transmitter,
-    has_failed,
+    failure_ns,
     send,
     take_slot,
     wait,
@@ -122,8 +122,9 @@ def _sending_ns(engine: Engine, frame: Frame, contact: ContactRow) -> int:
 def _launch(engine: Engine, slot: int, start_ns: int, arrival_ns: int) -> None:
     frame, data = engine.frames[slot], engine.data[slot]
     came_ns, frame.left_ns, frame.time_ns = frame.left_ns, start_ns, arrival_ns
-    if has_failed(engine, frame):
-        frame.left_ns, frame.time_ns = came_ns, start_ns
+    failed_ns = failure_ns(engine, frame)
+    if failed_ns < NEVER:
+        frame.left_ns, frame.time_ns = came_ns, max(start_ns, failed_ns)
         return drop(engine, slot, Cause.LINK_FAILED)
     frame.length = advance_header(engine.encapsulation, data, frame.length)
     frame.node = engine.links.target[frame.link]
