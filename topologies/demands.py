@@ -50,6 +50,8 @@ class Demand:
     """If given, each burst carries this much, and admission sets `size_bits` from its route."""
     partner: str | None = None
     """The name of the demand in the other direction, with which it is accepted or refused."""
+    is_rate: bool = False
+    """Whether it was given as a rate, which a program keeps to only on average."""
     path: tuple[str, ...] = ()
     """If given, the nodes of its route, from the source to the destination."""
     avoid: tuple[str, ...] = ()
@@ -136,6 +138,7 @@ def listed_demands(spec: DemandSpec, default_name: str, horizon_ns: int) -> list
         deadline_ns=deadline_ns,
         port=spec.port,
         protocol=spec.protocol,
+        is_rate=bool(spec.payload_mbps),
         path=_with_ends(spec),
         avoid=tuple(spec.avoid),
         jitter_ns=_jitter_ns(spec),

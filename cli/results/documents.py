@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 
 from orbitgate.base.arrays import Ints, Records, joined, records
 from orbitgate.base.errors import InputError
-from orbitgate.base.units import NS_PER_MS, ms
+from orbitgate.base.units import BITS_PER_MBIT, NS_PER_MS, ms
 from orbitgate.cli.files import FORMAT
 from orbitgate.cli.results.reading import EMULATED
 from orbitgate.controller.planning.services import Event, Service
-from orbitgate.plugins.run.measurements import LOST, MeasuredPacket, Measurements, lags_ns
+from orbitgate.plugins.run.measuring.measurements import LOST, MeasuredPacket, Measurements, lags_ns
 from orbitgate.plugins.run.views import demand_keys, event_view
 
 PACKET_TIMES = ("due", "sent", "received", "planned")
@@ -69,6 +69,7 @@ def results_document(run: Measurements, labels: dict[str, str | None]) -> Result
         planned_keys(one, range(run.periods_run(one)))
         | packet_keys(run.packets.get(one.id, records(0, MeasuredPacket)), _deadline_ns(one))
         | {"stranded_periods": one.whole.stranded_periods}
+        | _program_keys(run, one)
         for one in run.services
     ]
     document = common_keys(labels, run.plan.strategy, run.encapsulation.name, demands, run.events)
@@ -149,6 +150,8 @@ def planned_keys(as_sent: Service, periods: range) -> dict[str, Any]:
         "host_lag_ms": dict.fromkeys(_OF_LAG),
         "planned_hops": int(as_sent.hop_counts[periods.start : periods.stop].sum()),
         "pieces": pieces,
+        "policed": 0,
+        **dict.fromkeys(("fitting_size_mbit", "wait_ms", "host_to_host_ms")),
     }
 
 
@@ -166,6 +169,21 @@ def packet_keys(packets: Records[MeasuredPacket], deadline_ns: int) -> dict[str,
         "delay_ms": _spread(delays_ns),
         "jitter_ms": ms(np.percentile(delays_ns, 99) - delays_ns.min()) if len(arrived) else None,
         "host_lag_ms": _spread(lags_ns(packets), _OF_LAG),
+    }
+
+
+def _program_keys(run: Measurements, service: Service) -> dict[str, Any]:
+    """The keys of a demand that say what its program saw."""
+    if not service.demand.port or service.id not in run.packets:
+        return {}
+    packets = run.packets[service.id]
+    packets = packets[(packets["sent_ns"] != LOST) & (packets["received_ns"] != LOST)]
+    policed, most_bits = run.policing.get(service.id, (0, 0))
+    return {
+        "policed": policed,
+        "fitting_size_mbit": most_bits / BITS_PER_MBIT or None,
+        "wait_ms": _spread(packets["due_ns"] - packets["sent_ns"]),
+        "host_to_host_ms": _spread(packets["received_ns"] - packets["sent_ns"]),
     }
 
 

@@ -16,7 +16,7 @@ from orbitgate.cli.results.reading import CAPTURE, RUN_FILES
 from orbitgate.cli.results.writing import draft_files
 from orbitgate.cli.sudo import give_to_caller
 from orbitgate.plugins.engine.logic.capture import whole_blocks
-from orbitgate.plugins.run.measurements import Measurements
+from orbitgate.plugins.run.measuring.measurements import Measurements
 
 _LEAST_ROOM_BYTES, _ROW_BYTES = 16_384, 64
 _CAPTURE_CUT = "the capture ends early, to leave room for the results"

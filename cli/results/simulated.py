@@ -18,7 +18,12 @@ from orbitgate.controller.simulation.flying import Landed
 from orbitgate.controller.simulation.simulator import Stretch
 from orbitgate.controller.simulation.state import DROPS, Standing
 from orbitgate.controller.simulation.tally import Score, Tallies
-from orbitgate.plugins.run.measurements import DROP_CAUSES, LOST, MeasuredPacket, in_users_terms
+from orbitgate.plugins.run.measuring.measurements import (
+    DROP_CAUSES,
+    LOST,
+    MeasuredPacket,
+    in_users_terms,
+)
 from orbitgate.plugins.run.views import outage_events
 from orbitgate.topologies.scenario import Scenario
 

@@ -23,8 +23,8 @@ from orbitgate.cli.results.schedule import ScheduleTable
 from orbitgate.cli.results.wireshark import dissector
 from orbitgate.controller.planning.admission import Admission
 from orbitgate.controller.wire.encapsulation import Encapsulation
-from orbitgate.plugins.run.drops import Drop
-from orbitgate.plugins.run.measurements import LOST, MeasuredPacket, Measurements
+from orbitgate.plugins.run.measuring.drops import Drop
+from orbitgate.plugins.run.measuring.measurements import LOST, MeasuredPacket, Measurements
 from orbitgate.topologies.network import Network
 
 

@@ -14,7 +14,7 @@ from orbitgate.cli.session.programs import Program, Programs
 from orbitgate.plugins.run.emulation import Emulation
 from orbitgate.plugins.run.interruption import interruptible
 from orbitgate.plugins.run.live import LiveNetwork
-from orbitgate.plugins.run.measurements import Measurements
+from orbitgate.plugins.run.measuring.measurements import Measurements
 from orbitgate.plugins.run.options import Options
 from orbitgate.plugins.system.outcome import PickledOutcome
 from orbitgate.topologies.scenario import Scenario

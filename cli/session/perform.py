@@ -26,7 +26,7 @@ from orbitgate.topologies.reading.scenario import ScenarioSource, load_for_promp
 
 if TYPE_CHECKING:
     from orbitgate.cli.results.documents import Results
-    from orbitgate.plugins.run.measurements import Measurements
+    from orbitgate.plugins.run.measuring.measurements import Measurements
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from orbitgate.base.errors import InputError
 from orbitgate.cli.console import warn
-from orbitgate.plugins.mininet.net import nodes_named_in, split_off_node
+from orbitgate.plugins.mininet.net import naming_hints, nodes_named_in, split_off_node
 from orbitgate.plugins.run.live import LiveNetwork
 from orbitgate.topologies.network import Network
 
@@ -39,6 +39,7 @@ class Programs:
     """The running programs of `--exec`. Their output goes straight to the run's."""
 
     def __init__(self, programs: Sequence[Program], live: LiveNetwork) -> None:
+        self._network = live.network
         self._running = [(program, live.popen(*program)) for program in programs]
 
     def are_done(self) -> bool:
@@ -55,3 +56,5 @@ class Programs:
                     process.wait(2)
             elif process.returncode:
                 warn(f"`{program.command}` on {program.node} exited with {process.returncode}.")
+                for hint in naming_hints(self._network, program.command):
+                    warn(hint)

@@ -5,8 +5,8 @@ from typing import Any
 from orbitgate.base.units import spoken_ms
 from orbitgate.cli.console import print_table, warn
 from orbitgate.cli.results.listing import print_admissions, print_warnings
-from orbitgate.plugins.run.drops import UNTRUSTED
-from orbitgate.plugins.run.measurements import Measurements
+from orbitgate.plugins.run.measuring.drops import UNTRUSTED
+from orbitgate.plugins.run.measuring.measurements import Measurements
 
 _MOST_ROWS = 40
 
@@ -18,6 +18,8 @@ def print_summary(run: Measurements, results: dict[str, Any]) -> None:
         measured = "measured" if run.kept_up else "with lag"
         headings = ["demand", "planned\nms", f"{measured}\nms", "p99\nms", "jitter\nms"]
         print_table([*headings, "sent", "lost", "late"], map(_row, probed))
+    for demand in (one for one in probed if one["wait_ms"]):
+        _print_programs_view(demand)
     _print_fates(results, run.plan.accepted_bits)
     if untrusted := sum(drop.detail == UNTRUSTED for drop in run.dropped):
         print(f"{untrusted} packets were not let in: {UNTRUSTED}.")
@@ -50,6 +52,20 @@ def print_simulated(results: dict[str, Any], accepted_bits: int) -> None:
     print(f"Simulated {results['frames']['sent']:,} packets, {stretch}: {late:,} were late.")
     print(f"{harmed:,} of {len(sent):,} demands had one late or lost.")
     print_warnings(results["demands"])
+
+
+def _print_programs_view(demand: dict[str, Any]) -> None:
+    name, wait, whole = demand["name"], demand["wait_ms"], demand["host_to_host_ms"]
+    if wait["p50"] is not None:
+        print(
+            f"{name}'s packets first waited {wait['p50']:.3f} ms for their period at the median. "
+            f"From host to host they took {whole['p50']:.3f} ms, and {whole['max']:.3f} at most."
+        )
+    if demand["policed"]:
+        print(
+            f"{demand['policed']} packets of {name} were policed. "
+            f"With size_mbit: {demand['fitting_size_mbit']:g} they would all have fitted."
+        )
 
 
 def _harm(demand: dict[str, Any]) -> int:

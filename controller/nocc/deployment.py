@@ -43,8 +43,8 @@ class Update(NamedTuple):
 
     table: ForwardingTable
     trees: Trees
-    claims: list[Claim]
-    """All that programs now have."""
+    claims: dict[Claim, int]
+    """All that programs now have, each with its service."""
     complete_until_ns: int
     """Everything due before this time has now been deployed."""
 
@@ -174,7 +174,7 @@ class Deployment:
                 self._release(rules.classify_rules(claim, self._owners.pop(claim).id))
                 has_news |= owner.demand.port is not None
 
-        claims = [claim for claim, owner in self._owners.items() if owner.demand.port]
+        claims = {claim: owner.id for claim, owner in self._owners.items() if owner.demand.port}
         changed, self._changed = self._changed, {}
         return Changes(
             install=[rule for rule in changed if rule in self._held[rule.node]],

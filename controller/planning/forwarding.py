@@ -22,6 +22,8 @@ class ForwardingEntry(Record):
     due_ns: int
     bits: int
     bits_spent: int
+    is_rate: int
+    """Whether a program's packet that finds it full may wait for a later period."""
     first_segment: int
     segment_count: int
 
@@ -49,6 +51,7 @@ def table_for(service: Service, ports: Ports, periods: range) -> ForwardingTable
     entries["due_ns"] = admission.demand.due_ns(entries["period"])
     entries["piece"] = entries["period"] % admission.demand.pieces.number
     entries["bits"] = admission.booked_bits[periods.start : periods.stop]
+    entries["is_rate"] = admission.demand.is_rate
     routed = hop_counts > 0
     entries["segment_count"] = np.where(routed, hop_counts + 1, 0)
     ends = np.cumsum(entries["segment_count"])

@@ -273,6 +273,8 @@ def burst_bits(encapsulation: Encapsulation, demand: Demand, hops: int) -> int:
         packets = max(1, -(-(demand.size_bits // 8) // (MAX_PAYLOAD_BYTES + overhead)))
         return max(demand.size_bits, 8 * packets * (overhead + HEADER_BYTES))
     payload_bytes = demand.payload_bytes if demand.port else max(HEADER_BYTES, demand.payload_bytes)
+    if demand.port and demand.is_rate:  # a program's packets are not cut to fit a period
+        return 8 * payload_packets(demand, payload_bytes) * (MAX_PAYLOAD_BYTES + overhead)
     overhead += _beyond_udp_bytes(demand)
     return 8 * (payload_bytes + payload_packets(demand, payload_bytes) * overhead)
 

@@ -1,4 +1,4 @@
-"""What a router does to a host's own IP packet: its hop limit, and the ICMP errors about it.
+"""What a router does to a host's own IP packet: hop limits, fragments and ICMP errors.
 
 Errors follow RFC 4443 for IPv6, and RFC 792 and RFC 1812 for IPv4. `at` is where a packet begins.
 """
@@ -6,12 +6,22 @@ Errors follow RFC 4443 for IPv6, and RFC 792 and RFC 1812 for IPv4. `at` is wher
 from typing import NamedTuple
 
 from orbitgate.base.arrays import Bytes
-from orbitgate.base.jit import inline, subroutine
-from orbitgate.controller.wire.frames import ETHERNET_BYTES, address_to_host, copy, read, write
+from orbitgate.base.jit import compiled_as, inline, subroutine
+from orbitgate.controller.wire.frames import (
+    ETHERNET_BYTES,
+    FrameBytes,
+    address_to_host,
+    copy,
+    read,
+    write,
+)
 from orbitgate.controller.wire.numbering import HOST_NETWORKS, switch_id
 
 MOST_HOPS = 255
 NO_HOST = -1
+IPV6_FRAGMENT = 44
+PROTOCOLS = {"tcp": 6, "udp": 17}
+_FINGERPRINT_BYTES, _FINGERPRINT_PRIME = 64, (1 << 55) - 55
 _IPV6_BYTES, _IPV4_BYTES, _ICMP_BYTES = 40, 20, 8
 _ICMPV6, _ICMPV4 = 58, 1
 _LARGEST_IPV6_ERROR, _LARGEST_IPV4_ERROR = 1280, 576
@@ -51,6 +61,46 @@ def set_hop_limit(data: Bytes, at: int, value: int) -> None:
         total = (0xFFFF - read(data, at + 10, 2)) + (0xFFFF - (read(data, where, 1) << 8))
         write(data, at + 10, 2, _checksum(total + (value << 8)))
     data[where] = value
+
+
+def _fingerprint_in_kernels(data: Bytes, at: int, length: int) -> int:
+    value = 0
+    for index in range(at, min(length, at + _FINGERPRINT_BYTES)):
+        value = (value << 8 | data[index]) % _FINGERPRINT_PRIME
+    return value
+
+
+@compiled_as(_fingerprint_in_kernels)
+def fingerprint(data: FrameBytes, at: int, length: int) -> int:
+    """A number for a packet's first bytes. They hold the rest's checksum, or a fragment's id."""
+    return int.from_bytes(data[at : min(length, at + _FINGERPRINT_BYTES)]) % _FINGERPRINT_PRIME
+
+
+class Fragment(NamedTuple):
+    """Which datagram a packet is a fragment of. Only the first fragment has a `port`."""
+
+    datagram: int
+    protocol: int
+    port: int
+
+
+NO_FRAGMENT = -1
+"""In place of a datagram: the packet is whole. In place of a port: it is a later fragment."""
+
+
+@inline
+def fragment_of(data: Bytes, at: int) -> Fragment:
+    """The datagram that a sound packet is a fragment of."""
+    datagram = protocol = port = NO_FRAGMENT
+    if data[at] >> 4 == 4 and read(data, at + 6, 2) & 0x3FFF:
+        datagram, protocol = read(data, at + 4, 2), read(data, at + 9, 1)
+        if read(data, at + 6, 2) & 0x1FFF == 0:
+            port = read(data, at + 4 * (read(data, at, 1) & 0xF) + 2, 2)
+    elif data[at] >> 4 == 6 and data[at + 6] == IPV6_FRAGMENT:
+        datagram, protocol = 1 << 32 | read(data, at + 44, 4), read(data, at + _IPV6_BYTES, 1)
+        if read(data, at + 42, 2) >> 3 == 0:
+            port = read(data, at + 50, 2)
+    return Fragment(datagram, protocol, port)
 
 
 @subroutine

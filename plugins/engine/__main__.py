@@ -26,11 +26,12 @@ from orbitgate.plugins.engine.logic.state import (
     DROP_CAUSES,
     NONE,
     new_engine,
+    with_claims,
     with_outages,
 )
 from orbitgate.plugins.engine.logic.tickets import frames_inside
 from orbitgate.plugins.system.scheduling import cores_kept_awake, polling_core, run_promptly
-from orbitgate.plugins.system.worker import Signal, channel
+from orbitgate.plugins.system.worker import JournalRows, Signal, channel
 
 _REPORT_EVERY_NS = 100_000_000
 _STOPPING_STEP_NS = 2_000_000
@@ -127,7 +128,10 @@ class EngineProcess:
             engine = engine._replace(trees=merge_trees(engine.trees, update.trees, needed_from_ns))
         if not self.stop:
             self.sockets.set_claims(update.claims)
-        self.engine, self.deployed_until_ns = engine, update.complete_until_ns
+        self.engine, self.deployed_until_ns = (
+            with_claims(engine, update.claims),
+            update.complete_until_ns,
+        )
 
     def _obey(self, message: object) -> None:
         if isinstance(message, messages.AttachNocc):
@@ -162,10 +166,14 @@ class EngineProcess:
 
     def _empty_logs(self) -> None:
         if self.status.deliveries:
-            self.to_run.put(self.engine.deliveries[: self.status.deliveries].tobytes())
+            rows = self.engine.deliveries[: self.status.deliveries].tobytes()
+            self.to_run.put(JournalRows(messages.DELIVERIES, rows))
+        if self.status.claimed:
+            rows = self.engine.claimed[: self.status.claimed].tobytes()
+            self.to_run.put(JournalRows(messages.CLAIMED, rows))
         if self.capture and self.status.capture_bytes:
             self.capture.put(self.engine.capture[: self.status.capture_bytes].tobytes())
-        self.status.deliveries = self.status.capture_bytes = 0
+        self.status.deliveries = self.status.claimed = self.status.capture_bytes = 0
 
     def _counts(self, unread: int = 0) -> messages.Counts:
         overflowed, turned_away = self.sockets.overflowed()

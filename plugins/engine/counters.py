@@ -15,6 +15,7 @@ from orbitgate.plugins.engine.logic.state import (
     HEAD_BYTES,
     MOST_DROP_ROWS,
     Cause,
+    ClaimedPacket,
     Delivery,
     DroppedFrame,
     Status,
@@ -32,6 +33,7 @@ class SharedCounters(NamedTuple):
     drop_log: Records[DroppedFrame]
     drop_heads: Bytes
     deliveries: Records[Delivery]
+    claimed: Records[ClaimedPacket]
     unreturned: Ints
 
 
@@ -43,6 +45,7 @@ def open_counters(nodes: int) -> SharedCounters:
         (MOST_DROP_ROWS, DroppedFrame.dtype),
         (MOST_DROP_ROWS, np.dtype((np.uint8, HEAD_BYTES))),
         (DELIVERIES_AT_ONCE, Delivery.dtype),
+        (DELIVERIES_AT_ONCE, ClaimedPacket.dtype),
         (nodes, np.dtype(np.int64)),
     ]
     *starts, size = np.cumsum([0, *(count * kind.itemsize for count, kind in shapes)]).tolist()

@@ -3,7 +3,7 @@
 The run sends an `EngineSetup`, and the engine answers READY. Then the run sends the `Clock`, and
 in the end `Stop`, which the engine answers with its `FinalCounts`. In between, the engine answers
 `ConnectHost`, `Outages`, `Tap` and `AskCounts` with `Counts`. `AttachNocc` may come at any time.
-Unasked, the engine sends the bytes of its `Delivery` rows.
+Unasked, the engine sends the rows of two journals.
 """
 
 from collections.abc import Sequence
@@ -15,6 +15,9 @@ from orbitgate.base.errors import OrbitgateError
 from orbitgate.controller.wire.encapsulation import Encapsulation
 from orbitgate.topologies.network import Network
 from orbitgate.topologies.outages import Outage
+
+DELIVERIES, CLAIMED = range(2)
+"""The engine's journals, of `Delivery` and of `ClaimedPacket`."""
 
 
 class AttachNocc(NamedTuple):

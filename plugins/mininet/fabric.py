@@ -7,6 +7,7 @@ in the destination MAC into a patch port, and back.
 """
 
 import contextlib
+import itertools
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -29,12 +30,13 @@ DATAPATHS = ("kernel", "afxdp", "userspace")
 MAX_PORTS = 65_000
 _TRUNK_PORT = 1
 _POLLING_NICENESS, _POLLING_SLACK_NS = -20, 200_000
+_STATS_INTERVAL = "stats-update-interval"
 _SETTINGS = {
     "pmd-maxsleep": "50",  # µs. Busy polling would take one of a small machine's cores
     "emc-insert-inv-prob": "0",  # tickets make every frame unique, so that cache never hits
     "n-revalidator-threads": "1",
     "n-handler-threads": "1",
-    "stats-update-interval": "3600000",
+    _STATS_INTERVAL: "3600000",
 }
 
 
@@ -56,6 +58,7 @@ class Fabric:
     """A run's own Open vSwitch daemons, with the fabric bridge and its trunk."""
 
     def __init__(self, supervisor: Supervisor) -> None:
+        self._refreshes = itertools.count(1)
         self._supervisor = supervisor
         self.datapath = ""
 
@@ -123,6 +126,15 @@ class Fabric:
     def reconfigure(self) -> None:
         """Apply the settings again: Open vSwitch 3.1 gives them only to controllers connected."""
         self._commit(ovsdb.Transaction())
+
+    def refresh_status(self) -> None:
+        """Have the daemon write `is_connected` and its statistics to the database now.
+
+        It does so whenever their interval changes. Otherwise that is an hour, to spare the run.
+        """
+        interval_ms = int(_SETTINGS[_STATS_INTERVAL]) + next(self._refreshes)
+        run_tool("ovs-vsctl", "set", "open", ".", f"other_config:{_STATS_INTERVAL}={interval_ms}")
+        self.reconfigure()  # by the end of which it has written them
 
     def flush_counters(self) -> None:
         """Bring the rules' counters up to date, by having the datapath's cache read.

@@ -1,20 +1,23 @@
 """Mininet itself, set up for a satellite network."""
 
+import contextlib
 import re
 import shlex
 import subprocess
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from mininet.link import Link
 from mininet.log import output
 from mininet.net import Mininet
+from mininet.node import Host
 
 from orbitgate.base.arrays import Ints
-from orbitgate.base.errors import InputError
+from orbitgate.base.errors import InputError, OrbitgateError, suggest
 from orbitgate.base.units import spoken_ms
 from orbitgate.controller.wire.frames import TRUNK_MTU
 from orbitgate.controller.wire.numbering import HOST_PORT, host_addresses
@@ -35,8 +38,8 @@ from orbitgate.topologies.network import Network
 from orbitgate.topologies.scenario import Scenario
 
 _HOSTS_FILE = Path("/etc/hosts")
+_IPERF_RATE = re.compile(r"([\d.]+ \w+/sec).*(sender|receiver)")
 _DROP_RULE = re.compile(r"n_packets=(\d+),.* priority=(\d+).* actions=drop")
-_IPERF_PORT = 5001
 
 
 def check_limits(scenario: Scenario) -> None:
@@ -53,7 +56,18 @@ def check_limits(scenario: Scenario) -> None:
 
 def names_of(network: Network, node: int) -> list[str]:
     """The names that resolve to a node's host."""
-    return [re.sub(r"[\s#]", "-", network.nodes[node]), host_name(network, node)]
+    names = [re.sub(r"[\s#]", "-", network.nodes[node]), host_name(network, node)]
+    with contextlib.suppress(UnicodeError):  # some programs ask for an accented name in this form
+        names.append(names[0].encode("idna").decode())
+    return list(dict.fromkeys(names))
+
+
+def naming_hints(network: Network, command: str) -> Iterator[str]:
+    """A hint for each node in a command whose name a program would take for an address."""
+    for word in re.findall(r"(?<=[ @/])[\d.]+(?=[\s:;]|$)", command)[-1:]:
+        if word in network.index:
+            name = host_name(network, network.index[word])
+            yield f"a program takes {word} for an address. To reach that node, write {name}."
 
 
 def nodes_named_in(network: Network, command: str) -> list[str]:
@@ -78,8 +92,35 @@ def split_off_node(text: str, names: Iterable[str]) -> tuple[str, str]:
     return word, rest.strip()
 
 
+def _refused(name: str, reason: str) -> Callable[..., Any]:
+    """One of Mininet's methods, which works while the network is built and then gives a reason."""
+
+    def method(net: "SatelliteNet", *args: Any, **kwargs: Any) -> Any:
+        if getattr(net, "set_link", None):
+            raise OrbitgateError(f"{name} cannot be used here: {reason}.")
+        return getattr(Mininet, name)(net, *args, **kwargs)
+
+    method.__doc__ = f"Refused: {reason}."
+    return method
+
+
+_FIXED = "the switches and their links are the scenario's. Change that, or let them fail"
+_ONE_NOCC = "the NOCC is the only controller. To add applications to it, use --nocc by-hand"
+_OWN_LIFE = "the run builds, starts and stops the network itself"
+
+
 class SatelliteNet(Mininet):
     """A Mininet network with a switch for each node, all on one fabric."""
+
+    addSwitch, delSwitch = _refused("addSwitch", _FIXED), _refused("delSwitch", _FIXED)
+    addController = _refused("addController", _ONE_NOCC)
+    delController = _refused("delController", _ONE_NOCC)
+    addNAT = _refused("addNAT", "a run has no way to any real network")
+    build, start, stop = (_refused(name, _OWN_LIFE) for name in ("build", "start", "stop"))
+    run, interact = _refused("run", _OWN_LIFE), _refused("interact", _OWN_LIFE)
+    buildFromTopo = _refused("buildFromTopo", _OWN_LIFE)
+    configHosts = _refused("configHosts", _OWN_LIFE)
+    runCpuLimitTest = _refused("runCpuLimitTest", "hosts have no limit on their processor time")
 
     def __init__(
         self, network: Network, hosts: Sequence[int], fabric: Fabric, switch: Any = SatelliteSwitch
@@ -94,6 +135,8 @@ class SatelliteNet(Mininet):
             link=SatelliteLink,
             controller=[NoccController()],
         )
+        self.set_link: Callable[[str, str, bool], None] | None = None
+        """Makes the link between two nodes work or fail, once the network runs."""
 
     def switch_of(self, node: int) -> SatelliteSwitch:
         """A node's switch."""
@@ -111,8 +154,10 @@ class SatelliteNet(Mininet):
 
     def add_host(self, node: int) -> str:
         """Make a node's host, and return the link engine's interface to it."""
-        host = self.addHost(host_name(self.network, node), addresses=host_addresses(node), ip=None)
-        link = self.addLink(host, self.switch_of(node), 0, HOST_PORT)
+        host = super().addHost(
+            host_name(self.network, node), addresses=host_addresses(node), ip=None
+        )
+        link = super().addLink(host, self.switch_of(node), 0, HOST_PORT)
         host.configDefault()
         self.host_nodes.append(node)
         return str(link.engine_interface)
@@ -146,24 +191,83 @@ class SatelliteNet(Mininet):
         """Return at once: the NOCC has already waited for every switch to connect."""
         return True
 
+    def addHost(self, name: str, cls: Any = None, **params: Any) -> Any:
+        """Add a host. One of the user's is a plain Mininet host."""
+        return super().addHost(name, cls or (None if "addresses" in params else Host), **params)
+
+    def addLink(self, node1: Any, node2: Any, *ports: Any, cls: Any = None, **params: Any) -> Any:
+        """Add a link. One of the user's is a plain veth pair, and may join any two hosts."""
+        if getattr(self, "set_link", None):
+            self._refuse_switches("addLink", node1, node2)
+            cls = cls or Link
+        return super().addLink(node1, node2, *ports, cls=cls, **params)
+
+    def delLink(self, link: Any) -> None:
+        """Remove a link of the user's."""
+        self._refuse_switches("delLink", link.intf1.node, link.intf2.node)
+        super().delLink(link)
+
+    def delNode(self, node: Any, nodes: Any = None) -> None:
+        """Remove a host of the user's."""
+        if isinstance(node, SatelliteHost | SatelliteSwitch | NoccController):
+            raise OrbitgateError(f"{node} cannot be removed: {_FIXED}.")
+        super().delNode(node, nodes)
+
+    def configLinkStatus(self, src: str, dst: str, status: str) -> None:
+        """Make a link fail, or repair it. The NOCC hears of it after the control delay."""
+        if status not in ("up", "down"):
+            raise InputError("status", f"{status!r} is unknown", "Give up or down.")
+        nodes = {switch_name(self.network, at): name for at, name in enumerate(self.network.nodes)}
+        ends = [nodes.get(name, name) for name in (src, dst)]
+        if self.set_link and all(end in self.network.index for end in ends):
+            return self.set_link(ends[0], ends[1], status == "up")
+        for name in (name for name in (src, dst) if name not in self):
+            raise InputError("configLinkStatus", f"there is no {name!r}", suggest(name, self))
+        self._refuse_switches("configLinkStatus", src, dst)
+        return super().configLinkStatus(src, dst, status)  # type: ignore[no-any-return]
+
+    def staticArp(self) -> None:
+        """Do nothing: hosts need no ARP to reach each other."""
+
     def iperf(
-        self, hosts: Sequence[Any] = (), l4Type: str = "TCP", udpBw: str = "10M", seconds: int = 5
-    ) -> str:
-        """Run iperf3 between two hosts. Mininet's own would kill every iperf on the machine."""
+        self,
+        hosts: Sequence[Any] | None = None,
+        l4Type: str = "TCP",
+        udpBw: str = "10M",
+        fmt: str | None = None,
+        seconds: int = 5,
+        port: int = 5001,
+    ) -> list[str]:
+        """Measure with iperf3, as Mininet's own would kill every iperf on the machine.
+
+        Returns the server's rate and the client's, and for UDP before them the rate asked for.
+        """
         client, server = hosts or (self.hosts[0], self.hosts[-1])
-        port = f"--port={_IPERF_PORT}"
+        if l4Type not in ("TCP", "UDP"):
+            raise InputError("l4Type", f"{l4Type!r} is unknown", "Give TCP or UDP.")
+        output(f"*** Iperf: testing {l4Type} bandwidth between {client} and {server}\n")
         udp = ["--udp", f"--bitrate={udpBw}"] if l4Type == "UDP" else []
-        with server.popen(["iperf3", "--server", "--one-off", "--forceflush", port]) as serving:
+        options = [f"--port={port}", f"--format={fmt or 'm'}"]
+        with server.popen(["iperf3", "--server", "--one-off", "--forceflush", *options]) as serving:
             serving.stdout.readline()
-            command = ["iperf3", "--client", server.IP(), port, f"--time={seconds}", *udp]
+            command = ["iperf3", "--client", server.IP(), *options, f"--time={seconds}", *udp]
             asking = client.popen([*command, "--connect-timeout=20000"], stderr=subprocess.STDOUT)
             try:
                 printed = str(asking.communicate()[0].decode())
             finally:
                 asking.kill()
                 serving.kill()
-        output(printed)
-        return printed
+        rates = {side: rate for rate, side in _IPERF_RATE.findall(printed)}
+        if len(rates) < 2:
+            raise OrbitgateError(f"iperf3 failed: {printed.strip()[-300:]}")
+        results = [*([udpBw] if udp else []), rates["receiver"], rates["sender"]]
+        output(f"*** Results: {results}\n")
+        return results
+
+    def _refuse_switches(self, method: str, *nodes: Any) -> None:
+        if any(isinstance(self[str(node)], SatelliteSwitch) for node in nodes):
+            remedy = "Link your own hosts to a node's host"
+            raise OrbitgateError(f"{method} cannot be used on a switch: {_FIXED}. {remedy}.")
 
     def _name_hosts(self) -> None:
         """Make each node's name resolve to its host, within the run."""

@@ -9,6 +9,7 @@ from typing import Any
 from mininet.link import Intf, Link, OVSIntf
 from mininet.node import Host, OVSSwitch, RemoteController
 
+from orbitgate.base.errors import OrbitgateError
 from orbitgate.controller.wire.frames import HOST_MAC
 from orbitgate.controller.wire.ip import MOST_HOPS
 from orbitgate.controller.wire.numbering import ENCAP_PORT, HOST_NETWORKS, HOST_PORT
@@ -78,6 +79,21 @@ class SatelliteSwitch(_ShellOnDemand, OVSSwitch):
         """Note the controllers. The bridge is made by `batchStartup`."""
         self.controllers = controllers
 
+    def connected(self) -> bool:
+        """Whether the switch is connected to a NOCC just now."""
+        self.fabric.refresh_status()
+        return "true" in run_tool("ovs-vsctl", "get", "controller", self.name, "is_connected")
+
+    def stop(self, *_args: object, **_kwargs: object) -> None:
+        """Refuse: a switch does not end by itself."""
+        raise OrbitgateError(f"a switch cannot be stopped. Let it fail: `switch {self.name} stop`.")
+
+    def attach(self, _intf: object) -> None:
+        """Refuse: a switch has the ports that the scenario gives it."""
+        raise OrbitgateError("a switch has the scenario's ports. Link your own hosts to a host.")
+
+    detach = attach
+
     def dpctl(self, *args: str) -> str:
         """Run an `ovs-ofctl` command on the bridge. As in Mininet, the arguments are shell text."""
         command = " ".join(["ovs-ofctl -O OpenFlow13", args[0], self.name, *args[1:]])
@@ -143,11 +159,12 @@ class SatelliteHost(Host):
         """Give `eth0` its addresses, and turn off whatever would send without being asked."""
         ipv6, ipv4 = addresses
         self.intf().ip, self.intf().prefixLen = str(ipv4), HOST_NETWORKS[1].prefixlen
+        self.intf().mac = HOST_MAC.to_bytes(6).hex(":")
         inside = ("mnexec", "-a", str(self.pid))
         # With ARP off there is no neighbour discovery either: the host sends only when asked to.
         commands = [
             "link set lo up",
-            f"link set eth0 address {HOST_MAC.to_bytes(6).hex(':')} arp off addrgenmode none",
+            f"link set eth0 address {self.MAC()} arp off addrgenmode none",
             f"address add {ipv6}/{HOST_NETWORKS[0].prefixlen} dev eth0 nodad",
             f"address add {ipv4}/{HOST_NETWORKS[1].prefixlen} dev eth0",
             "link set eth0 up",

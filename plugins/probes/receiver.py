@@ -6,18 +6,17 @@ import errno
 import os
 import selectors
 import socket
-import struct
 import time
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from orbitgate.controller.wire.probe import HEADER, MAGIC, filling
-from orbitgate.plugins.probes.streams import Close, Listen, Listener, Received
+from orbitgate.plugins.probes.streams import TIMESPEC, Close, Listen, Listener, Received, Watch
+from orbitgate.plugins.probes.watcher import Watcher
 from orbitgate.plugins.system.linux import SO_RCVBUFFORCE, SO_TIMESTAMPNS, network_of
 from orbitgate.plugins.system.worker import Journal, Signal, channel
 
 _BUFFER_BYTES = 32 << 20
-_TIMESPEC = struct.Struct("qq")
 _READ_EVERY_S = 0.02
 
 
@@ -60,7 +59,7 @@ class Receiver:
                     if magic != MAGIC or rest != filling(demand, seq, len(rest)):
                         self.corrupted += 1
                         continue
-                    seconds, nanoseconds = _TIMESPEC.unpack(stamp)
+                    seconds, nanoseconds = TIMESPEC.unpack(stamp)
                     yield Arrival(demand, period, seq, sent_ns, seconds * 10**9 + nanoseconds)
 
     def close(self, listener: Listener) -> None:
@@ -104,25 +103,33 @@ def _unavailable(receiver: Receiver, listeners: Sequence[Listener]) -> Iterator[
 
 
 def main() -> None:
-    """Serve as a run's receiver: obey `Listen` and `Close`, and answer STOP with `Received`."""
+    """Serve as a run's receiver: obey `Listen`, `Close` and `Watch`. STOP gets `Received`."""
     run, receiver = channel(), Receiver()
     with contextlib.suppress(EOFError, ConnectionError):
         os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))  # it never has to hurry
         journal, offset_ns, step_ns = Journal(run), _date_offset_ns(), 0
+        watcher, passages = Watcher(), Journal(run, 1)
         while True:
             message = run.recv() if run.poll(_READ_EVERY_S) else None
             previous_ns, offset_ns = offset_ns, _date_offset_ns()
             step_ns = max(step_ns, abs(offset_ns - previous_ns))
             for demand, period, seq, _, received_ns in receiver.read(0):
                 journal.rows.extend((demand, period, seq, received_ns - offset_ns))
+            for number, is_leaving, stamp_ns in watcher.read():
+                passages.rows.extend((number, is_leaving, stamp_ns - offset_ns))
             journal.send_if_due()
+            passages.send_if_due()
             if isinstance(message, Listen):
                 run.send(list(_unavailable(receiver, message.listeners)))
             elif isinstance(message, Close):
                 for listener in message.listeners:
                     receiver.close(listener)
+            elif isinstance(message, Watch):
+                watcher.watch(message)
+                run.send(Signal.READY)
             elif message == Signal.STOP:
                 journal.send()
+                passages.send()
                 run.send(Received(receiver.corrupted, step_ns))
 
 

@@ -1,11 +1,15 @@
 """What senders and receivers are told, and what they report. Imports no Scapy."""
 
+import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from orbitgate.base.arrays import Record
 from orbitgate.controller.wire.probe import MAX_PAYLOAD_BYTES
+
+TIMESPEC = struct.Struct("qq")
+"""The kernel's stamp on a packet."""
 
 
 class Cut(NamedTuple):
@@ -77,3 +81,18 @@ class Received(NamedTuple):
     corrupted: int
     clock_step_ns: int
     """The largest jump of the machine's date, in which the kernel stamps packets."""
+
+
+class Watch(NamedTuple):
+    """Asks the receiver to stamp the packets that leave or reach a host and pass a BPF program."""
+
+    host_pid: int
+    program: bytes
+
+
+class Passage(Record):
+    """A row of the receiver's second journal: a packet at a host, and a monotonic time."""
+
+    fingerprint: int
+    is_leaving: int
+    at: int

@@ -13,7 +13,7 @@ from mininet.log import output
 from orbitgate.base.cycles import cycle_from
 from orbitgate.base.errors import InputError, OrbitgateError, suggest
 from orbitgate.base.units import NS_PER_S, exact_ms
-from orbitgate.plugins.mininet.net import nodes_named_in, split_off_node
+from orbitgate.plugins.mininet.net import naming_hints, nodes_named_in, split_off_node
 from orbitgate.plugins.mininet.topo import host_name, switch_name
 from orbitgate.plugins.run.live import LiveNetwork
 
@@ -76,6 +76,8 @@ class Prompt(CLI):
         for other in nodes_named_in(self.live.network, command):
             self.live.host(other)
         host = self.live.host(self._nodes[name])
+        for hint in naming_hints(self.live.network, command):
+            print(f"note: {hint}", file=sys.stderr)
         host.sendCmd(command)
         return self.waitForNode(host)
 
@@ -211,10 +213,7 @@ class Prompt(CLI):
         if state not in states:
             raise _UsageError
         nodes = [self._node(name) for name in names]
-        if state != states[0]:
-            self.live.repair(*nodes)
-        elif set(nodes) not in map(set, self.live.state()["failed"]):
-            self.live.fail(*nodes, for_s=None)
+        self.live.set_working(nodes, state != states[0])
 
 
 def _words(line: str, least: int, most: int) -> list[str]:

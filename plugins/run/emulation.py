@@ -18,15 +18,21 @@ from orbitgate.plugins.engine.messages import ConnectHost, EngineSetup, Outages
 from orbitgate.plugins.mininet.fabric import ENGINE_TRUNK, Fabric
 from orbitgate.plugins.mininet.net import SatelliteNet, check_limits
 from orbitgate.plugins.mininet.nodes import SatelliteHost
-from orbitgate.plugins.run.drops import Drop, DropExplainer
 from orbitgate.plugins.run.engine_link import EngineLink
 from orbitgate.plugins.run.failures import Failures
 from orbitgate.plugins.run.logbook import Logbook
-from orbitgate.plugins.run.measurements import Measurements, balance, packet_tables, switch_drops
+from orbitgate.plugins.run.measuring.claimed import ClaimedPackets
+from orbitgate.plugins.run.measuring.drops import Drop, DropExplainer
+from orbitgate.plugins.run.measuring.measurements import (
+    Measurements,
+    balance,
+    packet_tables,
+    switch_drops,
+)
+from orbitgate.plugins.run.measuring.sizing import default_slowdown, frames_to_hold
 from orbitgate.plugins.run.nocc_link import NoccAwayError, NoccHooks, NoccLink, lookahead_ns
 from orbitgate.plugins.run.options import Options, first_hosts
 from orbitgate.plugins.run.probing import Probing
-from orbitgate.plugins.run.sizing import default_slowdown, frames_to_hold
 from orbitgate.plugins.scapy.layout import publish_layout
 from orbitgate.plugins.system.isolation import is_isolated
 from orbitgate.plugins.system.signals import on_stop_signals
@@ -34,6 +40,8 @@ from orbitgate.plugins.system.supervisor import PATIENCE_S, Supervisor
 from orbitgate.topologies.scenario import Scenario
 
 _HEAD_START_NS = 100_000_000
+_MOST_SWITCHES_REFRESHED = 500
+"""With more, writing their status to the database would hold the start up."""
 _TIDY_EVERY_S = 0.5
 _INTERRUPTIONS: dict[int, str] = {
     signal.SIGINT: "it was interrupted by Ctrl-C (SIGINT)",
@@ -160,7 +168,12 @@ class Emulation:
             counters = self.net.drop_counters(final.swallowed)
             by_switch = switch_drops(counters, final, events, self.network)
         arrivals, received = self.probing.stop_receiving()
-        packets = packet_tables(services, self.clock, sent, arrivals, self.engine.deliveries())
+        deliveries = self.engine.deliveries()
+        claimed = ClaimedPackets(
+            self.clock, self.engine.claimed(), deliveries, self.probing.passages()
+        )
+        packets = packet_tables(services, self.clock, sent, arrivals, deliveries)
+        packets = dict(sorted((packets | claimed.tables(services)).items()))
         failure = self.supervisor.failure
         counts, drops = balance(
             final, by_switch, list(packets.values()), received.corrupted, failure is not None
@@ -187,6 +200,7 @@ class Emulation:
             best_effort_held_ns=final.best_effort_held_ns,
             clock_step_ns=received.clock_step_ns,
             interrupted=self.interrupted_by is not None,
+            policing=claimed.policing(services),
             dropped=self.drops(
                 by_rules=by_switch, otherwise="run_failed" if failure else "host_overload"
             ),
@@ -205,7 +219,7 @@ class Emulation:
         hooks = NoccHooks(
             setup=self._nocc_setup,
             attach_engine=self.engine.attach_nocc,
-            on_connected=self.fabric.reconfigure,
+            on_connected=self._on_connected,
             on_decided=self._take,
             on_event=self._note,
         )
@@ -244,6 +258,12 @@ class Emulation:
             hosts=self.hosts,
             services=list(self.logbook.services.values()) if self.logbook.is_planned else None,
         )
+
+    def _on_connected(self) -> None:
+        if len(self.network.nodes) <= _MOST_SWITCHES_REFRESHED:
+            self.fabric.refresh_status()
+        else:
+            self.fabric.reconfigure()
 
     def _take(self, decided: Decided) -> None:
         is_probing = self._is_probing

@@ -7,12 +7,14 @@ from multiprocessing.connection import Connection
 from multiprocessing.reduction import send_handle
 from typing import cast
 
+import numpy as np
+
 from orbitgate.base.arrays import Bytes, Records
 from orbitgate.base.clock import Clock
 from orbitgate.base.units import NS_PER_S
 from orbitgate.plugins.engine import messages
 from orbitgate.plugins.engine.counters import open_counters
-from orbitgate.plugins.engine.logic.state import DROP_CAUSES, Delivery, DroppedFrame
+from orbitgate.plugins.engine.logic.state import DROP_CAUSES, ClaimedPacket, Delivery, DroppedFrame
 from orbitgate.plugins.system.shelf import Log
 from orbitgate.plugins.system.supervisor import Supervisor
 
@@ -24,9 +26,9 @@ class EngineLink:
 
     def __init__(self, supervisor: Supervisor, nodes: int) -> None:
         self._supervisor, self._counters = supervisor, open_counters(nodes)
-        self._deliveries = Log(Delivery.dtype)
+        self._deliveries, self._claimed = Log(Delivery.dtype), Log(ClaimedPacket.dtype)
         self._process = supervisor.start_worker(
-            "engine", "the link engine", "orbitgate.plugins.engine", self._deliveries
+            "engine", "the link engine", "orbitgate.plugins.engine", self._deliveries, self._claimed
         )
 
     @property
@@ -86,10 +88,17 @@ class EngineLink:
         return final or self._counts_at_death(probes_sent)
 
     def deliveries(self) -> Records[Delivery]:
-        """Every probe that the engine has handed to a host, once it has stopped."""
+        """Every reserved packet that the engine has handed to a host, once it has stopped."""
         counters = self._counters
         self._deliveries.add(counters.deliveries[: counters.status[0].deliveries].tobytes())
         return cast(Records[Delivery], self._deliveries.whole())
+
+    def claimed(self) -> Records[ClaimedPacket]:
+        """Every packet of a program that the engine has taken for a demand, once it has stopped."""
+        rows = self._counters.claimed[: self._counters.status[0].claimed]
+        self._claimed.add(rows.tobytes())
+        claimed = cast(Records[ClaimedPacket], self._claimed.whole())
+        return claimed.take(np.unique(claimed["number"], return_index=True)[1])
 
     def _counts_at_death(self, probes_sent: int) -> messages.FinalCounts:
         status = self._counters.status[0]

@@ -7,7 +7,7 @@ import signal
 import subprocess
 import threading
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import count
 from typing import Any
 
@@ -21,8 +21,8 @@ from orbitgate.plugins.engine.logic.state import MOST_TAPS
 from orbitgate.plugins.engine.messages import Tap
 from orbitgate.plugins.mininet.net import nodes_named_in
 from orbitgate.plugins.run import views
-from orbitgate.plugins.run.drops import drop_view
 from orbitgate.plugins.run.emulation import Emulation
+from orbitgate.plugins.run.measuring.drops import drop_view
 from orbitgate.topologies.outages import links_of
 from orbitgate.topologies.schema.document import Document
 from orbitgate.topologies.schema.keys import DemandSpec
@@ -36,6 +36,7 @@ class LiveNetwork:
         self.emulation, self.network, self.mininet = emulation, emulation.network, emulation.net
         self._taps: dict[frozenset[str], str] = {}
         self._requesting = threading.Lock()
+        self.mininet.set_link = lambda a, b, works: self.set_working([a, b], works)
 
     @property
     def now_ns(self) -> int:
@@ -131,6 +132,13 @@ class LiveNetwork:
     def repair(self, a: str, b: str | None = None) -> None:
         """End the failure of the link between two nodes, or of one node."""
         self.emulation.failures.repair([a] if b is None else [a, b], self.emulation.clock)
+
+    def set_working(self, nodes: Sequence[str], works: bool) -> None:
+        """Repair a link or a node or, unless it has failed already, make it fail."""
+        if works:
+            self.repair(*nodes)
+        elif set(nodes) not in map(set, self.state()["failed"]):
+            self.fail(*nodes, for_s=None)
 
     def state(self) -> dict[str, Any]:
         """The time, the failures and the number of demands in each state."""

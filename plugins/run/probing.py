@@ -1,7 +1,8 @@
 """The run's sender and receiver, kept in step with what the NOCC decides."""
 
 import contextlib
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import cast
 
 import numpy as np
@@ -13,7 +14,19 @@ from orbitgate.controller.nocc.deployment import GRACE_NS
 from orbitgate.controller.planning.services import free_ports
 from orbitgate.controller.planning.traffic import Traffic
 from orbitgate.controller.wire.numbering import host_addresses
-from orbitgate.plugins.probes.streams import Close, Cut, Listen, Listener, Received, Stamp, Stream
+from orbitgate.controller.wire.rules import Claim
+from orbitgate.plugins.engine.io import filters
+from orbitgate.plugins.probes.streams import (
+    Close,
+    Cut,
+    Listen,
+    Listener,
+    Passage,
+    Received,
+    Stamp,
+    Stream,
+    Watch,
+)
 from orbitgate.plugins.system.shelf import Log
 from orbitgate.plugins.system.supervisor import Supervisor
 from orbitgate.plugins.system.worker import Signal
@@ -25,17 +38,24 @@ class Probing:
     def __init__(self, supervisor: Supervisor, host_pid: Callable[[int], int]) -> None:
         self._supervisor, self._host_pid = supervisor, host_pid
         self._sent, self._arrived = Log(Stamp.dtype), Log(Stamp.dtype)
+        self._passages = Log(Passage.dtype)
         start, package = supervisor.start_worker, "orbitgate.plugins.probes"
         self._sender = start("sender", "the sender", f"{package}.sender", self._sent)
-        self._receiver = start("receiver", "the receiver", f"{package}.receiver", self._arrived)
+        self._receiver = start(
+            "receiver", "the receiver", f"{package}.receiver", self._arrived, self._passages
+        )
+        self._claims = defaultdict[int, set[Claim]](set)
+        """By node: the claims of programs that begin or end there."""
         self._open: set[Listener] = set()
         self._offered: set[Listener] = set()
         self._needed: dict[int, tuple[Listener, int]] = {}
         """By service: where its probes arrive, and until when they can."""
         self._is_over = False
 
-    def put(self, traffic: Iterable[Traffic]) -> None:
-        """Send probes for demands that are new, or have changed."""
+    def put(self, traffic: Sequence[Traffic]) -> None:
+        """Send probes for demands that are new or have changed, or watch their programs."""
+        for claim in (one.service.claim for one in traffic if not one.has_probes):
+            self._watch(claim)
         if not (probed := [one for one in traffic if one.has_probes]):
             return
         streams = [self._stream(one) for one in probed]
@@ -95,6 +115,18 @@ class Probing:
         """Stop the receiver, and return what it has received."""
         received = self._supervisor.dismiss(self._receiver, Signal.STOP, Received)
         return cast(Records[Stamp], self._arrived.whole()), received or Received(0, 0)
+
+    def passages(self) -> Records[Passage]:
+        """When programs' packets left and reached their hosts, once the receiver has stopped."""
+        return cast(Records[Passage], self._passages.whole())
+
+    def _watch(self, claim: Claim) -> None:
+        with self._sender.turn:
+            for node in (claim.source, claim.destination):
+                if claim not in self._claims[node] and not self._is_over:
+                    self._claims[node].add(claim)
+                    program = filters.program(filters.CLAIMED, self._claims[node])
+                    self._supervisor.ask(self._receiver, Watch(self._host_pid(node), program))
 
     def _listener(self, node: int, port: int) -> Listener:
         return Listener(port, self._host_pid(node))

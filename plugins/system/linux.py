@@ -3,6 +3,8 @@
 import ctypes
 import os
 import signal
+import socket
+import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from multiprocessing.connection import wait
@@ -13,6 +15,9 @@ MS_BIND, MS_REC, MS_PRIVATE = 0x1000, 0x4000, 0x40000
 SO_SNDBUFFORCE, SO_RCVBUFFORCE, SO_TIMESTAMPNS = 32, 33, 35
 _PR_SET_PDEATHSIG = 1
 _SYS_PIDFD_OPEN = 434  # on x86-64 and Arm alike. Conda's Python has no `os.pidfd_open`.
+
+
+_SO_ATTACH_FILTER, _BPF_INSTRUCTION_BYTES = 26, 8
 
 
 def _call(name: str, *arguments: object) -> int:
@@ -70,3 +75,10 @@ def network_of(pid: int | None) -> Iterator[None]:
     with namespace_restored("net"), Path(f"/proc/{pid}/ns/net").open("rb") as other:
         _call("setns", other.fileno(), CLONE_NEWNET)
         yield
+
+
+def attach_filter(listener: socket.socket, program: bytes) -> None:
+    """Give a socket a classic BPF program, in place of any that it had."""
+    code = ctypes.create_string_buffer(program)
+    described = struct.pack("HP", len(program) // _BPF_INSTRUCTION_BYTES, ctypes.addressof(code))
+    listener.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, described)

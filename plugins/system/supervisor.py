@@ -19,6 +19,7 @@ from orbitgate.base.errors import OrbitgateError, exhaustion, explained
 from orbitgate.plugins.system.isolation import RUN_DIR
 from orbitgate.plugins.system.linux import SO_SNDBUFFORCE
 from orbitgate.plugins.system.shelf import Log
+from orbitgate.plugins.system.worker import JournalRows
 
 PATIENCE_S, _LAST_PATIENCE_S = 120, 20
 _Answer = TypeVar("_Answer")
@@ -32,8 +33,8 @@ class Process:
     popen: subprocess.Popen[bytes]
     log: Path
     channel: Connection | None
-    journal: Log | None
-    """Takes the rows that it sends unasked, as bytes. So they outlive it."""
+    journals: Sequence[Log]
+    """These take the rows that it sends unasked, which so outlive it."""
     is_silent: bool = False
     """Whether it has said all that it ever will."""
     inbox: deque[object] = field(default_factory=deque)
@@ -66,7 +67,7 @@ class Supervisor:
         title: str,
         command: Sequence[str],
         channel: Connection | None = None,
-        journal: Log | None = None,
+        journals: Sequence[Log] = (),
         **options: Any,
     ) -> Process:
         """Start a process, in a session of its own so that Ctrl-C reaches only the run."""
@@ -80,16 +81,16 @@ class Supervisor:
                 start_new_session=True,
                 **options,
             )
-        process = self.processes[name] = Process(title, popen, log, channel, journal)
+        process = self.processes[name] = Process(title, popen, log, channel, journals)
         self.spawn(lambda: self._watch(process))
         return process
 
-    def start_worker(self, name: str, title: str, module: str, journal: Log) -> Process:
+    def start_worker(self, name: str, title: str, module: str, *journals: Log) -> Process:
         """Start one of our own modules as a process, with a channel to the run."""
         ours, theirs = roomy_pipe()
         with theirs:
             command = python_command(module, str(theirs.fileno()))
-            return self.start(name, title, command, ours, journal, pass_fds=[theirs.fileno()])
+            return self.start(name, title, command, ours, journals, pass_fds=[theirs.fileno()])
 
     def spawn(self, job: Callable[[], object]) -> None:
         """Start a thread. If it fails, so does the run."""
@@ -201,8 +202,8 @@ class Supervisor:
     def _take(self, process: Process, message: object) -> None:
         if isinstance(message, OrbitgateError):
             raise message
-        if isinstance(message, bytes) and process.journal:
-            process.journal.add(message)
+        if isinstance(message, JournalRows):
+            process.journals[message.journal].add(message.data)
         else:
             process.inbox.append(message)
             self.notify()

@@ -5,6 +5,7 @@ import time
 from array import array
 from enum import Enum
 from multiprocessing.connection import Connection
+from typing import NamedTuple
 
 JOURNAL_EVERY_S = 0.25
 
@@ -21,12 +22,19 @@ def channel() -> Connection:
     return Connection(int(sys.argv[1]))
 
 
+class JournalRows(NamedTuple):
+    """Some rows of one of a worker's journals, which it sends unasked."""
+
+    journal: int
+    data: bytes
+
+
 class Journal:
     """Rows of numbers that a worker sends the run as it goes, so that they outlive it."""
 
-    def __init__(self, run: Connection) -> None:
+    def __init__(self, run: Connection, number: int = 0) -> None:
         self.rows = array("q")
-        self._run, self._sent_at = run, 0.0
+        self._run, self._number, self._sent_at = run, number, 0.0
 
     def send_if_due(self) -> None:
         """Send the rows that have gathered, unless the last ones were sent just now."""
@@ -35,6 +43,6 @@ class Journal:
 
     def send(self) -> None:
         """Send the rows that have gathered."""
-        self._run.send(self.rows.tobytes())
+        self._run.send(JournalRows(self._number, self.rows.tobytes()))
         del self.rows[:]
         self._sent_at = time.monotonic()

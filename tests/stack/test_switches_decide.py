@@ -8,7 +8,7 @@ from scapy.layers.l2 import Ether
 
 from orbitgate.controller.wire.rules import GUARD
 from orbitgate.plugins.run.emulation import Emulation
-from orbitgate.plugins.run.measurements import LOST
+from orbitgate.plugins.run.measuring.measurements import LOST
 from orbitgate.plugins.run.options import Options
 from orbitgate.plugins.scapy import Segment, SegmentRouting
 from orbitgate.plugins.system.isolation import isolated

@@ -53,7 +53,7 @@ class Bench:
         engine = engine._replace(
             table=update.table, trees=merge_trees(engine.trees, update.trees, 0)
         )
-        self.engine = state.with_outages(engine, network, outages)
+        self.engine = state.with_outages(state.with_claims(engine, update.claims), network, outages)
         self.now_ns = -20 * _STEP_NS
         self.sent, self.received, self.switch_drops = 0, [], Counter()
         self._log, self._in_switches, self._numbers = [], [], count()
@@ -120,6 +120,7 @@ class Bench:
                     heapq.heappush(self._in_switches, (back_ns, next(self._numbers), frame))
             self._log.append(engine.deliveries[: status.deliveries].copy())
             moved, status.outgoing, status.deliveries = moved + status.outgoing, 0, 0
+            status.claimed = 0
             if not self._in_switches or self._in_switches[0][0] > self.now_ns:
                 return moved
             slot = self._load(heapq.heappop(self._in_switches)[2])

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from orbitgate.controller.nocc.adapter.framework import ofp, parser
+from orbitgate.controller.wire.ip import PROTOCOLS
 from orbitgate.controller.wire.mpls import LABEL_BITS
 from orbitgate.controller.wire.rules import LABEL_TABLE, Rule
 
@@ -15,7 +16,6 @@ LINK_FAILED = ofp.OFPPC_NO_PACKET_IN
 """A patch port cannot go down, so this flag, which changes no forwarding, stands for that."""
 
 _ETHERTYPES, _MPLS = {4: 0x0800, 6: 0x86DD}, 0x8847
-_PROTOCOLS = {"tcp": 6, "udp": 17}
 _OURS, _ROUND_BITS = 0x06A7E << 44, 24
 _OURS_MASK = (1 << 64) - (1 << _ROUND_BITS)
 
@@ -97,8 +97,8 @@ def _match(rule: Rule) -> Any:
             prefix = str(network.network_address), str(network.netmask)
             fields[f"ipv{network.version}_{end}"] = prefix
     if rule.reads_port_of is not None:
-        fields["ip_proto"] = _PROTOCOLS[rule.reads_port_of]
+        fields["ip_proto"] = PROTOCOLS[rule.reads_port_of]
     if rule.transport is not None:
         protocol, port = rule.transport
-        fields |= {"ip_proto": _PROTOCOLS[protocol], f"{protocol}_dst": port}
+        fields |= {"ip_proto": PROTOCOLS[protocol], f"{protocol}_dst": port}
     return parser.OFPMatch(**{key: value for key, value in fields.items() if value is not None})

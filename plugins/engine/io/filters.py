@@ -8,6 +8,7 @@ import struct
 from collections.abc import Iterable
 
 from orbitgate.controller.wire import frames
+from orbitgate.controller.wire.ip import IPV6_FRAGMENT, PROTOCOLS
 from orbitgate.controller.wire.numbering import switch_id
 from orbitgate.controller.wire.probe import FLAGS_AT, HEADER_BYTES, MAGIC, SCHEDULED
 from orbitgate.controller.wire.rules import Claim
@@ -20,7 +21,17 @@ _MOST_CLAIMS = 400
 _WORD, _HALF, _BYTE, _LENGTH = 0x20, 0x28, 0x30, 0x80  # loads
 _SHIFT, _TO_X, _OR_X, _XOR_X = 0x64, 0x07, 0x4C, 0xAC
 _JUMP, _IF_EQUAL, _IF_AT_LEAST, _IF_ANY_BIT, _RETURN = 0x05, 0x15, 0x35, 0x45, 0x06
-_PROTOCOLS = {"tcp": 6, "udp": 17}
+
+_IS_IPV4_FRAGMENT = [
+    (_LENGTH, 0, _IF_AT_LEAST, frames.IPV4_END),
+    (_HALF, frames.ETHERTYPE, _IF_EQUAL, frames.ETHERTYPE_IPV4),
+    (_HALF, frames.IP_VERSION + 6, _IF_ANY_BIT, 0x3FFF),
+]
+_IS_IPV6_FRAGMENT = [
+    (_LENGTH, 0, _IF_AT_LEAST, frames.IPV6_END),
+    (_HALF, frames.ETHERTYPE, _IF_EQUAL, frames.ETHERTYPE_IPV6),
+    (_BYTE, frames.NEXT_HEADER, _IF_EQUAL, IPV6_FRAGMENT),
+]
 
 Instruction = tuple[int, int, int, int]
 """An operation, how many to skip if it is true and if it is false, and its operand."""
@@ -40,14 +51,26 @@ def program(lane: int, claims: Iterable[Claim]) -> bytes:
     ]
     keys: list[Instruction] = []
     for claim in list(claims)[:_MOST_CLAIMS]:
-        key = (switch_id(claim.destination) << 16 | claim.port) ^ _PROTOCOLS[claim.protocol] << 24
+        key = (switch_id(claim.destination) << 16 | claim.port) ^ PROTOCOLS[claim.protocol] << 24
         keys += [(_IF_EQUAL, 0, 1, key), verdict(CLAIMED)]
     ipv4 = [
         *_key(frames.ETHERTYPE_IPV4, frames.IPV4_END, frames.IPV4_PROTOCOL, 1),
         verdict(BEST_EFFORT),
     ]
     ipv6 = _key(frames.ETHERTYPE_IPV6, frames.IPV6_END, frames.NEXT_HEADER, len(ipv4))
-    code = [*_when(is_probe, [verdict(PROBES)]), *ipv6, *ipv4, *keys, verdict(BEST_EFFORT)]
+    fragments = [  # only the first has a port, and all must keep their order
+        step
+        for tests in (_IS_IPV4_FRAGMENT, _IS_IPV6_FRAGMENT)
+        for step in (_when(tests, [verdict(CLAIMED)]) if keys else [])
+    ]
+    code = [
+        *_when(is_probe, [verdict(PROBES)]),
+        *fragments,
+        *ipv6,
+        *ipv4,
+        *keys,
+        verdict(BEST_EFFORT),
+    ]
     return b"".join(INSTRUCTION.pack(*instruction) for instruction in code)
 
 

@@ -16,13 +16,13 @@ from orbitgate.plugins.engine.io.batches import Batches, new_batches, send_batch
 from orbitgate.plugins.engine.io.sockets import (
     BUFFER_BYTES,
     NO_FD,
-    attach_filter,
     open_listener,
     open_sender,
     take_overflow_count,
 )
 from orbitgate.plugins.engine.io.syscalls import EpollEvent
 from orbitgate.plugins.engine.logic.state import MOST_TAPS, Engine
+from orbitgate.plugins.system.linux import attach_filter
 
 MOST_HOSTS_AT_ONCE = 8
 _BEST_EFFORT_BUFFER_BYTES = 2 << 20

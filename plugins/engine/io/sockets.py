@@ -1,14 +1,11 @@
 """Opens packet sockets, and attaches filters to them."""
 
-import ctypes
 import socket
 import struct
 
-from orbitgate.plugins.engine.io import filters
-from orbitgate.plugins.system.linux import SO_RCVBUFFORCE, SO_SNDBUFFORCE
+from orbitgate.plugins.system.linux import SO_RCVBUFFORCE, SO_SNDBUFFORCE, attach_filter
 
 _ETH_P_ALL, _SOL_PACKET, _PACKET_STATISTICS, _PACKET_IGNORE_OUTGOING = 3, 263, 6, 23
-_SO_ATTACH_FILTER = 26
 BUFFER_BYTES = 16 << 20
 NO_FD = -1
 """In place of a descriptor. `ppoll` passes over it."""
@@ -23,13 +20,6 @@ def open_listener(interface: str, buffer_bytes: int, program: bytes = b"") -> so
         attach_filter(listener, program)
     listener.bind((interface, _ETH_P_ALL))
     return listener
-
-
-def attach_filter(listener: socket.socket, program: bytes) -> None:
-    """Give a socket a classic BPF program, in place of any that it had."""
-    code, length = ctypes.create_string_buffer(program), len(program) // filters.INSTRUCTION.size
-    described = struct.pack("HP", length, ctypes.addressof(code))
-    listener.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, described)
 
 
 def open_sender() -> socket.socket:

@@ -11,7 +11,7 @@ from orbitgate.controller.wire.numbering import HOST_PORT, SERVICE_TAG
 from orbitgate.controller.wire.probe import NO_PERIOD
 from orbitgate.plugins.engine.logic.capture import capture_has_room
 from orbitgate.plugins.engine.logic.drops import drop
-from orbitgate.plugins.engine.logic.ingress import admit
+from orbitgate.plugins.engine.logic.ingress import admit, claim_fragment
 from orbitgate.plugins.engine.logic.ports import deliver, leave_switch, work
 from orbitgate.plugins.engine.logic.state import (
     BATCH,
@@ -35,6 +35,8 @@ def from_host(engine: Engine, slot: int, node: int, now_ns: int, now_at: int) ->
     if is_sound(data, length):
         if scheduled_period(data, ETHERNET_BYTES, length) != NO_PERIOD:
             engine.status[0].probes_from_hosts += 1
+        if len(engine.claims):
+            claim_fragment(engine, slot)
         enter_switch(engine, slot, HOST_PORT, now_at)
     else:
         drop(engine, slot, Cause.MALFORMED)
@@ -66,8 +68,8 @@ def from_switch(engine: Engine, slot: int, now_ns: int, now_at: int) -> None:
 
 @inline
 def logs_have_room(engine: Engine) -> bool:
-    """Whether the log of deliveries and the capture can both take another batch."""
-    left = len(engine.deliveries) - engine.status[0].deliveries
+    """Whether the logs and the capture can all take another batch."""
+    left = len(engine.deliveries) - max(engine.status[0].deliveries, engine.status[0].claimed)
     return bool(left > BATCH) and capture_has_room(engine)
 
 

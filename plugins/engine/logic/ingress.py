@@ -26,9 +26,12 @@ from orbitgate.controller.wire.frames import (
 )
 from orbitgate.controller.wire.ip import (
     MOST_HOPS,
+    NO_FRAGMENT,
     NO_HOST,
     UNREACHABLE,
     IcmpError,
+    fingerprint,
+    fragment_of,
     hop_limit_at,
     host_to_tell,
     turn_into_error,
@@ -55,7 +58,9 @@ from orbitgate.plugins.engine.logic.tickets import enter_switch
 _ERROR_EVERY_NS, _ERRORS_AT_ONCE = 10_000_000, 50
 """How many ICMP errors a node may send: one in so much time, and so many in a burst."""
 _LAST_IN_ORDER, _COUNT_BITS = 1 << 22, 40
-"""A frame's `order` is its service, with best effort last, and below that a running count."""
+"""A frame's `order` is its service, with best effort last, and below that its first ticket."""
+_MOST_PERIODS_WAITED = 8
+"""How many periods of a rate a program's packet may find full before it is policed."""
 
 
 @subroutine
@@ -70,12 +75,14 @@ def admit(engine: Engine, slot: int, now_at: int) -> None:
     service = read(data, DST_MAC + 1, 5)
     if service == OWN_HEADER:
         return _admit_own_header(engine, slot, now_at)
+    if service == NO_SERVICE and frame.demand != NONE:  # a fragment, in which a switch sees no port
+        service = frame.demand
     period = scheduled_period(data, ETHERNET_BYTES, frame.length)
     is_probe = period != NO_PERIOD
     entries = engine.table.entries
     index = _entry_from(entries, service, period, frame.time_ns)
     if not is_probe:
-        index = _piece_with_room(engine, index, service, frame.length)
+        index = _entry_with_room(engine, index, service, frame.length)
     is_served = _serves(entries, index, service)
     if not is_probe and not (is_served and entries[index].segment_count):
         return _admit_best_effort(engine, slot, now_at)
@@ -91,37 +98,74 @@ def admit(engine: Engine, slot: int, now_at: int) -> None:
     length = frame.length + header_bytes(engine.encapsulation, entry.segment_count)
     if length > ETHERNET_BYTES + TRUNK_MTU:
         return drop(engine, slot, Cause.MALFORMED)
-    if entry.bits_spent + 8 * length > entry.bits:
+    is_policed = entry.bits_spent + 8 * length > entry.bits
+    if not is_probe:
+        _log_claimed(engine, slot, entry, 8 * length, is_policed)
+    if is_policed:
         return drop(engine, slot, Cause.POLICED)
 
     entry.bits_spent += 8 * length
-    if is_probe:
-        frame.service, frame.period = service, period
-        frame.seq = probe_seq(data, ETHERNET_BYTES)
+    frame.service, frame.period = service, entry.period
+    frame.seq = probe_seq(data, ETHERNET_BYTES) if is_probe else frame.ticket
     frame.time_ns, first = entry.due_ns, entry.first_segment
     segments = engine.table.segments[first : first + entry.segment_count]
     return _set_out(engine, slot, segments, service, now_at)
 
 
 @inline
-def _piece_with_room(engine: Engine, index: int, service: int, length: int) -> int:
-    """The entry for a program's packet: of the next burst, the first piece that is not full."""
-    entries = engine.table.entries
+def _entry_with_room(engine: Engine, index: int, service: int, length: int) -> int:
+    """The entry for a program's packet: of the next burst, the first piece that is not full.
+
+    Under a rate, that may be in one of the next few bursts.
+    """
+    entries, waited = engine.table.entries, 0
     while _serves(entries, index, service) and entries[index].piece:
         index += 1
-    while _serves(entries, index + 1, service) and entries[index + 1].piece:
+    while _serves(entries, index + 1, service):
         entry = entries[index]
         bits = 8 * (length + header_bytes(engine.encapsulation, entry.segment_count))
         if entry.segment_count and entry.bits_spent + bits <= entry.bits:
             break
+        if not entries[index + 1].piece:
+            waited += 1
+            if not (entry.is_rate and entry.segment_count and waited < _MOST_PERIODS_WAITED):
+                break
+        entry.bits_spent = entry.bits  # or a smaller packet would overtake this one
         index += 1
     return index
+
+
+@subroutine
+def claim_fragment(engine: Engine, slot: int) -> None:
+    """Note the demand of a host's packet, if it is a fragment of a datagram that is claimed."""
+    frame, data = engine.frames[slot], engine.data[slot]
+    fragment = fragment_of(data, ETHERNET_BYTES)
+    if fragment.datagram == NO_FRAGMENT:
+        return
+    for claim in engine.claims:
+        has_its_ends = claim.source == frame.node and claim.destination == destination_node(data)
+        if has_its_ends and claim.protocol == fragment.protocol:
+            if claim.port == fragment.port:
+                claim.datagram = fragment.datagram
+            if claim.datagram == fragment.datagram:
+                frame.demand = claim.service
+
+
+@inline
+def _log_claimed(
+    engine: Engine, slot: int, entry: ForwardingEntry, bits: int, is_policed: bool
+) -> None:
+    frame, row = engine.frames[slot], engine.claimed[engine.status[0].claimed]
+    row.service, row.period, row.number = entry.service, entry.period, frame.ticket
+    row.taken_ns, row.bits, row.is_policed = frame.time_ns, bits, is_policed
+    row.fingerprint = fingerprint(engine.data[slot], ETHERNET_BYTES, frame.length)
+    engine.status[0].claimed += 1
 
 
 @inline
 def _admit_best_effort(engine: Engine, slot: int, now_at: int) -> None:
     frame = engine.frames[slot]
-    destination = destination_node(engine.data[slot])
+    frame.demand, destination = NONE, destination_node(engine.data[slot])
     count = 0 if destination == frame.node else _follow_tree(engine, frame, destination)
     if count == 0:
         return refuse(engine, slot, Cause.NO_ROUTE, ETHERNET_BYTES, UNREACHABLE, now_at)
@@ -140,7 +184,7 @@ def _admit_own_header(engine: Engine, slot: int, now_at: int) -> None:
         return refuse(engine, slot, Cause.MALFORMED, packet_at, error, now_at)
     disown(encapsulation, data, frame.length)
     engine.status[0].best_effort_passes += left
-    _take_turn(engine, frame, NO_SERVICE)
+    _take_turn(frame, NO_SERVICE)
     return enter_switch(engine, slot, ENCAP_PORT, now_at)
 
 
@@ -175,7 +219,7 @@ def _set_out(engine: Engine, slot: int, segments: Bytes, service: int, now_at: i
     packet's is left alone, as in the pipe model, so that it arrives on a route of any length.
     """
     frame, data, encapsulation = engine.frames[slot], engine.data[slot], engine.encapsulation
-    _take_turn(engine, frame, service)
+    _take_turn(frame, service)
     sequence, hop_limit = 0, MOST_HOPS
     if service == NO_SERVICE:
         frame.kind, hop_limit = Kind.BEST_EFFORT, read(data, hop_limit_at(data, ETHERNET_BYTES), 1)
@@ -189,9 +233,8 @@ def _set_out(engine: Engine, slot: int, segments: Bytes, service: int, now_at: i
 
 
 @inline
-def _take_turn(engine: Engine, frame: Frame, service: int) -> None:
-    engine.status[0].admitted += 1
-    frame.order = min(service, _LAST_IN_ORDER) << _COUNT_BITS | engine.status[0].admitted
+def _take_turn(frame: Frame, service: int) -> None:
+    frame.order = min(service, _LAST_IN_ORDER) << _COUNT_BITS | frame.ticket
 
 
 @inline

@@ -150,7 +150,7 @@ def _enter_storage(engine: Engine, slot: int) -> None:
 
 @inline
 def deliver(engine: Engine, slot: int) -> None:
-    """Take a frame's header off, log it if it is a probe, and send it to its node's host."""
+    """Take a frame's header off, log it if it is reserved, and send it to its node's host."""
     frame, data = engine.frames[slot], engine.data[slot]
     packet_at = read_header(engine.encapsulation, data, frame.length).packet_at
     if frame.kind == Kind.BEST_EFFORT:

@@ -1,6 +1,6 @@
 """The link engine's memory: frames in numbered slots, its counters, and its causes of drops."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -14,7 +14,9 @@ from orbitgate.controller.planning.forwarding import ForwardingTable, combine
 from orbitgate.controller.wire.best_effort import Trees, no_trees
 from orbitgate.controller.wire.encapsulation import MAX_SEGMENTS, SRV6, Encapsulation
 from orbitgate.controller.wire.frames import ETHERNET_BYTES, TRUNK_MTU
+from orbitgate.controller.wire.ip import PROTOCOLS
 from orbitgate.controller.wire.numbering import FIRST_LINK_PORT, Ports
+from orbitgate.controller.wire.rules import Claim
 from orbitgate.controller.wire.segments import SID_BYTES
 from orbitgate.topologies.links import Links
 from orbitgate.topologies.network import Network
@@ -78,7 +80,7 @@ class Frame(Record):
     stage: int
     """A `Stage` while it waits in a port, and a `TicketState` while it is in a switch."""
     service: int
-    """With `period` and `seq`, which probe it is. NONE if it is no probe."""
+    """With `period` and `seq`, which reserved packet it is. NONE if it is none."""
     period: int
     seq: int
     spilled: int
@@ -118,13 +120,38 @@ class LinkOutage(Record):
 
 
 class Delivery(Record):
-    """A probe that has been handed to its host, and the modelled time of that."""
+    """A reserved packet that has been handed to its host, and the modelled time of that."""
 
     service: int
     period: int
     seq: int
     time_ns: int
     spilled: int
+
+
+class ClaimedPacket(Record):
+    """A program's packet that its source has taken for a demand, or has policed."""
+
+    service: int
+    period: int
+    number: int
+    """Counts the frames that enter switches. Its `Delivery` has this as `seq`."""
+    taken_ns: int
+    fingerprint: int
+    bits: int
+    """With its segments."""
+    is_policed: int
+
+
+class ClaimRow(Record):
+    """A program's claim, and the latest datagram of it that came in fragments."""
+
+    source: int
+    destination: int
+    protocol: int
+    port: int
+    service: int
+    datagram: int
 
 
 class Outgoing(Record):
@@ -182,13 +209,13 @@ class Status(Record):
     capture_bytes: int
     settled_ns: int
     """The ports have been worked up to this modelled time."""
-    admitted: int
     out_of_order: int
     from_hosts: int
     probes_from_hosts: int
     to_hosts: int
     best_effort_passes: int
     """The passes through switches that best effort has been granted, until I/O resets this."""
+    claimed: int
     drop_rows: int
     kept_from_hosts: int
     kept_from_links: int
@@ -244,6 +271,8 @@ class Engine(NamedTuple):
     stored_bits: Ints
     outgoing: Records[Outgoing]
     deliveries: Records[Delivery]
+    claims: Records[ClaimRow]
+    claimed: Records[ClaimedPacket]
     capture: Bytes
     """pcapng blocks. Empty when nothing is captured."""
     drops: Ints
@@ -299,6 +328,8 @@ def new_engine(
         stored_bits=np.zeros(len(network.nodes), np.int64),
         outgoing=records(4 * BATCH, Outgoing),
         deliveries=records(DELIVERIES_AT_ONCE, Delivery),
+        claims=records(0, ClaimRow),
+        claimed=records(DELIVERIES_AT_ONCE, ClaimedPacket),
         capture=np.zeros(1 << 20 if capture else 0, np.uint8),
         drops=np.zeros(len(Cause), np.int64),
         drop_log=records(MOST_DROP_ROWS, DroppedFrame),
@@ -319,6 +350,16 @@ def with_outages(engine: Engine, network: Network, outages: Iterable[Outage]) ->
     table = records_from(rows, LinkOutage)
     first_outage = np.searchsorted(table["link"], np.arange(len(engine.first_outage)))
     return engine._replace(outages=table, first_outage=first_outage)
+
+
+def with_claims(engine: Engine, claims: Mapping[Claim, int]) -> Engine:
+    """The engine with these claims, and their services, in place of those that it had."""
+    under_way = dict(engine.claims[["service", "datagram"]].tolist())
+    rows = (
+        (source, destination, PROTOCOLS[protocol], port, service, under_way.get(service, NONE))
+        for (source, destination, protocol, port), service in claims.items()
+    )
+    return engine._replace(claims=records_from(rows, ClaimRow))
 
 
 @inline

@@ -11,8 +11,9 @@ from scapy.layers.inet import TCP, UDP
 from orbitgate.controller import plan
 from orbitgate.controller.wire.numbering import HOST_PORT
 from orbitgate.controller.wire.rules import BEST_EFFORT, Claim, Rule
-from orbitgate.plugins.engine.io import filters, sockets
+from orbitgate.plugins.engine.io import filters
 from orbitgate.plugins.scapy import Probe
+from orbitgate.plugins.system.linux import attach_filter
 from tests.support.bench import Bench, host_frame
 from tests.support.scenarios import MS, chain, demand, load, scenario
 
@@ -124,7 +125,7 @@ def test_each_frame_of_a_host_goes_to_exactly_one_of_its_sockets():
     for lane in filters.LANES:
         sending, receiving = socket.socketpair(type=socket.SOCK_DGRAM)
         with sending, receiving:
-            sockets.attach_filter(receiving, filters.program(lane, claims))
+            attach_filter(receiving, filters.program(lane, claims))
             for frame, expected in lanes.items():
                 sending.send(frame)
                 try:

@@ -16,7 +16,7 @@ from scapy.layers.l2 import Ether
 from orbitgate import plan
 from orbitgate.controller.wire.encapsulation import own_frame
 from orbitgate.controller.wire.segments import Sid
-from orbitgate.plugins.run.drops import DropExplainer
+from orbitgate.plugins.run.measuring.drops import DropExplainer
 from tests.support.bench import Bench, host_frame
 from tests.support.scenarios import MS, chain, demand, scenario
 

@@ -6,7 +6,7 @@ from orbitgate.base.arrays import records
 from orbitgate.controller import plan
 from orbitgate.controller.wire.encapsulation import SRV6
 from orbitgate.plugins.engine.messages import Counts
-from orbitgate.plugins.run.measurements import MeasuredPacket, Measurements
+from orbitgate.plugins.run.measuring.measurements import MeasuredPacket, Measurements
 from tests.support.scenarios import FIGURE_3, MS, load
 
 

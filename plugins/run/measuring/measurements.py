@@ -2,9 +2,10 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from orbitgate.controller.wire.encapsulation import Encapsulation
 from orbitgate.plugins.engine.logic.state import Delivery
 from orbitgate.plugins.engine.messages import Counts, FinalCounts
 from orbitgate.plugins.probes.streams import Stamp
-from orbitgate.plugins.run.drops import Drop
+from orbitgate.plugins.run.measuring.drops import Drop
 from orbitgate.topologies.network import Network
 from orbitgate.topologies.outages import Outage
 
@@ -28,7 +29,7 @@ LOST = -(1 << 62)
 
 
 class MeasuredPacket(Record):
-    """One probe's times. `sent_ns` and `received_ns` are measured on the hosts.
+    """One packet's times. `sent_ns` and `received_ns` are measured on the hosts.
 
     `modelled_ns` is when the link engine's model had it arrive. That serves only to tell host lag
     from the network's delay.
@@ -69,6 +70,13 @@ _USUAL_STALLS_FACTOR = 20
 _CLOCK_STEP_NS, _MOST_HELD_NS = 200_000, 100_000_000
 
 
+class Policing(NamedTuple):
+    """How many of a program's packets were policed, and the most that it sent in a period."""
+
+    packets: int
+    most_bits: int
+
+
 @dataclass(frozen=True)
 class Measurements:
     """All that a run has measured and counted, and whether its timing can be trusted."""
@@ -78,7 +86,7 @@ class Measurements:
     services: Sequence[Service]
     encapsulation: Encapsulation
     packets: dict[int, Records[MeasuredPacket]]
-    """By a demand's position in the scenario: each probe that was sent."""
+    """By a demand's position in the scenario: each probe or claimed packet that was sent."""
     drops: dict[str, int]
     drops_by_switch: dict[str, dict[str, int]]
     counts: Counts
@@ -92,6 +100,7 @@ class Measurements:
     best_effort_held_ns: int
     clock_step_ns: int
     interrupted: bool
+    policing: Mapping[int, Policing] = field(default_factory=dict)
     dropped: Sequence[Drop] = ()
     """The first drops, one by one."""
     partial_causes: Sequence[str] = ()
@@ -137,7 +146,7 @@ class Measurements:
         # A backlog grows without end, so its size says little. The rate achieved says more.
         if self.drops["host_overload"] or self._lag_ns(50) > 10 * self.lag_limit_ns:
             # This needs Linux, and a simulation, which shares this module, does not.
-            from orbitgate.plugins.run.sizing import peak_passes_per_s
+            from orbitgate.plugins.run.measuring.sizing import peak_passes_per_s
 
             traffic = [Traffic(one, self.encapsulation) for one in self.services if one.periods]
             by_rate = 2.5 * peak_passes_per_s(traffic) / self._achieved_passes_per_s()

@@ -1,0 +1,1 @@
+"""Turns what a run has seen into its figures. No I/O."""

@@ -1,0 +1,105 @@
+"""A program's claimed packets: the link engine's record of each, matched with the hosts' stamps.
+
+The packets carry no number of ours, so they are known by a fingerprint. Equal packets are told
+apart by their order and their times.
+"""
+
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from orbitgate.base.arrays import Records, records
+from orbitgate.base.clock import Clock
+from orbitgate.base.units import NEVER
+from orbitgate.controller.planning.services import Service
+from orbitgate.plugins.engine.logic.state import ClaimedPacket, Delivery
+from orbitgate.plugins.probes.streams import Passage
+from orbitgate.plugins.run.measuring.measurements import (
+    LOST,
+    MeasuredPacket,
+    Policing,
+    in_users_terms,
+)
+
+_CLOCKS_DIFFER_NS = 20_000
+"""In real time, how far a stamp may be off after its conversion to the monotonic clock."""
+
+
+class ClaimedPackets:
+    """Makes each program's table of packets, and says which demands were too small."""
+
+    def __init__(
+        self,
+        clock: Clock,
+        claimed: Records[ClaimedPacket],
+        deliveries: Records[Delivery],
+        passages: Records[Passage],
+    ) -> None:
+        self._claimed, self._deliveries = claimed, deliveries
+        self._slack_ns = round(_CLOCKS_DIFFER_NS / clock.slowdown)
+        self._stamps = defaultdict[tuple[int, int], list[int]](list)
+        """By fingerprint and whether it was leaving: the times that no packet has been given."""
+        passages = passages.take(np.argsort(passages["at"], kind="stable"))
+        times_ns = np.rint(clock.modelled_ns(passages["at"])).astype(np.int64).tolist()
+        keys = passages[["fingerprint", "is_leaving"]].tolist()
+        for key, time_ns in zip(keys, times_ns, strict=True):
+            self._stamps[key].append(time_ns)
+
+    def tables(self, services: Sequence[Service]) -> dict[int, Records[MeasuredPacket]]:
+        """By service, each packet that was taken for it or policed."""
+        known = set(self._claimed["service"].tolist())
+        return {one.id: self._table(one) for one in services if one.id in known and one.demand.port}
+
+    def policing(self, services: Sequence[Service]) -> dict[int, Policing]:
+        """By service that has lost packets so: how many, and the size that would have fitted."""
+        found = {}
+        for service in services:
+            rows = self._claimed[self._claimed["service"] == service.id]
+            if policed := int(rows["is_policed"].sum()):
+                bursts = rows["period"] // service.demand.pieces.number
+                found[service.id] = Policing(policed, int(np.bincount(bursts, rows["bits"]).max()))
+        return found
+
+    def _table(self, service: Service) -> Records[MeasuredPacket]:
+        rows = self._claimed[self._claimed["service"] == service.id]
+        packets, period = records(len(rows), MeasuredPacket), rows["period"]
+        delivered_ns = service.admission.delivered_ns
+        packets["period"], packets["due_ns"] = period, service.demand.due_ns(period)
+        packets["planned_ns"] = np.where(delivered_ns < NEVER, delivered_ns, LOST)[period]
+        packets["modelled_ns"] = packets["received_ns"] = LOST
+        delivered = self._deliveries[self._deliveries["service"] == service.id]
+        _, these, those = np.intersect1d(rows["number"], delivered["seq"], return_indices=True)
+        packets["modelled_ns"][these] = delivered["time_ns"][those]
+        packets["spilled"][these] = delivered["spilled"][those]
+        taken = rows[["fingerprint", "taken_ns"]].tolist()
+        packets["sent_ns"] = [self._left_before(*row) for row in reversed(taken)][::-1]
+        these = these[np.argsort(packets["modelled_ns"][these], kind="stable")]
+        due = zip(
+            rows["fingerprint"][these].tolist(), packets["modelled_ns"][these].tolist(), strict=True
+        )
+        packets["received_ns"][these] = self._arrivals(list(due))
+        packets = packets.take(np.argsort(period, kind="stable"))
+        packets["seq"] = np.arange(len(rows)) - np.searchsorted(
+            packets["period"], packets["period"]
+        )
+        return in_users_terms(service, packets)
+
+    def _left_before(self, fingerprint: int, taken_ns: int) -> int:
+        """The last unused stamp before a time. Ask for later packets first."""
+        stamps = self._stamps[fingerprint, True]
+        at = bisect_right(stamps, taken_ns + self._slack_ns)
+        return stamps.pop(at - 1) if at else LOST
+
+    def _arrivals(self, due: Sequence[tuple[int, int]]) -> list[int]:
+        """For packets in order of their modelled arrival, the first unused stamp from then on."""
+        used, times_ns = defaultdict[int, int](int), []
+        for fingerprint, modelled_ns in due:
+            stamps = self._stamps[fingerprint, False]
+            at = bisect_left(
+                stamps, modelled_ns - self._slack_ns, min(used[fingerprint], len(stamps))
+            )
+            times_ns.append(stamps[at] if at < len(stamps) else LOST)
+            used[fingerprint] = at + 1
+        return times_ns

@@ -1,0 +1,122 @@
+"""Programs' own packets in a reservation are measured, and Mininet's calls work or say why not."""
+
+import json
+import subprocess
+
+import pytest
+
+from orbitgate.topologies import OrbitgateError
+from tests.support.command import orbitgate, run
+from tests.support.live import assert_every_frame_is_accounted_for, eventually, within
+from tests.support.scenarios import chain, demand, scenario
+
+SEND = """python -c '
+import socket, sys, time
+to = socket.getaddrinfo("c", 5004, socket.{family}, socket.SOCK_DGRAM)[0]
+for number in range(20):
+    socket.socket(*to[:2]).sendto(bytes({size}), to[4])
+    time.sleep(0.02)
+'"""
+LISTEN = """python -uc '
+import socket
+listener = socket.socket(socket.AF_INET6, socket.SOCK_DGRAM)
+listener.bind(("::", 5004))
+print("ready")
+for _ in range(20):
+    print(len(listener.recv(9000)))
+'"""
+
+
+def claiming(**keys):
+    wanted = {"size_mbit": None, "period_ms": 10, "deadline_ms": 200, "port": 5004} | keys
+    return scenario(chain("abc"), [demand("f", "a", "c", **wanted)], 60, rate_mbps=100)
+
+
+@pytest.mark.parametrize(("family", "encap"), [("AF_INET", "srv6"), ("AF_INET6", "mpls")])
+def test_equal_datagrams_in_fragments_are_claimed_and_timed_as_tcpdump_does(
+    tmp_path, family, encap
+):
+    def script(net):
+        dump = "exec tcpdump -Z root -nlqtt -i eth0 -c 60 'not icmp and not icmp6'"
+        streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        dumps = [net.popen(node, dump, **streams) for node in "ac"]
+        for one in dumps:
+            next(line for line in one.stderr if "listening" in line)
+        with net.popen("c", LISTEN, **streams) as listening:
+            listening.stdout.readline()
+            net.run("a", SEND.format(family=family, size=4000))
+            sizes = listening.stdout.read().split()
+        return sizes, [
+            [float(row.split()[0]) for row in one.stdout if row.strip()] for one in dumps
+        ]
+
+    (sizes, (left, came)), done = within(
+        claiming(size_mbit=0.4), tmp_path, script, encap=encap, capture=True
+    )
+    assert sizes == ["4000"] * 20 and done.demands["f"]["received"] == len(done.packets) == 60
+    ours = [float(row["received_ms"]) - float(row["sent_ms"]) for row in done.packets]
+    assert ours == pytest.approx([1000 * (b - a) for a, b in zip(left, came, strict=True)], abs=0.2)
+    assert done.demands["f"]["host_to_host_ms"]["max"] == pytest.approx(max(ours))
+    assert "best effort" not in orbitgate("inspect", done.out, "--summary", "--check").stdout
+
+
+def test_a_rate_takes_what_iperf_sends_just_below_it(tmp_path):
+    def script(net):
+        serving = net.popen("c", "iperf3 -s -1 -p 5004 --forceflush", stdout=subprocess.PIPE)
+        serving.stdout.readline()
+        return json.loads(net.run("a", "iperf3 -c c -p 5004 -u -b 3.8M -t 2 --json").stdout)
+
+    printed, done = within(claiming(payload_mbps=4), tmp_path, script)
+    its, ours = printed["end"]["sum"], done.demands["f"]
+    assert (its["lost_packets"], done.drops) == (0, {})
+    assert ours["sent"] == ours["received"] == its["packets"] + 1  # the one that opens the stream
+    assert_every_frame_is_accounted_for(done)
+
+
+def test_policing_names_the_demand_and_the_size_and_fails_the_check(tmp_path):
+    sending = "a " + SEND.format(family="AF_INET6", size=1400)
+    done = run(claiming(size_mbit=0.01), tmp_path, "--check", "--exec", sending, status=3)
+    result = done.demands["f"]
+    assert (result["sent"], result["received"], result["policed"]) == (20, 0, 20)
+    assert result["fitting_size_mbit"] >= 8 * 1558 / 1e6
+    assert f"of f were policed. With size_mbit: {result['fitting_size_mbit']:g}" in done.stdout
+
+
+def test_mininets_calls(tmp_path):
+    def script(net):
+        mn, refused = net.mininet, []
+        near, far = net.host("1"), net.host("São Paulo")
+        seen = near.MAC(), mn["1"].connected(), net.run("1", "ping -c1 São-Paulo").returncode
+        shown = net.run("1", "ovs-vsctl show").stdout.count("is_connected: true")
+        rates = mn.iperf([near, far], "UDP", "2M", seconds=1, port=5002)
+        link = mn.addLink(mn.addHost("own"), near)
+        link.intf1.setIP("192.168.1.2/24")
+        link.intf2.setIP("192.168.1.1/24")
+        pinged = mn["own"].pexec("ping -c1 192.168.1.1")[2]
+        for call in (
+            lambda: mn.addSwitch("s"),
+            lambda: mn.addLink("own", "1"),
+            mn.stop,
+            mn["1"].stop,
+        ):
+            with pytest.raises(OrbitgateError) as raised:
+                call()
+            refused.append(str(raised.value))
+        mn.configLinkStatus("1", "São Paulo", "down")
+        return seen, shown, rates, pinged, eventually(lambda: net.state()["failed"])
+
+    (seen, shown, rates, pinged, failed), _ = within(
+        scenario(chain(["1", "São Paulo"]), [], 60), tmp_path, script
+    )
+    assert (seen, shown, pinged) == (("02:00:7e:7e:00:00", True, 0), 2, 0)
+    assert (
+        rates[0] == "2M"
+        and all(rate.endswith(" Mbits/sec") for rate in rates[1:])
+        and len(rates) == 3
+    )
+    assert failed == [["1", "São Paulo"]]
+
+
+def test_a_node_that_is_named_by_a_number_gets_a_hint(tmp_path):
+    done = run(scenario(chain("12"), [], 30), tmp_path, "--exec", "1 ping -c 1 -W 1 2")
+    assert "To reach that node, write h-2." in done.stderr
