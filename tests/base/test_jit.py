@@ -29,7 +29,7 @@ from orbitgate.controller.wire.encapsulation import may_leave, with_labels
 @kernel
 def lets_out(labels, frame):
     return may_leave(labels, frame, len(frame), True)
-frame = np.frombuffer(bytes(12) + bytes.fromhex("8847 000011ff") + bytes(40), np.uint8)
+frame = np.frombuffer(bytes(12) + bytes.fromhex("8847 000011ff 60") + bytes(40), np.uint8)
 print(lets_out(with_labels(5000, 11, 6), frame), sum(lets_out.stats.cache_hits.values()))
 """
 ASK = "from trial.kernels import ask; print(ask(), sum(ask.stats.cache_hits.values()))"
@@ -92,7 +92,7 @@ def test_an_edit_during_a_process_does_not_poison_later_ones(tmp_path):
 
 
 def test_routing_and_the_link_engine_work_as_plain_python(tmp_path):
-    chosen = "figure_3 or a_burst_takes or exactly_its_size or label_finds or arrives_unchanged"
+    chosen = "figure_3 or a_burst_takes or exactly_its_size or label_finds or loses_only_its_hop"
     arguments = "-m", "pytest", "-p", "no:cacheprovider", "--ignore=tests/stack", "-k", chosen
     assert " passed" in python(tmp_path, *arguments, NUMBA_DISABLE_JIT="1")
     assert not (tmp_path / "cache/orbitgate").exists()

@@ -37,8 +37,9 @@ ENDINGS = [
     for (v, victim), (s, stage), (n, number) in itertools.product(
         *map(enumerate, (VICTIMS, STAGES, SIGNALS))
     )
-    # By default each process meets each stage and each signal, but not in every combination.
-    if (v + s + n) % 3 == 0 or os.environ.get("EVERY_ENDING")
+    # By default the command's own two processes meet each stage, and each other process one.
+    # `test_endings` kills those while packets flow.
+    if ((v + s + n) % 3 == 0 and (v < 2 or s == 2 * (v % 2))) or os.environ.get("EVERY_ENDING")
 ]
 _MOVING_SYSCTLS = {"ns_last_pid", "perf_event_max_sample_rate", "stat_refresh", "tainted"}
 

@@ -80,7 +80,7 @@ def test_mangled_frames_harm_nothing(encap, manglings):
 @given(MANGLINGS, st.sampled_from([1, 3, 4]))
 def test_nor_does_the_ports_parser_fail_if_a_rule_lets_them_in(encap, manglings, port):
     bench = Bench(routes(), encap=encap, best_effort=True)
-    bench.tables.apply([Rule(1, BEST_EFFORT + 1, in_port=HOST_PORT, output=port)])
+    bench.tables.apply([Rule(1, BEST_EFFORT + 2, in_port=HOST_PORT, output=port)])
     bench.send(1, mangled(encap, manglings))
     assert_all_accounted_for(bench)
 
