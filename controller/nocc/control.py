@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
+from orbitgate.base.errors import InputError
 from orbitgate.controller.nocc.decision import Decision
 from orbitgate.controller.nocc.deployment import Deployment
 from orbitgate.controller.nocc.evolution import Evolution
@@ -12,6 +13,9 @@ from orbitgate.controller.planning.rerouting import Check
 from orbitgate.controller.planning.services import Service
 from orbitgate.topologies.demands import Demand
 from orbitgate.topologies.scenario import Scenario
+
+_MOST_OPEN_PERIODS = 400_000
+"""The schedule of many more is hundreds of megabytes, and passing it on stalls a small machine."""
 
 
 class Control:
@@ -58,6 +62,14 @@ class Control:
         self.finish_repairs(timing)
         has_failures = bool(self.maintenance.failed_links)
         return self._decision.request(demands, timing, has_failures, probe_ports or {}, check)
+
+    def check_open_ended(self, demands: Sequence[Demand], place: str, now_ns: int) -> None:
+        """Raise InputError if demands that name no duration are so long that others would lag."""
+        periods = sum(demand.periods for demand in demands)
+        services = self._register.services.values()
+        if periods > _MOST_OPEN_PERIODS and any(one.ends_ns > max(0, now_ns) for one in services):
+            cause = f"without it there are {periods:,} periods, which would hold other demands up"
+            raise InputError(place, cause, "Give duration_s.")
 
     def withdraw(self, name: str, timing: Timing) -> int:
         """End a demand, and return its id."""

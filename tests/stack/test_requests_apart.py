@@ -2,7 +2,10 @@
 
 import os
 
+import pytest
+
 from orbitgate import emulate
+from orbitgate.base.errors import InputError
 from tests.support.command import orbitgate
 from tests.support.live import eventually, steady
 from tests.support.scenarios import chain, save, scenario
@@ -56,3 +59,12 @@ def test_a_port_that_is_used_again_is_not_left_to_the_datapaths_stale_cache():
 
     done = emulate(scenario(chain("abcde"), [], 60), script)
     assert [one["received"] for one in done.results["demands"]] == [6] * 8
+
+
+def test_a_huge_request_beside_a_running_demand_must_name_its_duration():
+    def script(net):
+        with pytest.raises(InputError, match="would hold other demands up"):
+            net.request(**SMALL, period_ms=1)
+        return net.request(**SMALL, period_ms=1, duration_s=0.1)["accepted"]
+
+    assert emulate(scenario(chain("ab", 6), [steady("f", "a", "b")], 600), script).value

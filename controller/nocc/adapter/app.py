@@ -194,6 +194,10 @@ class NoccApp(RyuApp):
                 raise InputError(request.document.place("start_ms"), cause, "Give a later time.")
 
         demands = read_request(request, self.network, soonest_ns)
+        if request.spec.duration_s is None:
+            self.control.check_open_ended(
+                demands, request.document.place("duration_s"), timing.now_ns
+            )
         return self.control.request(demands, timing, request.probe_ports, check_in_time).id
 
     def _deploy(self, news: Decided, *then: object) -> None:
