@@ -65,7 +65,7 @@ def send_command(
 def _path_socket(path: str, destination: str) -> "PathSocket":
     """A socket along `--path`, which may leave out this host's node and the destination."""
     from orbitgate.plugins.probes.own_header import PathSocket
-    from orbitgate.plugins.scapy.layout import run_layout
+    from orbitgate.plugins.system.layout import run_layout
 
     nodes, names = list(run_layout().ports), [name.strip() for name in path.split(",")]
     try:

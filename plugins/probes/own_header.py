@@ -8,8 +8,8 @@ from orbitgate.controller.wire.encapsulation import own_frame
 from orbitgate.controller.wire.frames import ETHERNET_BYTES, PROTOCOL_UDP
 from orbitgate.controller.wire.ip import MOST_HOPS
 from orbitgate.controller.wire.numbering import host_addresses
-from orbitgate.plugins.scapy.layout import run_layout
 from orbitgate.plugins.scapy.paths import segments_along
+from orbitgate.plugins.system.layout import run_layout
 
 _UDP_BYTES, _SOURCE_PORT = 8, 9
 

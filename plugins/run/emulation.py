@@ -33,8 +33,8 @@ from orbitgate.plugins.run.measuring.sizing import default_slowdown, frames_to_h
 from orbitgate.plugins.run.nocc_link import NoccAwayError, NoccHooks, NoccLink, lookahead_ns
 from orbitgate.plugins.run.options import Options, first_hosts
 from orbitgate.plugins.run.probing import Probing
-from orbitgate.plugins.scapy.layout import publish_layout
 from orbitgate.plugins.system.isolation import is_isolated
+from orbitgate.plugins.system.layout import publish_layout
 from orbitgate.plugins.system.signals import on_stop_signals
 from orbitgate.plugins.system.supervisor import PATIENCE_S, Supervisor
 from orbitgate.topologies.scenario import Scenario

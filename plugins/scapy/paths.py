@@ -13,7 +13,7 @@ from orbitgate.base.errors import InputError, suggest
 from orbitgate.controller.wire.encapsulation import own_frame
 from orbitgate.controller.wire.numbering import HOST_PORT, host_addresses, switch_id
 from orbitgate.controller.wire.segments import ANY_CYCLE, Sid
-from orbitgate.plugins.scapy.layout import RunLayout, current_cycle, run_layout
+from orbitgate.plugins.system.layout import RunLayout, current_cycle, run_layout
 
 
 def along(
