@@ -12,7 +12,6 @@ import numpy as np
 
 from orbitgate.base.arrays import Records, records
 from orbitgate.base.clock import Clock
-from orbitgate.base.units import NEVER
 from orbitgate.controller.planning.services import Service
 from orbitgate.plugins.engine.logic.state import ClaimedPacket, Delivery
 from orbitgate.plugins.probes.streams import Passage
@@ -20,6 +19,7 @@ from orbitgate.plugins.run.measuring.measurements import (
     LOST,
     MeasuredPacket,
     Policing,
+    add_planned_times,
     in_users_terms,
 )
 
@@ -65,9 +65,8 @@ class ClaimedPackets:
     def _table(self, service: Service) -> Records[MeasuredPacket]:
         rows = self._claimed[self._claimed["service"] == service.id]
         packets, period = records(len(rows), MeasuredPacket), rows["period"]
-        delivered_ns = service.admission.delivered_ns
-        packets["period"], packets["due_ns"] = period, service.demand.due_ns(period)
-        packets["planned_ns"] = np.where(delivered_ns < NEVER, delivered_ns, LOST)[period]
+        packets["period"] = period
+        add_planned_times(packets, service.admission)
         packets["modelled_ns"] = packets["received_ns"] = LOST
         delivered = self._deliveries[self._deliveries["service"] == service.id]
         _, these, those = np.intersect1d(rows["number"], delivered["seq"], return_indices=True)

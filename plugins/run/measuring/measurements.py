@@ -13,7 +13,7 @@ from orbitgate.base.arrays import Floats, Ints, Record, Records, Row, joined, re
 from orbitgate.base.clock import Clock
 from orbitgate.base.errors import OrbitgateError
 from orbitgate.base.units import NEVER, NS_PER_S
-from orbitgate.controller.planning.admission import Plan
+from orbitgate.controller.planning.admission import Admission, Plan
 from orbitgate.controller.planning.services import Event, Service
 from orbitgate.controller.planning.traffic import Traffic
 from orbitgate.controller.wire.encapsulation import Encapsulation
@@ -210,13 +210,12 @@ def _packet_table(
     arrivals: Records[Stamp],
     deliveries: Records[Delivery],
 ) -> Records[MeasuredPacket]:
-    counts, delivered_ns = np.bincount(sent["period"]), service.admission.delivered_ns
+    counts = np.bincount(sent["period"])
     starts = np.cumsum(counts) - counts
     packets = records(len(sent), MeasuredPacket)
-    period = packets["period"] = sent["period"]
+    packets["period"] = sent["period"]
     packets["seq"] = sent["seq"]
-    packets["due_ns"] = service.demand.dues_ns()[period]
-    packets["planned_ns"] = np.where(delivered_ns < NEVER, delivered_ns, LOST)[period]
+    add_planned_times(packets, service.admission)
     packets["sent_ns"] = np.rint(clock.modelled_ns(sent["at"]))
     packets["received_ns"] = packets["modelled_ns"] = LOST
 
@@ -239,6 +238,13 @@ def _packet_table(
     return in_users_terms(service, packets)
 
 
+def add_planned_times(packets: Records[MeasuredPacket], admission: Admission) -> None:
+    """Give each packet the start of its period, and its planned arrival if that has a route."""
+    delivered_ns = admission.delivered_ns[packets["period"]]
+    packets["due_ns"] = admission.demand.due_ns(packets["period"])
+    packets["planned_ns"] = np.where(delivered_ns < NEVER, delivered_ns, LOST)
+
+
 def in_users_terms(service: Service, packets: Records[MeasuredPacket]) -> Records[MeasuredPacket]:
     """Change a service's packets, which are in order, from pieces to the user's periods.
 
@@ -247,13 +253,9 @@ def in_users_terms(service: Service, packets: Records[MeasuredPacket]) -> Record
     if service.admission.crosses_cycles:
         packets["spilled"] &= packets["modelled_ns"] > packets["planned_ns"]
     if service.demand.whole:
-        whole = service.whole.admission
         period = packets["period"] = packets["period"] // service.demand.pieces.number
         packets["seq"] = np.arange(len(packets)) - np.searchsorted(period, period)
-        packets["due_ns"] = whole.demand.due_ns(period)
-        packets["planned_ns"] = np.where(whole.delivered_ns < NEVER, whole.delivered_ns, LOST)[
-            period
-        ]
+        add_planned_times(packets, service.whole.admission)
     return packets
 
 
