@@ -146,6 +146,10 @@ def run(
     api: Annotated[
         str | None, typer.Option(metavar="PORT|PATH", help="Serve the NOCC's HTTP API there.")
     ] = None,
+    watch: Annotated[
+        int | None,
+        typer.Option(metavar="PORT", help="Serve a live page at http://localhost:PORT/live."),
+    ] = None,
     nocc: Annotated[
         Literal["os-ken", "ryu", "by-hand"],
         typer.Option(help="What the NOCC runs on, or wait for `orbitgate nocc`."),

@@ -52,6 +52,7 @@ def emulate(
     datapath: str | None = None,
     overwrite: bool = False,
     trust_hosts: bool = False,
+    watch: int | None = None,
 ) -> Emulated:
     """Bring a scenario's network up, call `script` with it, and end the run when that returns.
 
@@ -77,6 +78,7 @@ def emulate(
         duration_s=duration_s,
         datapath=datapath,
         trust_hosts=trust_hosts,
+        watch=watch,
         overwrite=overwrite,
     )
     finished = perform(request, script)

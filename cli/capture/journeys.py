@@ -23,6 +23,7 @@ AS_PLANNED, SPILLED, INCOMPLETE, OFF_PLAN, BEST_EFFORT = VERDICTS = (
 )
 
 
+_SEQUENCES = 1 << 16
 _TELLING_BYTES = 56
 """So many of a packet's first bytes tell it from others: its IP header, and the next."""
 
@@ -43,17 +44,22 @@ class Journey:
     seq: int
     """A probe's position in its burst, or else the number that the source gave the packet."""
     period: int | None
+    position: int
+    """In its burst, counted from the first that was captured if it is a program's."""
     crossings: list[CapturedCrossing] = field(default_factory=list)
 
 
 def journeys(
-    crossings: Iterable[CapturedCrossing], is_last: Callable[[CapturedCrossing], object]
+    crossings: Iterable[CapturedCrossing],
+    is_last: Callable[[CapturedCrossing], object],
+    record: StoredRun,
 ) -> Iterator[Journey]:
     """Each packet's journey as it crosses its last link, and in the end the unfinished ones.
 
     `is_last` says whether a packet was dropped after a crossing.
     """
     under_way = defaultdict[object, list[Journey]](list)
+    firsts: dict[tuple[int | None, int], int] = {}
     for crossing in crossings:
         frame = crossing.frame
         alike = under_way[key := _identity(frame)]
@@ -62,8 +68,7 @@ def journeys(
             if frame.service is not None:  # its number has come round again
                 yield from alike
                 alike.clear()
-            period, seq = frame.probe or (None, frame.sequence)
-            alike.append(journey := Journey(frame.service, seq, period))
+            alike.append(journey := _begin(crossing, record, firsts))
         journey.crossings.append(crossing)
         if frame.left == 1 or is_last(crossing):
             alike.remove(journey)
@@ -73,6 +78,27 @@ def journeys(
     yield from chain.from_iterable(under_way.values())
 
 
+def _begin(
+    crossing: CapturedCrossing, record: StoredRun, firsts: dict[tuple[int | None, int], int]
+) -> Journey:
+    """A new journey. `firsts` keeps the number of the first packet in each of a program's bursts.
+
+    A program's packet names no period. It gets the last that was due on its link by then.
+    """
+    time_ns, _, frame = crossing
+    if frame.probe:
+        period, seq = frame.probe
+        return Journey(frame.service, seq, period, seq)
+    times_ns = np.array(time_ns)
+    period = int(record.periods_leaving(frame.service, frame.source, frame.target, times_ns))
+    if period == NO_PERIOD:
+        return Journey(frame.service, frame.sequence, None, frame.sequence)
+    first = firsts.setdefault(
+        (frame.service, period // record.pieces_of(frame.service)), frame.sequence
+    )
+    return Journey(frame.service, frame.sequence, period, (frame.sequence - first) % _SEQUENCES)
+
+
 def _identity(frame: CapturedFrame) -> object:
     """What a packet's frames have in common, though a snap length cuts each at another place."""
     if frame.service is not None:
@@ -80,20 +106,11 @@ def _identity(frame: CapturedFrame) -> object:
     return frame.packet[:_TELLING_BYTES], frame.segments[-1]
 
 
-def planned_hops(journey: Journey, record: StoredRun) -> tuple[int | None, Records[PlannedHop]]:
-    """The period that a packet belongs to, and that period's planned hops.
-
-    A program's packet names no period. It gets the last that was due on its link by then.
-    """
-    period = journey.period
-    if period is None:
-        time_ns, _, frame = journey.crossings[0]
-        period = int(
-            record.periods_leaving(journey.service, frame.source, frame.target, np.array(time_ns))
-        )
-        if period == NO_PERIOD:
-            return None, record.hops_of(None)
-    return period, record.hops_of(journey.service, period)
+def planned_hops(journey: Journey, record: StoredRun) -> Records[PlannedHop]:
+    """The planned hops of the period that a packet belongs to."""
+    if journey.period is None:
+        return record.hops_of(None)
+    return record.hops_of(journey.service, journey.period)
 
 
 def verdict(journey: Journey, hops: Records[PlannedHop], record: StoredRun) -> str:

@@ -47,8 +47,8 @@ def inspect_command(
         )
     capture, counts = Capture(path, record), Counter[str]()
     wanted = (one for one in capture if demand in (None, record.name_of(one.frame.service)))
-    for journey in journeys.journeys(wanted, partial(_ending, record)):
-        period, hops = journeys.planned_hops(journey, record)
+    for journey in journeys.journeys(wanted, partial(_ending, record), record):
+        period, hops = journey.period, journeys.planned_hops(journey, record)
         if one_packet not in (None, _number_of(journey, period, record)):
             continue
         counts[verdict := journeys.verdict(journey, hops, record)] += 1
@@ -79,7 +79,7 @@ def _parse_packet(text: str) -> tuple[str, tuple[int, int]]:
 
 def _number_of(journey: journeys.Journey, period: int | None, record: StoredRun) -> tuple[int, int]:
     """A packet's period, and its position in its burst or its piece."""
-    return -1 if period is None else period // record.pieces_of(journey.service), journey.seq
+    return -1 if period is None else period // record.pieces_of(journey.service), journey.position
 
 
 def _ending(record: StoredRun, crossing: journeys.CapturedCrossing) -> dict[str, str] | None:
@@ -138,12 +138,13 @@ def _document(
         ],
         "piece": piece,
         "dropped": _ending(record, journey.crossings[-1]),
+        "position": None if journey.service is None else journey.position,
     }
 
 
 def _text(packet: dict[str, Any]) -> str:
     piece = "" if packet["piece"] is None else f", piece {packet['piece']}"
-    which = f"{packet['demand']}, period {packet['period']}{piece}, packet {packet['seq']}: "
+    which = f"{packet['demand']}, period {packet['period']}{piece}, packet {packet['position']}: "
     lines = [f"{which if packet['demand'] else ''}{packet['verdict']}"]
     for one in packet["segments"]:
         when = (

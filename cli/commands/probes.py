@@ -4,7 +4,6 @@ import socket
 import sys
 import time
 from array import array
-from ipaddress import ip_address
 from itertools import islice
 from typing import TYPE_CHECKING
 
@@ -13,7 +12,7 @@ import numpy as np
 from orbitgate.base.clock import Clock
 from orbitgate.base.errors import InputError
 from orbitgate.base.units import BITS_PER_MBIT, NS_PER_MS, exact_ms
-from orbitgate.controller.wire.numbering import HOST_NETWORKS
+from orbitgate.controller.wire.numbering import HOST_NETWORKS, host_node
 from orbitgate.controller.wire.probe import HEADER, IPV6_AND_UDP_BYTES, MAX_PAYLOAD_BYTES
 from orbitgate.plugins.probes.streams import Cut, Listener, Stamp, Stream
 
@@ -71,21 +70,17 @@ def _path_socket(path: str, destination: str) -> "PathSocket":
     try:
         with socket.socket(socket.AF_INET6, socket.SOCK_DGRAM) as probe:
             probe.connect((str(HOST_NETWORKS[0][-1]), 9))  # which sends nothing
-            first = nodes[_node_of(probe.getsockname()[0])]
+            first = nodes[host_node(probe.getsockname()[0])]
         is_named = destination in nodes
         last = (
             destination
             if is_named
-            else nodes[_node_of(socket.getaddrinfo(destination, 9)[0][4][0])]
+            else nodes[host_node(str(socket.getaddrinfo(destination, 9)[0][4][0]))]
         )
     except (OSError, IndexError, UnicodeError):
         cause = "this is no node of the run, or this is none of its hosts"
         raise InputError(destination, cause, "Send from one node's host to another's.") from None
     return PathSocket([first] * (names[0] != first) + names + [last] * (names[-1] != last))
-
-
-def _node_of(address: object) -> int:
-    return (int(ip_address(str(address))) & 0xFFFF) - 1
 
 
 def receive_command(port: int, duration_s: float, count: int | None) -> None:

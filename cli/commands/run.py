@@ -10,8 +10,10 @@ from orbitgate.cli.session.simulation import SimulationRequest, perform_simulati
 
 def run_command(request: RunRequest) -> ExitStatus:
     """Perform a run, print its summary, and return the exit status."""
-    if request.out is None and not request.cli:
-        raise InputError("--out", "it is missing", "Name a folder for the results, or add --cli.")
+    if request.out is None and not request.cli and request.watch is None:
+        raise InputError(
+            "--out", "it is missing", "Name a folder for the results, or add --cli or --watch."
+        )
     with output_may_close():
         run, results, _ = perform(request, summarise=True)
     if run.interrupted:

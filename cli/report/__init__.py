@@ -1,1 +1,1 @@
-"""`report.html`: one page that opens offline. Its template, style and scripts are in `page/`."""
+"""`report.html` and the live page. Their templates, style and scripts are in `page/`."""

@@ -1,26 +1,20 @@
 """Gathers a run or a plan, demand by demand, and writes the page."""
 
-import base64
-import gzip
-import json
-from importlib.metadata import distribution
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from orbitgate import __version__
 from orbitgate.base.arrays import Records, Row, records
 from orbitgate.base.errors import InputError
 from orbitgate.base.units import BITS_PER_MBIT
 from orbitgate.cli import files
 from orbitgate.cli.console import warn
-from orbitgate.cli.report import ground
 from orbitgate.cli.report.load import Load
 from orbitgate.cli.report.observed import Sighting, crossings
-from orbitgate.cli.report.series import Budget, demand_series
+from orbitgate.cli.report.rendering import render_page
+from orbitgate.cli.report.series import Budget, demand_series, fates_of, planned_hops_of
 from orbitgate.cli.results.reading import (
     CAPTURE,
     REPORT,
@@ -31,9 +25,6 @@ from orbitgate.cli.results.reading import (
 )
 from orbitgate.cli.results.schedule import PIPELINED
 from orbitgate.controller.planning.admission import Admission
-
-_PAGE = Path(__file__).with_name("page")
-_SCRIPTS = ("model.js", "map.js", "charts.js", "period.js", "main.js")
 
 
 class Report:
@@ -58,33 +49,19 @@ class Report:
             self._load.add(hops, round(demand["size_mbit"] * BITS_PER_MBIT / pieces))
             if pieces > 1:
                 hops, seen = _of_last_pieces(hops, seen, pieces)
-            series = demand_series(demand, hops, packets, seen, self._budget)
-            self._series[position] = series | {
-                "deadlineMs": demand["deadline_ms"],
-                "firstPeriod": demand.get("first_period", 0),
-            }
+            self._series[position] = demand_series(
+                demand, hops, fates_of(packets), seen, self._budget
+            )
 
     def add_planned(self, position: int, demand: dict[str, Any], admission: Admission) -> None:
         """Add a demand of a plan, which has nothing measured."""
-        admission = admission.as_sent
-        schedule, links = admission.schedule, admission.network.links
-        hops = records(len(schedule), PlannedHop)
-        for key in ("period", "cycle", "depart_ns", "arrive_ns"):
-            hops[key] = schedule[key]
-        hops["source"], hops["target"] = (
-            links.source[schedule["link"]],
-            links.target[schedule["link"]],
-        )
-        hops["release_ns"] = admission.release_ns[schedule["period"]]
+        hops = planned_hops_of(admission.as_sent, range(admission.as_sent.demand.periods))
         self.add(position, demand, hops, records(0, SentPacket), records(0, Sighting))
 
     def write(self, path: Path, results: dict[str, Any], has_capture: bool = False) -> None:
         """Write the page. `results` is the JSON document of the run or the plan."""
         network = self._network
         data = {
-            "network": network,
-            "coastlines": ground.coastlines() if network["tracks"] else None,
-            "layout": None if network["tracks"] else ground.layout(network),
             "demands": self._series,
             "events": results.get("events", []),
             "load": self._load.document(),
@@ -93,25 +70,15 @@ class Report:
             "fromMs": results.get("from_ms", 0),
             "hasCapture": has_capture,
         }
-        packed = gzip.compress(json.dumps(data, separators=(",", ":")).encode(), 6, mtime=0)
-        plotly = distribution("plotly").locate_file("plotly/package_data/plotly.min.js")
-        scripts = [Path(str(plotly)), *(_PAGE / name for name in _SCRIPTS)]
-        environment = Environment(
-            loader=FileSystemLoader(_PAGE),
-            autoescape=True,
-            undefined=StrictUndefined,
-            trim_blocks=True,
-            lstrip_blocks=True,
-        )
-        page = environment.get_template("report.html").render(
+        page = render_page(
+            "report.html",
+            network,
+            data,
+            ("period.js", "main.js"),
             results=results,
-            network=network,
             whole_demands=sum(0 < d.get("sent", 0) == d["received"] for d in results["demands"]),
             is_run=data["isRun"],
             is_simulated=data["isSimulated"],
-            data=base64.b64encode(packed).decode(),
-            scripts=[script.read_text(encoding="utf-8") for script in scripts],
-            version=__version__,
         )
         with files.writing(path) as file:
             file.write(page)

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from orbitgate.base.arrays import Ints, Records
+from orbitgate.base.arrays import Ints, Records, records
 from orbitgate.base.units import NS_PER_MS
 from orbitgate.cli.report.observed import Sighting
 from orbitgate.cli.results.reading import NO_TIME, PlannedHop, SentPacket
+from orbitgate.controller.planning.admission import Admission
 
 _ALL_POINTS, _ALL_HOPS = 150_000, 250_000
 _MOST_POINTS, _LEAST_POINTS, _MOST_LOSS_MARKS = 1500, 4, 3000
@@ -30,10 +31,22 @@ class Budget(NamedTuple):
         return cls(points, _ALL_HOPS // max(1, demands))
 
 
+class BurstFates(NamedTuple):
+    """What became of a demand's packets, by period."""
+
+    arrived: Ints
+    """The periods of which a packet did, with the next two."""
+    slowest_ns: Ints
+    quickest_ns: Ints
+    lossy: Ints
+    lost: Ints
+    delays_ns: Ints
+
+
 def demand_series(
     demand: dict[str, Any],
     hops: Records[PlannedHop],
-    packets: Records[SentPacket],
+    bursts: BurstFates,
     seen: Records[Sighting],
     budget: Budget,
 ) -> dict[str, Any]:
@@ -46,7 +59,6 @@ def demand_series(
     planned_ns = np.maximum(last_hops["arrive_ns"], last_hops["release_ns"]) - start_ns
     planned_ns -= periods * period_ns
     changes = _route_changes(hops, periods, firsts, counts)
-    bursts = _bursts(packets)
     shown = _extremes(bursts.slowest_ns, budget.points)
     drawn = np.union1d(_extremes(planned_ns, budget.points), _spread(changes, budget.points))
 
@@ -58,6 +70,8 @@ def demand_series(
     chosen = np.isin(periods, notable)
     chosen[_spread(np.flatnonzero(~chosen), room - int(chosen.sum()))] = True
     return {
+        "deadlineMs": demand["deadline_ms"],
+        "firstPeriod": demand.get("first_period", 0),
         "startNs": start_ns,
         "periodNs": period_ns,
         "planned": {"period": periods[drawn].tolist(), "ns": planned_ns[drawn].tolist()},
@@ -74,28 +88,21 @@ def demand_series(
             "bursts": len(bursts.arrived),
         },
         "losses": _losses(bursts),
-        "quantiles": _quantiles(bursts.delays_ns if len(packets) else planned_ns),
+        "quantiles": _quantiles(
+            bursts.delays_ns if len(bursts.arrived) + len(bursts.lossy) else planned_ns
+        ),
         "details": _details(periods[chosen], hops, seen, bursts, start_ns, period_ns),
     }
 
 
-class _Bursts(NamedTuple):
-    arrived: Ints
-    """The periods of which a packet did, with the next two."""
-    slowest_ns: Ints
-    quickest_ns: Ints
-    lossy: Ints
-    lost: Ints
-    delays_ns: Ints
-
-
-def _bursts(packets: Records[SentPacket]) -> _Bursts:
+def fates_of(packets: Records[SentPacket]) -> BurstFates:
+    """What became of the bursts that these packets make up."""
     has_come = packets["received_ns"] != NO_TIME
     delays_ns = (packets["received_ns"] - packets["due_ns"])[has_come]
     arrived, firsts = np.unique(packets["period"][has_come], return_index=True)
     extremes = (pick.reduceat(delays_ns, firsts) for pick in (np.maximum, np.minimum))
     lossy, lost = np.unique(packets["period"][~has_come], return_counts=True)
-    return _Bursts(arrived, next(extremes), next(extremes), lossy, lost, delays_ns)
+    return BurstFates(arrived, next(extremes), next(extremes), lossy, lost, delays_ns)
 
 
 def _extremes(values: Ints, most: int) -> Ints:
@@ -141,7 +148,7 @@ def _runs(periods: Ints, gap: int) -> list[list[int]]:
     return list(np.column_stack([firsts, lasts]).tolist())
 
 
-def _losses(bursts: _Bursts) -> list[list[int]]:
+def _losses(bursts: BurstFates) -> list[list[int]]:
     """Ranges of periods with the packets lost in each. Where there are many, neighbours merge."""
     lossy, totals = bursts.lossy, np.append(0, np.cumsum(bursts.lost))
     gap = int(np.ptp(lossy)) // _MOST_LOSS_MARKS + 1 if len(lossy) > _MOST_LOSS_MARKS else 0
@@ -161,7 +168,7 @@ def _details(
     periods: Ints,
     hops: Records[PlannedHop],
     seen: Records[Sighting],
-    bursts: _Bursts,
+    bursts: BurstFates,
     start_ns: int,
     period_ns: int,
 ) -> list[dict[str, Any]]:
@@ -188,3 +195,14 @@ def _details(
         }
         for period, route, crossings in zip(periods.tolist(), planned, observed, strict=True)
     ]
+
+
+def planned_hops_of(admission: Admission, periods: range) -> Records[PlannedHop]:
+    """The hops of some of an admission's periods, as `schedule.csv` would give them."""
+    schedule, links = admission.period_hops(periods.start, periods.stop), admission.network.links
+    hops = records(len(schedule), PlannedHop)
+    for key in ("period", "cycle", "depart_ns", "arrive_ns"):
+        hops[key] = schedule[key]
+    hops["source"], hops["target"] = links.source[schedule["link"]], links.target[schedule["link"]]
+    hops["release_ns"] = admission.release_ns[schedule["period"]]
+    return hops

@@ -4,6 +4,8 @@ import socket
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING
 
 from mininet.log import lg
 from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
@@ -19,18 +21,23 @@ from orbitgate.plugins.run.options import Options
 from orbitgate.plugins.system.outcome import PickledOutcome
 from orbitgate.topologies.scenario import Scenario
 
+if TYPE_CHECKING:
+    from orbitgate.cli.report.watching import LivePage
+
 Script = Callable[[LiveNetwork], object]
 
 
 @dataclass(frozen=True)
 class Session:
-    """What is to happen in a run: its programs, its script or prompt, and its API."""
+    """What is to happen in a run: its programs, its script or prompt, its API and its live page."""
 
     scenario: Scenario
     options: Options
     programs: Sequence[Program]
     script: Script | None
-    api: socket.socket | None
+    listeners: Sequence[socket.socket]
+    """Each serves the API and, if the run is watched, the live page."""
+    is_watched: bool
     began_at: float
 
     def run(self) -> tuple[Measurements, PickledOutcome]:
@@ -40,9 +47,10 @@ class Session:
         emulation.began_at = self.began_at
         with emulation:
             live = LiveNetwork(emulation)
-            serve = self._api_server(live)
+            page, servers = self._prepare_servers(live)
             emulation.start()
-            emulation.supervisor.spawn(serve)
+            for server in servers:
+                emulation.supervisor.spawn(server)
             notes.print(
                 f"Ready in {emulation.startup_s:.1f} s: {len(emulation.network.nodes)} switches on "
                 f"the {emulation.fabric.datapath} datapath, slowdown {emulation.clock.slowdown:g}"
@@ -58,16 +66,24 @@ class Session:
                     self._wait(emulation, running)
             running.stop()
             measured = emulation.finish()
+            if page:
+                page.end_with(measured)
         if script_error and not measured.partial_causes:
             measured = replace(measured, partial_causes=[f"its script failed: {script_error}"])
         return measured, outcome
 
-    def _api_server(self, live: LiveNetwork) -> Callable[[], None]:
-        if (listener := self.api) is None:
-            return lambda: None
+    def _prepare_servers(
+        self, live: LiveNetwork
+    ) -> tuple["LivePage | None", list[Callable[[], None]]]:
+        """Do the slow part of serving before the clock starts, and only if there is a socket."""
+        if not self.listeners:
+            return None, []
+        from orbitgate.cli.report.watching import LivePage
         from orbitgate.plugins.api.server import serve
 
-        return lambda: serve(live, listener)
+        page = LivePage(live) if self.is_watched else None
+        routes = page.routes if page else None
+        return page, [partial(serve, live, listener, routes) for listener in self.listeners]
 
     def _wait(self, emulation: Emulation, running: Programs) -> None:
         """Wait until the last probe is in and the programs are done or, with an API, time is up."""
@@ -83,12 +99,12 @@ class Session:
             redirect_stderr=False,
             disable=bool(self.programs) or not notes.is_terminal,
         )
-        total_ns = horizon_ns if self.api else emulation.logbook.last_probe_ns
+        total_ns = horizon_ns if self.listeners else emulation.logbook.last_probe_ns
         task = progress.add_task("", total=total_ns / NS_PER_S)
 
         def is_over() -> bool:
             progress.update(task, completed=max(0, emulation.now_ns) / NS_PER_S, refresh=True)
-            is_idle = running.are_done() and not self.api
+            is_idle = running.are_done() and not self.listeners
             return (is_idle or emulation.now_ns > horizon_ns) and emulation.probes_are_through()
 
         with progress:

@@ -49,6 +49,7 @@ class RunRequest:
     datapath: str | None = None
     overwrite: bool = False
     trust_hosts: bool = False
+    watch: int | None = None
 
 
 class Finished(NamedTuple):
@@ -98,17 +99,15 @@ def perform(
         extra_hosts=hosts_for(programs, scenario.network),
     )
     with contextlib.ExitStack() as stack:
-        api = stack.enter_context(listening(request.api)) if request.api else None
-        if api:
-            if api.family == socket.AF_UNIX:
-                give_to_caller(Path(api.getsockname()))
-            notes.print(f"The API is at {spoken_address(api)}")
+        listeners = _listen(request, stack)
         if out:
             files.make_folder(out, "--out")
             stack.enter_context(reserved(out))
         keeper = stack.enter_context(Keeper(out, scenario.labels))
         stack.enter_context(stop_signals_given_to(lambda _: None))  # none may cut the writing short
-        run, outcome = isolated(Session(scenario, options, programs, script, api, began_at).run)
+        is_watched = request.watch is not None
+        session = Session(scenario, options, programs, script, listeners, is_watched, began_at)
+        run, outcome = isolated(session.run)
         run, results, folder = keeper.keep(run)
     try:
         page = write_run_report(folder) if folder else None
@@ -124,6 +123,23 @@ def perform(
     if run.failure:
         raise run.failure
     return Finished(run, results, outcome.open())
+
+
+def _listen(request: RunRequest, stack: contextlib.ExitStack) -> list[socket.socket]:
+    """Open the sockets of `--api` and `--watch`, which may be one, and say where they are."""
+    listeners = []
+    if request.api:
+        listeners.append(api := stack.enter_context(listening(request.api)))
+        if api.family == socket.AF_UNIX:
+            give_to_caller(Path(api.getsockname()))
+        notes.print(f"The API is at {spoken_address(api)}")
+    if request.watch is not None:
+        if not 0 <= request.watch < 1 << 16:
+            raise InputError("--watch", f"{request.watch} is no port", "Give one such as 8080.")
+        if not listeners or listeners[0].getsockname() != ("127.0.0.1", request.watch):
+            listeners.append(stack.enter_context(listening(str(request.watch), "--watch")))
+        notes.print(f"Watch it at http://localhost:{listeners[-1].getsockname()[1]}/live")
+    return listeners
 
 
 @contextlib.contextmanager

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from orbitgate.base.errors import InputError
 from orbitgate.cli.console import warn
-from orbitgate.plugins.mininet.net import naming_hints, nodes_named_in, split_off_node
+from orbitgate.plugins.mininet.names import naming_hints, nodes_named_in, split_off_node
 from orbitgate.plugins.run.live import LiveNetwork
 from orbitgate.topologies.network import Network
 

@@ -6,7 +6,7 @@ forwarding entry: a cached packet meets a rule on arrival, long before the cycle
 """
 
 from collections import Counter, deque
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -25,6 +25,7 @@ from orbitgate.controller.wire.encapsulation import (
     standing_rules,
     trust_rules,
 )
+from orbitgate.controller.wire.lans import Lan
 from orbitgate.controller.wire.numbering import Ports
 from orbitgate.controller.wire.rules import Claim, Rule
 from orbitgate.topologies.network import Network
@@ -111,6 +112,7 @@ class Deployment:
         """Gates of different cycles may be one rule, as a label has only a cycle's low bits."""
         self._changed: dict[Rule, None] = {}
         self._hosts: set[int] = set()
+        self._lans: Sequence[Lan] = ()
         self._failed: Collection[int] = ()
         self._paths = BestEffort(network) if best_effort else None
         self._has_news = self._paths_are_stale = False
@@ -137,8 +139,14 @@ class Deployment:
         self._hosts.add(node)
         self._hold(delivery_rules(self.encapsulation, node, self._paths is not None))
         if self._paths:
-            self._hold(rules.best_effort_rules(node))
+            self._hold(rules.best_effort_rules(node, self._lans))
             self._paths_are_stale = True
+
+    def set_lans(self, lans: Sequence[Lan]) -> None:
+        """Let these LANs reach all hosts and each other, and let claims cover them."""
+        before, self._lans = list(self._entry_rules()), lans
+        self._hold(self._entry_rules())
+        self._release(before)
 
     def put(self, service: Service, from_period: int = 0) -> None:
         """Deploy a service that is new, or has changed from a period on. Any thread may call it."""
@@ -171,7 +179,7 @@ class Deployment:
             self._release(self._open.pop(gate))
         for claim, owner in list(self._owners.items()):
             if owner.ends_ns < settled_ns - GRACE_NS:
-                self._release(rules.classify_rules(claim, self._owners.pop(claim).id))
+                self._release(self._classify_rules(self._owners.pop(claim)))
                 has_news |= owner.demand.port is not None
 
         claims = {claim: owner.id for claim, owner in self._owners.items() if owner.demand.port}
@@ -259,10 +267,21 @@ class Deployment:
             outlasts = owner.withdrawn_from is None and owner.ends_ns > service.ends_ns
             if outlasts or service.withdrawn_from is not None:
                 return
-        self._hold(rules.classify_rules(service.claim, service.id))
+        self._hold(self._classify_rules(service))
         if owner:
-            self._release(rules.classify_rules(service.claim, owner.id))
+            self._release(self._classify_rules(owner))
         self._owners[service.claim] = service
+
+    def _classify_rules(self, service: Service) -> Iterator[Rule]:
+        lans = self._lans if service.demand.port else ()
+        return rules.classify_rules(service.claim, service.id, lans)
+
+    def _entry_rules(self) -> Iterator[Rule]:
+        """All the rules by which hosts' packets now enter the network."""
+        for node in self._hosts if self._paths else ():
+            yield from rules.best_effort_rules(node, self._lans)
+        for owner in self._owners.values():
+            yield from self._classify_rules(owner)
 
     def _open_gates(self, service: Service, periods: range) -> None:
         links = self.network.links

@@ -10,12 +10,14 @@ once. Or an OrbitgateError, and then it exits. Each request of the run's gets on
 On its channel, the link engine sends `deployment.Progress`, and the NOCC `deployment.Update`.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from orbitgate.base.clock import Clock
 from orbitgate.base.errors import InputError
 from orbitgate.controller.planning.services import Service
 from orbitgate.controller.wire.encapsulation import Encapsulation
+from orbitgate.controller.wire.lans import Lan
 from orbitgate.topologies.schema.document import Document
 from orbitgate.topologies.schema.keys import DemandSpec
 
@@ -33,6 +35,7 @@ class NoccSetup(NamedTuple):
     best_effort: bool
     trusts_hosts: bool
     hosts: list[int]
+    lans: Sequence[Lan]
     generation: int = 0
     """How many NOCCs there were before this one."""
     services: list[Service] | None = None
@@ -60,6 +63,12 @@ class AddHost(NamedTuple):
     """A request for the rules of a host that has just been made."""
 
     node: int
+
+
+class SetLans(NamedTuple):
+    """A request for the rules of all the LANs that there now are."""
+
+    lans: Sequence[Lan]
 
 
 class Reply(NamedTuple):

@@ -86,13 +86,6 @@ def is_sound(data: Bytes, length: int) -> bool:
 
 
 @inline
-def destination_node(data: Bytes) -> int:
-    """The node whose host a host's packet is addressed to."""
-    is_ipv4 = read(data, ETHERTYPE, 2) == ETHERTYPE_IPV4
-    return read(data, (IPV4_END if is_ipv4 else IPV6_END) - 2, 2) - 1
-
-
-@inline
 def make_room(data: Bytes, length: int, added: int) -> None:
     """Put zeroes between the Ethernet header and the packet."""
     copy(data, ETHERNET_BYTES + added, data, ETHERNET_BYTES, length - ETHERNET_BYTES)

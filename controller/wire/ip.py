@@ -5,7 +5,7 @@ Errors follow RFC 4443 for IPv6, and RFC 792 and RFC 1812 for IPv4. `at` is wher
 
 from typing import NamedTuple
 
-from orbitgate.base.arrays import Bytes
+from orbitgate.base.arrays import Bytes, Records
 from orbitgate.base.jit import compiled_as, inline, subroutine
 from orbitgate.controller.wire.frames import (
     ETHERNET_BYTES,
@@ -15,10 +15,10 @@ from orbitgate.controller.wire.frames import (
     read,
     write,
 )
+from orbitgate.controller.wire.lans import NO_HOST, LanRow, node_at
 from orbitgate.controller.wire.numbering import HOST_NETWORKS, switch_id
 
 MOST_HOPS = 255
-NO_HOST = -1
 IPV6_FRAGMENT = 44
 PROTOCOLS = {"tcp": 6, "udp": 17}
 _FINGERPRINT_BYTES, _FINGERPRINT_PRIME = 64, (1 << 55) - 55
@@ -104,7 +104,7 @@ def fragment_of(data: Bytes, at: int) -> Fragment:
 
 
 @subroutine
-def host_to_tell(data: Bytes, at: int, length: int) -> int:
+def host_to_tell(lans: Records[LanRow], data: Bytes, at: int, length: int) -> int:
     """The node whose host gets an error about a packet, or NO_HOST if none is to be sent.
 
     None is about another error, a later fragment, or a packet to many.
@@ -112,23 +112,22 @@ def host_to_tell(data: Bytes, at: int, length: int) -> int:
     version = data[at] >> 4
     if version == 6 and at + _IPV6_BYTES <= length:
         is_error = data[at + 6] == _ICMPV6 and data[at + _IPV6_BYTES] < 128
-        is_a_hosts = read(data, at + 8, 2) == _IPV6_HOSTS and _sum(data, at + 10, 12) == 0
-        if is_a_hosts and not is_error and data[at + 24] != 0xFF:
-            return read(data, at + 22, 2) - 1
+        if not is_error and data[at + 24] != 0xFF:
+            return node_at(lans, data, at + 8, 16)
     elif version == 4 and at + _IPV4_BYTES <= length:
         kind = read(data, at + 4 * (read(data, at, 1) & 0xF), 1)
         is_error = data[at + 9] == _ICMPV4 and kind != 0 and kind != 8
         is_to_one = data[at + 16] < 224 and read(data, at + 18, 2) != 0xFFFF
         is_first = read(data, at + 6, 2) & 0x1FFF == 0
-        if read(data, at + 12, 2) == _IPV4_HOSTS and is_to_one and is_first and not is_error:
-            return read(data, at + 14, 2) - 1
+        if is_to_one and is_first and not is_error:
+            return node_at(lans, data, at + 12, 4)
     return NO_HOST
 
 
 @subroutine
 def turn_into_error(data: Bytes, at: int, length: int, node: int, error: IcmpError) -> int:
     """Make a frame into a node's error about the packet in it. Returns the new length."""
-    host, ip, is_ipv4 = host_to_tell(data, at, length), ETHERNET_BYTES, data[at] >> 4 == 4
+    ip, is_ipv4 = ETHERNET_BYTES, data[at] >> 4 == 4
     icmp = ip + (_IPV4_BYTES if is_ipv4 else _IPV6_BYTES)
     room = ip + (_LARGEST_IPV4_ERROR if is_ipv4 else _LARGEST_IPV6_ERROR) - icmp - _ICMP_BYTES
     size = _ICMP_BYTES + min(length - at, room)
@@ -139,14 +138,14 @@ def turn_into_error(data: Bytes, at: int, length: int, node: int, error: IcmpErr
         write(data, ip, 4, 0x45 << 24 | _IPV4_BYTES + size)
         write(data, ip + 8, 2, MOST_HOPS << 8 | _ICMPV4)
         write(data, ip + 12, 4, _IPV4_HOSTS << 16 | switch_id(node))
-        write(data, ip + 16, 4, _IPV4_HOSTS << 16 | switch_id(host))
+        copy(data, ip + 16, data, icmp + _ICMP_BYTES + 12, 4)
         write(data, ip + 10, 2, _checksum(_sum(data, ip, _IPV4_BYTES)))
         data[icmp], pseudo_header = error.ipv4_type, 0
     else:
         write(data, ip, 8, 6 << 60 | size << 16 | _ICMPV6 << 8 | MOST_HOPS)
-        for address, whose in ((ip + 8, node), (ip + 24, host)):
-            write(data, address, 2, _IPV6_HOSTS)
-            write(data, address + 14, 2, switch_id(whose))
+        write(data, ip + 8, 2, _IPV6_HOSTS)
+        write(data, ip + 22, 2, switch_id(node))
+        copy(data, ip + 24, data, icmp + _ICMP_BYTES + 8, 16)
         write(data, icmp + 4, 4, error.pointer)
         data[icmp], pseudo_header = error.ipv6_type, _sum(data, ip + 8, 32) + size + _ICMPV6
     data[icmp + 1] = error.code

@@ -1,7 +1,7 @@
 """How nodes, ports, hosts and services are numbered on the wire."""
 
 from collections.abc import Iterable
-from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network
+from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network, ip_address
 
 import numpy as np
 
@@ -32,6 +32,11 @@ def switch_id(node: int) -> int:
 def host_addresses(node: int) -> tuple[IPv6Address, IPv4Address]:
     """The IPv6 and the IPv4 address of a node's host."""
     return HOST_NETWORKS[0][switch_id(node)], HOST_NETWORKS[1][switch_id(node)]
+
+
+def host_node(address: str) -> int:
+    """The node whose host has an address."""
+    return (int(ip_address(address)) & 0xFFFF) - 1
 
 
 def service_mac(service: int) -> str:

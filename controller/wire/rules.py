@@ -2,7 +2,7 @@
 
 | priority    | matches                           | does                                  |
 | CLASSIFY    | host port, a demand's flow        | name the demand, to the encap port    |
-| BEST_EFFORT | host port, to any host            | name no demand, to the encap port     |
+| BEST_EFFORT | host port, to any host or LAN     | name no demand, to the encap port     |
 | TRUST       | host port, segments of its own    | say so, to the encap port             |
 | GUARD       | host port                         | drop                                  |
 | U_TURN      | as GATE, arriving by the same port | back out of that port                |
@@ -17,16 +17,16 @@ matches depends on the encapsulation: see `srv6` and `mpls`.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from ipaddress import IPv4Network, IPv6Network, ip_network
+from itertools import product
 from typing import NamedTuple
 
+from orbitgate.controller.wire.lans import Lan, Subnet, subnets_at
 from orbitgate.controller.wire.numbering import (
     ENCAP_PORT,
     HOST_NETWORKS,
     HOST_PORT,
     NO_SERVICE,
     OWN_HEADER,
-    host_addresses,
     service_mac,
 )
 
@@ -55,8 +55,8 @@ class Rule:
     priority: int
     table: int = 0
     in_port: int | None = None
-    ip_src: IPv4Network | IPv6Network | None = None
-    ip_dst: IPv4Network | IPv6Network | None = None
+    ip_src: Subnet | None = None
+    ip_dst: Subnet | None = None
     transport: tuple[str, int] | None = None
     """A protocol and its destination port."""
     reads_port_of: str | None = None
@@ -76,32 +76,37 @@ def drop_rules(node: int) -> list[Rule]:
     return [Rule(node, GUARD, in_port=HOST_PORT), Rule(node, MISS)]
 
 
-def classify_rules(claim: Claim, service: int) -> Iterator[Rule]:
+def classify_rules(claim: Claim, service: int, lans: Sequence[Lan] = ()) -> Iterator[Rule]:
     """The rules that name a claim's packets as a service's, and pass them to encapsulation."""
-    for rule in _entries(claim.source, CLASSIFY, service, host_addresses(claim.destination)):
+    targets = subnets_at(claim.destination, lans)
+    for rule in _entries(claim.source, lans, CLASSIFY, service, targets):
         yield replace(rule, transport=(claim.protocol, claim.port))
 
 
-def best_effort_rules(node: int) -> Iterator[Rule]:
+def best_effort_rules(node: int, lans: Sequence[Lan] = ()) -> Iterator[Rule]:
     """The rules that pass a host's other packets to encapsulation as best effort.
 
     Those for UDP and TCP read what a claim would match, so that no entry of the datapath's cache
     covers a claim and more. Where two entries overlap, Open vSwitch 3.1.0 may update the wrong
     one, and a claim that is made again would then go on being taken for best effort.
     """
-    for rule in _entries(node, BEST_EFFORT, NO_SERVICE, HOST_NETWORKS):
+    targets = [*HOST_NETWORKS, *(lan.subnet for lan in lans)]
+    for rule in _entries(node, lans, BEST_EFFORT, NO_SERVICE, targets):
         yield rule
         for protocol in ("udp", "tcp"):
             yield replace(rule, priority=BEST_EFFORT + 1, reads_port_of=protocol)
 
 
-def _entries(node: int, priority: int, service: int, targets: Sequence[object]) -> Iterator[Rule]:
-    """Rules from the host's port to encapsulation, for each of the host's own two addresses."""
+def _entries(
+    node: int, lans: Sequence[Lan], priority: int, service: int, targets: Sequence[Subnet]
+) -> Iterator[Rule]:
+    """Rules from the host's port to encapsulation, for the addresses that are behind the node."""
     rule = Rule(
         node, priority, in_port=HOST_PORT, set_eth_dst=service_mac(service), output=ENCAP_PORT
     )
-    for source, target in zip(host_addresses(node), targets, strict=True):
-        yield replace(rule, ip_src=ip_network(str(source)), ip_dst=ip_network(str(target)))
+    for source, target in product(subnets_at(node, lans), targets):
+        if source.version == target.version:
+            yield replace(rule, ip_src=source, ip_dst=target)
 
 
 def u_turn(gate: Rule) -> Rule:

@@ -13,15 +13,16 @@ _REMEDY = "Give a port such as 8080, a loopback address and port, or the path of
 
 
 @contextlib.contextmanager
-def listening(address: str) -> Iterator[socket.socket]:
-    """Listen at the value of `--api` for as long as the block runs."""
+def listening(address: str, option: str = "--api") -> Iterator[socket.socket]:
+    """Listen at the value of an option for as long as the block runs."""
     host, _, port = address.rpartition(":")
     is_path = "/" in address or not (port.isascii() and port.isdigit())
     try:
         listener = _on_path(Path(address)) if is_path else _on_loopback(host, int(port))
     except (OSError, OverflowError) as error:
         cause = f"cannot listen on {address} ({getattr(error, 'strerror', None) or error})"
-        raise InputError("--api", cause, _REMEDY) from None
+        remedy = _REMEDY if option == "--api" else "Give a free port, such as 8080."
+        raise InputError(option, cause, remedy) from None
     try:
         with listener:
             yield listener

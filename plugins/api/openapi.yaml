@@ -56,6 +56,40 @@ paths:
         "200": {$ref: "#/components/responses/Demand"}
         "404": {$ref: "#/components/responses/Error"}
         "503": {$ref: "#/components/responses/Error"}
+  /failures:
+    post:
+      summary: Make a link or a node fail
+      description: It does so 10 ms of real time later. Without for_s, asking again changes nothing.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [nodes]
+              additionalProperties: false
+              properties:
+                nodes: {$ref: "#/components/schemas/Nodes"}
+                for_s: {type: number, exclusiveMinimum: 0, description: "By default, until it is repaired"}
+      responses:
+        "202": {description: It is about to fail, content: {application/json: {}}}
+        4XX: {$ref: "#/components/responses/Error"}
+  /repairs:
+    post:
+      summary: End the failures of a link or a node
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [nodes]
+              additionalProperties: false
+              properties:
+                nodes: {$ref: "#/components/schemas/Nodes"}
+      responses:
+        "202": {description: It is about to work, content: {application/json: {}}}
+        4XX: {$ref: "#/components/responses/Error"}
   /events:
     get:
       summary: Failures, and what the NOCC has seen and decided
@@ -153,6 +187,17 @@ components:
         next_period: {type: integer, description: "Or the last, if none is left"}
         planned_delay_ms: {type: [number, "null"], description: Of that period}
         path: {type: array, items: {type: string}, description: Of that period}
+        sent: {type: integer, description: "Packets so far. Like the next four, up to a second old"}
+        received: {type: integer}
+        lost: {type: integer, description: Past their deadline and not received}
+        missed_deadline: {type: integer, description: Received late}
+        delay_ms:
+          type: object
+          description: Measured on the hosts, from the start of a packet's period
+          properties:
+            latest: {type: [number, "null"], description: The slowest packet of the latest burst}
+            min: {type: [number, "null"]}
+            max: {type: [number, "null"]}
         period: {type: integer, description: "Only when one demand is read: that of the hops"}
         hops:
           type: array
@@ -164,6 +209,12 @@ components:
               cycle: {type: integer}
               depart_ms: {type: number}
               arrive_ms: {type: number}
+    Nodes:
+      type: array
+      description: A node, or the two ends of a link
+      items: {type: string}
+      minItems: 1
+      maxItems: 2
     State:
       type: object
       properties:

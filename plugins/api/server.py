@@ -7,18 +7,17 @@ from typing import Any
 from urllib.parse import urlsplit
 
 import yaml
-from flask import Flask, Response, request
+from flask import Blueprint, Flask, Response, request
 from prometheus_client import CONTENT_TYPE_LATEST
 from werkzeug.exceptions import BadRequest, Forbidden, HTTPException, RequestEntityTooLarge
 from werkzeug.routing import BaseConverter
 from werkzeug.serving import WSGIRequestHandler, make_server
 
-from orbitgate.base.errors import ConflictError, InputError, NotFoundError
+from orbitgate.base.errors import ConflictError, InputError, NotFoundError, OrbitgateError
 from orbitgate.plugins.api.address import is_loopback
 from orbitgate.plugins.api.metrics import exposition
 from orbitgate.plugins.run import views
 from orbitgate.plugins.run.live import LiveNetwork
-from orbitgate.plugins.run.nocc_link import NoccAwayError
 
 MOST_BODY_BYTES = 16_384
 _FORMAT = {"format": 1}
@@ -36,12 +35,14 @@ class _AnyName(BaseConverter):
     part_isolating = False
 
 
-def serve(live: LiveNetwork, listener: socket.socket) -> None:
+def serve(live: LiveNetwork, listener: socket.socket, page: Blueprint | None = None) -> None:
     """Answer requests on a listening socket until the run ends."""
     logging.getLogger("werkzeug").disabled = True
     is_local = listener.family == socket.AF_UNIX
     host = f"unix://{listener.getsockname()}" if is_local else listener.getsockname()[0]
     app = application(live, check_host=not is_local)
+    if page:
+        app.register_blueprint(page)
     server = make_server(host, 0, app, True, request_handler=_Handler, fd=listener.fileno())
     server.serve_forever()
 
@@ -57,9 +58,16 @@ def application(live: LiveNetwork, check_host: bool) -> Flask:
 
     @app.before_request
     def refuse_web_pages() -> None:
-        """A page can reach loopback under a name of its own, but not under ours."""
+        """Another site's page can reach loopback, but its name shows in one of two headers."""
         if check_host and not is_loopback(urlsplit(f"//{request.host}").hostname or ""):
             raise Forbidden("The Host header must be localhost or a loopback address.")
+        if check_host and request.origin not in (None, f"http://{request.host}"):
+            raise Forbidden("A page from another origin may not use the API.")
+
+    @app.before_request
+    def refuse_late_calls() -> None:
+        if live.emulation.is_finishing and (request.method != "GET" or request.path == "/metrics"):
+            raise OrbitgateError("the run is over.")
 
     @app.get("/")
     def state() -> Any:
@@ -71,7 +79,7 @@ def application(live: LiveNetwork, check_host: bool) -> Flask:
 
     @app.post("/demands")
     def admit() -> Any:
-        demand = _FORMAT | live.request(**_body())
+        demand = _FORMAT | live.request(**_body("a demand's keys"))
         if demand["accepted"]:
             return demand, 201
         return demand | {"error": f"refused: {demand['reason']}"}, 409
@@ -88,6 +96,23 @@ def application(live: LiveNetwork, check_host: bool) -> Flask:
     @app.delete("/demands/<name:name>")
     def withdraw(name: str) -> Any:
         return _FORMAT | live.withdraw(name)
+
+    @app.post("/failures")
+    def fail() -> Any:
+        body = _body("`nodes`, and `for_s` if it is to end")
+        for_s = body.pop("for_s", None)
+        if isinstance(for_s, bool) or not isinstance(for_s, int | float | None):
+            raise BadRequest("for_s: give a number of seconds.")
+        if for_s is None:
+            live.set_working(_nodes(body), works=False)
+        else:
+            live.fail(*_nodes(body), for_s=for_s)
+        return _FORMAT, 202
+
+    @app.post("/repairs")
+    def repair() -> Any:
+        live.set_working(_nodes(_body("`nodes`")), works=True)
+        return _FORMAT, 202
 
     @app.get("/events")
     def events() -> Any:
@@ -108,7 +133,7 @@ def application(live: LiveNetwork, check_host: bool) -> Flask:
     return app
 
 
-def _body() -> dict[str, object]:
+def _body(keys: str) -> dict[str, object]:
     if len(request.get_data()) > MOST_BODY_BYTES:
         raise RequestEntityTooLarge
     try:
@@ -116,8 +141,21 @@ def _body() -> dict[str, object]:
     except (BadRequest, RecursionError):
         raise BadRequest("The body is not valid JSON.") from None
     if not isinstance(body, dict):
-        raise BadRequest("The body must be one JSON object, with a demand's keys.")
+        raise BadRequest(f"The body must be one JSON object, with {keys}.")
     return body
+
+
+def _nodes(body: dict[str, object]) -> list[str]:
+    nodes = body.pop("nodes", None)
+    if body:
+        raise BadRequest(f"{next(iter(body))}: there is no such key here.")
+    if not (
+        isinstance(nodes, list)
+        and len(nodes) in (1, 2)
+        and all(isinstance(one, str) for one in nodes)
+    ):
+        raise BadRequest("nodes: give a list with a node's name, or with those of a link's ends.")
+    return nodes
 
 
 def _explain_errors(app: Flask) -> None:
@@ -125,8 +163,8 @@ def _explain_errors(app: Flask) -> None:
     def bad_input(error: InputError) -> Any:
         return _FORMAT | {"error": str(error)}, _STATUSES.get(type(error), 422)
 
-    @app.errorhandler(NoccAwayError)
-    def no_nocc(error: NoccAwayError) -> Any:
+    @app.errorhandler(OrbitgateError)
+    def no_nocc(error: OrbitgateError) -> Any:
         return _FORMAT | {"error": str(error)}, 503
 
     @app.errorhandler(HTTPException)

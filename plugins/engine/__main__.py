@@ -14,6 +14,7 @@ from orbitgate.base.units import NEVER, NS_PER_S
 from orbitgate.controller.nocc.deployment import GRACE_NS, Progress, Update
 from orbitgate.controller.planning.forwarding import combine
 from orbitgate.controller.wire.best_effort import merge_trees
+from orbitgate.controller.wire.lans import lan_table
 from orbitgate.plugins.engine import messages
 from orbitgate.plugins.engine.counters import open_counters
 from orbitgate.plugins.engine.io.hosts import HostSockets
@@ -22,13 +23,8 @@ from orbitgate.plugins.engine.io.pump import SPARE_SLOTS, Tally, load_pump, new_
 from orbitgate.plugins.engine.io.sockets import NO_FD
 from orbitgate.plugins.engine.io.trunk import open_trunk
 from orbitgate.plugins.engine.logic.capture import file_header
-from orbitgate.plugins.engine.logic.state import (
-    DROP_CAUSES,
-    NONE,
-    new_engine,
-    with_claims,
-    with_outages,
-)
+from orbitgate.plugins.engine.logic.logs import DROP_CAUSES
+from orbitgate.plugins.engine.logic.state import NONE, new_engine, with_claims, with_outages
 from orbitgate.plugins.engine.logic.tickets import frames_inside
 from orbitgate.plugins.system.scheduling import cores_kept_awake, polling_core, run_promptly
 from orbitgate.plugins.system.worker import JournalRows, Signal, channel
@@ -49,7 +45,7 @@ class EngineProcess:
         engine = new_engine(
             setup.network, self.slots, setup.window, bool(setup.capture), setup.encapsulation
         )
-        counters = open_counters(len(setup.network.nodes))
+        counters = open_counters(setup.network)
         counters.status[:] = engine.status
         self.engine = engine._replace(**counters._asdict())
         self.status = self.engine.status[0]
@@ -145,6 +141,9 @@ class EngineProcess:
         if isinstance(message, messages.ConnectHost):
             self.sockets.add_host(*message)
             self._lay_out()
+        elif isinstance(message, messages.ConnectLans):
+            self.sockets.set_lans(message.lans)
+            self.engine = self.engine._replace(lans=lan_table(message.lans))
         elif isinstance(message, messages.Outages):
             self.engine = with_outages(self.engine, self.setup.network, message.outages)
         elif isinstance(message, messages.Tap):

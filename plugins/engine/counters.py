@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from orbitgate.base.arrays import Bytes, Ints, Records
-from orbitgate.plugins.engine.logic.state import (
+from orbitgate.plugins.engine.logic.logs import (
     DELIVERIES_AT_ONCE,
     HEAD_BYTES,
     MOST_DROP_ROWS,
@@ -18,9 +18,10 @@ from orbitgate.plugins.engine.logic.state import (
     ClaimedPacket,
     Delivery,
     DroppedFrame,
-    Status,
 )
+from orbitgate.plugins.engine.logic.state import Status
 from orbitgate.plugins.system.isolation import RUN_DIR
+from orbitgate.topologies.network import Network
 
 _PATH = RUN_DIR / "engine.counters"
 
@@ -35,9 +36,10 @@ class SharedCounters(NamedTuple):
     deliveries: Records[Delivery]
     claimed: Records[ClaimedPacket]
     unreturned: Ints
+    carried_bits: Ints
 
 
-def open_counters(nodes: int) -> SharedCounters:
+def open_counters(network: Network) -> SharedCounters:
     """Map the counters of this run's engine. Whoever comes first finds them at zero."""
     shapes: list[tuple[int, np.dtype[Any]]] = [
         (1, Status.dtype),
@@ -46,7 +48,8 @@ def open_counters(nodes: int) -> SharedCounters:
         (MOST_DROP_ROWS, np.dtype((np.uint8, HEAD_BYTES))),
         (DELIVERIES_AT_ONCE, Delivery.dtype),
         (DELIVERIES_AT_ONCE, ClaimedPacket.dtype),
-        (nodes, np.dtype(np.int64)),
+        (len(network.nodes), np.dtype(np.int64)),
+        (len(network.link_index), np.dtype(np.int64)),
     ]
     *starts, size = np.cumsum([0, *(count * kind.itemsize for count, kind in shapes)]).tolist()
     descriptor = os.open(_PATH, os.O_RDWR | os.O_CREAT, 0o600)

@@ -2,8 +2,8 @@
 
 The run sends an `EngineSetup`, and the engine answers READY. Then the run sends the `Clock`, and
 in the end `Stop`, which the engine answers with its `FinalCounts`. In between, the engine answers
-`ConnectHost`, `Outages`, `Tap` and `AskCounts` with `Counts`. `AttachNocc` may come at any time.
-Unasked, the engine sends the rows of two journals.
+`ConnectHost`, `ConnectLans`, `Outages`, `Tap` and `AskCounts` with `Counts`. `AttachNocc` may come
+at any time. Unasked, the engine sends the rows of two journals.
 """
 
 from collections.abc import Sequence
@@ -13,6 +13,7 @@ from typing import NamedTuple
 from orbitgate.base.arrays import Ints
 from orbitgate.base.errors import OrbitgateError
 from orbitgate.controller.wire.encapsulation import Encapsulation
+from orbitgate.controller.wire.lans import Lan
 from orbitgate.topologies.network import Network
 from orbitgate.topologies.outages import Outage
 
@@ -48,6 +49,12 @@ class ConnectHost(NamedTuple):
 
     node: int
     interface: str
+
+
+class ConnectLans(NamedTuple):
+    """Gives the engine all the LANs that there now are."""
+
+    lans: Sequence[Lan]
 
 
 class Outages(NamedTuple):

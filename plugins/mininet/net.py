@@ -1,43 +1,49 @@
 """Mininet itself, set up for a satellite network."""
 
-import contextlib
 import re
-import shlex
 import subprocess
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from mininet.link import Link
 from mininet.log import output
 from mininet.net import Mininet
-from mininet.node import Host
+from mininet.node import Host, OVSBridge
+from mininet.nodelib import LinuxBridge
 
 from orbitgate.base.arrays import Ints
 from orbitgate.base.errors import InputError, OrbitgateError, suggest
 from orbitgate.base.units import spoken_ms
 from orbitgate.controller.wire.frames import TRUNK_MTU
+from orbitgate.controller.wire.lans import Lan
 from orbitgate.controller.wire.numbering import HOST_PORT, host_addresses
 from orbitgate.controller.wire.rules import GUARD
 from orbitgate.controller.wire.segments import MAX_CYCLE_NS
 from orbitgate.plugins.mininet.fabric import MAX_PORTS, Fabric
+from orbitgate.plugins.mininet.lans import LanWiring
+from orbitgate.plugins.mininet.names import HostsFile
 from orbitgate.plugins.mininet.nodes import (
+    NO_ADDRESS_CHECKS,
+    HostIntf,
     NoccController,
+    PatchIntf,
     SatelliteHost,
     SatelliteLink,
     SatelliteSwitch,
+    configure,
 )
+from orbitgate.plugins.mininet.own_nodes import LanSwitch, Readdressable, parse_address
+from orbitgate.plugins.mininet.refusals import FIXED, ONE_NOCC, OWN_LIFE, refused, refusing
 from orbitgate.plugins.mininet.topo import SatelliteTopo, host_name, switch_name
-from orbitgate.plugins.system import linux
-from orbitgate.plugins.system.isolation import RUN_DIR
 from orbitgate.plugins.system.supervisor import run_tool
 from orbitgate.topologies.network import Network
 from orbitgate.topologies.scenario import Scenario
 
-_HOSTS_FILE = Path("/etc/hosts")
+_THE_SCENARIOS = SatelliteHost, SatelliteSwitch, NoccController
+_OWN_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,9}")
 _IPERF_RATE = re.compile(r"([\d.]+ \w+/sec).*(sender|receiver)")
 _DROP_RULE = re.compile(r"n_packets=(\d+),.* priority=(\d+).* actions=drop")
 
@@ -54,80 +60,32 @@ def check_limits(scenario: Scenario) -> None:
         raise InputError(place("network"), cause, "Use a smaller network, or only `plan`.")
 
 
-def names_of(network: Network, node: int) -> list[str]:
-    """The names that resolve to a node's host."""
-    names = [re.sub(r"[\s#]", "-", network.nodes[node]), host_name(network, node)]
-    with contextlib.suppress(UnicodeError):  # some programs ask for an accented name in this form
-        names.append(names[0].encode("idna").decode())
-    return list(dict.fromkeys(names))
+class RunHooks(NamedTuple):
+    """What Mininet's calls need of the run that the network is in."""
+
+    set_working: Callable[[Sequence[str], bool], None]
+    """Repairs a link or a node, or makes it fail."""
+    host: Callable[[int], SatelliteHost]
+    set_lans: Callable[[Sequence[Lan]], None]
 
 
-def naming_hints(network: Network, command: str) -> Iterator[str]:
-    """A hint for each node in a command whose name a program would take for an address."""
-    for word in re.findall(r"(?<=[ @/])[\d.]+(?=[\s:;]|$)", command)[-1:]:
-        if word in network.index:
-            name = host_name(network, network.index[word])
-            yield f"a program takes {word} for an address. To reach that node, write {name}."
-
-
-def nodes_named_in(network: Network, command: str) -> list[str]:
-    """The nodes that a shell command may want to reach, by a name or an address."""
-    words = {word for pattern in (r"[\w.:-]+", r"[\w.-]+") for word in re.findall(pattern, command)}
-    words |= set(command.split())
-    return [
-        name
-        for node, name in enumerate(network.nodes)
-        if not words.isdisjoint([*names_of(network, node), *map(str, host_addresses(node))])
-    ]
-
-
-def split_off_node(text: str, names: Iterable[str]) -> tuple[str, str]:
-    """Split `NODE COMMAND` in two. A known name may have spaces, with or without quotes."""
-    text = f"{text.strip()} "
-    for name in sorted(names, key=len, reverse=True):
-        for spelling in (name, shlex.quote(name), f'"{name}"'):
-            if text.startswith(f"{spelling} "):
-                return name, text[len(spelling) :].strip()
-    word, _, rest = text.partition(" ")
-    return word, rest.strip()
-
-
-def _refused(name: str, reason: str) -> Callable[..., Any]:
-    """One of Mininet's methods, which works while the network is built and then gives a reason."""
-
-    def method(net: "SatelliteNet", *args: Any, **kwargs: Any) -> Any:
-        if getattr(net, "set_link", None):
-            raise OrbitgateError(f"{name} cannot be used here: {reason}.")
-        return getattr(Mininet, name)(net, *args, **kwargs)
-
-    method.__doc__ = f"Refused: {reason}."
-    return method
-
-
-_FIXED = "the switches and their links are the scenario's. Change that, or let them fail"
-_ONE_NOCC = "the NOCC is the only controller. To add applications to it, use --nocc by-hand"
-_OWN_LIFE = "the run builds, starts and stops the network itself"
-
-
+@refusing(ONE_NOCC, "addController", "delController", "configureControlNetwork")
+@refusing(OWN_LIFE, "build", "buildFromTopo", "configHosts", "start", "stop", "run", "interact")
+@refusing("a run has no way to any real network", "addNAT")
+@refusing("hosts have no limit on their processor time", "runCpuLimitTest")
 class SatelliteNet(Mininet):
-    """A Mininet network with a switch for each node, all on one fabric."""
+    """A Mininet network with a switch for each node, all on one fabric, and the user's LANs."""
 
-    addSwitch, delSwitch = _refused("addSwitch", _FIXED), _refused("delSwitch", _FIXED)
-    addController = _refused("addController", _ONE_NOCC)
-    delController = _refused("delController", _ONE_NOCC)
-    addNAT = _refused("addNAT", "a run has no way to any real network")
-    build, start, stop = (_refused(name, _OWN_LIFE) for name in ("build", "start", "stop"))
-    run, interact = _refused("run", _OWN_LIFE), _refused("interact", _OWN_LIFE)
-    buildFromTopo = _refused("buildFromTopo", _OWN_LIFE)
-    configHosts = _refused("configHosts", _OWN_LIFE)
-    runCpuLimitTest = _refused("runCpuLimitTest", "hosts have no limit on their processor time")
+    is_sealed = False
 
     def __init__(
         self, network: Network, hosts: Sequence[int], fabric: Fabric, switch: Any = SatelliteSwitch
     ) -> None:
         Mininet.inited = True  # or it would raise the machine's sysctls for good
         self.network, self.host_nodes = network, list(hosts)
-        self._name_hosts()  # first, as each host gets a copy of the mounts
+        self._hosts_file, self._wiring = HostsFile(network), LanWiring(network)
+        self.lans: Sequence[Lan] = ()
+        self._switch_nodes = {switch_name(network, at): at for at in range(len(network.nodes))}
         super().__init__(
             topo=SatelliteTopo(network, hosts),
             switch=partial(switch, fabric=fabric),
@@ -135,8 +93,13 @@ class SatelliteNet(Mininet):
             link=SatelliteLink,
             controller=[NoccController()],
         )
-        self.set_link: Callable[[str, str, bool], None] | None = None
-        """Makes the link between two nodes work or fail, once the network runs."""
+
+    def seal(self, hooks: RunHooks) -> None:
+        """From now on, take Mininet's calls for the user's, on a network that runs."""
+        self._hooks = hooks
+        for node, name in enumerate(self.network.nodes):
+            self.switch_of(node).set_working = partial(hooks.set_working, [name])
+        _seal([self, *self.values(), *self.links])
 
     def switch_of(self, node: int) -> SatelliteSwitch:
         """A node's switch."""
@@ -157,8 +120,12 @@ class SatelliteNet(Mininet):
         host = super().addHost(
             host_name(self.network, node), addresses=host_addresses(node), ip=None
         )
-        link = super().addLink(host, self.switch_of(node), 0, HOST_PORT)
+        switch = self.switch_of(node)
+        switch.is_sealed = False
+        link = super().addLink(host, switch, 0, HOST_PORT)
         host.configDefault()
+        host.route_to(lan.subnet for lan in self.lans)
+        _seal([host, switch, link])
         self.host_nodes.append(node)
         return str(link.engine_interface)
 
@@ -192,39 +159,101 @@ class SatelliteNet(Mininet):
         return True
 
     def addHost(self, name: str, cls: Any = None, **params: Any) -> Any:
-        """Add a host. One of the user's is a plain Mininet host."""
-        return super().addHost(name, cls or (None if "addresses" in params else Host), **params)
+        """Add a host. One of the user's gets an address once it is linked to a node or a LAN."""
+        if not self.is_sealed:
+            return super().addHost(name, cls, **params)
+        self._check_name(name, "addHost")
+        if params.setdefault("ip", None):
+            parse_address(params["ip"])
+        base = cls or Host
+        if isinstance(base, type):
+            base = type(base.__name__, (Readdressable, base), {})
+        host = super().addHost(name, base, **params)
+        if host.inNamespace:
+            configure(host, ["link set lo up"], NO_ADDRESS_CHECKS)
+        host.on_new_address = self._settle
+        return host
 
-    def addLink(self, node1: Any, node2: Any, *ports: Any, cls: Any = None, **params: Any) -> Any:
-        """Add a link. One of the user's is a plain veth pair, and may join any two hosts."""
-        if getattr(self, "set_link", None):
-            self._refuse_switches("addLink", node1, node2)
-            cls = cls or Link
-        return super().addLink(node1, node2, *ports, cls=cls, **params)
+    def addSwitch(self, name: str, cls: Any = None, **params: Any) -> Any:
+        """Add a switch. One of the user's is a learning bridge."""
+        if not self.is_sealed:
+            return super().addSwitch(name, cls, **params)
+        if cls not in (None, LinuxBridge, OVSBridge):
+            raise refused("addSwitch with that cls", "a switch of your own is a learning bridge")
+        self._check_name(name, "addSwitch")
+        return super().addSwitch(name, LanSwitch, **params)
+
+    def addLink(self, node1: Any, node2: Any, *ports: Any, **params: Any) -> Any:
+        """Add a link. One between a node and the user's host or switch makes a LAN of that.
+
+        The LAN has the subnets of its hosts, and any that `subnet` names.
+        """
+        if not self.is_sealed:
+            return super().addLink(node1, node2, *ports, **params)
+        ends = [self._named(end, "addLink") for end in (node1, node2)]
+        subnets = params.pop("subnet", ())
+        sides = [side for side, end in enumerate(ends) if isinstance(end, SatelliteSwitch)]
+        if sides and any(isinstance(ends[1 - side], _THE_SCENARIOS) for side in sides):
+            raise refused("addLink between two nodes", FIXED)
+        if subnets and not sides:
+            raise InputError("subnet", "only a link to a node takes one", "Give it to that link.")
+        for side in sides:
+            node = self._switch_nodes[ends[side].name]
+            ends[side] = self._hooks.host(node)
+            params.setdefault(f"intfName{side + 1}", f"lan{ends[side].newPort()}")
+        link = super().addLink(*ends, *ports, **params | {"cls": params.get("cls") or Link})
+        try:
+            for side in sides:
+                listed = [subnets] if isinstance(subnets, str) else subnets
+                self._wiring.add_uplink(node, (link.intf1, link.intf2)[side], listed)
+            self._settle()
+        except InputError:
+            self.delLink(link)
+            raise
+        return link
 
     def delLink(self, link: Any) -> None:
         """Remove a link of the user's."""
-        self._refuse_switches("delLink", link.intf1.node, link.intf2.node)
         super().delLink(link)
+        self._settle()
+
+    def linksBetween(self, node1: Any, node2: Any) -> list[Any]:
+        """The links between two nodes. A LAN's link to a satellite is the one to its host."""
+        ends = [self._named(end, "linksBetween") for end in (node1, node2)]
+        if not all(isinstance(end, _THE_SCENARIOS) for end in ends):
+            ends = [
+                self.nameToNode.get(f"h-{end}", end) if isinstance(end, SatelliteSwitch) else end
+                for end in ends
+            ]
+        return list(super().linksBetween(*ends))
 
     def delNode(self, node: Any, nodes: Any = None) -> None:
-        """Remove a host of the user's."""
-        if isinstance(node, SatelliteHost | SatelliteSwitch | NoccController):
-            raise OrbitgateError(f"{node} cannot be removed: {_FIXED}.")
+        """Remove a host or a switch of the user's, with its links."""
+        if isinstance(node, _THE_SCENARIOS):
+            raise refused(f"removing {node}", FIXED)
+        for link in [intf.link for intf in node.intfList() if intf.link]:
+            self.delLink(link)
         super().delNode(node, nodes)
 
     def configLinkStatus(self, src: str, dst: str, status: str) -> None:
-        """Make a link fail, or repair it. The NOCC hears of it after the control delay."""
+        """Make a link fail, or repair it. Of one between nodes, the NOCC hears in due course."""
         if status not in ("up", "down"):
             raise InputError("status", f"{status!r} is unknown", "Give up or down.")
-        nodes = {switch_name(self.network, at): name for at, name in enumerate(self.network.nodes)}
-        ends = [nodes.get(name, name) for name in (src, dst)]
-        if self.set_link and all(end in self.network.index for end in ends):
-            return self.set_link(ends[0], ends[1], status == "up")
-        for name in (name for name in (src, dst) if name not in self):
-            raise InputError("configLinkStatus", f"there is no {name!r}", suggest(name, self))
-        self._refuse_switches("configLinkStatus", src, dst)
-        return super().configLinkStatus(src, dst, status)  # type: ignore[no-any-return]
+        ends = [self._named(name, "configLinkStatus") for name in (src, dst)]
+        if all(isinstance(end, SatelliteSwitch) for end in ends):
+            nodes = [self.network.nodes[self._switch_nodes[end.name]] for end in ends]
+            return self._hooks.set_working(nodes, status == "up")
+        if not (links := self.linksBetween(*ends)):
+            raise InputError("configLinkStatus", f"{src} has no link to {dst}", "See `net.links`.")
+        for link in links:
+            if isinstance(link, SatelliteLink):
+                raise refused("configLinkStatus on a host's link to its node", FIXED)
+            for intf in (link.intf1, link.intf2):
+                # An interface that goes down would otherwise lose its IPv6 addresses.
+                keeping = {f"ipv6/conf/{intf}/keep_addr_on_down": 1}
+                configure(intf.node, [], keeping)
+                configure(intf.node, [f"link set {intf} {status}"])
+        return self._settle() if status == "up" else None
 
     def staticArp(self) -> None:
         """Do nothing: hosts need no ARP to reach each other."""
@@ -264,19 +293,41 @@ class SatelliteNet(Mininet):
         output(f"*** Results: {results}\n")
         return results
 
-    def _refuse_switches(self, method: str, *nodes: Any) -> None:
-        if any(isinstance(self[str(node)], SatelliteSwitch) for node in nodes):
-            remedy = "Link your own hosts to a node's host"
-            raise OrbitgateError(f"{method} cannot be used on a switch: {_FIXED}. {remedy}.")
+    def _named(self, thing: Any, place: str) -> Any:
+        """One of Mininet's nodes, given as itself, by its name, or by the name of its satellite."""
+        if not isinstance(thing, str):
+            return thing
+        if thing in self.network.index:
+            return self.switch_of(self.network.index[thing])
+        if thing not in self:
+            raise InputError(place, f"there is no {thing!r}", suggest(thing, self))
+        return self[thing]
 
-    def _name_hosts(self) -> None:
-        """Make each node's name resolve to its host, within the run."""
-        lines = [
-            f"{address} {' '.join(names_of(self.network, node))}\n"
-            for node in range(len(self.network.nodes))
-            for address in host_addresses(node)
-        ]
-        if _HOSTS_FILE.exists():
-            private = RUN_DIR / "hosts"
-            private.write_bytes("".join(lines).encode() + _HOSTS_FILE.read_bytes())
-            linux.mount(private, _HOSTS_FILE, flags=linux.MS_BIND)
+    def _check_name(self, name: str, place: str) -> None:
+        is_a_hosts = name.startswith("h-") and name[2:] in self._switch_nodes
+        if name in self or name in self.network.index or is_a_hosts:
+            raise InputError(place, f"the name {name!r} is taken", "Choose another.")
+        if not _OWN_NAME.fullmatch(name):
+            cause = f"Linux would not take {name + '-eth0'!r} as an interface's name"
+            raise InputError(place, cause, "Use up to 10 letters, digits, `-` and `_`.")
+
+    def _settle(self) -> None:
+        """Bring names, routes and rules up to date with the user's links and addresses."""
+        self._wiring.settle()
+        self._hosts_file.name_own(self._wiring.names)
+        if self._wiring.lans != list(self.lans):
+            self._hooks.set_lans(self._wiring.lans)
+
+    def route_lans(self, lans: Sequence[Lan]) -> None:
+        """Give each node's host a route to these LANs, but for its own, and to no others."""
+        gone, self.lans = [lan.subnet for lan in self.lans if lan not in lans], lans
+        for node in self.host_nodes:
+            self.host_of(node).route_to(gone, is_wanted=False)
+            self.host_of(node).route_to(lan.subnet for lan in lans if lan.node != node)
+
+
+def _seal(things: Iterable[Any]) -> None:
+    for thing in things:
+        thing.is_sealed = True
+        if isinstance(thing, SatelliteHost | SatelliteSwitch):
+            _seal(intf for intf in thing.intfList() if isinstance(intf, HostIntf | PatchIntf))

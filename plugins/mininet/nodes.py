@@ -1,7 +1,7 @@
 """The switch, host, link and controller that Mininet builds a satellite network from."""
 
 import subprocess
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from ipaddress import IPv4Address, IPv6Address
 from pathlib import Path
 from typing import Any
@@ -9,18 +9,21 @@ from typing import Any
 from mininet.link import Intf, Link, OVSIntf
 from mininet.node import Host, OVSSwitch, RemoteController
 
-from orbitgate.base.errors import OrbitgateError
 from orbitgate.controller.wire.frames import HOST_MAC
 from orbitgate.controller.wire.ip import MOST_HOPS
+from orbitgate.controller.wire.lans import Subnet
 from orbitgate.controller.wire.numbering import ENCAP_PORT, HOST_NETWORKS, HOST_PORT
 from orbitgate.controller.wire.probe import HOST_MTU
 from orbitgate.plugins.mininet.fabric import Fabric, PatchPort
 from orbitgate.plugins.mininet.ovsdb import Transaction
+from orbitgate.plugins.mininet.refusals import FIXED, NUMBERED, OWN_LIFE, refusing
 from orbitgate.plugins.system.linux import network_of
 from orbitgate.plugins.system.supervisor import run_tool
 
 OPENFLOW_PORT = 6653
-_HOST_SETTINGS = {
+NO_ADDRESS_CHECKS = {"ipv6/conf/default/accept_dad": 0}
+"""Otherwise a new link carries no IPv6 for its first two seconds."""
+_HOST_SETTINGS = NO_ADDRESS_CHECKS | {
     # A route may have more than the usual 64 hops.
     "ipv4/ip_default_ttl": MOST_HOPS,
     "ipv6/conf/eth0/hop_limit": MOST_HOPS,
@@ -31,6 +34,20 @@ _HOST_SETTINGS = {
 }
 _NO_PROBES_MS = 2_000_000_000
 """A daemon with thousands of bridges is too slow to read the answers to its own probes."""
+
+
+_DISMANTLING = ("terminate", "cleanup", "deleteIntfs")
+_ADDRESSING = ("setIP", "setMAC")
+
+
+def configure(
+    node: Any, commands: Sequence[str], settings: Mapping[str, int] | None = None
+) -> None:
+    """In a node's namespace, run some commands of `ip`, and set values under /proc/sys/net."""
+    run_tool("mnexec", "-a", str(node.pid), "ip", "-batch", "-", stdin="\n".join(commands))
+    with network_of(node.pid):
+        for name, value in (settings or {}).items():
+            Path("/proc/sys/net", name).write_text(str(value))
 
 
 class _ShellOnDemand:
@@ -60,6 +77,8 @@ class _ShellOnDemand:
         return super().popen(*args, **kwargs)  # type: ignore[misc]
 
 
+@refusing(FIXED, *_DISMANTLING, "attach", "detach", "addIntf", "delIntf")
+@refusing(NUMBERED, *_ADDRESSING, "config", "configDefault")
 class SatelliteSwitch(_ShellOnDemand, OVSSwitch):
     """An Open vSwitch bridge with its own OpenFlow 1.3 connection. Its ports are patch ports."""
 
@@ -69,15 +88,20 @@ class SatelliteSwitch(_ShellOnDemand, OVSSwitch):
         self.inNamespace, self.controlIntf = False, None
         self.fabric, self.batch = fabric, False
         self.controllers: Sequence[Any] = []
-        OVSIntf(self.port_name(ENCAP_PORT), node=self, port=ENCAP_PORT, up=None)
+        self.set_working: Callable[[bool], None] | None = None
+        """Repairs the node or makes it fail, once the network runs."""
+        PatchIntf(self.port_name(ENCAP_PORT), node=self, port=ENCAP_PORT, up=None)
 
     def port_name(self, port: int) -> str:
         """The name of one of the bridge's ports."""
         return f"{self.name}.{port}"
 
     def start(self, controllers: Sequence[Any]) -> None:
-        """Note the controllers. The bridge is made by `batchStartup`."""
+        """Repair the node. Before that, note the controllers: `batchStartup` makes the bridge."""
+        if self.set_working:
+            return self.set_working(True)
         self.controllers = controllers
+        return None
 
     def connected(self) -> bool:
         """Whether the switch is connected to a NOCC just now."""
@@ -85,14 +109,9 @@ class SatelliteSwitch(_ShellOnDemand, OVSSwitch):
         return "true" in run_tool("ovs-vsctl", "get", "controller", self.name, "is_connected")
 
     def stop(self, *_args: object, **_kwargs: object) -> None:
-        """Refuse: a switch does not end by itself."""
-        raise OrbitgateError(f"a switch cannot be stopped. Let it fail: `switch {self.name} stop`.")
-
-    def attach(self, _intf: object) -> None:
-        """Refuse: a switch has the ports that the scenario gives it."""
-        raise OrbitgateError("a switch has the scenario's ports. Link your own hosts to a host.")
-
-    detach = attach
+        """Make the node fail with all its links, until `start`."""
+        if self.set_working:
+            self.set_working(False)
 
     def dpctl(self, *args: str) -> str:
         """Run an `ovs-ofctl` command on the bridge. As in Mininet, the arguments are shell text."""
@@ -152,6 +171,8 @@ class SatelliteSwitch(_ShellOnDemand, OVSSwitch):
         return patches
 
 
+@refusing(OWN_LIFE, *_DISMANTLING, "stop")
+@refusing(NUMBERED, "config", "configDefault")
 class SatelliteHost(Host):
     """A network namespace whose `eth0` leads, through the link engine, to its node's switch."""
 
@@ -160,7 +181,6 @@ class SatelliteHost(Host):
         ipv6, ipv4 = addresses
         self.intf().ip, self.intf().prefixLen = str(ipv4), HOST_NETWORKS[1].prefixlen
         self.intf().mac = HOST_MAC.to_bytes(6).hex(":")
-        inside = ("mnexec", "-a", str(self.pid))
         # With ARP off there is no neighbour discovery either: the host sends only when asked to.
         commands = [
             "link set lo up",
@@ -169,14 +189,47 @@ class SatelliteHost(Host):
             f"address add {ipv4}/{HOST_NETWORKS[1].prefixlen} dev eth0",
             "link set eth0 up",
         ]
-        run_tool(*inside, "ip", "-batch", "-", stdin="\n".join(commands))
+        configure(self, commands, _HOST_SETTINGS)
         # A veth leaves checksums and segmentation to a card that does not exist.
-        run_tool(*inside, "ethtool", "--features", "eth0", "tx", "off")
-        with network_of(self.pid):
-            for name, value in _HOST_SETTINGS.items():
-                Path("/proc/sys/net", name).write_text(str(value))
+        run_tool("mnexec", "-a", str(self.pid), "ethtool", "--features", "eth0", "tx", "off")
+
+    def route_to(self, subnets: Iterable[Subnet], *, is_wanted: bool = True) -> None:
+        """Send the packets for some subnets to the satellites, or no longer."""
+        verb = "replace" if is_wanted else "flush exact"
+        if commands := [f"route {verb} {subnet} dev eth0" for subnet in subnets]:
+            configure(self, commands)
 
 
+@refusing(FIXED, "config", "rename", "delete")
+@refusing(NUMBERED, *_ADDRESSING)
+class HostIntf(Intf):
+    """A host's `eth0`."""
+
+
+@refusing(FIXED, "config", "rename", "delete", "ifconfig")
+@refusing(NUMBERED, *_ADDRESSING)
+class PatchIntf(OVSIntf):
+    """A satellite's port. It is a patch port, for which the kernel has no device."""
+
+    def isUp(self, _setUp: bool = False) -> bool:
+        """True: a patch port is up even while its link is not."""
+        return True
+
+    def status(self) -> str:
+        """Say that the port exists, as it does for the whole run."""
+        return "OK"
+
+    def updateAddr(self) -> tuple[None, None]:
+        """The port's IP and MAC addresses, of which it has neither."""
+        return None, None
+
+    def updateIP(self) -> None:
+        """Do nothing: the port has no address."""
+
+    updateMAC = updateIP
+
+
+@refusing(FIXED, "delete", "stop")
 class SatelliteLink(Link):
     """A link that the link engine carries. Only a host's end is a device of the kernel's."""
 
@@ -189,7 +242,9 @@ class SatelliteLink(Link):
                 *("type", "veth", "peer", "eth0", "mtu", str(HOST_MTU), "netns", str(node1.pid)),
             )
         params |= {"addr1": None, "addr2": None, "up": None}
-        super().__init__(node1, node2, cls1=Intf if is_access else OVSIntf, cls2=OVSIntf, **params)
+        super().__init__(
+            node1, node2, cls1=HostIntf if is_access else PatchIntf, cls2=PatchIntf, **params
+        )
 
     def intfName(self, node: Any, n: int) -> str:
         """The name of the link's interface at one of its nodes."""
@@ -199,10 +254,8 @@ class SatelliteLink(Link):
     def makeIntfPair(cls, *_args: Any, **_kwargs: Any) -> None:
         """Do nothing: the switches make their patch ports when they start."""
 
-    def stop(self) -> None:
-        """Do nothing: the link's devices end with the run's namespaces."""
 
-
+@refusing(OWN_LIFE, *_DISMANTLING, "start", "stop")
 class NoccController(_ShellOnDemand, RemoteController):
     """Where the switches find the NOCC: on the loopback of the run's own network namespace."""
 

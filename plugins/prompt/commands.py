@@ -13,9 +13,10 @@ from mininet.log import output
 from orbitgate.base.cycles import cycle_from
 from orbitgate.base.errors import InputError, OrbitgateError, suggest
 from orbitgate.base.units import NS_PER_S, exact_ms
-from orbitgate.plugins.mininet.net import naming_hints, nodes_named_in, split_off_node
+from orbitgate.plugins.mininet.names import naming_hints, nodes_named_in, split_off_node
 from orbitgate.plugins.mininet.topo import host_name, switch_name
 from orbitgate.plugins.run.live import LiveNetwork
+from orbitgate.plugins.run.measuring.drops import drop_view
 
 
 class _UsageError(Exception):
@@ -66,16 +67,14 @@ class Prompt(CLI):
     def default(self, line: str) -> None:
         """Run `NODE COMMAND` on the node's host. Names in it need no replacing: they resolve."""
         name, command = split_off_node(line, self._nodes)
-        if name not in self._nodes:
-            if name in self.mn:
-                return super().default(line)  # type: ignore[no-any-return]
+        if name not in self._nodes and name not in self.mn:
             known = [*(one[3:] for one in self.get_names() if one.startswith("do_")), *self._nodes]
             raise InputError(name, "this is no command and no node", suggest(name, known))
         if not command:
             raise InputError(name, "there is no command for it", f"Write `{name} COMMAND`.")
         for other in nodes_named_in(self.live.network, command):
             self.live.host(other)
-        host = self.live.host(self._nodes[name])
+        host = self.live.host(self._node(name))
         for hint in naming_hints(self.live.network, command):
             print(f"note: {hint}", file=sys.stderr)
         host.sendCmd(command)
@@ -97,13 +96,20 @@ class Prompt(CLI):
         """Break a link, or repair it. The NOCC hears of it after the control delay.
         Usage: link A B down|up"""
         a, b, state = _words(line, 3, 3)
-        self._set(state, ("down", "up"), a, b)
+        if state not in ("down", "up"):
+            raise _UsageError
+        self.mn.configLinkStatus(self._node(a), self._node(b), state)
 
     def do_switch(self, line: str) -> None:
         """Make a node fail with all its links, or repair it.
         Usage: switch NODE stop|start"""
         node, state = _words(line, 2, 2)
-        self._set(state, ("stop", "start"), node)
+        if state not in ("stop", "start"):
+            raise _UsageError
+        if node in self._nodes or node not in self.mn:
+            self.live.set_working([self._node(node)], state == "start")
+        else:
+            super().do_switch(line)
 
     def do_links(self, _line: str) -> None:
         """List the links that are up now, and those that have failed."""
@@ -120,7 +126,7 @@ class Prompt(CLI):
                 output("{} > {}: {}\n".format(*network.ends(link), detail))
 
     def do_demands(self, _line: str) -> None:
-        """List the demands."""
+        """List the demands, with their packets' counts and measured delays so far."""
         demands = self.live.demands()
         output("".join(map(_describe, demands)) or "There is none. See `help request`.\n")
 
@@ -165,11 +171,9 @@ class Prompt(CLI):
         (count,) = _words(line, 0, 1) or ["20"]
         if not count.isdecimal():
             raise _UsageError
-        drops = self.live.drops()
-        shown = drops[max(0, len(drops) - int(count)) :]
-        output(
-            f"{len(drops):,} dropped so far{'.' if len(shown) == len(drops) else '. The latest:'}\n"
-        )
+        shown = list(map(drop_view, self.live.emulation.drops(int(count))))
+        total = sum(self.live.emulation.engine.drops_so_far.values())
+        output(f"{total:,} dropped so far{'.' if len(shown) >= total else '. The latest:'}\n")
         for one in shown:
             which = f", demand {one['demand']}" if one["demand"] else ""
             which += f", segment [{one['segment']}]" if one["segment"] else ""
@@ -209,12 +213,6 @@ class Prompt(CLI):
     def _node(self, name: str) -> str:
         return self._nodes.get(name, name)
 
-    def _set(self, state: str, states: tuple[str, str], *names: str) -> None:
-        if state not in states:
-            raise _UsageError
-        nodes = [self._node(name) for name in names]
-        self.live.set_working(nodes, state != states[0])
-
 
 def _words(line: str, least: int, most: int) -> list[str]:
     try:
@@ -231,4 +229,14 @@ def _describe(demand: dict[str, Any]) -> str:
     route = demand["reason"] or " > ".join(demand["path"]) or "no route"
     delay = demand["planned_delay_ms"]
     planned = "" if delay is None else f", {delay:.3f} ms planned"
-    return f"{demand['name']}: {demand['state']}: {route}{planned}\n"
+    lines = f"{demand['name']}: {demand['state']}: {route}{planned}\n"
+    if demand["sent"]:
+        lines += "  {sent} sent, {received} received, {lost} lost, {missed_deadline} late".format(
+            **demand
+        )
+        if demand["received"]:
+            lines += ". Measured: {latest:.3f} ms now, {min:.3f} to {max:.3f} so far".format(
+                **demand["delay_ms"]
+            )
+        lines += "\n"
+    return lines

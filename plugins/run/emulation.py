@@ -4,17 +4,19 @@ import contextlib
 import signal
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Self
 
 from orbitgate.base.clock import HANDOVER_LEAD_NS, Clock
 from orbitgate.base.errors import OrbitgateError
-from orbitgate.controller.nocc.messages import AddHost, NoccSetup
+from orbitgate.controller.nocc.messages import AddHost, NoccSetup, SetLans
 from orbitgate.controller.nocc.register import Decided
 from orbitgate.controller.planning.admission import Plan
 from orbitgate.controller.planning.services import Event
 from orbitgate.controller.wire.encapsulation import encapsulation_for
-from orbitgate.plugins.engine.messages import ConnectHost, EngineSetup, Outages
+from orbitgate.controller.wire.lans import Lan
+from orbitgate.plugins.engine.logic.logs import MOST_DROP_ROWS
+from orbitgate.plugins.engine.messages import ConnectHost, ConnectLans, EngineSetup, Outages
 from orbitgate.plugins.mininet.fabric import ENGINE_TRUNK, Fabric
 from orbitgate.plugins.mininet.net import SatelliteNet, check_limits
 from orbitgate.plugins.mininet.nodes import SatelliteHost
@@ -29,6 +31,7 @@ from orbitgate.plugins.run.measuring.measurements import (
     packet_tables,
     switch_drops,
 )
+from orbitgate.plugins.run.measuring.running import FreshRows, RunningTally
 from orbitgate.plugins.run.measuring.sizing import default_slowdown, frames_to_hold
 from orbitgate.plugins.run.nocc_link import NoccAwayError, NoccHooks, NoccLink, lookahead_ns
 from orbitgate.plugins.run.options import Options, first_hosts
@@ -71,11 +74,12 @@ class Emulation:
         self.failures = Failures(scenario, lambda outages: self.engine.ask(Outages(outages)))
         self._explainer = DropExplainer(self.network, self.encapsulation, options.trust_hosts)
         self.hosts = first_hosts(scenario, options)
+        self.lans: Sequence[Lan] = ()
         self.interrupted_by: int | None = None
         """A signal's number."""
         self.began_at = time.monotonic()
         self._is_probing = self._is_started = self.is_finishing = False
-        self._adding_host = threading.Lock()
+        self._adding_host, self._tallying = threading.Lock(), threading.Lock()
 
     def __enter__(self) -> Self:
         if not is_isolated():
@@ -110,10 +114,19 @@ class Emulation:
         events = [*self.failures.events(self.now_ns), *self.logbook.events]
         return sorted(events, key=lambda event: event.time_ns)
 
-    def drops(self, **final: Any) -> list[Drop]:
-        """The frames that have been dropped so far. `final` is for `DropExplainer.drops`."""
+    def drops(self, most: int = MOST_DROP_ROWS, **final: Any) -> list[Drop]:
+        """The latest frames that have been dropped. `final` is for `DropExplainer.drops`."""
         names = {id_: one.demand.name for id_, one in list(self.logbook.services.items())}
-        return list(self._explainer.drops(*self.engine.drop_log(), names, **final))
+        return list(self._explainer.drops(*self.engine.drop_log(most), names, **final))
+
+    @contextlib.contextmanager
+    def tally(self) -> Iterator[RunningTally]:
+        """The demands' counts and delays so far. They are worked out only when asked for."""
+        with self._tallying:
+            now_ns = self.now_ns
+            rows = FreshRows(*self.probing.fresh_rows(), *self.engine.fresh_rows())
+            self._tally.add(rows, dict(self.logbook.services), now_ns)
+            yield self._tally
 
     def start(self) -> None:
         """Set the modelled clock going. From now on, a signal to stop only calls `interrupt`."""
@@ -122,7 +135,7 @@ class Emulation:
             self.fabric, len(self.network.nodes), self.logbook.traffic
         )
         self.clock = Clock(time.monotonic_ns() + HANDOVER_LEAD_NS + _HEAD_START_NS, float(slowdown))
-        self._is_started = True
+        self._tally, self._is_started = RunningTally(self.clock), True
         publish_layout(self.network, self.encapsulation, self.clock)
         self.engine.start(self.clock)
         self.probing.start(self.clock)
@@ -154,6 +167,16 @@ class Emulation:
                     self.nocc.ask(AddHost(node))
         return self.net.host_of(node)
 
+    def set_lans(self, lans: Sequence[Lan]) -> None:
+        """Carry the packets of these LANs, and of no others."""
+        with self._adding_host:
+            self.lans = lans
+            self.engine.ask(ConnectLans(lans))
+            self.probing.set_lans(lans)
+            with contextlib.suppress(NoccAwayError):  # the next one will be told
+                self.nocc.ask(SetLans(lans))
+            self.net.route_lans(lans)
+
     def finish(self) -> Measurements:
         """Stop sending, let what is under way arrive, and gather every count.
 
@@ -174,7 +197,7 @@ class Emulation:
         )
         packets = packet_tables(services, self.clock, sent, arrivals, deliveries)
         packets = dict(sorted((packets | claimed.tables(services)).items()))
-        failure = self.supervisor.failure
+        self._tally.is_final, failure = True, self.supervisor.failure
         counts, drops = balance(
             final, by_switch, list(packets.values()), received.corrupted, failure is not None
         )
@@ -215,7 +238,7 @@ class Emulation:
 
     def _start_processes(self) -> None:
         """Start all workers at once, since each takes a while to import what it needs."""
-        self.engine = EngineLink(self.supervisor, len(self.network.nodes))
+        self.engine = EngineLink(self.supervisor, self.network)
         hooks = NoccHooks(
             setup=self._nocc_setup,
             attach_engine=self.engine.attach_nocc,
@@ -256,6 +279,7 @@ class Emulation:
             best_effort=self.options.best_effort,
             trusts_hosts=self.options.trust_hosts,
             hosts=self.hosts,
+            lans=self.lans,
             services=list(self.logbook.services.values()) if self.logbook.is_planned else None,
         )
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from multiprocessing.connection import Connection
 from multiprocessing.reduction import send_handle
@@ -9,14 +10,21 @@ from typing import cast
 
 import numpy as np
 
-from orbitgate.base.arrays import Bytes, Records
+from orbitgate.base.arrays import Bytes, Ints, Records
 from orbitgate.base.clock import Clock
 from orbitgate.base.units import NS_PER_S
 from orbitgate.plugins.engine import messages
 from orbitgate.plugins.engine.counters import open_counters
-from orbitgate.plugins.engine.logic.state import DROP_CAUSES, ClaimedPacket, Delivery, DroppedFrame
+from orbitgate.plugins.engine.logic.logs import (
+    DROP_CAUSES,
+    MOST_DROP_ROWS,
+    ClaimedPacket,
+    Delivery,
+    DroppedFrame,
+)
 from orbitgate.plugins.system.shelf import Log
 from orbitgate.plugins.system.supervisor import Supervisor
+from orbitgate.topologies.network import Network
 
 _DRAIN_NS, _HASTY_DRAIN_NS = 120 * NS_PER_S, NS_PER_S
 
@@ -24,8 +32,8 @@ _DRAIN_NS, _HASTY_DRAIN_NS = 120 * NS_PER_S, NS_PER_S
 class EngineLink:
     """Starts the link engine's process, and speaks to it for any thread of the run."""
 
-    def __init__(self, supervisor: Supervisor, nodes: int) -> None:
-        self._supervisor, self._counters = supervisor, open_counters(nodes)
+    def __init__(self, supervisor: Supervisor, network: Network) -> None:
+        self._supervisor, self._counters = supervisor, open_counters(network)
         self._deliveries, self._claimed = Log(Delivery.dtype), Log(ClaimedPacket.dtype)
         self._process = supervisor.start_worker(
             "engine", "the link engine", "orbitgate.plugins.engine", self._deliveries, self._claimed
@@ -37,6 +45,16 @@ class EngineLink:
         return int(self._counters.status[0].settled_ns)
 
     @property
+    def drops_so_far(self) -> dict[str, int]:
+        """By cause, the frames that the engine has dropped, or that switches have not given back.
+
+        It leaves out those for which the machine had no room, which only `ask` can tell.
+        """
+        drops = Counter(dict(zip(DROP_CAUSES, self._counters.drops.tolist(), strict=True)))
+        drops.update(self.kept_by_switches)
+        return drops
+
+    @property
     def kept_by_switches(self) -> dict[str, int]:
         """How many frames the switches have not given back so far, by their likely cause."""
         status = self._counters.status[0]
@@ -45,10 +63,20 @@ class EngineLink:
             "no_rule": int(status.kept_from_links),
         }
 
-    def drop_log(self) -> tuple[Records[DroppedFrame], Bytes]:
-        """The drops so far, and the first bytes of each frame."""
-        count = self._counters.status[0].drop_rows
-        return self._counters.drop_log[:count].copy(), self._counters.drop_heads[:count].copy()
+    @property
+    def carried_bits(self) -> Ints:
+        """By link, all that has set out on it so far."""
+        return self._counters.carried_bits.copy()
+
+    def drop_log(self, most: int = MOST_DROP_ROWS) -> tuple[Records[DroppedFrame], Bytes]:
+        """The latest drops that were logged, and the first bytes of each frame."""
+        count = int(self._counters.status[0].drop_rows)
+        these = slice(max(0, count - most), count)
+        return self._counters.drop_log[these].copy(), self._counters.drop_heads[these].copy()
+
+    def fresh_rows(self) -> tuple[Records[ClaimedPacket], Records[Delivery]]:
+        """Since the last call: programs' packets that were taken, and all that were delivered."""
+        return self._claimed.fresh(), self._deliveries.fresh()
 
     @contextlib.contextmanager
     def setting_up(self, setup: messages.EngineSetup) -> Iterator[None]:

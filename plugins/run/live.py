@@ -7,7 +7,7 @@ import signal
 import subprocess
 import threading
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import count
 from typing import Any
 
@@ -19,7 +19,8 @@ from orbitgate.controller.planning.admission import Hop
 from orbitgate.controller.planning.services import Service
 from orbitgate.plugins.engine.logic.state import MOST_TAPS
 from orbitgate.plugins.engine.messages import Tap
-from orbitgate.plugins.mininet.net import nodes_named_in
+from orbitgate.plugins.mininet.names import nodes_named_in
+from orbitgate.plugins.mininet.net import RunHooks
 from orbitgate.plugins.run import views
 from orbitgate.plugins.run.emulation import Emulation
 from orbitgate.plugins.run.measuring.drops import drop_view
@@ -36,7 +37,7 @@ class LiveNetwork:
         self.emulation, self.network, self.mininet = emulation, emulation.network, emulation.net
         self._taps: dict[frozenset[str], str] = {}
         self._requesting = threading.Lock()
-        self.mininet.set_link = lambda a, b, works: self.set_working([a, b], works)
+        self.mininet.seal(RunHooks(self.set_working, emulation.host, emulation.set_lans))
 
     @property
     def now_ns(self) -> int:
@@ -53,7 +54,9 @@ class LiveNetwork:
         self.emulation.wait(self.emulation.probes_are_through)
 
     def host(self, node: str) -> Any:
-        """A node's Mininet host. It is made if the node has none yet."""
+        """A node's Mininet host. It is made if the node has none yet. Or one of the user's."""
+        if node not in self.network.index and node in self.mininet:
+            return self.mininet[node]
         return self.emulation.host(self.network.find(node, "node"))
 
     def popen(self, node: str, command: str, **options: Any) -> subprocess.Popen[Any]:
@@ -98,23 +101,23 @@ class LiveNetwork:
 
     def withdraw(self, name: str) -> dict[str, Any]:
         """End a demand, and free what it has reserved."""
-        return self._ask(Withdraw(self._find(name).demand.name))
+        return self._ask(Withdraw(self.service(name).demand.name))
 
     def demand(self, name: str) -> dict[str, Any]:
         """A demand's present state, as the HTTP API gives it."""
-        return views.demand_view(self._find(name), self.now_ns)
+        return self._views([self.service(name)])[0]
 
     def demands(self) -> list[dict[str, Any]]:
         """The present state of every demand."""
-        return [views.demand_view(service, self.now_ns) for service in self._by_name().values()]
+        return self._views(self._by_name().values())
 
     def route(self, name: str, period: int | None = None) -> list[Hop]:
         """A period's hops, by default those of the next. Empty if it has no route."""
-        return self._find(name).admission.hops(self.period_of(name, period))
+        return self.service(name).admission.hops(self.period_of(name, period))
 
     def period_of(self, name: str, period: int | None) -> int:
         """A demand's period by number or, with None, its next. Raises if there is none such."""
-        service = self._find(name)
+        service = self.service(name)
         if period is None:
             return views.next_period(service, self.now_ns)
         if not 0 <= period < service.demand.periods:
@@ -180,7 +183,15 @@ class LiveNetwork:
     def _ask(self, request: object) -> dict[str, Any]:
         position = self.emulation.nocc.ask(request).service
         assert position is not None
-        return views.demand_view(self.emulation.logbook.services[position].whole, self.now_ns)
+        return self._views([self.emulation.logbook.services[position].whole])[0]
+
+    def _views(self, services: Iterable[Service]) -> list[dict[str, Any]]:
+        with self.emulation.tally() as tally:
+            return [
+                views.demand_view(one, self.now_ns)
+                | tally.demands[one.id].view(tally.overdue_periods(one))
+                for one in services
+            ]
 
     def _ports_in_use(self, node: int) -> set[int]:
         name, now_ns = self.network.nodes[node], self.now_ns
@@ -193,7 +204,8 @@ class LiveNetwork:
             for service in list(self.emulation.logbook.services.values())
         }
 
-    def _find(self, name: str) -> Service:
+    def service(self, name: str) -> Service:
+        """A demand's service, in terms of the demand that the user gave."""
         services = self._by_name()
         if name not in services:
             remedy = suggest(name, services) if services else "There is none yet."

@@ -13,6 +13,7 @@ from orbitgate.base.errors import ConflictError, OrbitgateError
 from orbitgate.controller.nocc.deployment import GRACE_NS
 from orbitgate.controller.planning.services import free_ports
 from orbitgate.controller.planning.traffic import Traffic
+from orbitgate.controller.wire.lans import Lan
 from orbitgate.controller.wire.numbering import host_addresses
 from orbitgate.controller.wire.rules import Claim
 from orbitgate.plugins.engine.io import filters
@@ -46,6 +47,7 @@ class Probing:
         )
         self._claims = defaultdict[int, set[Claim]](set)
         """By node: the claims of programs that begin or end there."""
+        self._lans: Sequence[Lan] = ()
         self._open: set[Listener] = set()
         self._offered: set[Listener] = set()
         self._needed: dict[int, tuple[Listener, int]] = {}
@@ -69,6 +71,13 @@ class Probing:
             if taken := self._listen({self._needed[one.service.id][0] for one in probed}):
                 raise OrbitgateError(f"a program has UDP port {taken[0].port}, which probes need")
             self._supervisor.ask(self._sender, streams)
+
+    def set_lans(self, lans: Sequence[Lan]) -> None:
+        """Watch programs' packets to these LANs too."""
+        with self._sender.turn:
+            self._lans = lans
+            for node in self._claims:
+                self._refilter(node)
 
     @contextlib.contextmanager
     def ports_offered(self, taken: Mapping[int, Collection[int]]) -> Iterator[dict[int, int]]:
@@ -120,13 +129,20 @@ class Probing:
         """When programs' packets left and reached their hosts, once the receiver has stopped."""
         return cast(Records[Passage], self._passages.whole())
 
+    def fresh_rows(self) -> tuple[Records[Stamp], Records[Stamp], Records[Passage]]:
+        """Since the last call: the probes sent, those received, and programs' packets at hosts."""
+        return self._sent.fresh(), self._arrived.fresh(), self._passages.fresh()
+
     def _watch(self, claim: Claim) -> None:
         with self._sender.turn:
             for node in (claim.source, claim.destination):
                 if claim not in self._claims[node] and not self._is_over:
                     self._claims[node].add(claim)
-                    program = filters.program(filters.CLAIMED, self._claims[node])
-                    self._supervisor.ask(self._receiver, Watch(self._host_pid(node), program))
+                    self._refilter(node)
+
+    def _refilter(self, node: int) -> None:
+        program = filters.program(filters.CLAIMED, self._claims[node], self._lans)
+        self._supervisor.ask(self._receiver, Watch(self._host_pid(node), program))
 
     def _listener(self, node: int, port: int) -> Listener:
         return Listener(port, self._host_pid(node))

@@ -4,6 +4,7 @@ import contextlib
 import mmap
 import os
 import tempfile
+import threading
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -45,21 +46,38 @@ class Shelf:
 
 
 class Log:
-    """Rows that are added all through a run, and read once at its end."""
+    """Rows that are added all through a run. Any thread may read them."""
 
     def __init__(self, dtype: np.dtype) -> None:
         self._dtype, self._shelf = dtype, Shelf()
         self._shelved: list[Bytes] = []
-        self._recent = bytearray()
+        self._recent, self._lock = bytearray(), threading.Lock()
+        self._followed_bytes = 0
 
     def add(self, rows: bytes) -> None:
         """Add the bytes of some rows."""
-        self._recent += rows
-        if len(self._recent) >= _CHUNK_BYTES:
-            self._shelved.append(self._shelf.put(np.frombuffer(self._recent, np.uint8)))
-            self._recent = bytearray()
+        with self._lock:
+            self._recent += rows
+            if len(self._recent) >= _CHUNK_BYTES:
+                self._shelved.append(self._shelf.put(np.frombuffer(self._recent, np.uint8)))
+                self._recent = bytearray()
 
     def whole(self) -> NDArray[Any]:
         """All the rows that were added."""
-        parts = [*self._shelved, np.frombuffer(self._recent, np.uint8)]
+        return self._from(0)
+
+    def fresh(self) -> Any:
+        """The rows that were added since the last call."""
+        rows = self._from(self._followed_bytes)
+        self._followed_bytes += rows.nbytes
+        return rows
+
+    def _from(self, skipped: int) -> NDArray[Any]:
+        with self._lock:
+            chunks = [*self._shelved, np.frombuffer(bytes(self._recent), np.uint8)]
+        parts = [np.empty(0, np.uint8)]
+        for chunk in chunks:
+            if skipped < len(chunk):
+                parts.append(chunk[skipped:])
+            skipped = max(0, skipped - len(chunk))
         return np.concatenate(parts).view(self._dtype)

@@ -5,7 +5,6 @@ import subprocess
 
 import pytest
 
-from orbitgate.topologies import OrbitgateError
 from tests.support.command import orbitgate, run
 from tests.support.live import assert_every_frame_is_accounted_for, eventually, within
 from tests.support.scenarios import chain, demand, scenario
@@ -84,7 +83,7 @@ def test_policing_names_the_demand_and_the_size_and_fails_the_check(tmp_path):
 
 def test_mininets_calls(tmp_path):
     def script(net):
-        mn, refused = net.mininet, []
+        mn = net.mininet
         near, far = net.host("1"), net.host("São Paulo")
         seen = near.MAC(), mn["1"].connected(), net.run("1", "ping -c1 São-Paulo").returncode
         shown = net.run("1", "ovs-vsctl show").stdout.count("is_connected: true")
@@ -93,15 +92,6 @@ def test_mininets_calls(tmp_path):
         link.intf1.setIP("192.168.1.2/24")
         link.intf2.setIP("192.168.1.1/24")
         pinged = mn["own"].pexec("ping -c1 192.168.1.1")[2]
-        for call in (
-            lambda: mn.addSwitch("s"),
-            lambda: mn.addLink("own", "1"),
-            mn.stop,
-            mn["1"].stop,
-        ):
-            with pytest.raises(OrbitgateError) as raised:
-                call()
-            refused.append(str(raised.value))
         mn.configLinkStatus("1", "São Paulo", "down")
         return seen, shown, rates, pinged, eventually(lambda: net.state()["failed"])
 

@@ -7,6 +7,7 @@ import shutil
 
 from selenium import webdriver
 from selenium.webdriver.chrome.service import Service
+from selenium.webdriver.common.actions.action_builder import ActionBuilder
 from selenium.webdriver.support.ui import Select, WebDriverWait
 
 _FLAGS = [
@@ -18,7 +19,7 @@ _FLAGS = [
     "--disable-background-networking",
     "--disable-component-update",
     "--disable-sync",
-    "--host-resolver-rules=MAP * ~NOTFOUND",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost",
 ]
 
 
@@ -50,6 +51,38 @@ class Tab:
         WebDriverWait(self.browser, 60, 0.02).until(lambda _: self.script(is_settled))
         assert self.complaints() == []
         return self
+
+    @contextlib.contextmanager
+    def watching(self, address):
+        """The live page at an address on loopback. Names of other hosts still do not resolve."""
+        self.browser.set_network_conditions(offline=False, latency=0, throughput=-1)
+        try:
+            self.browser.get(address)
+            self.until("document.body.matches('.ready')")
+            yield self
+        finally:
+            self.browser.get("about:blank")
+            self.browser.get_log("browser")
+            self.browser.set_network_conditions(offline=True, latency=0, throughput=0)
+
+    def until(self, condition):
+        return WebDriverWait(self.browser, 60, 0.05).until(
+            lambda _: self.script(f"return {condition}")
+        )
+
+    def click_link(self, a, b):
+        """Click the middle of a link on the map."""
+        x, y = self.script(
+            """const [line] = page.map.linesOf(page.map.courseOf(page.nodesOf(arguments[0])));
+            map.scrollIntoView({block: "center"});
+            const box = map.getBoundingClientRect();
+            const middle = (axis) => (line[0][axis] + line[1][axis]) / 2;
+            return [box.x + middle(0), box.y + middle(1)]""",
+            [a, b],
+        )
+        actions = ActionBuilder(self.browser, duration=0)
+        actions.pointer_action.move_to_location(round(x), round(y)).click()
+        actions.perform()
 
     def complaints(self):
         """What the console has shown since the last call, and all that the page tried to fetch."""

@@ -30,7 +30,7 @@ function strokes(lines, style) {
   return { x: points.map(([x]) => x), y: points.map(([, y]) => y), mode: "lines", hoverinfo: "skip", ...style };
 }
 
-function drawDelay(model, demand) {
+function drawDelay(model, demand, spanMs = [model.fromMs, model.durationMs], hint = "Drag to zoom; click to go there.") {
   const seconds = (period) => dueMs(demand, period) / 1000;
   const { planned, measured, losses, deadlineMs } = demand;
   const hovertemplate = "period %{customdata}, at %{x:.3f} s: %{y:.3f} ms";
@@ -48,7 +48,7 @@ function drawDelay(model, demand) {
       hoverinfo: "x+y+name",
       line: { color: colour("path"), width: 1.5, shape: "hv" },
     }),
-    strokes(hasDeadline ? [[[model.fromMs / 1000, deadlineMs], [model.durationMs / 1000, deadlineMs]]] : [], { name: "deadline", line: { color: colour("ink"), dash: "dash", width: 1 } }),
+    strokes(hasDeadline ? [spanMs.map((timeMs) => [timeMs / 1000, deadlineMs])] : [], { name: "deadline", line: { color: colour("ink"), dash: "dash", width: 1 } }),
     {
       ...series(reroutes, reroutes.map((period) => lastUpTo(points, period, (one) => one[0])[1])),
       name: "new route",
@@ -72,7 +72,7 @@ function drawDelay(model, demand) {
     measured.bursts ? "A dot is the slowest packet of a burst." : `Nothing was ${model.found}.`,
     thinned ? `Of ${counted(measured.bursts)} bursts, the slowest and quickest of each stretch are shown.` : "",
     demand.routeCount > demand.routes.length ? `Only some of ${counted(demand.routeCount - 1)} new routes are marked.` : "",
-    "Drag to zoom; click to go there.",
+    hint,
   ].join(" ");
   return plot("delay", traces.filter((trace) => trace.x.length), { xaxis: { title: "time, s" }, yaxis: { title: "delay, ms" } });
 }

@@ -104,7 +104,4 @@ class Page {
 unpack()
   .then((model) => (window.page = new Page(model)).start())
   .then(() => document.body.classList.add("ready"))
-  .catch((error) => {
-    Object.assign(byId("trouble"), { hidden: false, textContent: `The map and the charts cannot be drawn (${error}). Try a newer browser.` });
-    throw error;
-  });
+  .catch(showTrouble);

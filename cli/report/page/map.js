@@ -2,23 +2,24 @@
 "use strict";
 
 const MOST_NAMED_NODES = 40;
+const REACH_PX = 10;
 
 class NetworkMap {
   constructor(model, canvas) {
     Object.assign(this, { model, canvas, pen: canvas.getContext("2d"), isWorld: !model.layout });
-    const names = ["ink", "path", "link", "ground", "fresh", "bad", "land", "coast", "sea"];
+    const names = ["ink", "path", "link", "ground", "fresh", "bad", "measured", "land", "coast", "sea"];
     this.colours = Object.fromEntries(names.map((name) => [name, colour(name)]));
     canvas.addEventListener("pointermove", (event) => this.nameNearest(event));
   }
 
-  // The view is fitted to the nodes in `focus`, if there are any.
-  draw(timeMs, path, focus) {
+  // The view is fitted to the nodes in `focus`, if there are any. Each of `busy` is a link's ends and
+  // the share of its rate that is in use.
+  draw(timeMs, path, focus, busy = []) {
     const { model, colours } = this;
     this.places = model.placesAt(timeMs);
     this.setView(focus.map((node) => this.places[node]));
     if (this.isWorld) this.drawLand();
 
-    const freshMs = model.durationMs / 40;
     const groups = { link: [], ground: [], fresh: [] };
     const drawn = new Set();
     for (const link of model.links) {
@@ -26,7 +27,7 @@ class NetworkMap {
       const key = Math.min(link.from, link.to) * model.nodes.length + Math.max(link.from, link.to);
       if (!contact || drawn.has(key)) continue;
       drawn.add(key);
-      const isFresh = contact[0] > 1 && timeMs - (contact[0] - 1) * model.cycleMs < freshMs;
+      const isFresh = contact[0] > 1 && timeMs - (contact[0] - 1) * model.cycleMs < model.freshMs;
       const isGround = model.stations.has(link.from) || model.stations.has(link.to);
       groups[isFresh ? "fresh" : isGround ? "ground" : "link"].push([link.from, link.to]);
     }
@@ -35,9 +36,13 @@ class NetworkMap {
     this.strokeLinks(groups.link, colours.link, Math.min(1.5, size));
     this.strokeLinks(groups.ground, colours.ground, Math.min(1.5, 1.3 * size));
     this.strokeLinks(groups.fresh, colours.fresh, 1 + size);
-    this.strokeLinks(path.slice(1).map((node, hop) => [path[hop], node]), colours.path, 3.5);
+    for (const [ends, share] of busy) this.strokeLinks([ends], colours.measured, 2 + 7 * Math.min(1, share));
+    const hops = path.slice(1).map((node, hop) => [path[hop], node]);
+    this.strokeLinks(hops, colours.path, 3.5);
     const failed = model.failedAt(timeMs);
-    this.strokeLinks(failed.filter((nodes) => nodes.length === 2), colours.bad, 3.5, [6, 4]);
+    const broken = failed.filter((nodes) => nodes.length === 2);
+    this.strokeLinks(broken, colours.bad, 3.5, [6, 4]);
+    this.layers = [[...broken, ...hops], Object.values(groups).flat()];
 
     const all = model.nodes.map((_, node) => node);
     this.fillNodes(all.filter((node) => !model.stations.has(node)), "#52667a", 2.4 * size);
@@ -80,12 +85,34 @@ class NetworkMap {
   }
 
   // The world repeats every 360°, so a line may show in up to three places.
+  linesOf(points) {
+    return (this.isWorld ? [-360, 0, 360] : [0])
+      .map((turn) => points.map(([x, y]) => this.pixel([x + turn, y])))
+      .filter((pixels) => pixels.some(([x]) => x >= 0) && pixels.some(([x]) => x <= this.width));
+  }
+
   trace(points) {
-    for (const turn of this.isWorld ? [-360, 0, 360] : [0]) {
-      const pixels = points.map(([x, y]) => this.pixel([x + turn, y]));
-      if (pixels.every(([x]) => x < 0) || pixels.every(([x]) => x > this.width)) continue;
-      pixels.forEach((pixel, at) => this.pen[at ? "lineTo" : "moveTo"](...pixel));
+    for (const pixels of this.linesOf(points)) pixels.forEach((pixel, at) => this.pen[at ? "lineTo" : "moveTo"](...pixel));
+  }
+
+  courseOf(pair) {
+    const ends = pair.map((node) => this.places[node]);
+    if (!this.isWorld) return ends;
+    const [[lonA], [lonB]] = unwrapped(ends);
+    const steps = Math.ceil(Math.abs(lonB - lonA) / 8) || 1;
+    const inner = Array.from({ length: steps - 1 }, (_, step) => between(...ends, (step + 1) / steps));
+    return unwrapped([ends[0], ...inner, ends[1]]);
+  }
+
+  // The ends of the link at the pointer, if there is one. Those that are drawn on top come first.
+  linkNear({ offsetX, offsetY }) {
+    const away = (pixels) => pixels.slice(1).map((pixel, at) => distance([offsetX, offsetY], pixels[at], pixel));
+    for (const pairs of this.layers) {
+      const distances = pairs.map((pair) => Math.min(...this.linesOf(this.courseOf(pair)).flatMap(away)));
+      const least = distances.reduce((a, b) => Math.min(a, b), Infinity);
+      if (least < REACH_PX) return pairs[distances.indexOf(least)];
     }
+    return null;
   }
 
   drawLand() {
@@ -100,16 +127,7 @@ class NetworkMap {
   strokeLinks(pairs, strokeStyle, lineWidth, dashes = []) {
     const { pen } = this;
     pen.beginPath();
-    for (const ends of pairs.map((pair) => pair.map((node) => this.places[node]))) {
-      if (!this.isWorld) {
-        this.trace(ends);
-        continue;
-      }
-      const [[lonA], [lonB]] = unwrapped(ends);
-      const steps = Math.ceil(Math.abs(lonB - lonA) / 8) || 1;
-      const inner = Array.from({ length: steps - 1 }, (_, step) => between(...ends, (step + 1) / steps));
-      this.trace(unwrapped([ends[0], ...inner, ends[1]]));
-    }
+    for (const pair of pairs) this.trace(this.courseOf(pair));
     Object.assign(pen, { strokeStyle, lineWidth, lineJoin: "round" });
     pen.setLineDash(dashes);
     pen.stroke();
@@ -149,13 +167,21 @@ class NetworkMap {
   }
 
   nameNearest({ offsetX, offsetY }) {
+    if (!this.places) return;
     const distances = this.model.nodes.map((_, node) => {
       const [x, y] = this.pixelOf(node);
       return Math.hypot(x - offsetX, y - offsetY);
     });
     const least = distances.reduce((a, b) => Math.min(a, b));
-    this.canvas.title = least < 10 ? this.model.nodes[distances.indexOf(least)] : "";
+    this.canvas.title = least < REACH_PX ? this.model.nodes[distances.indexOf(least)] : "";
   }
+}
+
+// From a point to the straight line between two others.
+function distance([x, y], [fromX, fromY], [toX, toY]) {
+  const [across, up] = [toX - fromX, toY - fromY];
+  const part = Math.max(0, Math.min(1, ((x - fromX) * across + (y - fromY) * up) / (across ** 2 + up ** 2) || 0));
+  return Math.hypot(x - fromX - part * across, y - fromY - part * up);
 }
 
 // With each longitude within 180° of the one before.

@@ -13,6 +13,11 @@ async function unpack() {
   return new Model(await new Response(stream).json());
 }
 
+function showTrouble(error) {
+  Object.assign(byId("trouble"), { hidden: false, textContent: `The map and the charts cannot be drawn (${error}). Try a newer browser.` });
+  throw error;
+}
+
 // The last item whose key is at most `value`, or else the first.
 function lastUpTo(items, value, key) {
   let [low, high] = [0, items.length];
@@ -33,10 +38,11 @@ class Model {
     this.cycleNs = Math.round(cycleMs * NS_PER_MS);
     this.stations = new Set(stations);
     this.ports = new Map(links.map((link) => [`${link.from} ${link.to}`, link.port]));
-    const index = new Map(nodes.map((name, node) => [name, node]));
+    this.freshMs = this.durationMs / 40;
+    this.index = new Map(nodes.map((name, node) => [name, node]));
     this.failures = data.events
       .filter((event) => /^(link|node)_/.test(event.kind))
-      .map((event) => ({ ...event, nodes: event.names.map((name) => index.get(name)).sort() }));
+      .map((event) => ({ ...event, nodes: event.names.map((name) => this.index.get(name)).sort() }));
   }
 
   // By node: longitude and latitude, or a place in the layout.

@@ -158,10 +158,14 @@ class NoccApp(RyuApp):
         elif isinstance(content, messages.AddHost):
             self.deployment.add_host(content.node)
             self._deploy(Decided([], []), messages.Reply())
+        elif isinstance(content, messages.SetLans):
+            self.deployment.set_lans(content.lans)
+            self._deploy(Decided([], []), messages.Reply())
         else:
             self._in_background(lambda: [self._answer(content)])
 
     def _decide(self) -> None:
+        self.deployment.set_lans(self.setup.lans)
         for node in self.setup.hosts:
             self.deployment.add_host(node)
         if self.setup.services is None:

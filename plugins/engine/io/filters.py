@@ -9,6 +9,7 @@ from collections.abc import Iterable
 
 from orbitgate.controller.wire import frames
 from orbitgate.controller.wire.ip import IPV6_FRAGMENT, PROTOCOLS
+from orbitgate.controller.wire.lans import Lan
 from orbitgate.controller.wire.numbering import switch_id
 from orbitgate.controller.wire.probe import FLAGS_AT, HEADER_BYTES, MAGIC, SCHEDULED
 from orbitgate.controller.wire.rules import Claim
@@ -19,7 +20,7 @@ _MOST_CLAIMS = 400
 """A larger program may not fit the kernel's limit. Further claims come in with best effort."""
 
 _WORD, _HALF, _BYTE, _LENGTH = 0x20, 0x28, 0x30, 0x80  # loads
-_SHIFT, _TO_X, _OR_X, _XOR_X = 0x64, 0x07, 0x4C, 0xAC
+_SHIFT, _TO_X, _FROM_X, _OR_X, _XOR_X = 0x64, 0x07, 0x87, 0x4C, 0xAC
 _JUMP, _IF_EQUAL, _IF_AT_LEAST, _IF_ANY_BIT, _RETURN = 0x05, 0x15, 0x35, 0x45, 0x06
 
 _IS_IPV4_FRAGMENT = [
@@ -37,8 +38,11 @@ Instruction = tuple[int, int, int, int]
 """An operation, how many to skip if it is true and if it is false, and its operand."""
 
 
-def program(lane: int, claims: Iterable[Claim]) -> bytes:
-    """The filter that accepts the frames of one lane, given the host's claims."""
+def program(lane: int, claims: Iterable[Claim], lans: Iterable[Lan] = ()) -> bytes:
+    """The filter that accepts the frames of one lane, given the host's claims.
+
+    A claim towards a node with LANs is known by its protocol and port alone.
+    """
 
     def verdict(found: int) -> Instruction:
         return _RETURN, 0, 0, 0xFFFF if found == lane else 0
@@ -49,10 +53,15 @@ def program(lane: int, claims: Iterable[Claim]) -> bytes:
         (_WORD, frames.UDP_PAYLOAD, _IF_EQUAL, MAGIC),
         (_WORD, frames.UDP_PAYLOAD + FLAGS_AT, _IF_ANY_BIT, SCHEDULED),
     ]
-    keys: list[Instruction] = []
+    keys, ports, with_lans = list[Instruction](), list[Instruction](), {lan.node for lan in lans}
     for claim in list(claims)[:_MOST_CLAIMS]:
-        key = (switch_id(claim.destination) << 16 | claim.port) ^ PROTOCOLS[claim.protocol] << 24
-        keys += [(_IF_EQUAL, 0, 1, key), verdict(CLAIMED)]
+        port = PROTOCOLS[claim.protocol] << 24 | claim.port
+        if claim.destination in with_lans:
+            ports += [(_IF_EQUAL, 0, 1, port), verdict(CLAIMED)]
+        else:
+            keys += [(_IF_EQUAL, 0, 1, switch_id(claim.destination) << 16 ^ port), verdict(CLAIMED)]
+    if ports:
+        keys += [(_FROM_X, 0, 0, 0), *ports]
     ipv4 = [
         *_key(frames.ETHERTYPE_IPV4, frames.IPV4_END, frames.IPV4_PROTOCOL, 1),
         verdict(BEST_EFFORT),
@@ -75,13 +84,16 @@ def program(lane: int, claims: Iterable[Claim]) -> bytes:
 
 
 def _key(ethertype: int, header_end: int, protocol_at: int, then_skip: int) -> list[Instruction]:
-    """Works out the key of a frame of this kind, from its destination, port and protocol."""
+    """Works out the key of a frame of this kind, from its destination, port and protocol.
+
+    The key without the destination is left in X.
+    """
     tests = [
         (_LENGTH, 0, _IF_AT_LEAST, header_end + 4),
         (_HALF, frames.ETHERTYPE, _IF_EQUAL, ethertype),
     ]
-    steps = [(_HALF, header_end - 2), (_SHIFT, 16), (_TO_X, 0), (_HALF, header_end + 2), (_OR_X, 0)]
-    steps += [(_TO_X, 0), (_BYTE, protocol_at), (_SHIFT, 24), (_XOR_X, 0), (_JUMP, then_skip)]
+    steps = [(_BYTE, protocol_at), (_SHIFT, 24), (_TO_X, 0), (_HALF, header_end + 2), (_OR_X, 0)]
+    steps += [(_TO_X, 0), (_HALF, header_end - 2), (_SHIFT, 16), (_XOR_X, 0), (_JUMP, then_skip)]
     return _when(tests, [(operation, 0, 0, operand) for operation, operand in steps])
 
 

@@ -3,13 +3,14 @@
 import contextlib
 import select
 import socket
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from orbitgate.base.arrays import Ints, Records, records
 from orbitgate.base.jit import inline
+from orbitgate.controller.wire.lans import Lan
 from orbitgate.controller.wire.rules import Claim
 from orbitgate.plugins.engine.io import filters
 from orbitgate.plugins.engine.io.batches import Batches, new_batches, send_batch
@@ -62,6 +63,7 @@ class HostSockets:
         self._interfaces: dict[int, int] = {}
         self._hosts: dict[int, list[socket.socket]] = {}
         self._claims: dict[int, list[Claim]] = {}
+        self._lans: Sequence[Lan] = ()
         self._overflowed = [0] * len(filters.LANES)
         self._sending = open_sender()
         self._reserved, self._best_effort = select.epoll(), select.epoll()
@@ -72,7 +74,7 @@ class HostSockets:
         self._hosts[node] = []
         for lane in filters.LANES:
             size = _BEST_EFFORT_BUFFER_BYTES if lane == filters.BEST_EFFORT else BUFFER_BYTES
-            host = open_listener(interface, size, filters.program(lane, self._claims.get(node, ())))
+            host = open_listener(interface, size, self._program(node, lane))
             self._hosts[node].append(host)
             self._epoll(lane).register(host, select.EPOLLIN)
 
@@ -85,10 +87,12 @@ class HostSockets:
         before, self._claims = self._claims, {}
         for claim in claims:
             self._claims.setdefault(claim.source, []).append(claim)
-        for node, hosts in self._hosts.items():
-            if before.get(node) != self._claims.get(node):
-                for lane in (filters.CLAIMED, filters.BEST_EFFORT):
-                    attach_filter(hosts[lane], filters.program(lane, self._claims.get(node, ())))
+        self._refilter(node for node in self._hosts if before.get(node) != self._claims.get(node))
+
+    def set_lans(self, lans: Sequence[Lan]) -> None:
+        """Let the claims cover packets to these LANs too."""
+        self._lans = lans
+        self._refilter(self._claims.keys() & self._hosts)
 
     def layout(self, engine: Engine) -> Hosts:
         """The present hosts and taps, laid out for the pump."""
@@ -131,6 +135,14 @@ class HostSockets:
                     host.recv(1, socket.MSG_DONTWAIT)
                     unread += 1
         return unread
+
+    def _refilter(self, nodes: Iterable[int]) -> None:
+        for node in nodes:
+            for lane in (filters.CLAIMED, filters.BEST_EFFORT):
+                attach_filter(self._hosts[node][lane], self._program(node, lane))
+
+    def _program(self, node: int, lane: int) -> bytes:
+        return filters.program(lane, self._claims.get(node, ()), self._lans)
 
     def _epoll(self, lane: int) -> select.epoll:
         return self._best_effort if lane == filters.BEST_EFFORT else self._reserved

@@ -12,11 +12,11 @@ from orbitgate.controller.wire.probe import NO_PERIOD
 from orbitgate.plugins.engine.logic.capture import capture_has_room
 from orbitgate.plugins.engine.logic.drops import drop
 from orbitgate.plugins.engine.logic.ingress import admit, claim_fragment
+from orbitgate.plugins.engine.logic.logs import Cause
 from orbitgate.plugins.engine.logic.ports import deliver, leave_switch, work
 from orbitgate.plugins.engine.logic.state import (
     BATCH,
     NONE,
-    Cause,
     Engine,
     failure_ns,
     free_slot,

@@ -3,7 +3,8 @@
 from orbitgate.base.arrays import Bytes
 from orbitgate.base.jit import inline, subroutine
 from orbitgate.controller.wire.frames import copy
-from orbitgate.plugins.engine.logic.state import HEAD_BYTES, NONE, Cause, Engine, Frame, free_slot
+from orbitgate.plugins.engine.logic.logs import HEAD_BYTES, Cause
+from orbitgate.plugins.engine.logic.state import NONE, Engine, Frame, free_slot
 
 
 @inline

@@ -19,7 +19,6 @@ from orbitgate.controller.wire.frames import (
     DST_MAC,
     ETHERNET_BYTES,
     TRUNK_MTU,
-    destination_node,
     probe_seq,
     read,
     scheduled_period,
@@ -27,7 +26,6 @@ from orbitgate.controller.wire.frames import (
 from orbitgate.controller.wire.ip import (
     MOST_HOPS,
     NO_FRAGMENT,
-    NO_HOST,
     UNREACHABLE,
     IcmpError,
     fingerprint,
@@ -36,6 +34,7 @@ from orbitgate.controller.wire.ip import (
     host_to_tell,
     turn_into_error,
 )
+from orbitgate.controller.wire.lans import NO_HOST, destination_node
 from orbitgate.controller.wire.numbering import ENCAP_PORT, HOST_PORT, NO_SERVICE, OWN_HEADER
 from orbitgate.controller.wire.probe import (
     NO_PERIOD,
@@ -44,15 +43,8 @@ from orbitgate.controller.wire.segments import (
     write_best_effort_sid,
 )
 from orbitgate.plugins.engine.logic.drops import count_drop, drop
-from orbitgate.plugins.engine.logic.state import (
-    NONE,
-    Cause,
-    Engine,
-    Frame,
-    Kind,
-    free_slot,
-    start_journey,
-)
+from orbitgate.plugins.engine.logic.logs import Cause
+from orbitgate.plugins.engine.logic.state import NONE, Engine, Frame, Kind, free_slot, start_journey
 from orbitgate.plugins.engine.logic.tickets import enter_switch
 
 _ERROR_EVERY_NS, _ERRORS_AT_ONCE = 10_000_000, 50
@@ -142,8 +134,9 @@ def claim_fragment(engine: Engine, slot: int) -> None:
     fragment = fragment_of(data, ETHERNET_BYTES)
     if fragment.datagram == NO_FRAGMENT:
         return
+    destination = destination_node(engine.lans, data)
     for claim in engine.claims:
-        has_its_ends = claim.source == frame.node and claim.destination == destination_node(data)
+        has_its_ends = claim.source == frame.node and claim.destination == destination
         if has_its_ends and claim.protocol == fragment.protocol:
             if claim.port == fragment.port:
                 claim.datagram = fragment.datagram
@@ -165,7 +158,7 @@ def _log_claimed(
 @inline
 def _admit_best_effort(engine: Engine, slot: int, now_at: int) -> None:
     frame = engine.frames[slot]
-    frame.demand, destination = NONE, destination_node(engine.data[slot])
+    frame.demand, destination = NONE, destination_node(engine.lans, engine.data[slot])
     count = 0 if destination == frame.node else _follow_tree(engine, frame, destination)
     if count == 0:
         return refuse(engine, slot, Cause.NO_ROUTE, ETHERNET_BYTES, UNREACHABLE, now_at)
@@ -198,7 +191,7 @@ def refuse(
     """
     frame, data = engine.frames[slot], engine.data[slot]
     count_drop(engine, slot, cause)
-    host = host_to_tell(data, packet_at, frame.length) if packet_at else NO_HOST
+    host = host_to_tell(engine.lans, data, packet_at, frame.length) if packet_at else NO_HOST
     due_ns = max(engine.errors_due_ns[frame.node], frame.time_ns)
     may_send = host != NO_HOST and due_ns < frame.time_ns + _ERRORS_AT_ONCE * _ERROR_EVERY_NS
     count = _follow_tree(engine, frame, host) if may_send else 0

@@ -20,15 +20,8 @@ from orbitgate.controller.wire.numbering import FIRST_LINK_PORT, HOST_PORT
 from orbitgate.controller.wire.segments import ANY_CYCLE
 from orbitgate.plugins.engine.logic.drops import drop
 from orbitgate.plugins.engine.logic.ingress import refuse
-from orbitgate.plugins.engine.logic.state import (
-    NONE,
-    Cause,
-    Engine,
-    Kind,
-    Stage,
-    send,
-    wait,
-)
+from orbitgate.plugins.engine.logic.logs import Cause
+from orbitgate.plugins.engine.logic.state import NONE, Engine, Kind, Stage, send, wait
 from orbitgate.plugins.engine.logic.transmitter import (
     finish_best_effort,
     queue_best_effort,

@@ -1,4 +1,4 @@
-"""The link engine's memory: frames in numbered slots, its counters, and its causes of drops."""
+"""The link engine's memory: frames in numbered slots, and its counters."""
 
 from collections.abc import Iterable, Mapping
 from enum import IntEnum
@@ -15,9 +15,19 @@ from orbitgate.controller.wire.best_effort import Trees, no_trees
 from orbitgate.controller.wire.encapsulation import MAX_SEGMENTS, SRV6, Encapsulation
 from orbitgate.controller.wire.frames import ETHERNET_BYTES, TRUNK_MTU
 from orbitgate.controller.wire.ip import PROTOCOLS
+from orbitgate.controller.wire.lans import LanRow, lan_table
 from orbitgate.controller.wire.numbering import FIRST_LINK_PORT, Ports
 from orbitgate.controller.wire.rules import Claim
 from orbitgate.controller.wire.segments import SID_BYTES
+from orbitgate.plugins.engine.logic.logs import (
+    DELIVERIES_AT_ONCE,
+    HEAD_BYTES,
+    MOST_DROP_ROWS,
+    Cause,
+    ClaimedPacket,
+    Delivery,
+    DroppedFrame,
+)
 from orbitgate.topologies.links import Links
 from orbitgate.topologies.network import Network
 from orbitgate.topologies.outages import Outage, links_of
@@ -28,10 +38,7 @@ WINDOW = 1024
 """The most frames from links that may be inside the switches at once."""
 TICKETS = 1 << 14
 _MOST_SERVICES = 1 << 20
-DELIVERIES_AT_ONCE = 1 << 12
 MOST_TAPS = 16
-MOST_DROP_ROWS, HEAD_BYTES = 100_000, 64
-"""So many drops are logged, each with so many of its frame's first bytes."""
 NONE = -1
 """In place of a link, a service or a tap: there is none."""
 TRUNK = -1
@@ -119,30 +126,6 @@ class LinkOutage(Record):
     of_source: int
 
 
-class Delivery(Record):
-    """A reserved packet that has been handed to its host, and the modelled time of that."""
-
-    service: int
-    period: int
-    seq: int
-    time_ns: int
-    spilled: int
-
-
-class ClaimedPacket(Record):
-    """A program's packet that its source has taken for a demand, or has policed."""
-
-    service: int
-    period: int
-    number: int
-    """Counts the frames that enter switches. Its `Delivery` has this as `seq`."""
-    taken_ns: int
-    fingerprint: int
-    bits: int
-    """With its segments."""
-    is_policed: int
-
-
 class ClaimRow(Record):
     """A program's claim, and the latest datagram of it that came in fragments."""
 
@@ -159,42 +142,6 @@ class Outgoing(Record):
 
     slot: int
     outlet: int
-
-
-class Cause(IntEnum):
-    """Why the engine has dropped a frame."""
-
-    NO_RESERVATION = 0
-    POLICED = 1
-    NO_ROUTE = 2
-    QUEUE_FULL = 3
-    LINK_FAILED = 4
-    LINK_DOWN = 5
-    SPILLED_PAST_CONTACT = 6
-    STORAGE_FULL = 7
-    MALFORMED = 8
-    HOST_OVERLOAD = 9
-    HOP_LIMIT = 10
-
-
-DROP_CAUSES = tuple(cause.name.lower() for cause in Cause)
-IN_A_SWITCH, CAME_BACK = -1, -2
-"""In place of a cause: the frame never came out of its switch, or did so after all."""
-
-
-class DroppedFrame(Record):
-    """A row of the log of drops: what the engine knew of the frame."""
-
-    cause: int
-    time_ns: int
-    node: int
-    link: int
-    in_port: int
-    out_port: int
-    service: int
-    kind: int
-    length: int
-    left_ns: int
 
 
 class Status(Record):
@@ -268,9 +215,12 @@ class Engine(NamedTuple):
     """A heap of the frames that wait to reach their hosts."""
     transmitters: Records[Transmitter]
     """By link: its own transmitter, and one for disturbed frames."""
+    carried_bits: Ints
+    """By link: all that has set out on it."""
     stored_bits: Ints
     outgoing: Records[Outgoing]
     deliveries: Records[Delivery]
+    lans: Records[LanRow]
     claims: Records[ClaimRow]
     claimed: Records[ClaimedPacket]
     capture: Bytes
@@ -325,9 +275,11 @@ def new_engine(
         flights=records(slots, HeapEntry),
         handovers=records(slots, HeapEntry),
         transmitters=transmitters,
+        carried_bits=np.zeros(len(sending), np.int64),
         stored_bits=np.zeros(len(network.nodes), np.int64),
         outgoing=records(4 * BATCH, Outgoing),
         deliveries=records(DELIVERIES_AT_ONCE, Delivery),
+        lans=lan_table([]),
         claims=records(0, ClaimRow),
         claimed=records(DELIVERIES_AT_ONCE, ClaimedPacket),
         capture=np.zeros(1 << 20 if capture else 0, np.uint8),

@@ -20,11 +20,9 @@ from orbitgate.base.units import NEVER
 from orbitgate.controller.wire.frames import DST_MAC, ETHERTYPE, SRC_MAC, copy, read, write
 from orbitgate.controller.wire.numbering import HOST_PORT, switch_id
 from orbitgate.plugins.engine.logic.drops import log_drop
+from orbitgate.plugins.engine.logic.logs import CAME_BACK, HEAD_BYTES, IN_A_SWITCH
 from orbitgate.plugins.engine.logic.state import (
     BATCH,
-    CAME_BACK,
-    HEAD_BYTES,
-    IN_A_SWITCH,
     NONE,
     TICKETS,
     TRUNK,

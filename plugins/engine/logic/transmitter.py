@@ -13,9 +13,9 @@ from orbitgate.controller.wire.frames import DST_MAC, SRC_MAC, copy, read, write
 from orbitgate.controller.wire.numbering import switch_id
 from orbitgate.plugins.engine.logic.capture import record_frame
 from orbitgate.plugins.engine.logic.drops import drop
+from orbitgate.plugins.engine.logic.logs import Cause
 from orbitgate.plugins.engine.logic.state import (
     NONE,
-    Cause,
     Engine,
     Frame,
     Stage,
@@ -127,6 +127,7 @@ def _launch(engine: Engine, slot: int, start_ns: int, arrival_ns: int) -> None:
         frame.left_ns, frame.time_ns = came_ns, max(start_ns, failed_ns)
         return drop(engine, slot, Cause.LINK_FAILED)
     frame.length = advance_header(engine.encapsulation, data, frame.length)
+    engine.carried_bits[frame.link] += 8 * frame.length
     frame.node = engine.links.target[frame.link]
     write(data, SRC_MAC, 6, read(data, DST_MAC, 6))
     write(data, DST_MAC, 6, port_mac(switch_id(frame.node), engine.receiving_port[frame.link]))

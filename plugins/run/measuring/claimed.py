@@ -13,18 +13,55 @@ import numpy as np
 from orbitgate.base.arrays import Records, records
 from orbitgate.base.clock import Clock
 from orbitgate.controller.planning.services import Service
-from orbitgate.plugins.engine.logic.state import ClaimedPacket, Delivery
+from orbitgate.plugins.engine.logic.logs import ClaimedPacket, Delivery
 from orbitgate.plugins.probes.streams import Passage
 from orbitgate.plugins.run.measuring.measurements import (
     LOST,
     MeasuredPacket,
     Policing,
     add_planned_times,
+    by_service,
     in_users_terms,
 )
 
 _CLOCKS_DIFFER_NS = 20_000
 """In real time, how far a stamp may be off after its conversion to the monotonic clock."""
+
+
+class HostStamps:
+    """The times at which programs' packets left and reached hosts. Each is given to one packet."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock, self._slack_ns = clock, round(_CLOCKS_DIFFER_NS / clock.slowdown)
+        self._unused = defaultdict[tuple[int, int], list[int]](list)
+        """By fingerprint and whether it was leaving, in order."""
+
+    def add(self, passages: Records[Passage]) -> None:
+        """Take in the receiver's next rows."""
+        passages = passages.take(np.argsort(passages["at"], kind="stable"))
+        times_ns = np.rint(self._clock.modelled_ns(passages["at"])).astype(np.int64).tolist()
+        keys = passages[["fingerprint", "is_leaving"]].tolist()
+        for key, time_ns in zip(keys, times_ns, strict=True):
+            self._unused[key].append(time_ns)
+
+    def take_leaving(self, fingerprint: int, taken_ns: int) -> int:
+        """The last stamp before a time, or LOST. Ask for later packets first."""
+        stamps = self._unused.get((fingerprint, True), [])
+        at = bisect_right(stamps, taken_ns + self._slack_ns)
+        return stamps.pop(at - 1) if at else LOST
+
+    def take_arrival(self, fingerprint: int, modelled_ns: int) -> int:
+        """The first stamp from a modelled arrival on, or LOST. Ask for earlier packets first."""
+        stamps = self._unused.get((fingerprint, False), [])
+        at = bisect_left(stamps, modelled_ns - self._slack_ns)
+        return stamps.pop(at) if at < len(stamps) else LOST
+
+    def forget_before(self, time_ns: int) -> None:
+        """Drop the stamps that no packet has been given by some time."""
+        for key, stamps in list(self._unused.items()):
+            del stamps[: bisect_left(stamps, time_ns)]
+            if not stamps:
+                del self._unused[key]
 
 
 class ClaimedPackets:
@@ -37,68 +74,44 @@ class ClaimedPackets:
         deliveries: Records[Delivery],
         passages: Records[Passage],
     ) -> None:
-        self._claimed, self._deliveries = claimed, deliveries
-        self._slack_ns = round(_CLOCKS_DIFFER_NS / clock.slowdown)
-        self._stamps = defaultdict[tuple[int, int], list[int]](list)
-        """By fingerprint and whether it was leaving: the times that no packet has been given."""
-        passages = passages.take(np.argsort(passages["at"], kind="stable"))
-        times_ns = np.rint(clock.modelled_ns(passages["at"])).astype(np.int64).tolist()
-        keys = passages[["fingerprint", "is_leaving"]].tolist()
-        for key, time_ns in zip(keys, times_ns, strict=True):
-            self._stamps[key].append(time_ns)
+        self._claimed, self._deliveries = by_service(claimed), by_service(deliveries)
+        self._stamps = HostStamps(clock)
+        self._stamps.add(passages)
 
     def tables(self, services: Sequence[Service]) -> dict[int, Records[MeasuredPacket]]:
         """By service, each packet that was taken for it or policed."""
-        known = set(self._claimed["service"].tolist())
-        return {one.id: self._table(one) for one in services if one.id in known and one.demand.port}
+        programs = (one for one in services if one.demand.port and len(self._claimed(one.id)))
+        return {one.id: self._table(one) for one in programs}
 
     def policing(self, services: Sequence[Service]) -> dict[int, Policing]:
         """By service that has lost packets so: how many, and the size that would have fitted."""
         found = {}
         for service in services:
-            rows = self._claimed[self._claimed["service"] == service.id]
+            rows = self._claimed(service.id)
             if policed := int(rows["is_policed"].sum()):
                 bursts = rows["period"] // service.demand.pieces.number
                 found[service.id] = Policing(policed, int(np.bincount(bursts, rows["bits"]).max()))
         return found
 
     def _table(self, service: Service) -> Records[MeasuredPacket]:
-        rows = self._claimed[self._claimed["service"] == service.id]
+        rows = self._claimed(service.id)
         packets, period = records(len(rows), MeasuredPacket), rows["period"]
         packets["period"] = period
         add_planned_times(packets, service.admission)
         packets["modelled_ns"] = packets["received_ns"] = LOST
-        delivered = self._deliveries[self._deliveries["service"] == service.id]
+        delivered = self._deliveries(service.id)
         _, these, those = np.intersect1d(rows["number"], delivered["seq"], return_indices=True)
         packets["modelled_ns"][these] = delivered["time_ns"][those]
         packets["spilled"][these] = delivered["spilled"][those]
         taken = rows[["fingerprint", "taken_ns"]].tolist()
-        packets["sent_ns"] = [self._left_before(*row) for row in reversed(taken)][::-1]
+        packets["sent_ns"] = [self._stamps.take_leaving(*row) for row in reversed(taken)][::-1]
         these = these[np.argsort(packets["modelled_ns"][these], kind="stable")]
         due = zip(
             rows["fingerprint"][these].tolist(), packets["modelled_ns"][these].tolist(), strict=True
         )
-        packets["received_ns"][these] = self._arrivals(list(due))
-        packets = packets.take(np.argsort(period, kind="stable"))
+        packets["received_ns"][these] = [self._stamps.take_arrival(*row) for row in due]
+        packets = packets.take(np.lexsort((rows["is_policed"], period)))  # policed ones last
         packets["seq"] = np.arange(len(rows)) - np.searchsorted(
             packets["period"], packets["period"]
         )
         return in_users_terms(service, packets)
-
-    def _left_before(self, fingerprint: int, taken_ns: int) -> int:
-        """The last unused stamp before a time. Ask for later packets first."""
-        stamps = self._stamps[fingerprint, True]
-        at = bisect_right(stamps, taken_ns + self._slack_ns)
-        return stamps.pop(at - 1) if at else LOST
-
-    def _arrivals(self, due: Sequence[tuple[int, int]]) -> list[int]:
-        """For packets in order of their modelled arrival, the first unused stamp from then on."""
-        used, times_ns = defaultdict[int, int](int), []
-        for fingerprint, modelled_ns in due:
-            stamps = self._stamps[fingerprint, False]
-            at = bisect_left(
-                stamps, modelled_ns - self._slack_ns, min(used[fingerprint], len(stamps))
-            )
-            times_ns.append(stamps[at] if at < len(stamps) else LOST)
-            used[fingerprint] = at + 1
-        return times_ns

@@ -14,15 +14,9 @@ from orbitgate.controller.wire.frames import ETHERNET_BYTES, ETHERTYPE, ETHERTYP
 from orbitgate.controller.wire.numbering import HOST_PORT, Ports
 from orbitgate.controller.wire.probe import HOST_MTU
 from orbitgate.controller.wire.segments import ANY_CYCLE, NamedSegment
+from orbitgate.plugins.engine.logic.logs import CAME_BACK, DROP_CAUSES, IN_A_SWITCH, DroppedFrame
 from orbitgate.plugins.engine.logic.ports import LONGEST_HOLD_NS
-from orbitgate.plugins.engine.logic.state import (
-    CAME_BACK,
-    DROP_CAUSES,
-    IN_A_SWITCH,
-    NONE,
-    DroppedFrame,
-    Kind,
-)
+from orbitgate.plugins.engine.logic.state import NONE, Kind
 from orbitgate.topologies.network import Network
 
 UNTRUSTED = "a host may write segments of its own only under --trust-hosts"

@@ -17,7 +17,7 @@ from orbitgate.controller.planning.admission import Admission, Plan
 from orbitgate.controller.planning.services import Event, Service
 from orbitgate.controller.planning.traffic import Traffic
 from orbitgate.controller.wire.encapsulation import Encapsulation
-from orbitgate.plugins.engine.logic.state import Delivery
+from orbitgate.plugins.engine.logic.logs import Delivery
 from orbitgate.plugins.engine.messages import Counts, FinalCounts
 from orbitgate.plugins.probes.streams import Stamp
 from orbitgate.plugins.run.measuring.drops import Drop
@@ -188,7 +188,7 @@ def packet_tables(
     deliveries: Records[Delivery],
 ) -> dict[int, Records[MeasuredPacket]]:
     """By service, each probe that was sent, with what the receiver and the engine saw of it."""
-    left, arrived, delivered = _by_service(sent), _by_service(arrivals), _by_service(deliveries)
+    left, arrived, delivered = by_service(sent), by_service(arrivals), by_service(deliveries)
     return {
         one.id: _packet_table(one, clock, left(one.id), arrived(one.id), delivered(one.id))
         for one in services
@@ -196,7 +196,7 @@ def packet_tables(
     }
 
 
-def _by_service(rows: Records[Row]) -> Callable[[int], Records[Row]]:
+def by_service(rows: Records[Row]) -> Callable[[int], Records[Row]]:
     """A function that gives a service's rows, in their order."""
     rows = rows.take(np.argsort(rows["service"], kind="stable"))
     keys = rows["service"].copy()

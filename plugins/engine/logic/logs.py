@@ -1,0 +1,69 @@
+"""The rows of the link engine's logs: what it has delivered, claimed and dropped, and why."""
+
+from enum import IntEnum
+
+from orbitgate.base.arrays import Record
+
+DELIVERIES_AT_ONCE = 1 << 12
+MOST_DROP_ROWS, HEAD_BYTES = 100_000, 64
+"""So many drops are logged, each with so many of its frame's first bytes."""
+
+
+class Delivery(Record):
+    """A reserved packet that has been handed to its host, and the modelled time of that."""
+
+    service: int
+    period: int
+    seq: int
+    time_ns: int
+    spilled: int
+
+
+class ClaimedPacket(Record):
+    """A program's packet that its source has taken for a demand, or has policed."""
+
+    service: int
+    period: int
+    number: int
+    """Counts the frames that enter switches. Its `Delivery` has this as `seq`."""
+    taken_ns: int
+    fingerprint: int
+    bits: int
+    """With its segments."""
+    is_policed: int
+
+
+class Cause(IntEnum):
+    """Why the engine has dropped a frame."""
+
+    NO_RESERVATION = 0
+    POLICED = 1
+    NO_ROUTE = 2
+    QUEUE_FULL = 3
+    LINK_FAILED = 4
+    LINK_DOWN = 5
+    SPILLED_PAST_CONTACT = 6
+    STORAGE_FULL = 7
+    MALFORMED = 8
+    HOST_OVERLOAD = 9
+    HOP_LIMIT = 10
+
+
+DROP_CAUSES = tuple(cause.name.lower() for cause in Cause)
+IN_A_SWITCH, CAME_BACK = -1, -2
+"""In place of a cause: the frame never came out of its switch, or did so after all."""
+
+
+class DroppedFrame(Record):
+    """A row of the log of drops: what the engine knew of the frame."""
+
+    cause: int
+    time_ns: int
+    node: int
+    link: int
+    in_port: int
+    out_port: int
+    service: int
+    kind: int
+    length: int
+    left_ns: int

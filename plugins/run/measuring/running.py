@@ -1,0 +1,179 @@
+"""Each demand's counts and delays while the run goes on, from the same stamps as its results."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from orbitgate.base.arrays import Ints, Record, Records, joined, records, records_from
+from orbitgate.base.clock import Clock
+from orbitgate.base.units import NEVER, NS_PER_S, ms
+from orbitgate.controller.nocc.deployment import GRACE_NS
+from orbitgate.controller.planning.services import Service
+from orbitgate.plugins.engine.logic.logs import ClaimedPacket, Delivery
+from orbitgate.plugins.probes.streams import Passage, Stamp
+from orbitgate.plugins.run.measuring.claimed import HostStamps
+from orbitgate.plugins.run.measuring.measurements import LOST, by_service
+from orbitgate.topologies.demands import Demand
+
+_REPORTED_NS = NS_PER_S
+"""In real time, by when every process has told the run of a packet."""
+
+
+class FreshRows(NamedTuple):
+    """What each journal has gained since it was last read."""
+
+    sent: Records[Stamp]
+    arrivals: Records[Stamp]
+    passages: Records[Passage]
+    claimed: Records[ClaimedPacket]
+    deliveries: Records[Delivery]
+
+
+class BurstTally(Record):
+    """One period's packets so far, and the delays of those that have arrived."""
+
+    sent: int
+    received: int
+    quickest_ns: int
+    slowest_ns: int
+
+
+class DemandTally:
+    """One demand's packets so far, by the user's periods."""
+
+    def __init__(self) -> None:
+        self.bursts = records(0, BurstTally)
+        self.sent = self.received = self.late = 0
+        self._end = self._latest = 0
+        """One past the last period that has a packet, and the last of which one has arrived."""
+        self._extremes_ns = NEVER, -NEVER
+
+    def add_sent(self, periods: Ints) -> None:
+        """Count packets that were sent in these periods."""
+        self._make_room(periods)
+        np.add.at(self.bursts["sent"], periods, 1)
+        self.sent += len(periods)
+
+    def add_received(self, demand: Demand, periods: Ints, times_ns: Ints) -> None:
+        """Count packets of these periods that have arrived at these times."""
+        self._make_room(periods)
+        bursts, delays_ns = self.bursts, times_ns - demand.due_ns(periods)
+        firsts = periods[bursts["received"][periods] == 0]
+        bursts["quickest_ns"][firsts], bursts["slowest_ns"][firsts] = NEVER, -NEVER
+        np.add.at(bursts["received"], periods, 1)
+        np.minimum.at(bursts["quickest_ns"], periods, delays_ns)
+        np.maximum.at(bursts["slowest_ns"], periods, delays_ns)
+        self.received += len(periods)
+        self.late += int(np.sum(delays_ns > demand.deadline_ns))
+        self._latest = max(self._latest, int(periods.max()))
+        least_ns, most_ns = self._extremes_ns
+        self._extremes_ns = min(least_ns, int(delays_ns.min())), max(most_ns, int(delays_ns.max()))
+
+    def view(self, overdue_periods: int) -> dict[str, Any]:
+        """The figures as the HTTP API gives them. What the first periods still lack is lost."""
+        open_ = self.bursts[overdue_periods : self._end]
+        missing = open_["sent"] - open_["received"]
+        delays_ms: list[float | None] = [None] * 3
+        if self.received:
+            delays_ms = [
+                ms(int(t)) for t in (self.bursts[self._latest].slowest_ns, *self._extremes_ns)
+            ]
+        return {
+            # The receiver may have reported a packet before its sender has.
+            "sent": self.sent - int(missing[missing < 0].sum()),
+            "received": self.received,
+            "lost": max(0, self.sent - self.received - int(missing.sum())),
+            "missed_deadline": self.late,
+            "delay_ms": dict(zip(("latest", "min", "max"), delays_ms, strict=True)),
+        }
+
+    def _make_room(self, periods: Ints) -> None:
+        self._end = max(self._end, int(periods.max()) + 1)
+        if self._end > len(self.bursts):
+            self.bursts = joined([self.bursts, records(self._end, BurstTally)], BurstTally)
+
+
+class RunningTally:
+    """Adds the journals' rows to each demand's tally."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock, self._stamps = clock, HostStamps(clock)
+        self.demands = defaultdict[int, DemandTally](DemandTally)
+        """By service."""
+        self.complete_ns = 0
+        """Every packet that had arrived by this time has been counted."""
+        self.is_final = False
+        self._under_way: dict[int, tuple[int, int]] = {}
+        """By a claimed packet's number: its fingerprint, and until when it may arrive."""
+        self._unstamped: list[tuple[int, int, int, int]] = []
+        """Claimed packets that were delivered: the time, the number, the service, the period."""
+        self._last_arrivals = records(0, Stamp)
+
+    def add(self, rows: FreshRows, services: Mapping[int, Service], now_ns: int) -> None:
+        """Take in the rows that had come by a time."""
+        self.complete_ns = now_ns - int(_REPORTED_NS / self._clock.slowdown)
+        for sent in (rows.sent, rows.claimed):
+            for service, these in _split(sent, services):
+                self.demands[service.id].add_sent(these["period"] // service.demand.pieces.number)
+        probes = self._without_copies(rows.arrivals)
+        probes["at"] = np.rint(self._clock.modelled_ns(probes["at"]))
+        for service, these in _split(
+            joined([probes, self._programs(rows, services)], Stamp), services
+        ):
+            these = these[these["period"] < service.demand.periods]  # any other is not ours
+            if len(these):
+                periods = these["period"] // service.demand.pieces.number
+                self.demands[service.id].add_received(service.whole.demand, periods, these["at"])
+
+    def overdue_periods(self, service: Service) -> int:
+        """How many of the user's periods are past their deadline, with all their arrivals known."""
+        demand = service.whole.demand
+        if self.is_final:
+            return demand.periods
+        return demand.first_period_from(self.complete_ns - demand.deadline_ns)
+
+    def _without_copies(self, arrivals: Records[Stamp]) -> Records[Stamp]:
+        """Of the copies of a probe that a user's rule has made, the first counts."""
+        earlier, both = len(self._last_arrivals), joined([self._last_arrivals, arrivals], Stamp)
+        keys = both["service"] << 44 ^ both["period"] << 16 ^ both["seq"]
+        firsts = np.sort(np.unique(keys, return_index=True)[1])
+        self._last_arrivals = arrivals if len(arrivals) else self._last_arrivals
+        return both.take(firsts[firsts >= earlier])
+
+    def _programs(self, rows: FreshRows, services: Mapping[int, Service]) -> Records[Stamp]:
+        """The claimed packets that have now got a stamp at their destination, with its time."""
+        self._stamps.add(rows.passages[rows.passages["is_leaving"] == 0])
+        taken = rows.claimed[rows.claimed["is_policed"] == 0]
+        for service, these in _split(taken, services):
+            until_ns = (
+                service.demand.due_ns(these["period"]) + service.demand.deadline_ns + GRACE_NS
+            )
+            kept = zip(these["fingerprint"].tolist(), until_ns.tolist(), strict=True)
+            self._under_way.update(zip(these["number"].tolist(), kept, strict=True))
+        programs = [one.id for one in services.values() if one.demand.port]
+        delivered = rows.deliveries[np.isin(rows.deliveries["service"], programs)]
+        waiting = self._unstamped + delivered[["time_ns", "seq", "service", "period"]].tolist()
+        arrived, self._unstamped = [], []
+        for time_ns, number, service, period in sorted(waiting):
+            fingerprint, _ = self._under_way.get(number, (LOST, 0))
+            if (stamp_ns := self._stamps.take_arrival(fingerprint, time_ns)) != LOST:
+                arrived.append((service, period, number, stamp_ns))
+                del self._under_way[number]
+            elif time_ns > self.complete_ns - GRACE_NS:
+                self._unstamped.append((time_ns, number, service, period))
+        self._stamps.forget_before(self.complete_ns - GRACE_NS)
+        self._under_way = {
+            number: one for number, one in self._under_way.items() if one[1] > self.complete_ns
+        }
+        return records_from(arrived, Stamp)
+
+
+def _split(
+    rows: Records[Any], services: Mapping[int, Service]
+) -> Iterator[tuple[Service, Records[Any]]]:
+    rows_of = by_service(rows)
+    for position in np.unique(rows["service"]).tolist():
+        if position in services:
+            yield services[position], rows_of(position)
