@@ -17,6 +17,7 @@ from orbitgate.controller.wire.encapsulation import encapsulation_for
 from orbitgate.controller.wire.numbering import host_addresses
 from orbitgate.controller.wire.probe import payload_sizes
 from orbitgate.plugins.engine.logic import core, state, tags
+from orbitgate.plugins.engine.logic.logs import DROP_CAUSES
 from orbitgate.plugins.scapy import Probe
 from tests.support.flow_table import FlowTables, fields_of, output_of
 
@@ -60,7 +61,7 @@ class Bench:
 
     @property
     def drops(self):
-        counts = zip(state.DROP_CAUSES, self.engine.drops.tolist(), strict=True)
+        counts = zip(DROP_CAUSES, self.engine.drops.tolist(), strict=True)
         return {cause: count for cause, count in counts if count}
 
     @property

@@ -3,7 +3,7 @@
 `now_ns` is the modelled time, and `now_at` the machine's.
 """
 
-from orbitgate.base.heap import first_key, pop
+from orbitgate.base.heap import first_key, pop, push
 from orbitgate.base.jit import inline, kernel
 from orbitgate.base.units import NEVER
 from orbitgate.controller.wire.frames import DST_MAC, ETHERNET_BYTES, is_sound, scheduled_period
@@ -11,7 +11,7 @@ from orbitgate.controller.wire.numbering import HOST_PORT, SERVICE_TAG
 from orbitgate.controller.wire.probe import NO_PERIOD
 from orbitgate.plugins.engine.logic.capture import capture_has_room
 from orbitgate.plugins.engine.logic.drops import drop
-from orbitgate.plugins.engine.logic.ingress import admit, claim_fragment
+from orbitgate.plugins.engine.logic.ingress import admit, claim_fragment, is_claimed
 from orbitgate.plugins.engine.logic.logs import Cause
 from orbitgate.plugins.engine.logic.ports import deliver, leave_switch, work
 from orbitgate.plugins.engine.logic.state import (
@@ -52,7 +52,11 @@ def from_switch(engine: Engine, slot: int, now_ns: int, now_at: int) -> None:
     is_known = redeem(engine, slot, now_at)
     node = tagged_node(data, DST_MAC)
     if data[DST_MAC] == SERVICE_TAG and is_known:
-        admit(engine, slot, now_at)
+        if is_claimed(engine, slot):
+            status = engine.status[0]
+            status.claimants = push(engine.claimants, status.claimants, frame.ticket, 0, slot)
+        else:
+            admit(engine, slot, now_at)
     elif data[DST_MAC] == PORT_TAG and 0 <= node < len(engine.stored_bits):
         if not is_known:
             start_journey(engine, slot, node, max(0, now_ns))
@@ -85,7 +89,8 @@ def advance(engine: Engine, now_ns: int, now_at: int, early_ns: int) -> None:
         slot = handovers[0].index
         status.handovers = pop(handovers, status.handovers)
         deliver(engine, slot)
-    _work_ports(engine, min(now_ns, settle(engine, now_at) - 1))
+    inside_ns = min(settle(engine, now_at), _admit_claimants(engine, now_at))
+    _work_ports(engine, min(now_ns, inside_ns - 1))
     while status.flights and flights[0].key <= now_ns + early_ns and has_room(engine):
         if not _may_send(engine, 2 * BATCH):
             break
@@ -95,6 +100,23 @@ def advance(engine: Engine, now_ns: int, now_at: int, early_ns: int) -> None:
             drop(engine, slot, Cause.LINK_FAILED)
         else:
             enter_switch(engine, slot, engine.receiving_port[engine.frames[slot].link], now_at)
+
+
+@inline
+def _admit_claimants(engine: Engine, now_at: int) -> int:
+    """Admit claimed packets in the order of their sending. Returns the earliest of their times.
+
+    A switch may reorder a datagram's fragments and whole packets, which match different rules.
+    """
+    status, claimants, earliest_ns = engine.status[0], engine.claimants, NEVER
+    while first_key(claimants, status.claimants) < status.oldest_ticket and _may_send(
+        engine, BATCH
+    ):
+        slot = claimants[0].index
+        status.claimants = pop(claimants, status.claimants)
+        earliest_ns = min(earliest_ns, engine.frames[slot].time_ns)
+        admit(engine, slot, now_at)
+    return earliest_ns
 
 
 @inline

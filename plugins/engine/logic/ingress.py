@@ -55,6 +55,14 @@ _MOST_PERIODS_WAITED = 8
 """How many periods of a rate a program's packet may find full before it is policed."""
 
 
+@inline
+def is_claimed(engine: Engine, slot: int) -> bool:
+    """Whether a packet that its source switch has classified is a program's, under a claim."""
+    frame, data = engine.frames[slot], engine.data[slot]
+    has_service = read(data, DST_MAC + 1, 5) < OWN_HEADER or frame.demand != NONE
+    return has_service and scheduled_period(data, ETHERNET_BYTES, frame.length) == NO_PERIOD
+
+
 @subroutine
 def admit(engine: Engine, slot: int, now_at: int) -> None:
     """Take a packet that its source switch has classified.

@@ -145,12 +145,13 @@ class Outgoing(Record):
 
 
 class Status(Record):
-    """The engine's counters. The first seven say how much of the array of that name is in use."""
+    """The engine's counters. The first eight say how much of the array of that name is in use."""
 
     free_slots: int
     port_events: int
     flights: int
     handovers: int
+    claimants: int
     outgoing: int
     deliveries: int
     capture_bytes: int
@@ -213,6 +214,8 @@ class Engine(NamedTuple):
     """A heap of the frames on links, by arrival."""
     handovers: Records[HeapEntry]
     """A heap of the frames that wait to reach their hosts."""
+    claimants: Records[HeapEntry]
+    """A heap, by ticket, of programs' claimed packets that wait for those sent before them."""
     transmitters: Records[Transmitter]
     """By link: its own transmitter, and one for disturbed frames."""
     carried_bits: Ints
@@ -274,6 +277,7 @@ def new_engine(
         port_events=records(slots, HeapEntry),
         flights=records(slots, HeapEntry),
         handovers=records(slots, HeapEntry),
+        claimants=records(slots, HeapEntry),
         transmitters=transmitters,
         carried_bits=np.zeros(len(sending), np.int64),
         stored_bits=np.zeros(len(network.nodes), np.int64),

@@ -1,5 +1,7 @@
 """Best effort in the link engine's model, to the nanosecond."""
 
+from itertools import cycle
+
 import pytest
 from scapy.layers.inet import TCP, UDP
 from scapy.layers.l2 import Ether
@@ -83,3 +85,16 @@ def test_a_demand_claims_its_protocol_and_port_alone(version):
     bench.send(0, [host_frame(0, 1, payload, version) for payload in (claimed, *others)])
     assert len(bench.run(27 * MS).received) == 2
     assert bench.run(28 * MS).received[2][1][14:] == host_frame(0, 1, claimed, version)[14:]
+
+
+def test_a_programs_packets_keep_their_order_though_a_switch_does_not():
+    rate = {"payload_mbps": 2, "size_mbit": None, "period_ms": 10, "deadline_ms": 50, "port": 7}
+    times_ns = cycle([MS // 5, 0, 0])
+    bench = bench_for(
+        scenario(chain("ab"), [demand("u", "a", "b", **rate)], 1),
+        switch_time_ns=lambda: next(times_ns),
+    )
+    sizes = list(range(1000, 1009))
+    bench.send(0, [datagram(0, 1, size) for size in sizes])
+    assert [len(frame) - 62 for _, frame in bench.run(200 * MS).received] == sizes
+    assert len(set(bench.deliveries["period"])) > 2

@@ -81,7 +81,7 @@ def test_a_programs_packet_joins_the_next_period():
     assert not bench.run(27 * MS).received
     assert len(bench.run(28 * MS).received) == 1
     bench.send(0, frames)
-    assert bench.drops == {"no_route": 1}  # as best effort, which this network lacks
+    assert bench.run(29 * MS).drops == {"no_route": 1}  # as best effort, which this network lacks
 
 
 def test_a_probe_that_the_machine_held_up_keeps_its_time_or_is_blamed_on_the_machine():
