@@ -26,6 +26,7 @@ setup(
     install_requires=[
         "cloudpickle>=3.0",
         "flask>=3.1",
+        "geographiclib>=2.0",
         "highspy>=1.8",
         "jinja2>=3.1",
         "matplotlib>=3.8",

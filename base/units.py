@@ -1,5 +1,6 @@
 """Units and their spellings. Inside Orbitgate, time is integer nanoseconds and size is bits."""
 
+NS_PER_US = 1000
 NS_PER_MS = 1_000_000
 NS_PER_S = 1_000_000_000
 BITS_PER_MBIT = 1_000_000

@@ -11,6 +11,7 @@ from orbitgate.cli.console import warn
 from orbitgate.cli.results.documents import Results
 from orbitgate.cli.session.perform import RunRequest, perform
 from orbitgate.cli.session.simulation import SimulationRequest, perform_simulation
+from orbitgate.cli.session.summary import warn_of_idle_claims
 from orbitgate.controller.strategies.plugged import RouteFunction
 from orbitgate.topologies.reading.scenario import ScenarioSource
 
@@ -87,6 +88,7 @@ def emulate(
     demands = finished.results["demands"]
     if unsent := [d["name"] for d in demands if d["periods"] and not (d["port"] or d["sent"])]:
         warn(f"the script ended before {unsent[0]} sent a probe. Let it call wait_for_probes().")
+    warn_of_idle_claims(demands)
     return Emulated(finished.value, finished.results)
 
 

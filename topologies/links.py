@@ -1,7 +1,8 @@
 """Links in time, as arrays that kernels read: every link's state, delay and capacity in each cycle.
 
 A link is directed, and is up in the cycles of its contacts. Nothing is stored per cycle: a contact
-keeps evenly spaced samples of its delay, and the cycles between them are interpolated.
+keeps evenly spaced samples of its delay, and the cycles between them are interpolated. A delay is
+the propagation, and the switching in the node that the link leads to.
 """
 
 from typing import NamedTuple
@@ -41,6 +42,24 @@ class Contact(NamedTuple):
     """The delay at every 2**sample_shift-th cycle boundary, from the last such boundary at or
     before the contact's start to the first one after the start of its last cycle."""
     sample_shift: int
+    loss: float = 0
+    """The chance that it loses a packet."""
+
+    def within(self, other: "Contact") -> "Contact | None":
+        """This contact's delays, in the cycles that it shares with another, at that one's rate."""
+        first, last = (
+            max(self.first_cycle, other.first_cycle),
+            min(self.last_cycle, other.last_cycle),
+        )
+        skipped = ((first - 1) >> self.sample_shift) - ((self.first_cycle - 1) >> self.sample_shift)
+        samples = self.delay_samples_ns[skipped:] if skipped else self.delay_samples_ns
+        shared = other._replace(
+            first_cycle=first,
+            last_cycle=last,
+            delay_samples_ns=samples,
+            sample_shift=self.sample_shift,
+        )
+        return shared if first <= last else None
 
 
 class Links(NamedTuple):
@@ -60,7 +79,9 @@ class Links(NamedTuple):
     delay_samples_ns: Floats
     storage_bits: Ints
     relays: Bools
-    """By node: whether it passes on what it receives. A station does not."""
+    """By node: whether it passes on what it receives."""
+    clock_error_ns: int
+    """No node's clock is off by more than this, either way."""
 
 
 @inline
@@ -101,7 +122,7 @@ def _sample_before(contact: ContactRow, cycle: int) -> int:
 
 @inline
 def delay_in(links: Links, contact: ContactRow, cycle: int) -> int:
-    """A contact's propagation delay in one of its cycles: that at the cycle's start."""
+    """A contact's delay in one of its cycles: that at the cycle's start."""
     index = _sample_before(contact, cycle)
     before, after = links.delay_samples_ns[index], links.delay_samples_ns[index + 1]
     spacing = 1 << contact.sample_shift

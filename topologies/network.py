@@ -10,6 +10,7 @@ import numpy as np
 from orbitgate.base.arrays import Floats, records_from
 from orbitgate.base.errors import InputError, suggest
 from orbitgate.base.units import NS_PER_S
+from orbitgate.topologies.flaws import Flaws, new_flaws
 from orbitgate.topologies.links import (
     DOWN,
     Contact,
@@ -19,6 +20,7 @@ from orbitgate.topologies.links import (
     delay_in,
     next_contact,
 )
+from orbitgate.topologies.space.antennas import Handover
 from orbitgate.topologies.space.shells import ShellSummary
 from orbitgate.topologies.space.sky import Sky
 
@@ -37,8 +39,17 @@ class Network:
 
     nodes: tuple[str, ...]
     links: Links
+    flaws: Flaws
+    switching_ns: int
+    """The part of each link's delay that is spent in the node that it leads to."""
     sky: Sky | None = None
-    """The satellites and stations that the links come from. A contact plan has none."""
+    """The satellites and stations. Any nodes after those have no place, as in a contact plan."""
+    listed_links: frozenset[tuple[int, int]] = frozenset()
+    """Beside a sky: the ends of the links that follow listed contacts in place of its rules."""
+    gateways: frozenset[str] = frozenset()
+    """The stations that say that they relay."""
+    handovers: tuple[Handover, ...] = ()
+    """By station and time."""
     shells: tuple[ShellSummary, ...] = ()
     left_out: Mapping[str, Sequence[str]] = field(default_factory=dict)
     """By reason, the objects in the file of elements that are not in the network."""
@@ -49,8 +60,9 @@ class Network:
 
     @property
     def stations(self) -> tuple[str, ...]:
-        """The nodes that relay nothing."""
-        return tuple(self.nodes[node] for node in np.flatnonzero(~self.links.relays))
+        """The nodes that relay nothing, and the ground stations that say that they do."""
+        nodes = zip(self.nodes, self.links.relays.tolist(), strict=True)
+        return tuple(name for name, relays in nodes if not relays or name in self.gateways)
 
     @property
     def endpoints(self) -> tuple[str, ...]:
@@ -125,12 +137,21 @@ class Network:
             yield max(first, first_cycle), min(last, last_cycle)
 
 
+class Imperfection(NamedTuple):
+    """What a scenario says of its nodes' clocks and switching, and the seed of its flaws."""
+
+    seed: int
+    clock_error_ns: int
+    switching_ns: int
+
+
 def build_network(
     nodes: Mapping[str, bool],
     contacts: Iterable[Contact],
     storage_bits: Sequence[int],
     cycle_ns: int,
     cycles: int,
+    imperfection: Imperfection,
 ) -> Network:
     """Lay out contacts for the kernels. Those of one link must not share a cycle.
 
@@ -140,7 +161,9 @@ def build_network(
     samples: list[Floats] = []
     sample_start: dict[int, int] = {}  # the two directions of a link share one array
     sample_count = 0
-    for index, contact in enumerate(sorted(contacts, key=lambda contact: contact[:3])):
+    contacts = sorted(contacts, key=lambda contact: contact[:3])
+    seed, clock_error_ns, switching_ns = imperfection
+    for index, contact in enumerate(contacts):
         if contact[:2] != pairs[-1]:
             pairs.append(contact[:2])
             first_contact.append(index)
@@ -165,8 +188,10 @@ def build_network(
         first_in=np.searchsorted(target[inbound], node_bounds),
         first_contact=np.array([*first_contact, len(rows)], np.int64),
         contacts=records_from(rows, ContactRow),
-        delay_samples_ns=np.concatenate([np.empty(0), *samples]),
+        delay_samples_ns=np.concatenate([np.empty(0), *samples]) + switching_ns,
         storage_bits=np.array(storage_bits, np.int64),
         relays=np.array(list(nodes.values()), bool),
+        clock_error_ns=clock_error_ns,
     )
-    return Network(tuple(nodes), links)
+    flaws = new_flaws(seed, (contact.loss for contact in contacts), nodes, clock_error_ns)
+    return Network(tuple(nodes), links, flaws, switching_ns)

@@ -121,7 +121,13 @@ def verdict(journey: Journey, hops: Records[PlannedHop], record: StoredRun) -> s
     named = [(record.ports[source, target], cycle) for source, target, cycle in plan]
     for time_ns, cycle, frame in journey.crossings:
         step = len(plan) - frame.left
-        if step < 0 or (frame.source, frame.target) != plan[step][:2] or cycle < plan[step][2]:
+        if step < 0 or (frame.source, frame.target) != plan[step][:2]:
+            return OFF_PLAN
+        if (
+            cycle < plan[step][2]
+            and time_ns + record.clock_error_ns
+            < hops[step].depart_ns - record.encapsulation.slot_ns + 1
+        ):
             return OFF_PLAN
         carried = [segment[:2] for segment in frame.segments[:-1]]
         if carried != named[max(0, len(named) - len(carried)) :]:

@@ -56,7 +56,7 @@ def inspect_command(
             found = _document(journey, period, hops, record) | {"verdict": verdict}
             print(json.dumps(found) if as_json else _text(found))
     if packet and not counts:
-        remedy = "A packet that was lost before its first link is only in drops.csv."
+        remedy = "A packet that was lost on or before its first link is only in drops.csv."
         raise InputError("--packet", f"{packet} is not in {path}", remedy)
     parts = ", ".join(f"{counts[name]} {name}" for name in journeys.VERDICTS if counts[name])
     if as_json and summary:

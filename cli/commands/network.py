@@ -11,6 +11,8 @@ from orbitgate.base.units import BITS_PER_MBIT, exact_ms, exact_s
 from orbitgate.cli.commands.latency import checked_step_ns
 from orbitgate.cli.console import load_and_warn, print_table
 from orbitgate.cli.files import FORMAT, csv_text, make_folder, writing
+from orbitgate.cli.results.network_file import handover_views
+from orbitgate.topologies.flaws import loss_of
 from orbitgate.topologies.formats.contacts import CSV_HEADER
 from orbitgate.topologies.links import CONSTANT_DELAY, delay_in
 from orbitgate.topologies.network import Network
@@ -46,6 +48,7 @@ def _document(network: Network) -> dict[str, Any]:
             for shell in network.shells
         ],
         "left_out": network.left_out,
+        "handovers": handover_views(network),
     }
 
 
@@ -61,20 +64,40 @@ def _print_network(network: Network) -> None:
     ]
     if rows:
         print_table(["inclination_deg", "altitude_km", "planes", "satellites"], rows, left=0)
+    if handovers := handover_views(network):
+        print(
+            f"\n{len(handovers):,} handovers. A gap is the time for which a station has no link.\n"
+        )
+        print_table(
+            ["station", "from", "to", "time_s", "gap_ms"], map(_handover_row, handovers), left=3
+        )
     for reason, names in network.left_out.items():
         print(f"\nLeft out as {reason}, {len(names):,}: {', '.join(names)}")
+
+
+def _handover_row(one: dict[str, Any]) -> list[object]:
+    return [
+        one["station"],
+        one["from"],
+        one["to"],
+        f"{one['time_ms'] / 1000:.3f}",
+        f"{one['gap_ms']:.12g}",
+    ]
 
 
 def _contact_lines(network: Network, step_cycles: int) -> Iterator[str]:
     """The lines of a contact plan. A changing delay is cut into steps that keep their first."""
     links = network.links
-    yield ",".join(CSV_HEADER) + "\n"
+    has_loss = network.flaws.loss_limits.any()
+    yield ",".join([*CSV_HEADER, "loss"] if has_loss else CSV_HEADER) + "\n"
     for link in range(len(links.source)):
         ends = ",".join(map(csv_text, network.ends(link)))
-        for contact in links.contacts[links.first_contact[link] : links.first_contact[link + 1]]:
+        for index in range(links.first_contact[link], links.first_contact[link + 1]):
+            contact = links.contacts[index]
             first, end = int(contact.first_cycle), int(contact.last_cycle) + 1
             step = end - first if contact.sample_shift == CONSTANT_DELAY else step_cycles
             rate = f"{Decimal(int(contact.rate_bps)) / BITS_PER_MBIT:f}"
+            rate += f",{loss_of(network.flaws, index):.9g}" if has_loss else ""
             for cycle in range(first, end, step):
                 times = (
                     exact_s(cycle_start_ns(c, network.cycle_ns))

@@ -10,8 +10,9 @@ cycle_ms: 5                # capacity is reserved in cycles of this length
 
 network:
   walker: {planes: 6, per_plane: 11, altitude_km: 780, inclination_deg: 86.4, pattern: star}
-  # Or real satellites:    elements: iridium.tle
-  # Or links of your own:  contacts: [{from: a, to: b, delay_ms: 10, both_ways: true}]
+  # Instead of that, or beside it:
+  #   real satellites:     elements: iridium.tle
+  #   links of your own:   contacts: [{from: a, to: b, delay_ms: 10, both_ways: true}]
   rate_mbps: 1000          # of each link
   storage_mbit: 1000       # what each node can hold
 
@@ -21,6 +22,8 @@ stations:                  # or the name of a file of them
 
 ground_links:
   min_elevation_deg: 8     # a station reaches the satellites that stand this high
+  # antennas: 1            # by default, one for each of them
+  # acquire_ms: 200        # how long a new link carries nothing
 
 demands:                   # or the name of a CSV file of them
   - name: video

@@ -173,13 +173,16 @@ def packet_keys(packets: Records[MeasuredPacket], deadline_ns: int) -> dict[str,
 
 
 def _program_keys(run: Measurements, service: Service) -> dict[str, Any]:
-    """The keys of a demand that say what its program saw."""
+    """The keys of a demand that say what its program saw, and the plan of the periods it used."""
     if not service.demand.port or service.id not in run.packets:
         return {}
     packets = run.packets[service.id]
+    used = packets.take(np.unique(packets["period"], return_index=True)[1])
+    used = used[used["planned_ns"] != LOST]
     packets = packets[(packets["sent_ns"] != LOST) & (packets["received_ns"] != LOST)]
     policed, most_bits = run.policing.get(service.id, (0, 0))
     return {
+        "planned_delay_ms": _spread(used["planned_ns"] - used["due_ns"]),
         "policed": policed,
         "fitting_size_mbit": most_bits / BITS_PER_MBIT or None,
         "wait_ms": _spread(packets["due_ns"] - packets["sent_ns"]),

@@ -11,7 +11,7 @@ import numpy as np
 
 from orbitgate.base.arrays import Bools, Ints, Record, Records, records_from
 from orbitgate.base.errors import InputError
-from orbitgate.base.units import NS_PER_MS
+from orbitgate.base.units import NS_PER_MS, NS_PER_US
 from orbitgate.cli.files import as_text
 from orbitgate.cli.results.shapes import NetworkFile, ResultsFile, read_document
 from orbitgate.controller.wire.encapsulation import SRV6, with_labels
@@ -166,12 +166,21 @@ class StoredRun:
                 if left
             }
 
+    @property
+    def clock_error_ns(self) -> int:
+        """By how much a node's gates may have opened early or late."""
+        return round(float(self.network.get("clock_error_us", 0)) * NS_PER_US)
+
     def periods_leaving(
         self, service: int | None, source: int, target: int, times_ns: Ints
     ) -> Ints:
         """For each time, the last period that a demand was due to send on a link, or NO_PERIOD."""
         departures_ns, periods = self._departures(service, source, target)
-        return periods[np.searchsorted(departures_ns, times_ns + self.encapsulation.slot_ns)]
+        return periods[
+            np.searchsorted(
+                departures_ns, times_ns + self.encapsulation.slot_ns + self.clock_error_ns
+            )
+        ]
 
     def hops_of(self, service: int | None, period: int | None = None) -> Records[PlannedHop]:
         """The planned hops of one period, or of all of a demand's."""

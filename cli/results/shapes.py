@@ -100,6 +100,15 @@ class _Tracks(_Shape):
     lon_deg: list[list[float]]
 
 
+class _Handover(_Shape):
+    station: str
+    time_ms: float
+    left: str | None = Field(alias="from")
+    to: str | None
+    ready_ms: float | None
+    gap_ms: float
+
+
 class NetworkFile(_Shape):
     """The shape of `network.json`."""
 
@@ -110,6 +119,8 @@ class NetworkFile(_Shape):
     stations: list[_Count]
     links: list[_Link]
     tracks: _Tracks | None
+    clock_error_us: float = Field(0, ge=0)
+    handovers: list[_Handover] = []
 
     @model_validator(mode="after")
     def _links_join_its_nodes(self) -> Self:

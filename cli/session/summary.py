@@ -5,6 +5,7 @@ from typing import Any
 from orbitgate.base.units import spoken_ms
 from orbitgate.cli.console import print_table, warn
 from orbitgate.cli.results.listing import print_admissions, print_warnings
+from orbitgate.controller.wire.probe import MAX_PAYLOAD_BYTES
 from orbitgate.plugins.run.measuring.drops import UNTRUSTED
 from orbitgate.plugins.run.measuring.measurements import Measurements
 
@@ -33,6 +34,7 @@ def print_summary(run: Measurements, results: dict[str, Any]) -> None:
             f"{lag['p99']:.3f} at p99, {lag['max']:.3f} at most."
         )
     print_warnings(results["demands"])
+    warn_of_idle_claims(results["demands"])
     _warn_of_doubts(run)
 
 
@@ -54,6 +56,15 @@ def print_simulated(results: dict[str, Any], accepted_bits: int) -> None:
     print_warnings(results["demands"])
 
 
+def warn_of_idle_claims(demands: list[dict[str, Any]]) -> None:
+    """Warn of each demand for a program that no packet has used."""
+    for one in (one for one in demands if one["port"] and one["periods"] and not one["sent"]):
+        warn(
+            f"{one['name']} claimed no packet: in its periods, no {one['protocol'].upper()} went "
+            f"from {one['source']} to port {one['port']} at {one['destination']}."
+        )
+
+
 def _print_programs_view(demand: dict[str, Any]) -> None:
     name, wait, whole = demand["name"], demand["wait_ms"], demand["host_to_host_ms"]
     if wait["p50"] is not None:
@@ -66,6 +77,8 @@ def _print_programs_view(demand: dict[str, Any]) -> None:
             f"{demand['policed']} packets of {name} were policed. "
             f"With size_mbit: {demand['fitting_size_mbit']:g} they would all have fitted."
         )
+        if demand["payload_bytes"]:
+            print(f"A payload allows for the headers of full packets: {MAX_PAYLOAD_BYTES:,} bytes.")
 
 
 def _harm(demand: dict[str, Any]) -> int:

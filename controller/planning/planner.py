@@ -13,7 +13,7 @@ from orbitgate.base.errors import InputError
 from orbitgate.base.units import spoken_ms
 from orbitgate.controller.planning.admission import Admission, as_asked, refusal
 from orbitgate.controller.planning.pinning import ruled_out, with_pins
-from orbitgate.controller.planning.refusal import Explainer
+from orbitgate.controller.planning.refusal import Explainer, gap_at_fault
 from orbitgate.controller.planning.requests import request_for
 from orbitgate.controller.planning.sending import idle_delays, packet_warnings
 from orbitgate.controller.routing.eteg import Eteg
@@ -289,7 +289,8 @@ class Planner:
         if demand.jitter_ns is not None:
             dues_ns = demand.dues_ns()
             band_ns = dues_ns + (arrivals_ns - dues_ns).max() - demand.jitter_ns
-            return np.maximum(arrivals_ns, band_ns), np.maximum(releases_ns, band_ns)
+            guard_ns = 0 if self._router.sends_in_no_time else self.network.links.clock_error_ns
+            return np.maximum(arrivals_ns, band_ns), np.maximum(releases_ns, band_ns - guard_ns)
         return arrivals_ns, releases_ns
 
     def _hold(self, demand: Demand, request: Request) -> bool:
@@ -309,6 +310,7 @@ class Planner:
         period = self.period_at_fault
         reaches = partial(self._explainer.reaches, request, period)
         reason = with_pins(self._explainer.why_not(request), demand, self.network, reaches)
+        reason += gap_at_fault(self.network, request, demand.due_ns(period))
         if demand.periods == 1:
             return reason
         return f"period {period} (at {spoken_ms(demand.due_ns(period))}): {reason}"

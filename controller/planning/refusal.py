@@ -11,6 +11,7 @@ from orbitgate.controller.routing.outcomes import Outcome
 from orbitgate.controller.routing.workspace import SearchTooLargeError, Workspace
 from orbitgate.controller.strategies.router import Router
 from orbitgate.topologies.links import FAILED
+from orbitgate.topologies.network import Network
 
 _MAX_LABELS, _HURRIED_LABELS = 1 << 22, 1 << 16
 """How far ahead to look for a path, in nodes times cycles. Each takes about a microsecond."""
@@ -112,3 +113,28 @@ class Explainer:
                     "any size"
                 )
         return None
+
+
+def gap_at_fault(network: Network, request: Request, start_ns: int) -> str:
+    """The sentence to add to a reason if a station has no link for some of a burst's time.
+
+    It is of one of the burst's ends or, failing that, of a station that relays.
+    """
+    ends, relays = (request.source, request.destination), network.links.relays
+    gaps = [
+        one
+        for one in network.handovers
+        if one.gap_ns
+        and (one.station in ends or relays[one.station])
+        and start_ns < one.ready_ns
+        and one.ready_ns - one.gap_ns < start_ns + request.deadline_ns
+    ]
+    if not gaps:
+        return ""
+    gap = min(gaps, key=lambda one: one.station not in ends)
+    assert gap.taken is not None
+    station, satellite = network.nodes[gap.station], network.nodes[gap.taken]
+    return (
+        f". In its handover to {satellite}, {station} has a gap from "
+        f"{spoken_ms(gap.ready_ns - gap.gap_ns)} to {spoken_ms(gap.ready_ns)}"
+    )

@@ -1,11 +1,11 @@
-"""The shortest propagation delay between two nodes, instant by instant. No cycles, no queues."""
+"""The shortest delay between two nodes, instant by instant. No cycles, no queues."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from orbitgate.base.arrays import Ints, records
+from orbitgate.base.arrays import Bools, Ints, records
 from orbitgate.base.cycles import cycle_from
 from orbitgate.base.heap import HeapEntry
 from orbitgate.base.jit import kernel
@@ -32,10 +32,16 @@ def shortest_paths(network: Network, source: str, target: str, step_ns: int) -> 
     to_go_ns, onward = np.zeros((2, len(network.nodes)), np.int64)
     instants = range(0, network.horizon_ns, step_ns)
     batch = max(1, _DELAYS_AT_ONCE // (len(links.source) + len(network.nodes)))
+    by_geometry = np.zeros(len(links.source), bool)
+    if network.sky:
+        by_geometry = network.sky.follows_rules(links.source, links.target)
+        by_geometry[
+            [link for ends, link in network.link_index.items() if ends in network.listed_links]
+        ] = False
     for first in range(0, len(instants), batch):
         times_ns = np.array(instants[first : first + batch])
         for time_ns, delays_ns in zip(
-            times_ns.tolist(), _delays_ns(network, times_ns), strict=True
+            times_ns.tolist(), _delays_ns(network, times_ns, by_geometry), strict=True
         ):
             walk_back(links, heap, delays_ns, end, to_go_ns, onward)
             if to_go_ns[start] >= NEVER:
@@ -47,12 +53,16 @@ def shortest_paths(network: Network, source: str, target: str, step_ns: int) -> 
             yield Shortest(time_ns, int(to_go_ns[start]), [network.nodes[node] for node in path])
 
 
-def _delays_ns(network: Network, times_ns: Ints) -> Ints:
+def _delays_ns(network: Network, times_ns: Ints, by_geometry: Bools) -> Ints:
+    """By instant and link. Where the geometry tells, a delay is the instant's, not its cycle's."""
     links = network.links
-    if network.sky:
-        return network.sky.delays_ns(links.source, links.target, times_ns / NS_PER_S)
     delays_ns = np.empty((len(times_ns), len(links.source)), np.int64)
-    _delays_of_cycles(links, cycle_from(times_ns, links.cycle_ns), delays_ns)
+    if not by_geometry.all():
+        _delays_of_cycles(links, cycle_from(times_ns, links.cycle_ns), delays_ns)
+    if network.sky and by_geometry.any():
+        ends = links.source[by_geometry], links.target[by_geometry]
+        light_ns = network.sky.delays_ns(*ends, times_ns / NS_PER_S)
+        delays_ns[:, by_geometry] = np.minimum(NEVER, light_ns + network.switching_ns)
     return delays_ns
 
 

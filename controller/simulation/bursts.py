@@ -98,7 +98,7 @@ def bursts_of(traffic: Traffic, periods: range, reported: range) -> Bursts:
 
 
 def _segments(traffic: Traffic, periods: range) -> Records[Leg]:
-    """The segments of some periods, with each gate as exact as the encapsulation can name it."""
+    """The segments of some periods, with each gate as its node reads it, by its own clock."""
     service, encapsulation = traffic.service, traffic.encapsulation
     admission, links = service.admission, service.admission.network.links
     hops = admission.period_hops(periods.start, periods.stop)
@@ -119,4 +119,5 @@ def _segments(traffic: Traffic, periods: range) -> Records[Leg]:
         slots = (segments["gate_ns"] - start_ns) // encapsulation.slot_ns
         last_slot = (1 << encapsulation.slot_bits) - 1
         segments["gate_ns"] = start_ns + np.minimum(slots, last_slot) * encapsulation.slot_ns
+    segments["gate_ns"][:] += admission.network.flaws.clock_offsets_ns[segments["node"]]
     return segments

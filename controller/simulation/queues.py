@@ -3,9 +3,17 @@
 from orbitgate.base.cycles import cycle_from, cycle_start_ns, cycle_until
 from orbitgate.base.jit import inline
 from orbitgate.base.units import NS_PER_S
-from orbitgate.controller.simulation.bursts import TO_HOST, Leg
+from orbitgate.controller.simulation.bursts import TO_HOST, Burst, Leg
 from orbitgate.controller.simulation.state import Model, Packet, Standing
+from orbitgate.topologies.flaws import is_lost, luck_of
 from orbitgate.topologies.links import DOWN, contact_at, delay_in
+
+
+@inline
+def stored_until_ns(model: Model, segment: Leg) -> int:
+    """When storage is freed: as the segment's cycle begins, or the one in which its gate opens."""
+    cycle_ns = model.links.cycle_ns
+    return min(cycle_start_ns(segment.cycle, cycle_ns), segment.gate_ns // cycle_ns * cycle_ns)
 
 
 @inline
@@ -15,8 +23,8 @@ def next_stage(model: Model, segment: Leg, time_ns: int, may_store: bool) -> int
     It takes storage if it waits for a later cycle. A rounded label lets it come up to a slot before
     its plan, and that takes none.
     """
-    start_ns = cycle_start_ns(segment.cycle, model.links.cycle_ns)
-    if may_store and time_ns + model.slot_ns <= start_ns:
+    is_early = time_ns + model.slot_ns <= cycle_start_ns(segment.cycle, model.links.cycle_ns)
+    if may_store and is_early and time_ns + model.slot_ns <= stored_until_ns(model, segment):
         return Standing.TO_STORE.value
     return Standing.DELIVERED.value if segment.link == TO_HOST else Standing.TO_SEND.value
 
@@ -60,6 +68,17 @@ def send(model: Model, link: int, packet: Packet, bits: int, ready_ns: int, cycl
 
 
 @inline
+def lose_by_chance(
+    model: Model, link: int, packet: Packet, burst: Burst, seq: int, hop: int
+) -> None:
+    """Let a link that has just sent a packet lose it, if that is its luck."""
+    luck = luck_of(model.flaws.seed, burst.service, burst.period, seq)
+    is_under_way = packet.stage < Standing.DELIVERED
+    if is_under_way and is_lost(model.transmitters[link].loss_limit, luck, hop):
+        packet.stage = Standing.LINK_LOSS.value
+
+
+@inline
 def _begin_cycle(model: Model, link: int, cycle: int) -> None:
     transmitter, links = model.transmitters[link], model.links
     transmitter.cycle_end_ns, transmitter.rate_bps = cycle * links.cycle_ns, 0
@@ -67,6 +86,7 @@ def _begin_cycle(model: Model, link: int, cycle: int) -> None:
     if serving != DOWN:
         contact = links.contacts[serving]
         transmitter.rate_bps = contact.rate_bps
+        transmitter.loss_limit = model.flaws.loss_limits[serving]
         transmitter.delay_ns = delay_in(links, contact, cycle)
 
 

@@ -15,6 +15,7 @@ from orbitgate.base.heap import HeapEntry
 from orbitgate.base.units import NEVER
 from orbitgate.controller.simulation.bursts import Burst, Leg
 from orbitgate.controller.wire.encapsulation import Encapsulation, bytes_taken_off
+from orbitgate.topologies.flaws import Flaws
 from orbitgate.topologies.links import Links
 from orbitgate.topologies.network import Network
 from orbitgate.topologies.outages import Outage, links_of
@@ -35,6 +36,7 @@ class Standing(IntEnum):
     LINK_FAILED = 5
     SPILLED_PAST_CONTACT = 6
     STORAGE_FULL = 7
+    LINK_LOSS = 8
 
 
 DROPS = tuple(stage for stage in Standing if stage > Standing.DELIVERED)
@@ -92,7 +94,8 @@ class LinkClock(Record):
     cycle_end_ns: int
     rate_bps: int
     delay_ns: int
-    """These three are of the latest cycle that it began a packet in. A rate of 0 means down."""
+    loss_limit: int
+    """These four are of the latest cycle that it began a packet in. A rate of 0 means down."""
 
 
 class Failure(Record):
@@ -119,6 +122,7 @@ class Model(NamedTuple):
     """
 
     links: Links
+    flaws: Flaws
     least_hop_ns: int
     """No packet reaches the next node sooner than this after it is ready to leave."""
     slot_ns: int
@@ -167,6 +171,7 @@ def new_model(network: Network, encapsulation: Encapsulation, outages: Iterable[
     transmitters["free_ns"] = -NEVER
     return Model(
         links=links,
+        flaws=network.flaws,
         least_hop_ns=int(links.delay_samples_ns.min(initial=links.cycle_ns)) + 1,
         slot_ns=encapsulation.slot_ns,
         label_bytes=bytes_taken_off(encapsulation),

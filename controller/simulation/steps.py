@@ -6,11 +6,17 @@ its own few trains.
 """
 
 from orbitgate.base.arrays import Records
-from orbitgate.base.cycles import cycle_from, cycle_start_ns
+from orbitgate.base.cycles import cycle_from
 from orbitgate.base.heap import HeapEntry, first_key, pop, push
 from orbitgate.base.jit import inline, kernel
 from orbitgate.controller.simulation.bursts import Leg
-from orbitgate.controller.simulation.queues import next_stage, send, store
+from orbitgate.controller.simulation.queues import (
+    lose_by_chance,
+    next_stage,
+    send,
+    store,
+    stored_until_ns,
+)
 from orbitgate.controller.simulation.state import NONE, Flight, Model, Standing, Train
 
 
@@ -154,6 +160,12 @@ def _work_queue(model: Model, flight: Flight, queue: int, end_ns: int) -> None:
         at = train.at
         if node < 0:
             send(model, queue, packets[at], _bits_of(train, at), ready_ns, train.cycle)
+            if model.transmitters[queue].loss_limit:
+                burst, seq = (
+                    flight.bursts[train.burst],
+                    at - flight.places[train.burst].first_packet,
+                )
+                lose_by_chance(model, queue, packets[at], burst, seq, train.hop)
         else:
             store(model, node, packets[at], _bits_of(train, at))
         train.at = at + 1
@@ -194,7 +206,7 @@ def _pass_on(model: Model, flight: Flight, train: Train, onward: Leg, node: int)
             if flight.packets[at].stage != Standing.STORAGE_FULL:
                 bits += _bits_of(train, at)
         if bits:
-            free_ns = cycle_start_ns(train.cycle, model.links.cycle_ns)
+            free_ns = stored_until_ns(model, onward)
             counters.releases = push(flight.releases, counters.releases, free_ns, node, bits)
     span, hop = (train.first, train.end), train.hop + is_sent
     over = _form_trains(model, flight, span, hop, onward, is_sent)

@@ -4,9 +4,10 @@ A node's host is the gateway of each. So the link engine and the switch see a LA
 from that host, with their addresses unchanged.
 """
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from ipaddress import IPv4Interface, IPv4Network, IPv6Interface, ip_interface, ip_network
+from itertools import chain
 
 from mininet.link import Intf
 
@@ -14,7 +15,7 @@ from orbitgate.base.errors import InputError
 from orbitgate.controller.wire.lans import Lan, Subnet
 from orbitgate.controller.wire.numbering import host_addresses
 from orbitgate.plugins.mininet.nodes import SatelliteHost, configure
-from orbitgate.plugins.mininet.own_nodes import LanSwitch, chosen_address
+from orbitgate.plugins.mininet.own_nodes import LanSwitch, chosen_address, chosen_gateway
 from orbitgate.topologies.network import Network
 
 Address = IPv4Interface | IPv6Interface
@@ -52,7 +53,8 @@ class LanWiring:
     def add_uplink(self, node: int, intf: Intf, subnets: Sequence[str]) -> None:
         """Make an interface of a node's host a gateway, to these subnets and those of its hosts."""
         self._uplinks.append(uplink := _Uplink(node, intf))
-        for text in subnets:
+        own = chosen_address(intf)
+        for text in subnets or ([str(own.network)] if own else []):
             try:
                 subnet = ip_network(text, strict=False)
             except ValueError:
@@ -82,8 +84,12 @@ class LanWiring:
             if other.version == subnet.version and other.overlaps(subnet):
                 cause = f"its subnet {subnet} overlaps {other}, which is behind {nodes[node]}"
                 raise InputError(place, cause, remedy)
-        chosen = filter(None, map(chosen_address, _hosts_behind(uplink.intf)))
-        gateway = _free_address(subnet, {address.ip for address in chosen}, place)
+        hosts, own = list(_hosts_behind(uplink.intf)), chosen_address(uplink.intf)
+        taken = {address.ip for address in map(chosen_address, hosts) if address}
+        wished = [own and own.ip, *map(chosen_gateway, hosts)]
+        gateway = _free_address(
+            subnet, taken, place, [one for one in wished if one and one in subnet]
+        )
         # A router would otherwise announce itself to the satellites.
         commands = ["link set eth0 multicast off", _adding(gateway, uplink.intf)]
         configure(uplink.intf.node, commands, _FORWARDING[subnet.version])
@@ -140,8 +146,10 @@ def _hosts_behind(gateway: Intf) -> Iterator[Intf]:
             yield far
 
 
-def _free_address(subnet: Subnet, taken: Collection[object], place: str) -> Address:
-    for address in subnet.hosts():
+def _free_address(
+    subnet: Subnet, taken: Collection[object], place: str, wished: Iterable[object] = ()
+) -> Address:
+    for address in chain(wished, subnet.hosts()):
         if address not in taken:
             return ip_interface(f"{address}/{subnet.prefixlen}")
     raise InputError(place, f"the subnet {subnet} has no address left", "Give a larger one.")

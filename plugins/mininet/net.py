@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from mininet.link import Link
+from mininet.link import Link, TCLink
 from mininet.log import output
 from mininet.net import Mininet
 from mininet.node import Host, OVSBridge
@@ -35,13 +35,19 @@ from orbitgate.plugins.mininet.nodes import (
     SatelliteSwitch,
     configure,
 )
-from orbitgate.plugins.mininet.own_nodes import LanSwitch, Readdressable, parse_address
+from orbitgate.plugins.mininet.own_nodes import (
+    LanSwitch,
+    Readdressable,
+    check_shaping,
+    parse_address,
+)
 from orbitgate.plugins.mininet.refusals import FIXED, ONE_NOCC, OWN_LIFE, refused, refusing
 from orbitgate.plugins.mininet.topo import SatelliteTopo, host_name, switch_name
 from orbitgate.plugins.system.supervisor import run_tool
 from orbitgate.topologies.network import Network
 from orbitgate.topologies.scenario import Scenario
 
+_SHAPING = {"bw", "delay", "jitter", "loss", "max_queue_size"}
 _THE_SCENARIOS = SatelliteHost, SatelliteSwitch, NoccController
 _OWN_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,9}")
 _IPERF_RATE = re.compile(r"([\d.]+ \w+/sec).*(sender|receiver)")
@@ -166,6 +172,9 @@ class SatelliteNet(Mininet):
         if params.setdefault("ip", None):
             parse_address(params["ip"])
         base = cls or Host
+        if isinstance(base, partial):
+            params = base.keywords | params
+            base = base.func
         if isinstance(base, type):
             base = type(base.__name__, (Readdressable, base), {})
         host = super().addHost(name, base, **params)
@@ -201,8 +210,12 @@ class SatelliteNet(Mininet):
             node = self._switch_nodes[ends[side].name]
             ends[side] = self._hooks.host(node)
             params.setdefault(f"intfName{side + 1}", f"lan{ends[side].newPort()}")
-        link = super().addLink(*ends, *ports, **params | {"cls": params.get("cls") or Link})
+        cls = params.pop("cls", None) or (TCLink if _SHAPING & params.keys() else Link)
+        link = super().addLink(*ends, *ports, cls=cls, **params)
         try:
+            check_shaping(link.intf1)
+            for end in (end for end in ends if isinstance(end, Readdressable)):
+                end.configure_once()
             for side in sides:
                 listed = [subnets] if isinstance(subnets, str) else subnets
                 self._wiring.add_uplink(node, (link.intf1, link.intf2)[side], listed)

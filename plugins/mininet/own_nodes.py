@@ -1,7 +1,8 @@
 """The hosts and switches that a script adds to a running network."""
 
+import re
 from collections.abc import Callable
-from ipaddress import IPv4Interface, IPv6Interface, ip_interface
+from ipaddress import IPv4Address, IPv4Interface, IPv6Address, IPv6Interface, ip_interface
 from typing import Any
 
 from mininet.link import Intf
@@ -18,20 +19,58 @@ class Readdressable:
     """Mixed into the class of a user's host, so that its LAN follows a change of its address."""
 
     on_new_address: Callable[[], None]
+    _is_configured = _is_configuring = False
+
+    def configure_once(self: Any) -> None:
+        """On the host's first link, call its `config`, as Mininet does for those that it builds."""
+        if not self._is_configured:
+            self._is_configured = self._is_configuring = True
+            try:
+                self.configDefault()
+            finally:
+                self._is_configuring = False
+
+    def setMAC(self, *args: Any, **kwargs: Any) -> Any:
+        """Set an interface's MAC address, and restore the routes that this removes."""
+        printed = super().setMAC(*args, **kwargs)  # type: ignore[misc]
+        self._readdressed()
+        return printed
+
+    def _readdressed(self) -> None:
+        if not self._is_configuring:
+            self.on_new_address()
 
     def setIP(self, ip: str, prefixLen: int = _USUAL_PREFIX, **others: Any) -> Any:
         """Set an interface's address, as in Mininet, and route the subnet if it is on a LAN."""
-        printed = super().setIP(ip, prefixLen, **others)  # type: ignore[misc]
-        self.on_new_address()
+        address = parse_address(ip if "/" in ip or ":" in ip else f"{ip}/{prefixLen}")
+        printed = ""
+        if address.version == 4:
+            printed = super().setIP(ip, prefixLen, **others)  # type: ignore[misc]
+        else:  # which Mininet's own cannot set
+            intf = self.intf(others.get("intf"))  # type: ignore[attr-defined]
+            configure(self, [f"address replace {address} dev {intf} nodad"])
+            intf.ip, intf.prefixLen = str(address.ip), address.network.prefixlen
+        self._readdressed()
         return printed
 
 
 def chosen_address(intf: Intf) -> IPv4Interface | IPv6Interface | None:
-    """The address that the user has given an interface or, for its first, its host."""
-    if intf.ip:
-        return ip_interface(f"{intf.ip}/{intf.prefixLen}")
-    given = intf.node.params.get("ip") if intf is intf.node.defaultIntf() else None
-    return parse_address(given) if given else None
+    """The address that the user has given an interface."""
+    return ip_interface(f"{intf.ip}/{intf.prefixLen}") if intf.ip else None
+
+
+def chosen_gateway(intf: Intf) -> IPv4Address | IPv6Address | None:
+    """The address in a host's `defaultRoute="via ADDRESS"`."""
+    found = re.search(r"\bvia +([\da-f.:]+)", str(intf.node.params.get("defaultRoute")))
+    return parse_address(found[1]).ip if found else None
+
+
+def check_shaping(intf: Intf) -> None:
+    """Raise InputError if a link is to delay or lose packets, and the kernel has not agreed."""
+    asked = [key for key in ("delay", "jitter", "loss", "max_queue_size") if intf.params.get(key)]
+    if asked and "netem" not in intf.cmd(f"tc qdisc show dev {intf}"):
+        remedy = "Load the module sch_netem, or put that link in the scenario's contacts."
+        raise InputError(asked[0], "this needs TCLink, and a kernel with netem", remedy)
 
 
 def parse_address(text: str) -> IPv4Interface | IPv6Interface:
@@ -69,8 +108,8 @@ class LanSwitch(Switch):
         """Forward, as the switch does from the time it is added."""
         configure(self, [f"link set {_BRIDGE} up"])
 
-    def stop(self, deleteIntfs: bool = True) -> None:
-        """Stop forwarding and, as in Mininet, remove the links unless told not to."""
+    def stop(self, deleteIntfs: bool = False) -> None:
+        """Stop forwarding until `start`. The links stay, unless they are to be deleted."""
         configure(self, [f"link set {_BRIDGE} down"])
         super().stop(deleteIntfs)
 

@@ -99,6 +99,15 @@ def test_each_call_that_would_break_the_network_gives_its_reason(tmp_path):
         for call, *arguments in ((mn.addLink, "a", "d"), (mn.delLink, link), (mn.delHost, host)):
             assert "are the scenario's" in error_of(call, *arguments)
         assert "is taken" in error_of(mn.addHost, "a")
+        keys = {"ip": "192.168.2.1/24", "mac": "00:00:00:00:01:01"}
+        own = mn.addHost("own", defaultRoute="via 192.168.2.254", **keys)
+        mn.addLink(own, lan := mn.addSwitch("lan"), bw=10)
+        assert (own.IP(), own.MAC()) == ("192.168.2.1", keys["mac"]) and "htb" in own.cmd("tc q")
+        assert mn.addLink(lan, "a").intf2.IP() == "192.168.2.254"
+        own.setMAC("00:00:00:00:01:02")
+        lan.stop()
+        lan.start([])
+        eventually(lambda: mn.ping([own, mn["h-d"]], timeout=1) == 0)
         assert link.status() == "(OK OK)" and host.intfIsUp() and link.intf1.isUp()
         mn["b"].stop()
         assert eventually(lambda: net.state()["failed"]) == [["b"]]

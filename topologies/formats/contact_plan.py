@@ -11,6 +11,8 @@ from orbitgate.topologies.links import CONSTANT_DELAY, Contact
 
 FOREVER_NS = 10**17
 """The end of a contact that has none: no scenario lasts longer."""
+BY_GEOMETRY = -1
+"""In place of a delay: it follows from where the two nodes are."""
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,8 @@ class ListedContact:
     delay_ns: int
     rate_bps: int
     place: str
+    loss: float | None = None
+    """By default, that of the network."""
 
 
 def whole_cycles(
@@ -32,7 +36,7 @@ def whole_cycles(
     """The cycles for all of which each link is up.
 
     Where one contact takes over from another within a cycle, the link is up throughout, and the
-    cycle gets the longer delay and the lower rate.
+    cycle gets the longer delay, the lower rate and the higher loss.
     """
     by_link = defaultdict(list)
     for contact in listed:
@@ -43,7 +47,8 @@ def whole_cycles(
             if first <= last:
                 rate_bps = min(part.rate_bps for part in parts)
                 delay = np.full(2, float(max(part.delay_ns for part in parts)))
-                yield Contact(source, target, first, last, rate_bps, delay, CONSTANT_DELAY)
+                loss = max(part.loss or 0 for part in parts)
+                yield Contact(source, target, first, last, rate_bps, delay, CONSTANT_DELAY, loss)
 
 
 def _without_overlaps(contacts: list[ListedContact]) -> list[ListedContact]:
@@ -51,14 +56,16 @@ def _without_overlaps(contacts: list[ListedContact]) -> list[ListedContact]:
     merged = [first]
     for contact in others:
         last = merged[-1]
-        alike = (last.delay_ns, last.rate_bps) == (contact.delay_ns, contact.rate_bps)
+        alike = all(
+            getattr(last, key) == getattr(contact, key) for key in ("delay_ns", "rate_bps", "loss")
+        )
         if alike and contact.start_ns <= last.end_ns:
             merged[-1] = replace(last, end_ns=max(last.end_ns, contact.end_ns))
         elif contact.start_ns < last.end_ns:
             raise InputError(
                 contact.place,
                 f"this contact from {contact.source} to {contact.target} overlaps one with "
-                f"another delay or rate ({last.place})",
+                f"another delay, rate or loss ({last.place})",
                 "End the one where the other starts.",
             )
         else:

@@ -2,19 +2,19 @@
 
 import re
 from collections.abc import Iterator
-from datetime import datetime
+from dataclasses import replace
 from decimal import Decimal
 
 from orbitgate.base.errors import InputError
 from orbitgate.base.units import BITS_PER_MBIT, NS_PER_MS
-from orbitgate.topologies.formats.contact_plan import FOREVER_NS, ListedContact
+from orbitgate.topologies.formats.contact_plan import BY_GEOMETRY, FOREVER_NS, ListedContact
 from orbitgate.topologies.formats.lists import BOTH_WAYS, SOURCE, START, TARGET
 from orbitgate.topologies.formats.plans.hdtn import read_hdtn
 from orbitgate.topologies.formats.plans.ion import is_ion, read_ion
 from orbitgate.topologies.formats.table import read_table
 from orbitgate.topologies.formats.tables.layout import Layout
 from orbitgate.topologies.schema.document import Document, parse_document
-from orbitgate.topologies.schema.keys import ContactSpec, Instant
+from orbitgate.topologies.schema.keys import ContactSpec, Instant, NetworkSpec
 from orbitgate.topologies.schema.validation import validate
 
 CSV_HEADER = ["from", "to", "start_s", "end_s", "delay_ms", "rate_mbps"]
@@ -32,15 +32,19 @@ _TABLE = Layout(
         "delay_ms": "owlt latency one_way_delay propagation_delay",
         "rate_mbps": "data_rate bit_rate",
         "both_ways": BOTH_WAYS,
+        "loss": "",
     },
     required=["from", "to", "delay_ms"],
     alternatives=["end_ms|duration_ms"],
     vital=["start_ms", "end_ms"],
+    rare=["loss"],
     text=["from", "to", "both_ways"],
     implied_units={"owlt": "s"},
     blanks={"end_ms": r"[-\u2212]1([.,]0*)?|[Ii]nf"},
     without_header=lambda lines: CSV_HEADER if len(lines[0].cells) == len(CSV_HEADER) else None,
 )
+
+_TABLE_WITH_PLACES = replace(_TABLE, required=["from", "to"])
 
 
 class _Row(ContactSpec):
@@ -48,15 +52,18 @@ class _Row(ContactSpec):
 
 
 def read_contacts(
-    name: str, text: str, epoch: datetime | None, rate_mbps: Decimal, warnings: list[str]
+    name: str, text: str, network: NetworkSpec, has_places: bool, warnings: list[str]
 ) -> list[ListedContact]:
-    """The contacts of a plan in any format. `rate_mbps` is for those that state no rate."""
+    """The contacts of a plan in any format. If nodes have places, a table may lack delays."""
+    epoch, rate_mbps = network.epoch, network.rate_mbps
     if re.match(r"\s*(\{(?!\\)|\[\s*\{)", text):
         listed = read_hdtn(parse_document(name, text), epoch, warnings)
     elif is_ion(text):
         listed = read_ion(name, text, epoch, warnings)
     else:
-        rows = read_table(name, text, _TABLE, warnings, _FORMATS)
+        rows = read_table(
+            name, text, _TABLE_WITH_PLACES if has_places else _TABLE, warnings, _FORMATS
+        )
         _warn_of_gaps(rows, rate_mbps, warnings)
         listed = [one for row in rows for one in _both(_spec(row), row.place(), rate_mbps)]
     contacts = [one for one in listed if one.start_ns < one.end_ns]
@@ -84,12 +91,13 @@ def directions(spec: ContactSpec, place: str, rate_mbps: Decimal) -> Iterator[Li
 def _both(spec: ContactSpec, place: str, rate_mbps: Decimal) -> Iterator[ListedContact]:
     if spec.source == spec.target:
         raise InputError(place, f"it links {spec.source} to itself", "Name two nodes.")
-    start_ns, delay_ns = round(spec.start_ms * NS_PER_MS), round(spec.delay_ms * NS_PER_MS)
+    start_ns = round(spec.start_ms * NS_PER_MS)
+    delay_ns = BY_GEOMETRY if spec.delay_ms is None else round(spec.delay_ms * NS_PER_MS)
     end_ns = FOREVER_NS if spec.end_ms is None else round(spec.end_ms * NS_PER_MS)
     values = start_ns, end_ns, delay_ns, round((spec.rate_mbps or rate_mbps) * BITS_PER_MBIT), place
-    yield ListedContact(spec.source, spec.target, *values)
+    yield ListedContact(spec.source, spec.target, *values, spec.loss)
     if spec.both_ways:
-        yield ListedContact(spec.target, spec.source, *values)
+        yield ListedContact(spec.target, spec.source, *values, spec.loss)
 
 
 def _warn_of_gaps(rows: list[Document], rate_mbps: Decimal, warnings: list[str]) -> None:

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 from orbitgate.topologies.formats.tables.layout import Layout
 from orbitgate.topologies.formats.tables.lines import Line
+from orbitgate.topologies.schema.keys import GroundLinksSpec
 
 SOURCE = "from source src origin tx sender"
 TARGET = "to destination dest dst target rx receiver"
@@ -50,9 +51,10 @@ STATIONS = Layout(
         "lat_deg": "latitude",
         "lon_deg": "long lng longitude",
         "alt_m": "altitude elevation elev height",
-    },
+    }
+    | dict.fromkeys([*GroundLinksSpec.keys(), "relay"], ""),
     required=["name", "lat_deg", "lon_deg"],
-    text=["name"],
+    text=["name", "satellites", "choose", "relay"],
     without_header=_station_columns,
     others="warn",
 )

@@ -1,29 +1,37 @@
 """Builds the network that a scenario's `network` and `stations` keys describe."""
 
+from collections.abc import Container, Iterable
 from dataclasses import replace
 
+import numpy as np
+
+from orbitgate.base.arrays import Ints
 from orbitgate.base.errors import InputError, suggest
-from orbitgate.base.units import BITS_PER_MBIT, NS_PER_MS, NS_PER_S, exact_s, spoken_ms
-from orbitgate.topologies.formats.contact_plan import ListedContact, whole_cycles
+from orbitgate.base.units import BITS_PER_MBIT, NS_PER_MS, NS_PER_S, NS_PER_US, spoken_ms
+from orbitgate.topologies.formats.contact_plan import BY_GEOMETRY, ListedContact, whole_cycles
 from orbitgate.topologies.formats.contacts import directions, read_contacts
 from orbitgate.topologies.links import Contact
-from orbitgate.topologies.network import Network, build_network
-from orbitgate.topologies.reading.pieces import find_pieces, spoken_pieces
-from orbitgate.topologies.reading.sky import SkyReader
+from orbitgate.topologies.network import Imperfection, Network, build_network
+from orbitgate.topologies.reading.doubts import Doubts
+from orbitgate.topologies.reading.listed import (
+    by_geometry,
+    check_delays,
+    with_antennas_taken,
+    with_members,
+)
+from orbitgate.topologies.reading.sky import read_sky
 from orbitgate.topologies.reading.source import Source, check_node_count
-from orbitgate.topologies.schema.keys import ContactSpec, NodeSpec, ScenarioSpec
+from orbitgate.topologies.schema.keys import NodeSpec, ScenarioSpec
+from orbitgate.topologies.space.geometry import Quality, Survey
 from orbitgate.topologies.space.sky import Sky
 
 MAX_CYCLES = 100_000_000
 MAX_LINK_CYCLES = 250_000_000_000
 MAX_SIGHTINGS = 20_000_000_000
 MAX_PASS_SECONDS = 20_000_000
+MAX_LISTED_SECONDS = 100_000_000
 
-_NEEDS_ORBITS = ["isls", "max_isl_latitude_deg", "max_isl_range_km", "shell"]
-_JOIN_PLANES = (
-    " If planes of one shell differ in height, join them with "
-    "`shell: {altitude_km: ..., within_km: ...}`."
-)
+_NEEDS_ORBITS = ["isls", "max_isl_latitude_deg", "max_isl_range_km"]
 
 
 class NetworkReader:
@@ -34,6 +42,7 @@ class NetworkReader:
         self.place, self.warnings = source.document.place, source.warnings
         self.cycle_ns = round(spec.cycle_ms * NS_PER_MS)
         self.cycles = round(spec.duration_s * NS_PER_S) // self.cycle_ns
+        self._doubts = Doubts(self.spec, source, self.cycle_ns)
 
     def read(self) -> Network:
         """Build the network. Raises InputError if it is faulty or too large."""
@@ -44,134 +53,107 @@ class NetworkReader:
                 f"this is {self.cycles:,} whole cycles of {spoken_ms(self.cycle_ns)}",
                 f"Change duration_s or cycle_ms to give between 1 and {MAX_CYCLES:,}.",
             )
-        if sum(map(bool, (spec.walker, spec.elements, spec.contacts))) != 1:
-            cause = "it needs exactly one source of links"
-            raise InputError(self.place("network"), cause, "Give walker, elements or contacts.")
-        unusable = _NEEDS_ORBITS if spec.contacts else ["shell"] if spec.walker else []
-        for key in (key for key in unusable if key in spec.model_fields_set):
-            cause = f"this has no meaning with {'contacts' if spec.contacts else 'walker'}"
-            raise InputError(self.place("network", key), cause, "Remove it.")
-        network = self._planned(spec.contacts) if spec.contacts else self._in_orbit()
+        self._check_keys()
+        if spec.has_orbits or self.scenario.stations:
+            network = self._with_places()
+        else:
+            listed = self._listed(has_places=False)
+            check_delays(listed, ())
+            nodes = _further_nodes(listed, ())
+            network = self._build(dict.fromkeys(nodes, True), self._in_cycles(listed, nodes))
+            self._doubts.of_plan(network, listed)
         link_cycles = self.cycles * (len(network.links.source) + len(network.nodes))
         self._check(link_cycles, MAX_LINK_CYCLES, "cycles times links and nodes")
         return network
 
-    def _in_orbit(self) -> Network:
-        sky, fleet, stations = SkyReader(self.scenario, self.source).read()
+    def _check_keys(self) -> None:
+        spec = self.spec
+        if not (spec.has_orbits or spec.contacts):
+            remedy = "Give walker, elements, geo or contacts, or several of them."
+            raise InputError(self.place("network"), "it has no source of links", remedy)
+        unusable = ([] if spec.has_orbits else _NEEDS_ORBITS) + ([] if spec.elements else ["shell"])
+        for key in (key for key in unusable if key in spec.model_fields_set):
+            source = "walker" if spec.walker else "geo" if spec.geo else "contacts"
+            raise InputError(
+                self.place("network", key), f"this has no meaning with {source}", "Remove it."
+            )
+        if 2 * spec.clock_error_us * NS_PER_US >= self.cycle_ns:
+            cause = f"it is half a cycle of {spoken_ms(self.cycle_ns)} or more"
+            raise InputError(
+                self.place("network", "clock_error_us"), cause, "Lower it, or raise cycle_ms."
+            )
+
+    def _with_places(self) -> Network:
+        """The network of a scenario with satellites or stations, and perhaps listed contacts."""
+        sky, fleet, stations = read_sky(self.scenario, self.source)
+        placed = dict.fromkeys(fleet.names, True) | {one.name: one.relay for one in stations}
+        listed = with_members(
+            self._listed(has_places=True), list(placed), fleet.groups, self.warnings
+        )
+        check_delays(listed, placed)
+        nodes = placed | dict.fromkeys(_further_nodes(listed, placed), True)
+        index = {name: node for node, name in enumerate(nodes)}
+        listed_links = frozenset((index[one.source], index[one.target]) for one in listed)
+        self._check(
+            sum(one.delay_ns == BY_GEOMETRY for one in listed) * float(self.scenario.duration_s),
+            MAX_LISTED_SECONDS,
+            "contacts without a delay times seconds",
+        )
+        sky, survey = (
+            with_antennas_taken(sky, listed, index),
+            Survey(sky.locate, self.cycle_ns, self.cycles),
+        )
+        quality = Quality(round(self.spec.rate_mbps * BITS_PER_MBIT), self.spec.loss)
+        contacts, handovers = sky.contacts(survey, self._passes(sky), quality)
+        contacts = [one for one in contacts if one[:2] not in listed_links]
+        contacts += by_geometry(self._in_cycles(listed, nodes), sky, survey)
+        network = replace(
+            self._build(nodes, contacts),
+            sky=sky,
+            listed_links=listed_links,
+            gateways=frozenset(one.name for one in stations if one.relay),
+            handovers=tuple(handovers),
+            shells=tuple(fleet.shells),
+            left_out=dict(fleet.left_out),
+        )
+        if sky.satellites:
+            self._doubts.of_sky(network, sky, fleet, listed)
+        else:
+            self._doubts.of_plan(network, listed)
+        return network
+
+    def _passes(self, sky: Sky) -> Ints:
         duration_s = float(self.scenario.duration_s)
-        sightings = len(stations) * sky.satellites * duration_s
+        sightings = len(sky.rules) * sky.satellites * duration_s
         self._check(sightings, MAX_SIGHTINGS, "stations times satellites times seconds")
         passes = sky.passes(duration_s)
-        pass_seconds = (passes[:, 3].clip(0, duration_s) - passes[:, 2]).sum()
+        pass_seconds = np.diff(passes[:, 2:].clip(0, duration_s)).sum()
         self._check(pass_seconds, MAX_PASS_SECONDS, "the seconds of all passes over stations")
-        rates_mbps = (
-            self.spec.rate_mbps,
-            self.scenario.ground_links.rate_mbps or self.spec.rate_mbps,
-        )
-        rate_bps, ground_rate_bps = (round(rate * BITS_PER_MBIT) for rate in rates_mbps)
-        contacts = list(sky.contacts(self.cycle_ns, self.cycles, passes, rate_bps, ground_rate_bps))
-        network = self._build(fleet.names, stations, contacts)
-        is_all_blocked = self._warn_of_blocked(sky, contacts)
-        self._warn_of_unseen(sky, stations, contacts)
-        if not is_all_blocked:
-            self._warn_of_split_sky(sky, network)
-        return replace(network, sky=sky, shells=tuple(fleet.shells), left_out=dict(fleet.left_out))
+        return passes
 
-    def _warn_of_blocked(self, sky: Sky, contacts: list[Contact]) -> bool:
-        """Returns whether the warning says that no link between satellites works."""
-        pairs = sum(len(pairs) for pairs, _ in sky.isls)
-        working = {one[:2] for one in contacts if one.source < one.target < sky.satellites}
-        if len(working) < pairs and self.spec.max_isl_latitude_deg == 90:
-            cause = "the Earth or the range" if self.spec.max_isl_range_km else "the Earth"
-            self.warnings.append(
-                f"{self.place('network')}: {cause} blocks {pairs - len(working)} of the {pairs} "
-                "links between satellites for the whole duration."
-            )
-            return not working
-        return False
-
-    def _warn_of_unseen(self, sky: Sky, stations: list[str], contacts: list[Contact]) -> None:
-        linked = {one.source for one in contacts}
-        if alone := [
-            name for node, name in enumerate(stations, sky.satellites) if node not in linked
-        ]:
-            self.warnings.append(
-                f"{self.place('stations')}: no satellite is ever in view of {', '.join(alone)}."
-            )
-
-    def _warn_of_split_sky(self, sky: Sky, network: Network) -> None:
-        """Only the nodes that are meant to be joined count, and a station relays nothing."""
-        links = list(network.link_index)
-        if self.spec.isls == "none":
-            nodes = sorted({node for node, _ in links if node >= sky.satellites})
-        else:
-            relays = network.links.relays.tolist()
-            links = [(a, b) for a, b in links if max(a, b) < sky.satellites or relays[max(a, b)]]
-            listed = {node for pairs, _ in sky.isls for node in pairs.ravel().tolist()}
-            nodes = sorted(range(sky.satellites) if self.spec.isls == "grid" else listed)
-        has_shells = bool(self.spec.elements) and self.spec.isls == "grid"
-        self._warn_of_pieces(network, find_pieces(nodes, links), _JOIN_PLANES if has_shells else "")
-
-    def _warn_of_pieces(self, network: Network, pieces: list[list[int]], advice: str = "") -> None:
-        if len(pieces) > 1:
-            news = spoken_pieces(pieces, network.nodes)
-            self.warnings.append(f"{self.place('network')}: {news}{advice}")
-
-    def _planned(self, given: str | list[ContactSpec]) -> Network:
-        if self.scenario.stations:
-            cause = "a contact plan has no positions, so stations cannot be placed in it"
-            remedy = "List their contacts, and set `relay: false` for them under network.nodes."
-            raise InputError(self.place("stations"), cause, remedy)
+    def _listed(self, has_places: bool) -> list[ListedContact]:
+        spec, given = self.spec, self.spec.contacts
         if isinstance(given, str):
             file = self.source.file(given, "network", "contacts")
-            listed = read_contacts(*file, self.spec.epoch, self.spec.rate_mbps, self.warnings)
+            listed = read_contacts(*file, spec, has_places, self.warnings)
         else:
             places = (self.place("network", "contacts", at) for at in range(len(given)))
             specs = zip(given, places, strict=True)
-            listed = [
-                one for spec, at in specs for one in directions(spec, at, self.spec.rate_mbps)
-            ]
-        nodes = list(dict.fromkeys(name for one in listed for name in (one.source, one.target)))
-        check_node_count(len(nodes), self.place("network", "contacts"))
-        self._warn_of_brief(listed)
+            listed = [way for one, at in specs for way in directions(one, at, spec.rate_mbps)]
+        return [
+            replace(one, loss=spec.loss) if spec.loss and one.loss is None else one
+            for one in listed
+        ]
+
+    def _in_cycles(self, listed: list[ListedContact], nodes: Iterable[str]) -> list[Contact]:
         index = {name: node for node, name in enumerate(nodes)}
-        contacts = list(whole_cycles(listed, index, self.cycle_ns, self.cycles))
-        network = self._build(nodes, [], contacts)
-        if contacts:
-            self._warn_of_pieces(network, find_pieces(index.values(), network.link_index))
-        else:
-            self._warn_of_idle(listed, network.horizon_ns)
-        return network
+        return list(whole_cycles(listed, index, self.cycle_ns, self.cycles))
 
-    def _warn_of_idle(self, listed: list[ListedContact], horizon_ns: int) -> None:
-        """Says why no link is ever up, unless it is that the contacts are too brief."""
-        news = f"no contact lies in the modelled {exact_s(horizon_ns)} s"
-        to_come = [one for one in listed if one.end_ns >= self.cycle_ns]
-        if to_come:
-            first = min(to_come, key=lambda one: one.start_ns)
-            if first.start_ns > horizon_ns - self.cycle_ns:
-                self.warnings.append(
-                    f"{first.place}: {news}. The first begins at {exact_s(first.start_ns)} s: "
-                    "raise duration_s, or for dates set network.epoch."
-                )
-        elif (last := max(listed, key=lambda one: one.end_ns)).end_ns <= 0:
-            first_ns = min(one.start_ns for one in listed)
-            self.warnings.append(
-                f"{last.place}: {news}. The first begins {exact_s(-first_ns)} s before time 0, and "
-                f"the last ends {exact_s(-last.end_ns)} s before it: set an earlier network.epoch."
-            )
-
-    def _warn_of_brief(self, listed: list[ListedContact]) -> None:
-        cycle_ns = self.cycle_ns
-        brief = [one for one in listed if -(-one.start_ns // cycle_ns) >= one.end_ns // cycle_ns]
-        if brief:
-            self.warnings.append(
-                f"{brief[0].place}: {len(brief)} contacts span no whole cycle of "
-                f"{spoken_ms(cycle_ns)}, so by themselves they carry nothing."
-            )
-
-    def _build(self, relays: list[str], stations: list[str], contacts: list[Contact]) -> Network:
-        relaying = dict.fromkeys(relays, True) | dict.fromkeys(stations, False)
+    def _build(self, nodes: dict[str, bool], contacts: list[Contact]) -> Network:
+        """`nodes` says of each name whether it relays, unless `network.nodes` says otherwise."""
+        keys = ["network", "contacts"] if self.spec.contacts else ["network"]
+        check_node_count(len(nodes), self.place(*keys))
+        relaying = dict(nodes)
         for name in (name for name in self.spec.nodes if name not in relaying):
             place = self.place("network", "nodes", name)
             raise InputError(place, f"unknown node {name!r}", suggest(name, relaying))
@@ -181,9 +163,19 @@ class NetworkReader:
             mbit = self.spec.storage_mbit if node.storage_mbit is None else node.storage_mbit
             storage_bits.append(round(mbit * BITS_PER_MBIT))
             relaying[name] = relaying[name] if node.relay is None else node.relay
-        return build_network(relaying, contacts, storage_bits, self.cycle_ns, self.cycles)
+        times_us = self.spec.clock_error_us, self.spec.switching_us
+        imperfection = Imperfection(self.scenario.seed, *(round(us * NS_PER_US) for us in times_us))
+        return build_network(
+            relaying, contacts, storage_bits, self.cycle_ns, self.cycles, imperfection
+        )
 
     def _check(self, amount: float, limit: int, what: str) -> None:
         if amount > limit:
             cause = f"{what} is {amount:,.0f}, over the limit of {limit:,}"
             raise InputError(self.place("duration_s"), cause, "Model a shorter time, or less.")
+
+
+def _further_nodes(listed: list[ListedContact], placed: Container[str]) -> list[str]:
+    """The nodes that only the contacts name, in the order in which they appear."""
+    ends = (name for one in listed for name in (one.source, one.target))
+    return list(dict.fromkeys(name for name in ends if name not in placed))

@@ -1,9 +1,6 @@
-"""Builds the ground stations that a scenario's `stations` key describes."""
+"""Reads the ground stations that a scenario's `stations` key describes."""
 
 from collections import Counter
-from datetime import datetime
-
-import numpy as np
 
 from orbitgate.base.errors import InputError
 from orbitgate.topologies.formats.lists import STATIONS
@@ -15,15 +12,12 @@ from orbitgate.topologies.reading.source import Source, check_node_count
 from orbitgate.topologies.schema.document import Document
 from orbitgate.topologies.schema.keys import StationSpec
 from orbitgate.topologies.schema.validation import validate
-from orbitgate.topologies.space.earth import Stations, sidereal_angle
 
 _Items = list[tuple[StationSpec, Document]]
 
 
-def read_stations(
-    given: str | list[StationSpec], satellites: list[str], epoch: datetime | None, source: Source
-) -> tuple[list[str], Stations]:
-    """The names and places of a scenario's stations. `epoch` is time 0, if that has a date."""
+def read_stations(given: str | list[StationSpec], satellites: list[str], source: Source) -> _Items:
+    """A scenario's stations, each with where it is written."""
     if isinstance(given, str):
         rows = _rows(*source.file(given, "stations"), source.warnings)
         items = _told_apart([(validate(StationSpec, row), row) for row in rows], source.warnings)
@@ -35,11 +29,8 @@ def read_stations(
             cause = f"another node is named {station.name!r}"
             raise InputError(document.place("name"), cause, "Give each its own name.")
         taken.add(station.name)
-    check_node_count(len(taken), source.document.place("stations" if items else "network"))
-    places = np.array([(s.lat_deg, s.lon_deg, s.alt_m) for s, _ in items]).reshape(-1, 3)
-    lat_deg, lon_deg, alt_m = places.T
-    greenwich_rad = sidereal_angle(epoch) if epoch else 0.0
-    return [s.name for s, _ in items], Stations(lat_deg, lon_deg, alt_m, greenwich_rad)
+    check_node_count(max(2, len(taken)), source.document.place("stations" if items else "network"))
+    return items
 
 
 def _rows(name: str, text: str, warnings: list[str]) -> list[Document]:

@@ -58,6 +58,16 @@ def _listed(text: object) -> object:
     return re.split("[>,;]", text) if isinstance(text, str) else text
 
 
+def _share(text: object) -> object:
+    """`1%` is 0.01."""
+    found = re.fullmatch(r"(\d+\.?\d*|\.\d+) *%", str(text).strip())
+    return float(Decimal(found[1]) / 100) if found else text
+
+
+def _one_or_list(value: Any) -> str:
+    return "<list>" if isinstance(value, list) else "<mapping>"
+
+
 def _shape(value: Any) -> str:
     if isinstance(value, str):
         return "<path>"
@@ -77,6 +87,9 @@ Instant = Annotated[Decimal, Field(ge=0, le=10**11)]
 Milliseconds = Annotated[Decimal, Field(ge=Decimal("0.001"), le=10**11)]
 Seconds = Annotated[Decimal, Field(gt=0, le=10**8)]
 Size = Annotated[Decimal, Field(ge=Decimal("0.000001"), le=10**9)]
+Chance = Annotated[float, Field(ge=0, le=1), BeforeValidator(_share)]
+Microseconds = Annotated[Decimal, Field(ge=0, le=10**9)]
+Longitude = Annotated[float, Field(ge=-180, le=360), BeforeValidator(_degrees)]
 Storage = Annotated[Decimal, Field(ge=0, le=10**11)]
 Rate = Annotated[Decimal, Field(ge=Decimal("0.000001"), le=MAX_RATE_BPS // 10**6)]
 
@@ -118,6 +131,14 @@ class WalkerSpec(Spec):
     pattern: Literal["delta", "star"] = "delta"
     plane_spacing_deg: float | None = Field(None, gt=0, le=360)
     elapsed_s: float = Field(0, ge=0, le=10**8)
+    name: Name | None = None
+
+
+class GeoSpec(Spec):
+    """The keys of a geostationary satellite."""
+
+    name: Name
+    lon_deg: Longitude
 
 
 class ShellSpec(Spec):
@@ -129,21 +150,30 @@ class ShellSpec(Spec):
     within_km: Range | None = None
 
 
-class StationSpec(Spec):
-    """The keys of a ground station."""
-
-    name: Name
-    lat_deg: Annotated[float, Field(ge=-90, le=90), BeforeValidator(_degrees)]
-    lon_deg: Annotated[float, Field(ge=-180, le=360), BeforeValidator(_degrees)]
-    alt_m: float = Field(0, ge=-500, le=50_000)
-
-
 class GroundLinksSpec(Spec):
-    """The keys of `ground_links`: when a station and a satellite are linked, and how fast."""
+    """The keys of `ground_links`: when a station and a satellite are linked, and how well."""
 
     min_elevation_deg: float | None = Field(default=None, ge=0, le=90)
     max_range_km: Range | None = None
     rate_mbps: Rate | None = None
+    loss: Chance | None = None
+    satellites: Nodes | None = None
+    antennas: int | None = Field(default=None, ge=0, le=MAX_NODES)
+    choose: Annotated[Literal["longest", "highest", "nearest"], BeforeValidator(_lower)] = "longest"
+    acquire_ms: Annotated[Decimal, Field(ge=0, le=600_000)] = Decimal(0)
+    slot_s: Annotated[Decimal, Field(ge=Decimal("0.1"), le=3600)] | None = None
+
+
+class _Site(Spec):
+    name: Name
+    lat_deg: Annotated[float, Field(ge=-90, le=90), BeforeValidator(_degrees)]
+    lon_deg: Longitude
+    alt_m: float = Field(0, ge=-500, le=50_000)
+    relay: bool = False
+
+
+class StationSpec(GroundLinksSpec, _Site):
+    """The keys of a ground station. Any of `ground_links` that it gives take their place."""
 
 
 class ContactSpec(Spec):
@@ -153,9 +183,10 @@ class ContactSpec(Spec):
     target: Name = Field(alias="to")
     start_ms: Instant = Decimal(0)
     end_ms: Instant | None = None
-    delay_ms: Instant
+    delay_ms: Instant | None = None
     rate_mbps: Rate | None = None
     both_ways: bool = False
+    loss: Chance | None = None
 
 
 class NodeSpec(Spec):
@@ -168,7 +199,13 @@ class NodeSpec(Spec):
 class NetworkSpec(Spec):
     """The keys of `network`."""
 
-    walker: WalkerSpec | None = None
+    walker: (
+        Annotated[
+            Annotated[WalkerSpec, Tag("<mapping>")] | Annotated[list[WalkerSpec], Tag("<list>")],
+            Discriminator(_one_or_list),
+        ]
+        | None
+    ) = None
     elements: str | None = None
     contacts: Annotated[
         Annotated[list[ContactSpec], Tag("<list>")] | FilePath, Discriminator(_path_or_list)
@@ -181,6 +218,15 @@ class NetworkSpec(Spec):
     rate_mbps: Rate = Decimal(1000)
     storage_mbit: Storage = Decimal(1000)
     nodes: dict[str, NodeSpec] = {}
+    geo: list[GeoSpec] = []
+    loss: Chance = 0
+    clock_error_us: Microseconds = Decimal(0)
+    switching_us: Microseconds = Decimal(0)
+
+    @property
+    def has_orbits(self) -> bool:
+        """Whether the network has satellites that move."""
+        return bool(self.walker or self.elements or self.geo)
 
 
 class DemandSpec(Spec):
@@ -276,3 +322,4 @@ class ScenarioSpec(Spec):
     ] = []
     events: list[EventSpec] = []
     control_delay_ms: Instant = Decimal(10)
+    seed: int = Field(1, ge=0, lt=1 << 63)

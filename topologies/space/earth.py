@@ -1,17 +1,20 @@
-"""Ground stations on WGS 84, turning with the Earth."""
+"""What turns with the Earth: ground stations on WGS 84, and geostationary satellites."""
 
 import math
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
+from geographiclib.geodesic import Geodesic
 from sgp4.propagation import gstime
 
 from orbitgate.base.arrays import Bools, Floats, Ints
-from orbitgate.topologies.space.geometry import EARTH_RADIUS_KM, length_km
+from orbitgate.topologies.space.geometry import EARTH_RADIUS_KM, LIGHT_KM_PER_NS, length_km
 
 _POLAR_RATIO = 1 - 1 / 298.257223563
 _TURN_RAD_PER_S = 7.2921158553e-5
+_GEOSTATIONARY_KM = 42_164.17
+_FIBRE_KM_PER_NS = LIGHT_KM_PER_NS * 2 / 3
 _J2000, _JULIAN_DATE_OF_J2000 = datetime(2000, 1, 1, 12, tzinfo=UTC), 2451545.0
 
 
@@ -47,6 +50,32 @@ class Stations:
             lon_deg + 180
         ) % 360 - 180
 
+    def fibre_ns(self, one: int, other: int) -> float:
+        """How long light takes in a fibre between two stations, on the shortest way over ground."""
+        ends = (float(deg[at]) for at in (one, other) for deg in (self.lat_deg, self.lon_deg))
+        return float(Geodesic.WGS84.Inverse(*ends)["s12"]) / 1000 / _FIBRE_KM_PER_NS
+
+
+@dataclass(frozen=True, eq=False)
+class Belt:
+    """Geostationary satellites, each over its longitude."""
+
+    lon_deg: Floats
+    greenwich_rad: float
+
+    def locate(self, satellites: Ints, time_s: Floats) -> Floats:
+        """The positions of satellites at some times, in km."""
+        angle = np.radians(self.lon_deg[satellites]) + self.greenwich_rad + _TURN_RAD_PER_S * time_s
+        x, y = _GEOSTATIONARY_KM * np.cos(angle), _GEOSTATIONARY_KM * np.sin(angle)
+        return np.stack([x, y, 0 * angle], -1)
+
+
+def sight_of(station: Floats, satellite: Floats) -> tuple[Floats, Floats]:
+    """The sine of each satellite's elevation at its station, and its range in km."""
+    up, sight = station * [1, 1, _POLAR_RATIO**-2], satellite - station
+    range_km = length_km(sight)
+    return np.sum(up * sight, axis=-1) / (length_km(up) * range_km), range_km
+
 
 @dataclass(frozen=True)
 class InView:
@@ -57,9 +86,7 @@ class InView:
 
     def __call__(self, station: Floats, satellite: Floats) -> Bools:
         """Whether each satellite is high and near enough for its station."""
-        up, sight = station * [1, 1, _POLAR_RATIO**-2], satellite - station
-        range_km = length_km(sight)
-        sine = np.sum(up * sight, axis=-1) / (length_km(up) * range_km)
+        sine, range_km = sight_of(station, satellite)
         is_high: Bools = sine >= math.sin(math.radians(self.min_elevation_deg))
         return is_high & (range_km <= self.max_range_km)
 

@@ -43,6 +43,47 @@ class Fleet:
     left_out: dict[str, list[str]] = field(default_factory=dict)
     file_order: list[str] = field(default_factory=list)
     """The name of each object by its position in the file, with those that are left out."""
+    groups: dict[str, range] = field(default_factory=dict)
+    """The satellites of each shell that has a name."""
+    geostationary: int = 0
+    """So many of the last satellites are, and have no grid."""
+
+
+@dataclass(frozen=True)
+class _Together:
+    """The motion of several fleets, whose satellites are numbered one fleet after the other."""
+
+    parts: Sequence[tuple[range, Locate]]
+
+    def __call__(self, satellites: Ints, time_s: Floats) -> Floats:
+        satellites, time_s = np.broadcast_arrays(satellites, time_s)
+        positions = np.empty((*satellites.shape, 3))
+        for numbers, locate in self.parts:
+            these = (numbers.start <= satellites) & (satellites < numbers.stop)
+            positions[these] = locate(satellites[these] - numbers.start, time_s[these])
+        return positions
+
+
+def one_fleet(fleets: Sequence[Fleet]) -> Fleet:
+    """One fleet out of any number, in their order."""
+    if len(fleets) == 1:
+        return fleets[0]
+    parts: list[tuple[range, Locate]] = []
+    whole = Fleet([], _Together(parts))
+    for fleet in fleets:
+        first = len(whole.names)
+        parts.append((range(first, first + len(fleet.names)), fleet.locate))
+        whole.names += fleet.names
+        whole.along += [(first + a, first + b) for a, b in fleet.along]
+        whole.across += [(first + a, first + b) for a, b in fleet.across]
+        whole.shells += fleet.shells
+        whole.left_out |= fleet.left_out
+        whole.file_order += fleet.file_order
+        whole.groups |= {
+            key: range(first + own.start, first + own.stop) for key, own in fleet.groups.items()
+        }
+        whole.geostationary += fleet.geostationary
+    return whole
 
 
 class FleetChooser:

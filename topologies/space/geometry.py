@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -44,6 +45,13 @@ def light_time_ns(a: Floats, b: Floats) -> Floats:
     return length_km(b - a) / LIGHT_KM_PER_NS
 
 
+class Quality(NamedTuple):
+    """A link's rate, and the chance that it loses a packet."""
+
+    rate_bps: int
+    loss: float
+
+
 @dataclass(frozen=True)
 class Survey:
     """Follows pairs of nodes through the modelled time. Boundary b is the instant bτ."""
@@ -52,50 +60,75 @@ class Survey:
     cycle_ns: int
     cycles: int
 
-    def contacts(self, pairs: Ints, usable: Usable, rate_bps: int) -> Iterator[Contact]:
+    def contacts(self, pairs: Ints, usable: Usable, quality: Quality) -> Iterator[Contact]:
         """Both directions' contacts for each pair: the cycles in which it is usable throughout."""
-        boundaries = self._boundaries(1, self.cycles, self._shift)
+        boundaries = self._boundaries(1, self.cycles, self.shift)
         batch = max(1, _SURVEY_POINTS // len(boundaries))
         for start in range(0, len(pairs), batch):
             some = pairs[start : start + batch]
             nodes, rows = np.unique(some, return_inverse=True)
-            tracks = self._at(nodes[:, None], boundaries)
+            tracks = self.at(nodes[:, None], boundaries)
             by_row = np.broadcast_to(boundaries, (len(some), len(boundaries)))
-            yield from self._follow(some, by_row, tracks[rows.T], usable, rate_bps)
+            yield from self._follow(some, by_row, tracks[rows.T], usable, quality)
 
     def contacts_within(
-        self, pairs: Ints, spans: Ints, usable: Usable, rate_bps: int
+        self, pairs: Ints, spans: Ints, usable: Usable, quality: Quality
     ) -> Iterator[Contact]:
         """The contacts of pairs that can each be usable only from a first to a last cycle."""
-        first, last = ((spans - 1) >> self._shift).T
+        for some, boundaries, ends in self._looks(pairs, spans):
+            yield from self._follow(some, boundaries, ends, usable, quality)
+
+    def runs_within(
+        self, pairs: Ints, spans: Ints, usable: Usable
+    ) -> Iterator[tuple[int, int, int, int]]:
+        """The same without their delays: each one's two nodes, and its first and last cycle."""
+        for some, boundaries, ends in self._looks(pairs, spans):
+            for row, first, last in self._up_runs(some, usable, usable(*ends), boundaries):
+                yield int(some[row, 0]), int(some[row, 1]), first, last
+
+    def contacts_in(self, pair: Ints, first: int, last: int, quality: Quality) -> Iterator[Contact]:
+        """Both directions' contacts of a pair that is linked from a first to a last cycle."""
+        ends = self.at(pair[:, None], self._boundaries(first, last, self.shift))
+        return self._both_ways(pair, first, last, light_time_ns(*ends), quality)
+
+    def _looks(self, pairs: Ints, spans: Ints) -> Iterator[tuple[Ints, Ints, Floats]]:
+        """Batches of pairs, with boundaries across each one's span, and their positions then."""
+        first, last = ((spans - 1) >> self.shift).T
         order, start = np.argsort(first - last, kind="stable"), 0
         while start < len(order):
             steps = last[order[start]] - first[order[start]] + 2
             rows = order[start : start + max(1, _SURVEY_POINTS // steps)]
             samples = np.minimum(first[rows, None] + np.arange(steps), last[rows, None] + 1)
-            boundaries = samples << self._shift
-            ends = self._at(pairs[rows].T[..., None], boundaries)
-            yield from self._follow(pairs[rows], boundaries, ends, usable, rate_bps)
+            boundaries = samples << self.shift
+            yield pairs[rows], boundaries, self.at(pairs[rows].T[..., None], boundaries)
             start += len(rows)
 
     @property
-    def _shift(self) -> int:
+    def shift(self) -> int:
+        """A step of the survey is two to this power of cycles."""
         return max(1, SURVEY_STEP_NS // self.cycle_ns).bit_length() - 1
 
     def _follow(
-        self, pairs: Ints, boundaries: Ints, ends: Floats, usable: Usable, rate_bps: int
+        self, pairs: Ints, boundaries: Ints, ends: Floats, usable: Usable, quality: Quality
     ) -> Iterator[Contact]:
         """`ends` has both nodes' positions at each row's boundaries."""
-        delays_ns, shift = light_time_ns(*ends), self._shift
+        delays_ns, shift = light_time_ns(*ends), self.shift
         for row, first, last in self._up_runs(pairs, usable, usable(*ends), boundaries):
             begin, end = ((cycle - 1 - boundaries[row, 0]) >> shift for cycle in (first, last))
             coarse = delays_ns[row, begin : end + 2].copy()
-            fine, fine_shift = self._refine(pairs[row], first, last, coarse, shift)
-            one, other = pairs[row].tolist()
-            yield Contact(one, other, first, last, rate_bps, fine, fine_shift)
-            yield Contact(other, one, first, last, rate_bps, fine, fine_shift)
+            yield from self._both_ways(pairs[row], first, last, coarse, quality)
 
-    def _at(self, nodes: Ints, boundaries: Ints) -> Floats:
+    def _both_ways(
+        self, pair: Ints, first: int, last: int, coarse: Floats, quality: Quality
+    ) -> Iterator[Contact]:
+        samples, shift = self._refine(pair, first, last, coarse, self.shift)
+        for source, target in (pair.tolist(), pair.tolist()[::-1]):
+            yield Contact(
+                source, target, first, last, quality.rate_bps, samples, shift, quality.loss
+            )
+
+    def at(self, nodes: Ints, boundaries: Ints) -> Floats:
+        """The positions of nodes at some boundaries."""
         return self.locate(nodes, boundaries * (self.cycle_ns / NS_PER_S))
 
     @staticmethod
@@ -114,7 +147,7 @@ class Survey:
         )
         while np.any(after - before > 1):
             middle = (before + after) >> 1
-            ends = self._at(pairs[rows], middle[:, None])
+            ends = self.at(pairs[rows], middle[:, None])
             unchanged = usable(ends[:, 0], ends[:, 1]) == was_up
             before, after = np.where(unchanged, middle, before), np.where(unchanged, after, middle)
 
@@ -142,6 +175,6 @@ class Survey:
             # Each halving of the step quarters the error.
             halvings = np.ceil(np.log2(error_ns / INTERPOLATION_ERROR_NS) / 2)
             shift = max(0, shift - int(np.nan_to_num(halvings, nan=1)))
-            ends = self._at(pair[:, None], self._boundaries(first_cycle, last_cycle, shift))
+            ends = self.at(pair[:, None], self._boundaries(first_cycle, last_cycle, shift))
             samples = light_time_ns(ends[0], ends[1])
         return samples, shift

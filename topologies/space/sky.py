@@ -1,16 +1,19 @@
 """Satellites and stations together: where they are, and which links work at any instant."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from orbitgate.base.arrays import Bools, Floats, Ints
 from orbitgate.base.units import NEVER, NS_PER_S
 from orbitgate.topologies.links import Contact
-from orbitgate.topologies.space.earth import InView, Stations
+from orbitgate.topologies.space.antennas import AntennaPlan, GroundRule, Handover, handovers_of
+from orbitgate.topologies.space.earth import Stations
 from orbitgate.topologies.space.geometry import (
     Locate,
+    Quality,
     Survey,
     Usable,
     clears_the_earth,
@@ -50,7 +53,13 @@ class Sky:
     isls: list[tuple[Ints, Usable]]
     """Pairs of satellites, the lower number first, by the rule that they follow."""
     stations: Stations
-    in_view: InView
+    rules: Sequence[GroundRule]
+    """By station."""
+
+    @property
+    def nodes(self) -> int:
+        """How many satellites and stations there are."""
+        return self.satellites + len(self.rules)
 
     def locate(self, nodes: Ints, time_s: Floats) -> Floats:
         """The positions of satellites and stations at some times, in km."""
@@ -64,17 +73,20 @@ class Sky:
 
     def passes(self, duration_s: float) -> Ints:
         """Rows of station, satellite, and two times in seconds outside which there is no link."""
-        count, found = len(self.stations.lat_deg), [np.empty((0, 4), np.int64)]
+        found = [np.empty((0, 4), np.int64)]
+        duration_s += max((rule.foresight_ns for rule in self.rules), default=0) / NS_PER_S
         times_s = np.arange(0, duration_s + PASS_STEP_S, PASS_STEP_S)
         margin_km = _MOST_KM_PER_S * PASS_STEP_S / 2
-        if count:
+        if self.rules:
             tracks = self.locate(np.arange(self.satellites)[:, None], times_s)
             # The last sample is past the modelled time, and a satellite may have decayed by then.
             highest_km = np.nanmax(np.linalg.norm(tracks, axis=-1), axis=1)
-            reach_km = self.in_view.reach_km(highest_km + margin_km)
-        for station in range(self.satellites, self.satellites + count):
+        for station, rule in enumerate(self.rules, self.satellites):
+            reach_km = rule.in_view.reach_km(highest_km + margin_km)
             sight = tracks - self.locate(np.array(station), times_s)
             is_near = np.einsum("...i,...i", sight, sight) <= (reach_km[:, None] + margin_km) ** 2
+            if rule.satellites is not None:
+                is_near &= np.isin(np.arange(self.satellites), list(rule.satellites))[:, None]
             satellites, steps = np.nonzero(np.diff(is_near, prepend=False, append=False))
             edges_s = steps.reshape(-1, 2) * PASS_STEP_S - PASS_STEP_S // 2
             found.append(
@@ -83,24 +95,59 @@ class Sky:
         return np.concatenate(found).clip(0)
 
     def contacts(
-        self, cycle_ns: int, cycles: int, passes: Ints, rate_bps: int, ground_rate_bps: int
-    ) -> Iterator[Contact]:
-        """Every contact between satellites, and with the stations during their passes."""
-        survey = Survey(self.locate, cycle_ns, cycles)
-        for pairs, usable in self.isls:
-            yield from survey.contacts(pairs, usable, rate_bps)
-        spans = np.minimum(passes[:, 2:] * NS_PER_S // cycle_ns + 1, cycles)
-        yield from survey.contacts_within(passes[:, :2], spans, self.in_view, ground_rate_bps)
+        self, survey: Survey, passes: Ints, quality: Quality
+    ) -> tuple[list[Contact], list[Handover]]:
+        """Every contact between satellites and with the stations, and the stations' handovers."""
+        contacts = [
+            one for pairs, usable in self.isls for one in survey.contacts(pairs, usable, quality)
+        ]
+        handovers: list[Handover] = []
+        for rule, stations in self._stations_by_rule().items():
+            ahead = replace(survey, cycles=survey.cycles + rule.foresight_ns // survey.cycle_ns + 2)
+            theirs = passes[np.isin(passes[:, 0], stations)]
+            pairs = theirs[:, :2]
+            spans = np.minimum(theirs[:, 2:] * NS_PER_S // survey.cycle_ns + 1, ahead.cycles)
+            if rule.takes_all:
+                contacts += survey.contacts_within(pairs, spans, rule.in_view, rule.quality)
+                continue
+            runs = np.array(sorted(ahead.runs_within(pairs, spans, rule.in_view)), int).reshape(
+                -1, 4
+            )
+            for station in stations:
+                tenures = AntennaPlan(
+                    survey, station, rule, runs[runs[:, 0] == station, 1:]
+                ).tenures()
+                handovers += handovers_of(station, tenures, survey.cycle_ns, survey.cycles)
+                for satellite, _, ready, left in (one for one in tenures if one.ready < one.left):
+                    pair = np.array([station, satellite])
+                    contacts += survey.contacts_in(pair, ready + 1, left, rule.quality)
+        return contacts, sorted(handovers, key=lambda one: one[:2])
+
+    def follows_rules(self, sources: Ints, targets: Ints) -> Bools:
+        """By link: whether the instant's geometry alone can tell if it works."""
+        takes_all = np.array(
+            [*[True] * self.satellites, *(rule.takes_all for rule in self.rules), False]
+        )
+        follows: Bools = takes_all[np.minimum(np.maximum(sources, targets), self.nodes)]
+        return follows
+
+    def _stations_by_rule(self) -> dict[GroundRule, list[int]]:
+        stations = defaultdict[GroundRule, list[int]](list)
+        for station, rule in enumerate(self.rules, self.satellites):
+            stations[rule].append(station)
+        return stations
 
     def delays_ns(self, sources: Ints, targets: Ints, times_s: Floats) -> Ints:
-        """The light time of links, by instant and link. NEVER where one does not work."""
-        nodes = self.satellites + len(self.stations.lat_deg)
+        """The light time of links that `follows_rules`, by instant and link. Or else NEVER."""
+        nodes = self.nodes
         positions = self.locate(np.arange(nodes), times_s[:, None])
         keys = np.minimum(sources, targets) * nodes + np.maximum(sources, targets)
         keys, pair_of_link = np.unique(keys, return_inverse=True)
         low, high = np.divmod(keys, nodes)
         rules = [(np.isin(keys, pairs @ [nodes, 1]), usable) for pairs, usable in self.isls]
-        rules.append((high >= self.satellites, self.in_view))
+        rules += [
+            (np.isin(high, at), rule.in_view) for rule, at in self._stations_by_rule().items()
+        ]
         delays_ns = np.full((len(times_s), len(keys)), NEVER)
         for chosen, usable in rules:
             a, b = positions[:, high[chosen]], positions[:, low[chosen]]

@@ -12,7 +12,7 @@ EARTH_MU_KM3_PER_S2 = 398_600.4418  # WGS 84
 
 @dataclass(frozen=True)
 class Walker:
-    """Walker i:T/P/F. Satellite `plane * per_plane + slot` is named `sat-PLANE-SLOT`."""
+    """Walker i:T/P/F. Satellite `plane * per_plane + slot` is named `NAME-PLANE-SLOT`."""
 
     planes: int
     per_plane: int
@@ -24,18 +24,21 @@ class Walker:
     plane_spacing_deg: float | None = None
     elapsed_s: float = 0
     """How long the satellites have been moving by time 0."""
+    name: str = "sat"
+    greenwich_rad: float = 0
+    """At time 0."""
 
     @property
     def names(self) -> list[str]:
         """The satellites' names, by plane and slot."""
-        return [f"sat-{p}-{s}" for p in range(self.planes) for s in range(self.per_plane)]
+        return [f"{self.name}-{p}-{s}" for p in range(self.planes) for s in range(self.per_plane)]
 
     def locate(self, satellites: Ints, time_s: Floats) -> Floats:
-        """Inertial positions in km. `sat-0-0` sets out northwards over latitude and longitude 0."""
+        """Inertial positions in km. The first sets out northwards over latitude and longitude 0."""
         plane, slot = np.divmod(satellites, self.per_plane)
         radius_km = EARTH_RADIUS_KM + self.altitude_km
         spacing_deg = self.plane_spacing_deg or (180 if self.star else 360) / self.planes
-        node = np.radians(spacing_deg) * plane
+        node = np.radians(spacing_deg) * plane + self.greenwich_rad
         phase = 2 * np.pi * (slot + self.phasing * plane / self.planes) / self.per_plane
         phase = phase + np.sqrt(EARTH_MU_KM3_PER_S2 / radius_km**3) * (time_s + self.elapsed_s)
         along, across = radius_km * np.cos(phase), radius_km * np.sin(phase)

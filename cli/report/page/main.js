@@ -12,6 +12,11 @@ class Page {
     byId("time").addEventListener("input", (event) => this.goTo(event.target.valueAsNumber));
     byId("play").addEventListener("click", () => this.setPlaying(!this.isPlaying));
     byId("zoom")?.addEventListener("change", () => this.goTo(this.timeMs));
+    byId("handovers")?.addEventListener("click", ({ target }) => {
+      if (!target.matches("button")) return;
+      this.goTo(Number(target.value));
+      scrollTo({ top: 0, behavior: "smooth" });
+    });
     new ResizeObserver(() => this.goTo(this.timeMs)).observe(byId("map"));
   }
 

@@ -167,8 +167,9 @@ def charge(links: Links, table: Timetable, hops: Records[BookedHop], bits: int) 
 
 @kernel
 def first_bits(links: Links, hops: Records[BookedHop], times_ns: Ints) -> None:
-    """Write when the first bit of each hop has arrived."""
+    """Write when the first bit of each hop has arrived, by the most unlucky pair of clocks."""
     for index in range(len(hops)):
         hop = hops[index]
         contact = links.contacts[contact_at(links, hop.link, hop.cycle)]
         times_ns[index] = hop.depart_ns + delay_in(links, contact, hop.cycle) + 1
+        times_ns[index] = max(1, times_ns[index] - 2 * links.clock_error_ns)

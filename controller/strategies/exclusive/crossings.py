@@ -1,4 +1,9 @@
-"""The window that gets a burst over one link first, under `windowed` and under `pipelined`."""
+"""The window that gets a burst over one link first, under `windowed` and under `pipelined`.
+
+A node's clock error moves all the windows of its links alike, so they need no gaps between them.
+The guard times are elsewhere. A window begins that error after its burst is surely there, keeps
+that far from the ends of its contact, and its burst counts as arriving that much later.
+"""
 
 from typing import NamedTuple
 
@@ -74,6 +79,8 @@ def _cross_in_a_cycle(
 ) -> Crossing:
     """A window lies within one cycle, and begins once the burst's last bit is in."""
     node, bits, cycle_ns = links.source[link], request.size_bits, links.cycle_ns
+    guard_ns, slot_ns = links.clock_error_ns, request.framing.slot_ns
+    margin_ns = -(-guard_ns // slot_ns) * slot_ns  # a label rounds its gate down
     best, ready_cycle = no_crossing(), cycle_from(ready.time_ns, cycle_ns)
     held_from = cycle_until(ready.time_ns, cycle_ns) if node == request.source else ready.cycle
     for index in range(next_contact(links, link, ready_cycle), links.first_contact[link + 1]):
@@ -86,19 +93,21 @@ def _cross_in_a_cycle(
             if begins_ns + length_ns > min(limit_ns, best.arrive_ns):
                 return best
             cell = cell_to_read(table.windows.ledger, link, cycle)
-            earliest_ns = max(0, ready.time_ns - begins_ns)
+            earliest_ns = max(margin_ns, ready.time_ns + guard_ns - begins_ns)
             offset_ns = first_gap(links, table.windows, cell, earliest_ns, length_ns)
-            if offset_ns == NO_ROOM:
+            if offset_ns == NO_ROOM or offset_ns + length_ns + guard_ns > cycle_ns:
                 continue
             depart_ns = begins_ns + offset_ns
-            leaves_at_once = node == request.source and depart_ns == ready.time_ns
+            leaves_at_once = (
+                node == request.source and cycle == ready_cycle and offset_ns == earliest_ns
+            )
             waits = 0 if leaves_at_once else cycle - held_from
             if waits and not can_cache_until(links, table.storage, node, held_from, cycle, bits):
                 return best
             first_bit_ns = depart_ns + delay_in(links, contact, cycle)
-            arrive_ns = first_bit_ns + length_ns
+            arrive_ns = first_bit_ns + length_ns + guard_ns
             if arrive_ns < best.arrive_ns:
-                arrive_cycle = cycle_from(first_bit_ns, cycle_ns)
+                arrive_cycle = cycle_from(first_bit_ns - guard_ns, cycle_ns)
                 best = Crossing(waits, depart_ns, arrive_ns, arrive_ns, arrive_cycle)
             break  # only another contact, with a shorter delay, could still do better
     return best
@@ -114,7 +123,8 @@ def _cross_pipelined(
     its turn. So the link never runs dry, and the burst's packets leave back to back.
     """
     node, bits, cycle_ns = links.source[link], request.size_bits, links.cycle_ns
-    best, earliest_ns = no_crossing(), ready.head_ns
+    guard_ns = links.clock_error_ns
+    best, earliest_ns = no_crossing(), ready.head_ns + guard_ns
     if request.pieces.number > 1:
         earliest_ns = max(earliest_ns, table.not_before_ns[link])
     first_contact = next_contact(links, link, cycle_from(earliest_ns, cycle_ns))
@@ -129,14 +139,14 @@ def _cross_pipelined(
         # Where a byte takes no whole number of nanoseconds, a packet's times are rounded up.
         rounding_ns = 1 if 8 * NS_PER_S % contact.rate_bps else 0
         packet_ns = sending_ns(contact, table.scratch[0].packet_bits) + rounding_ns
-        fed_ns = ready.time_ns - max(0, length_ns - packet_ns - rounding_ns)
+        fed_ns = ready.time_ns + guard_ns - max(0, length_ns - packet_ns - rounding_ns)
         depart_ns = first_stretch(
             links,
             table.windows,
             link,
-            max(earliest_ns, fed_ns, begins_ns),
+            max(earliest_ns, fed_ns, begins_ns + guard_ns),
             length_ns,
-            min(contact.last_cycle * cycle_ns, limit_ns, best.arrive_ns),
+            min(contact.last_cycle * cycle_ns - guard_ns, limit_ns, best.arrive_ns),
             request.framing.slot_ns,
         )
         if depart_ns == NO_ROOM:
@@ -147,13 +157,17 @@ def _cross_pipelined(
             break
         delay_ns = longest_ns = delay_in(links, contact, cycle)
         arrive_ns = end_ns + delay_ns
-        if end_ns > cycle * cycle_ns:
-            longest_ns, arrive_ns = _over_cycles(links, contact, cycle, end_ns, packet_ns)
-        if links.target[link] != request.destination:  # the next window must allow for any packet
-            arrive_ns = end_ns + longest_ns
+        first_cycle = cycle_from(depart_ns - guard_ns, cycle_ns) if guard_ns else cycle
+        if end_ns + guard_ns > first_cycle * cycle_ns:
+            longest_ns, arrive_ns = _over_cycles(
+                links, contact, first_cycle, end_ns + guard_ns, packet_ns
+            )
+        # The next window must allow for any packet, and a clock may move one into any cycle.
+        if guard_ns or links.target[link] != request.destination:
+            arrive_ns = end_ns + guard_ns + longest_ns
         if arrive_ns < best.arrive_ns:
-            head_ns = min(arrive_ns, depart_ns + longest_ns + packet_ns)
-            arrive_cycle = cycle_from(depart_ns + delay_ns, cycle_ns)
+            head_ns = min(arrive_ns, depart_ns + guard_ns + longest_ns + packet_ns)
+            arrive_cycle = cycle_from(depart_ns - guard_ns + delay_ns, cycle_ns)
             best = Crossing(waits, depart_ns, arrive_ns, head_ns, arrive_cycle)
     return best
 

@@ -46,11 +46,14 @@ from orbitgate.plugins.engine.logic.drops import count_drop, drop
 from orbitgate.plugins.engine.logic.logs import Cause
 from orbitgate.plugins.engine.logic.state import NONE, Engine, Frame, Kind, free_slot, start_journey
 from orbitgate.plugins.engine.logic.tickets import enter_switch
+from orbitgate.topologies.flaws import luck_of
 
 _ERROR_EVERY_NS, _ERRORS_AT_ONCE = 10_000_000, 50
 """How many ICMP errors a node may send: one in so much time, and so many in a burst."""
 _LAST_IN_ORDER, _COUNT_BITS = 1 << 22, 40
 """A frame's `order` is its service, with best effort last, and below that its first ticket."""
+_BY_COUNT = 1 << 40
+"""In place of a period: a packet's luck goes by how many were sent before it."""
 _MOST_PERIODS_WAITED = 8
 """How many periods of a rate a program's packet may find full before it is policed."""
 
@@ -107,6 +110,11 @@ def admit(engine: Engine, slot: int, now_at: int) -> None:
     entry.bits_spent += 8 * length
     frame.service, frame.period = service, entry.period
     frame.seq = probe_seq(data, ETHERNET_BYTES) if is_probe else frame.ticket
+    if is_probe:
+        frame.luck = luck_of(engine.flaws.seed, service, entry.period, frame.seq)
+    else:
+        number = engine.sequences[service % len(engine.sequences)]
+        frame.luck = luck_of(engine.flaws.seed, service, _BY_COUNT, number)
     frame.time_ns, first = entry.due_ns, entry.first_segment
     segments = engine.table.segments[first : first + entry.segment_count]
     return _set_out(engine, slot, segments, service, now_at)
@@ -185,7 +193,7 @@ def _admit_own_header(engine: Engine, slot: int, now_at: int) -> None:
         return refuse(engine, slot, Cause.MALFORMED, packet_at, error, now_at)
     disown(encapsulation, data, frame.length)
     engine.status[0].best_effort_passes += left
-    _take_turn(frame, NO_SERVICE)
+    _take_turn(engine, frame, NO_SERVICE)
     return enter_switch(engine, slot, ENCAP_PORT, now_at)
 
 
@@ -220,13 +228,13 @@ def _set_out(engine: Engine, slot: int, segments: Bytes, service: int, now_at: i
     packet's is left alone, as in the pipe model, so that it arrives on a route of any length.
     """
     frame, data, encapsulation = engine.frames[slot], engine.data[slot], engine.encapsulation
-    _take_turn(frame, service)
+    _take_turn(engine, frame, service)
     sequence, hop_limit = 0, MOST_HOPS
     if service == NO_SERVICE:
         frame.kind, hop_limit = Kind.BEST_EFFORT, read(data, hop_limit_at(data, ETHERNET_BYTES), 1)
         engine.status[0].best_effort_passes += len(segments)
     else:
-        sequence = engine.sequences[service % len(engine.sequences)]
+        sequence = engine.sequences[service % len(engine.sequences)] & 0xFFFF
         engine.sequences[service % len(engine.sequences)] += 1
     frame.length = push_header(encapsulation, data, frame.length, segments, service, sequence)
     data[hop_limit_place(encapsulation)] = hop_limit
@@ -234,7 +242,12 @@ def _set_out(engine: Engine, slot: int, segments: Bytes, service: int, now_at: i
 
 
 @inline
-def _take_turn(frame: Frame, service: int) -> None:
+def _take_turn(engine: Engine, frame: Frame, service: int) -> None:
+    """Give a packet its place among those that are ready with it and, if unreserved, its luck."""
+    if service == NO_SERVICE:
+        count = engine.unreserved[frame.node]
+        frame.luck = luck_of(engine.flaws.seed, NO_SERVICE - frame.node, _BY_COUNT, count)
+        engine.unreserved[frame.node] = count + 1
     frame.order = min(service, _LAST_IN_ORDER) << _COUNT_BITS | frame.ticket
 
 

@@ -47,6 +47,7 @@ class Cause(IntEnum):
     MALFORMED = 8
     HOST_OVERLOAD = 9
     HOP_LIMIT = 10
+    LINK_LOSS = 11
 
 
 DROP_CAUSES = tuple(cause.name.lower() for cause in Cause)

@@ -21,7 +21,7 @@ from orbitgate.controller.wire.segments import ANY_CYCLE
 from orbitgate.plugins.engine.logic.drops import drop
 from orbitgate.plugins.engine.logic.ingress import refuse
 from orbitgate.plugins.engine.logic.logs import Cause
-from orbitgate.plugins.engine.logic.state import NONE, Engine, Kind, Stage, send, wait
+from orbitgate.plugins.engine.logic.state import NONE, Engine, Frame, Kind, Stage, send, wait
 from orbitgate.plugins.engine.logic.transmitter import (
     finish_best_effort,
     queue_best_effort,
@@ -51,6 +51,7 @@ def _read_segment(engine: Engine, slot: int, is_last: bool) -> bool:
     segment = active_segment(encapsulation, data, cycle_until(frame.time_ns, cycle_ns))
     frame.cycle = segment.cycle
     frame.gate_ns = cycle_start_ns(segment.cycle, cycle_ns) + segment.offset_ns
+    frame.gate_ns += engine.flaws.clock_offsets_ns[frame.node]
     return segment.offset_ns <= cycle_ns
 
 
@@ -80,7 +81,7 @@ def leave_switch(engine: Engine, slot: int, port: int, now_at: int) -> None:
         return _queue(engine, slot)
     # A rounded label lets a frame come up to a slot before its plan. That takes no storage.
     planned_ns = frame.time_ns + engine.encapsulation.slot_ns - 1
-    if frame.gate_ns > frame.time_ns and cycle > cycle_from(planned_ns, links.cycle_ns):
+    if frame.gate_ns > frame.time_ns and _kept_until_ns(engine, frame) > planned_ns:
         return wait(engine, slot, Stage.ENTER_STORAGE, frame.time_ns)
     frame.time_ns = max(frame.time_ns, frame.gate_ns)
     return _queue(engine, slot)
@@ -129,6 +130,13 @@ def work(engine: Engine, slot: int, time_ns: int) -> None:
 
 
 @inline
+def _kept_until_ns(engine: Engine, frame: Frame) -> int:
+    """The start of the cycle that a frame names or, by an early clock, of the one before."""
+    cycle_ns = engine.links.cycle_ns
+    return cycle_start_ns(min(frame.cycle, cycle_from(frame.gate_ns, cycle_ns)), cycle_ns)
+
+
+@inline
 def _enter_storage(engine: Engine, slot: int) -> None:
     """Cache a frame. As in the ETEG, storage is what is carried from one cycle to the next."""
     frame, links = engine.frames[slot], engine.links
@@ -138,7 +146,7 @@ def _enter_storage(engine: Engine, slot: int) -> None:
         return drop(engine, slot, Cause.STORAGE_FULL)
     engine.stored_bits[frame.node] += 8 * frame.length
     frame.time_ns = frame.gate_ns
-    return wait(engine, slot, Stage.LEAVE_STORAGE, cycle_start_ns(frame.cycle, links.cycle_ns))
+    return wait(engine, slot, Stage.LEAVE_STORAGE, _kept_until_ns(engine, frame))
 
 
 @inline

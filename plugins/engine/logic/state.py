@@ -28,6 +28,7 @@ from orbitgate.plugins.engine.logic.logs import (
     Delivery,
     DroppedFrame,
 )
+from orbitgate.topologies.flaws import Flaws
 from orbitgate.topologies.links import Links
 from orbitgate.topologies.network import Network
 from orbitgate.topologies.outages import Outage, links_of
@@ -102,6 +103,9 @@ class Frame(Record):
     """Of the switch that it is in, or has last left. NONE while that has not chosen."""
     drop_row: int
     """Where it was logged as lost in a switch."""
+    luck: int
+    hops: int
+    """How many links it has crossed. With `luck`, that decides whether the next one loses it."""
 
 
 class Transmitter(Record):
@@ -183,6 +187,7 @@ class Engine(NamedTuple):
     """All of the link engine's state, as arrays that kernels change in place."""
 
     links: Links
+    flaws: Flaws
     first_port: Ints
     link_of_port: Ints
     """Port p of node n sends on link `link_of_port[first_port[n] + p - FIRST_LINK_PORT]`."""
@@ -195,6 +200,8 @@ class Engine(NamedTuple):
     """Room for one packet's segments."""
     sequences: Ints
     """By service: the number of its next packet."""
+    unreserved: Ints
+    """By node: how many packets have set out from it without a reservation."""
     outages: Records[LinkOutage]
     first_outage: Ints
     """Those of link n are `outages[first_outage[n]:first_outage[n + 1]]`."""
@@ -256,6 +263,7 @@ def new_engine(
     transmitters["last_ready_ns"] = transmitters["free_ns"] = transmitters["spare_ns"] = -NEVER
     return Engine(
         links=network.links,
+        flaws=network.flaws,
         first_port=first_port,
         link_of_port=link_of_port,
         sending_port=ports.sending,
@@ -264,7 +272,8 @@ def new_engine(
         table=combine([]),
         trees=no_trees(len(network.nodes)),
         path=np.zeros((MAX_SEGMENTS, SID_BYTES), np.uint8),
-        sequences=np.zeros(_MOST_SERVICES, np.uint16),
+        sequences=np.zeros(_MOST_SERVICES, np.int64),
+        unreserved=np.zeros(len(network.nodes), np.int64),
         outages=records(0, LinkOutage),
         first_outage=np.zeros(len(sending) + 1, np.int64),
         taps=np.full(len(sending), NONE),
@@ -368,7 +377,8 @@ def start_journey(engine: Engine, slot: int, node: int, time_ns: int) -> None:
     """Begin the record of a frame that is new to the engine."""
     frame = engine.frames[slot]
     frame.time_ns, frame.node, frame.order, frame.service = time_ns, node, 0, NONE
-    frame.spilled = frame.disturbed = 0
+    frame.spilled = frame.disturbed = frame.hops = 0
+    frame.luck = engine.status[0].next_ticket
     frame.kind = Kind.OWN_HEADER
     frame.demand = frame.link = frame.left_ns = frame.in_port = frame.out_port = NONE
 

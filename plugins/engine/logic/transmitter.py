@@ -26,6 +26,7 @@ from orbitgate.plugins.engine.logic.state import (
     wait,
 )
 from orbitgate.plugins.engine.logic.tags import port_mac
+from orbitgate.topologies.flaws import is_lost
 from orbitgate.topologies.links import DOWN, ContactRow, contact_at, delay_in
 
 QUEUE_NS = 50_000_000
@@ -78,7 +79,7 @@ def transmit(engine: Engine, slot: int) -> None:
     transmitter.busy_ns += whole_ns
     if cycle_until(end_ns, links.cycle_ns) > frame.cycle:
         frame.spilled = 1
-    return _launch(engine, slot, start_ns, end_ns + delay_in(links, contact, cycle))
+    return _launch(engine, slot, start_ns, end_ns + delay_in(links, contact, cycle), serving)
 
 
 @inline
@@ -110,7 +111,7 @@ def finish_best_effort(engine: Engine, slot: int, time_ns: int) -> None:
         return drop(engine, slot, Cause.SPILLED_PAST_CONTACT)
     contact = links.contacts[serving]
     start_ns = end_ns - _sending_ns(engine, frame, contact)
-    return _launch(engine, slot, start_ns, end_ns + delay_in(links, contact, cycle))
+    return _launch(engine, slot, start_ns, end_ns + delay_in(links, contact, cycle), serving)
 
 
 @inline
@@ -119,13 +120,18 @@ def _sending_ns(engine: Engine, frame: Frame, contact: ContactRow) -> int:
 
 
 @subroutine
-def _launch(engine: Engine, slot: int, start_ns: int, arrival_ns: int) -> None:
+def _launch(engine: Engine, slot: int, start_ns: int, arrival_ns: int, contact: int) -> None:
     frame, data = engine.frames[slot], engine.data[slot]
     came_ns, frame.left_ns, frame.time_ns = frame.left_ns, start_ns, arrival_ns
     failed_ns = failure_ns(engine, frame)
     if failed_ns < NEVER:
         frame.left_ns, frame.time_ns = came_ns, max(start_ns, failed_ns)
         return drop(engine, slot, Cause.LINK_FAILED)
+    loss_limit = engine.flaws.loss_limits[contact]
+    if loss_limit and is_lost(loss_limit, frame.luck, frame.hops):
+        frame.left_ns, frame.time_ns = came_ns, start_ns
+        return drop(engine, slot, Cause.LINK_LOSS)
+    frame.hops += 1
     frame.length = advance_header(engine.encapsulation, data, frame.length)
     engine.carried_bits[frame.link] += 8 * frame.length
     frame.node = engine.links.target[frame.link]

@@ -62,6 +62,7 @@ DROP_CAUSES = (
     "in_flight_at_stop",
     "run_failed",
     "hop_limit",
+    "link_loss",
 )
 MOST_LAG_NS = 2_500_000
 """Timing is trusted while the 99th percentile of host lag is within this, and half a cycle."""

@@ -62,6 +62,8 @@ def hard_case(seed):
         one |= draw.choice([{"size_mbit": 0.1}, {"size_mbit": 0.061}, {"payload_bytes": 7001}])
         one |= draw.choice([{}, {}, {"jitter_ms": 0}, {"start_ms": 5}])
     data["demands"].append(demand("tiny", "n1", "n0", size_mbit=None, payload_bytes=3))
+    if seed % 4 == 1 or seed % 6 == 2:
+        data["network"] |= {"loss": 0.05, "clock_error_us": 900, "switching_us": 7}
     routes = plan(load(data), encap=encap_of(seed))
     network = routes.network
     network.links.storage_bits[:] = [draw.choice([50_000, 130_000, 10**9]) for _ in network.nodes]
@@ -98,7 +100,13 @@ def test_those_cases_have_spills_and_each_kind_of_loss():
         routes, outages = hard_case(seed)
         arrivals, drops = simulated(routes, encap_of(seed), outages)
         seen.update(drops, spilled=sum(spilled for _, spilled in arrivals.values()))
-    assert set(seen) == {"spilled", "storage_full", "spilled_past_contact", "link_failed"}
+    assert set(seen) == {
+        "spilled",
+        "storage_full",
+        "spilled_past_contact",
+        "link_failed",
+        "link_loss",
+    }
     assert min(seen.values()) > 50
 
 

@@ -57,7 +57,7 @@ def test_no_pass_is_missed():
     sky, times_s = network.sky, np.arange(901.0)
     satellites = sky.locate(np.arange(168)[:, None], times_s)
     for node, name in enumerate(network.stations, 168):
-        seen = sky.in_view(sky.locate(np.array(node), times_s), satellites)
+        seen = sky.rules[0].in_view(sky.locate(np.array(node), times_s), satellites)
         expected = {
             (s, c + 1) for s, c in zip(*np.nonzero(seen[:, 1:] & seen[:, :-1]), strict=True)
         }
@@ -105,7 +105,7 @@ def test_a_maximum_range():
             | {"stations": [station(n, 0, 0) for n in range(999)]},
             "stations times satellites times seconds",
         ),
-        (scenario([contact("a", "b", 1)]) | {"stations": [station("s", 0, 0)]}, "no positions"),
+        (scenario([contact("a", "s", None)]) | {"stations": [station("s", 0, 0)]}, "unknown node"),
         (scenario([contact("a", "b", 1)], isls="grid"), "no meaning with contacts"),
     ],
     ids=range(6),

@@ -52,6 +52,8 @@ class Layout:
     """Optional columns of which one is enough, as `a|b`."""
     vital: Sequence[str] = ()
     """Optional columns whose default is so far-reaching that any unknown number may be them."""
+    rare: Sequence[str] = ()
+    """Optional columns that no unknown one is taken for."""
     implied_units: Mapping[str, str] = field(default_factory=dict)
     """By name, the unit that goes without saying."""
     blanks: Mapping[str, str] = field(default_factory=dict)
@@ -62,8 +64,11 @@ class Layout:
         """What a heading means, or None if its name or its unit is not known."""
         for key, name, rest in self._splits(heading):
             quantity = quantity_of(key)
+            factor: Decimal | None
             if quantity is None:
-                factor, own_name = (None if plain(rest) else Decimal(1)), key
+                factor, own_name = Decimal("0.01" if "%" in rest else 1), key
+                if plain(rest):
+                    continue
             else:
                 unit = rest if tidy_unit(rest) else self.implied_units.get(name, "")
                 factor, own_name = quantity.factor(unit), quantity.name
@@ -88,7 +93,7 @@ class Layout:
         """The columns that are not among these, and for which none of these stands in."""
         groups = [set(group.split("|")) for group in (*self.required, *self.alternatives)]
         given = set(keys).union(*(group for group in groups if not group.isdisjoint(keys)))
-        return [key for key in self.columns if key not in given]
+        return [key for key in self.columns if key not in given and key not in self.rare]
 
     @cached_property
     def _keys_by_name(self) -> dict[str, list[str]]:

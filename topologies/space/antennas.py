@@ -1,0 +1,249 @@
+"""A station's antennas: which of the satellites in view each one follows, and when it turns.
+
+Times are boundaries of cycles: b is the instant bτ.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import zip_longest
+from typing import NamedTuple
+
+import numpy as np
+
+from orbitgate.base.arrays import Bools, Floats, Ints
+from orbitgate.base.units import NEVER, NS_PER_S
+from orbitgate.topologies.space.earth import InView, sight_of
+from orbitgate.topologies.space.geometry import Quality, Survey
+
+STEADY_NS = 10 * NS_PER_S
+"""Without a beat, an antenna turns to a better satellite only if that stays better for so long."""
+_LOYALTY = 1e-6
+"""What a satellite's score gains while an antenna is on it, so that rounding decides nothing."""
+_STEPS_AT_ONCE = 32
+_FURTHEST_NS = 24 * 3600 * NS_PER_S
+"""A satellite that is still in view so long after the modelled time counts as never setting."""
+_LOOK_AHEAD_STEP_NS = 20 * NS_PER_S
+
+
+@dataclass(frozen=True)
+class GroundRule:
+    """When one station is linked to a satellite, and how well."""
+
+    in_view: InView
+    quality: Quality
+    satellites: frozenset[int] | None = None
+    """Those that it may use, if not all."""
+    antennas: int | None = None
+    choose: str = "longest"
+    acquire_ns: int = 0
+    slot_ns: int = 0
+
+    @property
+    def takes_all(self) -> bool:
+        """Whether the station is linked to each of its satellites whenever that is in view."""
+        return self.antennas is None and not (self.acquire_ns or self.slot_ns)
+
+    @property
+    def foresight_ns(self) -> int:
+        """How far ahead the station looks to make its choice."""
+        return 0 if self.takes_all else max(STEADY_NS, self.slot_ns) + self.acquire_ns
+
+
+class Tenure(NamedTuple):
+    """One antenna's time on one satellite. The link carries packets from `ready` until `left`."""
+
+    satellite: int
+    taken: int
+    ready: int
+    left: int
+
+
+class Handover(NamedTuple):
+    """An antenna leaves a satellite, takes one, or both. The nodes are given by their numbers."""
+
+    station: int
+    time_ns: int
+    left: int | None
+    taken: int | None
+    ready_ns: int
+    """When the new link begins to carry packets."""
+    gap_ns: int
+    """For how long before that the station has had no link to a satellite that it chose."""
+
+
+class AntennaPlan:
+    """Follows one station's choices through the modelled time."""
+
+    def __init__(self, survey: Survey, station: int, rule: GroundRule, passes: Ints) -> None:
+        """`passes` has rows of a satellite and its first and last cycle in view, with foresight."""
+        self._survey, self._station, self._rule = survey, station, rule
+        self._satellites, self._rises, self._sets = (
+            passes[:, 0],
+            passes[:, 1] - 1,
+            passes[:, 2].copy(),
+        )
+        self._antennas = len(passes) if rule.antennas is None else rule.antennas
+        self._acquire = -(-rule.acquire_ns // survey.cycle_ns)
+        self._steady = -(-STEADY_NS // survey.cycle_ns) + self._acquire
+        self._seeks_better = rule.choose != "longest"
+        self._overlap = self._acquire if self._antennas > 1 else 0
+        """For how long one link must go on while another is being acquired."""
+        self._held: dict[int, int] = {}
+        """By pass: when an antenna turned to it."""
+        self._tenures: list[Tenure] = []
+
+    def tenures(self) -> list[Tenure]:
+        """Every antenna's every tenure, in the order of their beginnings."""
+        if not self._seeks_better:
+            self._look_past_the_end()
+        now, end = 0, self._survey.cycles
+        while now < end and self._antennas:
+            self._decide(now)
+            now = self._next_beat(now) if self._rule.slot_ns else self._next_change(now)
+        for held in list(self._held):
+            self._release(held, end)
+        return sorted(self._tenures, key=lambda one: (one.taken, one.satellite))
+
+    def _decide(self, now: int) -> None:
+        held, sets = self._held, self._sets
+        for gone in [one for one in held if sets[one] <= now]:
+            self._release(gone, now)
+        is_usable = (self._rises <= now) & (sets > self._ready(now))
+        free = [one for one in np.flatnonzero(is_usable).tolist() if one not in held]
+        merits = self._merits(now, [*free, *held])
+        for best in sorted(free, key=merits.__getitem__, reverse=True):
+            if len(held) == self._antennas:
+                worst = min(held, key=merits.__getitem__)
+                if not (merits[best] > merits[worst] and self._turns(now, worst, best)):
+                    continue
+                self._release(worst, now)
+            held[best] = now
+
+    def _merits(self, now: int, passes: list[int]) -> dict[int, tuple[bool, float, int]]:
+        """Each pass's rank: whether it lasts until the next chance to change, then its score."""
+        scores = self._sets[passes].astype(float)
+        lasts = self._lasts(now, np.array(passes, int))
+        if self._seeks_better:
+            scores = np.where(
+                lasts, self._scores(np.array(passes, int), np.array([now]))[:, 0], scores
+            )
+        ranks = zip(
+            lasts.tolist(), scores.tolist(), (-self._satellites[passes]).tolist(), strict=True
+        )
+        return dict(zip(passes, ranks, strict=True))
+
+    def _lasts(self, now: int, passes: Ints) -> Bools:
+        until = self._next_beat(now) if self._rule.slot_ns else now + 1
+        return self._sets[passes] >= until + self._overlap
+
+    def _turns(self, now: int, worst: int, best: int) -> bool:
+        """Whether an antenna leaves a satellite that is still in view, for one of more merit."""
+        others = [one for one in self._held if one != worst]
+        is_covered = any(
+            self._ready(self._held[one]) <= now and self._sets[one] >= now + self._overlap
+            for one in others
+        )
+        if self._overlap and not is_covered and self._ready(self._held[worst]) <= now:
+            return False
+        if self._rule.slot_ns:
+            is_ending = not self._lasts(now, np.array([worst]))[0]
+            return self._seeks_better or (is_ending and self._sets[best] > self._sets[worst])
+        if not self._lasts(now, np.array(list(self._held))).any():
+            return True
+        return self._seeks_better and bool(self._stays_better(np.array([now]), best)[0])
+
+    def _next_change(self, now: int) -> int:
+        """Without a beat: the next boundary at which an antenna may turn."""
+        sets = self._sets[list(self._held)].tolist()
+        times = [*sets, self._survey.cycles, max(sets, default=0) - self._overlap]
+        times += map(self._ready, self._held.values())
+        if len(sets) < self._antennas or max(sets) - self._overlap <= now:
+            times += self._rises.tolist()
+        until = min(time for time in times if time > now)
+        if not self._seeks_better or len(sets) < self._antennas:
+            return int(until)
+        step = 1 << self._survey.shift
+        for first in range(now // step * step + step, until + step, step * _STEPS_AT_ONCE):
+            coarse = np.arange(first, min(until + step, first + step * _STEPS_AT_ONCE), step)
+            if (found := self._stays_better(np.minimum(coarse, until))).any():
+                last = int(coarse[found.argmax()])
+                fine = np.arange(max(now, last - step) + 1, min(last, until) + 1)
+                return int(fine[self._stays_better(fine).argmax()])
+        return int(until)
+
+    def _next_beat(self, now: int) -> int:
+        cycle_ns, slot_ns = self._survey.cycle_ns, self._rule.slot_ns
+        return -(-(now * cycle_ns // slot_ns + 1) * slot_ns // cycle_ns)
+
+    def _stays_better(self, times: Ints, only: int | None = None) -> Bools:
+        """By time: whether a satellite without an antenna is among the best, and stays so."""
+        both = np.concatenate([times, times + self._steady])
+        passes = np.flatnonzero((self._rises <= both[-1]) & (self._sets > both[0]))
+        scores = self._scores(passes, both)
+        least = np.sort(scores, axis=0)[-min(len(passes), self._antennas)] if len(passes) else 0
+        is_among = (scores >= least) & (scores > -np.inf)
+        wanted = ~np.isin(passes, list(self._held)) if only is None else passes == only
+        return np.asarray(is_among[wanted].reshape(-1, 2, len(times)).all(axis=1).any(axis=0))
+
+    def _scores(self, passes: Ints, times: Ints) -> Floats:
+        """By pass and time: how high or how near its satellite is. Out of view, minus infinity."""
+        survey = self._survey
+        places = (
+            survey.at(np.array(self._station), times),
+            survey.at(self._satellites[passes, None], times),
+        )
+        sine, range_km = sight_of(*places)
+        scores = sine if self._rule.choose == "highest" else -range_km
+        scores += _LOYALTY * np.isin(passes, list(self._held))[:, None]
+        is_up = (self._rises[passes, None] <= times) & (times < self._sets[passes, None])
+        return np.where(is_up, scores, -np.inf)
+
+    def _ready(self, taken: int) -> int:
+        """When a link works that was taken at a time. Those of time 0 were acquired before."""
+        return taken and taken + self._acquire
+
+    def _release(self, held: int, now: int) -> None:
+        taken, left = self._held.pop(held), min(now, int(self._sets[held]))
+        self._tenures.append(Tenure(int(self._satellites[held]), taken, self._ready(taken), left))
+
+    def _look_past_the_end(self) -> None:
+        """Find when the last passes end, so that the modelled time's length changes no choice."""
+        survey, sets = self._survey, self._sets
+        step = max(1, _LOOK_AHEAD_STEP_NS // survey.cycle_ns)
+
+        def in_view(passes: Ints, times: Ints) -> Bools:
+            station = survey.at(np.array(self._station), times)
+            return self._rule.in_view(station, survey.at(self._satellites[passes, None], times))
+
+        lasting = up = np.flatnonzero(sets >= survey.cycles)
+        while len(up) and (sets[up[0]] - survey.cycles) * survey.cycle_ns < _FURTHEST_NS:
+            times = sets[up, None] + step * np.arange(1, 8 * _STEPS_AT_ONCE + 1)
+            steps = np.cumprod(in_view(up, times), axis=1).sum(axis=1)
+            sets[up] += step * steps
+            up = up[steps == times.shape[1]]
+        for half in 1 << np.arange(step.bit_length())[::-1]:
+            sets[lasting] += half * in_view(lasting, sets[lasting, None] + half)[:, 0]
+        sets[up] = NEVER
+
+
+def handovers_of(
+    station: int, tenures: Sequence[Tenure], cycle_ns: int, end: int
+) -> Iterator[Handover]:
+    """A station's changes of satellite after time 0. Tenures that last to the end make none."""
+    leaving = defaultdict[int, list[int | None]](list)
+    taking = defaultdict[int, list[Tenure | None]](list)
+    for one in tenures:
+        leaving[one.left].append(one.satellite)
+        taking[one.taken].append(one)
+    working = np.array(
+        [(one.ready, one.left) for one in tenures if one.ready < one.left], int
+    ).reshape(-1, 2)
+    for time in sorted({*leaving, *taking} - {0, end}):
+        for left, taken in zip_longest(leaving[time], taking[time]):
+            ready = taken.ready if taken else time
+            gap = max(0, ready - working[working[:, 0] < ready, 1].max(initial=0)) if taken else 0
+            times_ns = ready * cycle_ns, int(gap) * cycle_ns
+            yield Handover(
+                station, time * cycle_ns, left, taken.satellite if taken else None, *times_ns
+            )
