@@ -11,11 +11,13 @@ from collections import defaultdict
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
+from statistics import median
 
 import psutil
+import yaml
 
 from benchmarks import hop
-from benchmarks.common import PAPER_WALKER, print_machine, report
+from benchmarks.common import PAPER_WALKER, print_machine, report, spread
 from orbitgate.controller import plan
 from orbitgate.plugins.system.isolation import isolated
 from orbitgate.topologies import load_scenario
@@ -61,19 +63,28 @@ def run(scenario: str, *options: str, seconds: int = SECONDS) -> Outcome:
         return Outcome(results, memory_mb, list(past_plan_ns.values()))
 
 
-def the_demo() -> None:
-    done = run("paper", "--slowdown=1")
-    ready_s, (median, p99) = done.results["startup_s"], hop.percentiles_ms(done.past_plan_ns)
-    report("datapath", done.results["datapath"])
-    report("168 satellites ready", f"{ready_s:.1f} s", "at most 15", ready_s <= 15)
-    memory = f"{done.memory_mb:.0f} MB"
-    report("memory of all processes (PSS)", memory, "under 1,000", done.memory_mb < 1000)
-    report("10 demands for 10 s, lost", f"{done.lost} of {done.sent:,}", "none", not done.lost)
-    report("last packet past plan, median", f"{median:.2f} ms", "at most 1.2", median <= 1.2)
-    report("last packet past plan, p99", f"{p99:.2f} ms", "at most 4", p99 <= 4)
-    report(
-        "host lag, median / p99", "{p50:.2f} / {p99:.2f} ms".format(**done.results["host_lag_ms"])
-    )
+def describe(title: str, runs: list[Outcome], most_s: float = 0, most_mb: float = 0) -> None:
+    """Print the figures of some runs of one scenario, beside their targets if they have any."""
+    results = [done.results for done in runs]
+    print(f"\n{title}: {results[0]['switches']:,} switches on {results[0]['datapath']}")
+    for what, values, most in (
+        ("ready, s", [one["startup_s"] for one in results], most_s),
+        ("memory of all processes (PSS), MB", [done.memory_mb for done in runs], most_mb),
+    ):
+        report(what, spread(values), f"at most {most:g}", max(values) <= most if most else None)
+    lost = sum(done.lost for done in runs)
+    report("lost", f"{lost} of {sum(done.sent for done in runs):,}", "none", not lost)
+    for key in ("p50", "p99"):
+        report(f"host lag, {key}, ms", spread([one["host_lag_ms"][key] for one in results], 2))
+    past_ms = [hop.percentiles_ms(done.past_plan_ns)[0] for done in runs]
+    report("last packet past plan, median, ms", spread(past_ms, 2))
+    report("kept up", f"{sum(one['kept_up'] for one in results)} of {len(runs)} runs")
+
+
+def the_demo(runs: int) -> None:
+    for datapath, most_mb in (("memif", 650), ("afxdp", 0)):
+        done = [run("paper", f"--datapath={datapath}") for _ in range(runs)]
+        describe("paper", done, most_mb=most_mb)
 
 
 def one_hop() -> None:
@@ -86,22 +97,29 @@ def one_hop() -> None:
     report("ratio of the medians", f"{ratio:.0f}", "at least 20", ratio >= 20)
 
 
-def starlink() -> None:
-    """For 30 s, so that most rules are installed while packets flow."""
-    text = (BUILTIN / "starlink.yaml").read_text(encoding="utf-8")
-    with tempfile.NamedTemporaryFile("w", suffix=".yaml", encoding="utf-8") as file:
-        file.write(text.replace("duration_s: 10", "duration_s: 30"))
+def starlink(runs: int) -> None:
+    every = [run("starlink", "--switches=all") for _ in range(runs)]
+    describe("starlink, --switches all", every)
+    most_s = median(done.results["startup_s"] for done in every) / 5
+    describe("starlink", [run("starlink") for _ in range(runs)], most_s, 1000)
+
+
+def all_of_starlink(runs: int, elements: Path) -> None:
+    """The built-in `starlink` with two more cities, under published elements."""
+    data = yaml.safe_load((BUILTIN / "starlink.yaml").read_text(encoding="utf-8"))
+    data["network"] = {"elements": str(elements.resolve())}
+    data["stations"] += [
+        {"name": "Ankara", "lat_deg": 39.92, "lon_deg": 32.85},
+        {"name": "Mumbai", "lat_deg": 19.08, "lon_deg": 72.88},
+    ]
+    for demand in data["demands"]:
+        demand["deadline_ms"] = 250
+    with tempfile.NamedTemporaryFile("w", suffix=".json") as file:
+        json.dump(data, file)
         file.flush()
-        done = run(file.name, "--slowdown=1", seconds=30)
-    ready_s, lag = done.results["startup_s"], done.results["host_lag_ms"]
-    late = sum(demand["missed_deadline"] for demand in done.results["demands"])
-    print()
-    report("1,584 satellites and 8 cities ready", f"{ready_s:.0f} s", "at most 120", ready_s <= 120)
-    memory = f"{done.memory_mb:.0f} MB"
-    report("memory of all processes (PSS)", memory, "under 3,000", done.memory_mb < 3000)
-    report("5 demands for 30 s, lost", f"{done.lost} of {done.sent:,}", "none", not done.lost)
-    report("late", str(late))
-    report("host lag, median / p99 / most", "{p50:.2f} / {p99:.2f} / {max:.0f} ms".format(**lag))
+        done = [run(file.name) for _ in range(runs)]
+    describe(elements.name, done, 30, 2000)
+    report("demands accepted", str(sum(one["accepted"] for one in done[0].results["demands"])))
 
 
 def random_demands(count: int) -> dict[str, object]:
@@ -124,43 +142,39 @@ def random_demands(count: int) -> dict[str, object]:
     return data
 
 
-def rising_load(counts: list[int], datapath: list[str]) -> None:
-    print("\ndemands  slowdown  packets/s  passes/s    lost  lag p50 / p99 ms  kept up  advice")
+def rising_load(runs: int, datapath: str, counts: list[int]) -> None:
+    print(f"\n{datapath}\ndemands  packets/s  passes/s    lost  kept up  lag at p99, ms")
     for count in counts:
         with tempfile.NamedTemporaryFile("w", suffix=".json") as file:
-            json.dump(data := random_demands(count), file)
+            json.dump(random_demands(count), file)
             file.flush()
-            done = run(file.name, *datapath)
-            _print_load(len(data["demands"]), done)
-            if (advice := done.results["suggested_slowdown"]) and count == counts[-1]:
-                _print_load(len(data["demands"]), run(file.name, f"--slowdown={advice}", *datapath))
-
-
-def _print_load(count: int, done: Outcome) -> None:
-    results, lag = done.results, done.results["host_lag_ms"]
-    real_s = SECONDS * results["slowdown"]
-    print(
-        f"{count:7}{results['slowdown']:10g}{done.sent / real_s:11,.0f}"
-        f"{results['switch_passes'] / real_s:10,.0f}{done.lost:8}"
-        f"{lag['p50']:9.2f} /{lag['p99']:7.2f}{'yes' if results['kept_up'] else 'no':>9}"
-        f"{results['suggested_slowdown'] or '':>8}",
-        flush=True,
-    )
+            done = [run(file.name, f"--datapath={datapath}") for _ in range(runs)]
+        results = [one.results for one in done]
+        print(
+            f"{count:7}{done[0].sent / SECONDS:11,.0f}"
+            f"{results[0]['switch_passes'] / SECONDS:10,.0f}"
+            f"{sum(one.lost for one in done):8}{sum(one['kept_up'] for one in results):4} of {runs}"
+            f"  {spread([one['host_lag_ms']['p99'] for one in results], 2)}",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["demo", "hop", "starlink", "load"])
-    parser.add_argument("--demands", type=int, nargs="+", default=[15, 20, 25, 30, 40])
-    parser.add_argument("--datapath", help="for the rising load")
+    parser.add_argument("--runs", type=int, default=5)
+    parser.add_argument("--memif", type=int, nargs="*", default=[30, 40, 50, 60], help="demands")
+    parser.add_argument("--afxdp", type=int, nargs="*", default=[10, 15, 20], help="demands")
+    parser.add_argument("--elements", type=Path, help="of all Starlink, as CelesTrak has them")
     arguments = parser.parse_args()
     print_machine()
     if "demo" in arguments.parts:
-        the_demo()
+        the_demo(arguments.runs)
     if "hop" in arguments.parts:
         one_hop()
     if "starlink" in arguments.parts:
-        starlink()
-    if "load" in arguments.parts:
-        forced = [f"--datapath={arguments.datapath}"] if arguments.datapath else []
-        rising_load(arguments.demands, forced)
+        starlink(arguments.runs)
+    if arguments.elements:
+        all_of_starlink(arguments.runs, arguments.elements)
+    for datapath in ("memif", "afxdp") if "load" in arguments.parts else ():
+        rising_load(arguments.runs, datapath, getattr(arguments, datapath))

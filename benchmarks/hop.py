@@ -33,7 +33,7 @@ _ETH_P_IPV6 = 0x86DD
 
 def on_our_trunk(network: Network) -> list[int]:
     fabric = Fabric(Supervisor())
-    fabric.start()
+    fabric.start("afxdp")  # a raw socket cannot reach a trunk in shared memory
     net = SatelliteNet(network, [], fabric)
     net.controllers = []
     net.start()

@@ -10,11 +10,12 @@ import tempfile
 from itertools import pairwise
 from pathlib import Path
 
-from benchmarks.common import PAPER_WALKER, print_machine, report
+from benchmarks.common import PAPER_WALKER, print_machine, report, spread
 from orbitgate.cli.script import emulate
 from orbitgate.controller.routing.latency import shortest_paths
 
 VIDEO = {"size_mbit": 0.3, "period_ms": 33.33, "deadline_ms": 100, "start_ms": 100}
+FIVE_HOPS = [{"from": a, "to": b, "delay_ms": 8, "both_ways": True} for a, b in pairwise("abcdef")]
 
 
 def run(data: dict, script, **options) -> tuple:
@@ -45,13 +46,27 @@ def ping() -> None:
         report(f"{encap}: ping above `latency`, median", figure, "within 2", abs(median) <= 2)
 
 
+def tcp() -> None:
+    """One stream for 5 s across five hops of 8 ms at 1 Gbit/s, five times on each datapath."""
+    data, medians = {"duration_s": 60, "network": {"contacts": FIVE_HOPS}}, []
+
+    def script(live) -> float:
+        live.popen("f", "iperf3 -s -1 --forceflush", stdout=subprocess.PIPE).stdout.readline()
+        printed = json.loads(live.run("a", "iperf3 -c f -t 4 --omit 1 --json").stdout)
+        return printed["end"]["sum_received"]["bits_per_second"] / 1e6
+
+    for datapath in ("afxdp", "memif"):
+        rates = [emulate(data, script, datapath=datapath).value for _ in range(5)]
+        medians.append(statistics.median(rates))
+        report(f"TCP on {datapath}, Mbit/s", spread(rates, 0))
+    ratio = medians[1] / medians[0]
+    report("ratio of the medians", f"{ratio:.1f}", "at least 3", ratio >= 3)
+
+
 def beside_programs() -> None:
     """Five hops of 8 ms at 1 Gbit/s. The reserved demands leave from the programs' own host."""
-    contacts = [
-        {"from": a, "to": b, "delay_ms": 8, "both_ways": True} for a, b in pairwise("abcdef")
-    ]
     demands = [VIDEO | {"source": "a", "destination": end, "duration_s": 10} for end in "def"]
-    data = {"duration_s": 15, "network": {"contacts": contacts}, "demands": demands}
+    data = {"duration_s": 15, "network": {"contacts": FIVE_HOPS}, "demands": demands}
     for what, flags in (("no program", None), ("TCP", ""), ("a UDP flood", "--udp --bitrate 0")):
 
         def script(live, flags=flags) -> float:
@@ -93,7 +108,7 @@ def failure() -> None:
 
 
 if __name__ == "__main__":
-    parts = {"ping": ping, "programs": beside_programs, "failure": failure}
+    parts = {"ping": ping, "tcp": tcp, "programs": beside_programs, "failure": failure}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     print_machine()

@@ -158,7 +158,7 @@ def run(
         float | None, typer.Option(help="Model the network for at least this long.")
     ] = None,
     datapath: Annotated[
-        Literal["kernel", "afxdp", "userspace"] | None,
+        Literal["memif", "kernel", "afxdp", "userspace"] | None,
         typer.Option(help="By default, the first of these that works."),
     ] = None,
     overwrite: Annotated[
@@ -167,6 +167,10 @@ def run(
     trust_hosts: Annotated[
         bool, typer.Option("--trust-hosts", help="Forward segments that hosts write themselves.")
     ] = False,
+    switches: Annotated[
+        Literal["all", "needed"] | None,
+        typer.Option(help="Which nodes get a switch. By default all, up to 500 nodes."),
+    ] = None,
 ) -> None:
     """Emulate the network, send the demands' packets and measure them. Needs root."""
     options: dict[str, Any] = locals() | {"programs": programs or []}

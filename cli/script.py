@@ -54,6 +54,7 @@ def emulate(
     overwrite: bool = False,
     trust_hosts: bool = False,
     watch: int | None = None,
+    switches: str | None = None,
 ) -> Emulated:
     """Bring a scenario's network up, call `script` with it, and end the run when that returns.
 
@@ -80,6 +81,7 @@ def emulate(
         datapath=datapath,
         trust_hosts=trust_hosts,
         watch=watch,
+        switches=switches,
         overwrite=overwrite,
     )
     finished = perform(request, script)

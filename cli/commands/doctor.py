@@ -6,7 +6,8 @@ from orbitgate.base.errors import ExitStatus, InputError, OrbitgateError
 from orbitgate.plugins.system.machine import Finding, ryu, survey
 
 _DATAPATH_REMEDIES = {
-    "kernel": "Try `sudo modprobe openvswitch`. It is not needed if afxdp works.",
+    "memif": "It is the quickest. On Debian 12, `sudo scripts/setup` installs what it needs.",
+    "kernel": "Try `sudo modprobe openvswitch`. It is not needed if memif or afxdp works.",
     "afxdp": "It needs Open vSwitch 3.1 or later, and a kernel with CONFIG_XDP_SOCKETS.",
     "userspace": "Runs on it use a slower clock.",
 }
@@ -29,13 +30,13 @@ def doctor_command() -> ExitStatus:
 
 def _try_datapath(name: str) -> Finding:
     """Find out whether a datapath works, by starting Open vSwitch on it in private namespaces."""
-    from orbitgate.plugins.mininet.fabric import Fabric, has_kernel_datapath
+    from orbitgate.plugins.mininet.fabric import Fabric, lack_of
     from orbitgate.plugins.system.isolation import isolated
     from orbitgate.plugins.system.supervisor import Supervisor
 
     subject, remedy = f"the {name} datapath", _DATAPATH_REMEDIES[name]
-    if name == "kernel" and not has_kernel_datapath():
-        return Finding(subject, "the openvswitch module is not loaded", remedy)
+    if lack := lack_of(name):
+        return Finding(subject, lack, remedy)
     try:
         isolated(lambda: Fabric(Supervisor()).start(name))
     except InputError as error:

@@ -103,6 +103,5 @@ def _contact_lines(network: Network, step_cycles: int) -> Iterator[str]:
                     exact_s(cycle_start_ns(c, network.cycle_ns))
                     for c in (cycle, min(cycle + step, end))
                 )
-                yield (
-                    ",".join([ends, *times, exact_ms(delay_in(links, contact, cycle)), rate]) + "\n"
-                )
+                delay_ns = delay_in(links, contact, cycle) - network.switching_ns
+                yield ",".join([ends, *times, exact_ms(delay_ns), rate]) + "\n"

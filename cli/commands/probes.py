@@ -96,9 +96,10 @@ def receive_command(port: int, duration_s: float, count: int | None) -> None:
     print("period,seq,sent_ms,received_ms,delay_ms", flush=True)
     end_at, wanted, received = time.monotonic() + duration_s, count or sys.maxsize, 0
     while received < wanted and (left_s := end_at - time.monotonic()) > 0:
-        for probe in islice(receiver.read(left_s), wanted - received):
-            times = probe.sent_ns, probe.received_ns, probe.received_ns - probe.sent_ns
-            print(probe.period, probe.seq, *map(exact_ms, times), sep=",")
+        probes = (probe for batch in receiver.read(left_s) for probe in batch.tolist())
+        for _, period, seq, sent_ns, received_ns in islice(probes, wanted - received):
+            times = sent_ns, received_ns, received_ns - sent_ns
+            print(period, seq, *map(exact_ms, times), sep=",")
             received += 1
         sys.stdout.flush()
     print(f"Received {received} probes, and {receiver.corrupted} other packets.", file=sys.stderr)

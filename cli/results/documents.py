@@ -75,7 +75,7 @@ def results_document(run: Measurements, labels: dict[str, str | None]) -> Result
     document = common_keys(labels, run.plan.strategy, run.encapsulation.name, demands, run.events)
     document |= {
         "startup_s": round(run.startup_s, 3),
-        "switches": len(run.plan.network.nodes),
+        "switches": run.switches,
         "datapath": run.datapath,
         "slowdown": run.slowdown,
         "interrupted": run.interrupted,

@@ -52,7 +52,8 @@ class Session:
             for server in servers:
                 emulation.supervisor.spawn(server)
             notes.print(
-                f"Ready in {emulation.startup_s:.1f} s: {len(emulation.network.nodes)} switches on "
+                f"Ready in {emulation.startup_s:.1f} s: "
+                f"{len(emulation.builder.switched)} switches on "
                 f"the {emulation.fabric.datapath} datapath, slowdown {emulation.clock.slowdown:g}"
             )
             running = Programs(self.programs, live)

@@ -50,6 +50,7 @@ class RunRequest:
     overwrite: bool = False
     trust_hosts: bool = False
     watch: int | None = None
+    switches: str | None = None
 
 
 class Finished(NamedTuple):
@@ -95,6 +96,7 @@ def perform(
         encap=request.encap,
         framework=framework,
         trust_hosts=request.trust_hosts,
+        switches=request.switches,
         best_effort=bool(programs or script),
         extra_hosts=hosts_for(programs, scenario.network),
     )

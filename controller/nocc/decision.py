@@ -7,9 +7,9 @@ from functools import partial
 
 import numpy as np
 
+from orbitgate.base.clock import GRACE_NS
 from orbitgate.base.errors import ConflictError, InputError
 from orbitgate.base.units import NS_PER_MS, spoken_ms
-from orbitgate.controller.nocc.deployment import GRACE_NS
 from orbitgate.controller.nocc.messages import Admit
 from orbitgate.controller.nocc.register import Register, Timing
 from orbitgate.controller.planning.admission import Admission, Plan

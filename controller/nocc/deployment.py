@@ -5,7 +5,7 @@ opened ahead, a block of cycles at a time. A period's gates are opened together 
 forwarding entry: a cached packet meets a rule on arrival, long before the cycle that it names.
 """
 
-from collections import Counter, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -13,6 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from orbitgate.base.clock import GRACE_NS
+from orbitgate.controller.nocc.needs import Needs
 from orbitgate.controller.planning.forwarding import ForwardingTable, combine, table_for
 from orbitgate.controller.planning.services import Service
 from orbitgate.controller.wire import rules
@@ -21,7 +23,7 @@ from orbitgate.controller.wire.encapsulation import (
     Encapsulation,
     best_effort_gate,
     delivery_rules,
-    gate_rules,
+    gate_rule,
     standing_rules,
     trust_rules,
 )
@@ -30,9 +32,9 @@ from orbitgate.controller.wire.numbering import Ports
 from orbitgate.controller.wire.rules import Claim, Rule
 from orbitgate.topologies.network import Network
 
-GRACE_NS = 2_000_000_000
-"""Gates outlast their cycles by this much, for packets that spilled or that the machine held up."""
 _BLOCK_NS = 1_280_000_000
+_WIDEST_GATE_NS = 40_960_000_000
+"""Each new gate costs a rule, and a miss in the datapath's cache that holds all frames up."""
 _MIN_BLOCK_CYCLES = 32
 _MOST_BLOCKS_AHEAD = 8
 _TREES_AT_ONCE_NS = 3_000_000_000
@@ -74,6 +76,10 @@ class Changes:
     remove: list[Rule]
     update: Update | None
     ports: Sequence[PortState] = ()
+    needed: Collection[int] = ()
+    """The nodes whose switches the update is the first to rely on."""
+    to_build: Sequence[int] = ()
+    """The nodes that are newly found to need a switch, now or soon."""
 
 
 class _Gate(NamedTuple):
@@ -92,6 +98,7 @@ class Deployment:
         lookahead_ns: int,
         best_effort: bool,
         trusts_hosts: bool = False,
+        wants_all_switches: bool = True,
     ) -> None:
         self.network, self.encapsulation, self.ports = network, encapsulation, Ports(network)
         self._lookahead_ns = lookahead_ns
@@ -99,6 +106,8 @@ class Deployment:
         block_ns = max(_BLOCK_NS, lookahead_ns // _MOST_BLOCKS_AHEAD)
         self._block_shift = max(_MIN_BLOCK_CYCLES, block_ns // network.cycle_ns).bit_length() - 1
         self._block_ns = network.cycle_ns << self._block_shift
+        widest_shift = (_WIDEST_GATE_NS // network.cycle_ns).bit_length() - 1
+        self._gate_shift = max(self._block_shift, min(widest_shift, encapsulation.cycle_bits - 3))
         self._until_ns = 0
         self._orders: deque[Callable[[], None]] = deque()
         """What `put` and `avoid` have asked for, until `advance` carries it out."""
@@ -108,25 +117,25 @@ class Deployment:
         self._open: dict[_Gate, list[Rule]] = {}
         self._forwards = np.ones(len(self.ports.sending), bool)
         """By link: the state of the port that sends on it."""
-        self._held = [Counter[Rule]() for _ in network.nodes]
-        """Gates of different cycles may be one rule, as a label has only a cycle's low bits."""
+        self._held = defaultdict[int, Counter[Rule]](Counter)
+        """One rule may serve several blocks."""
         self._changed: dict[Rule, None] = {}
         self._hosts: set[int] = set()
         self._lans: Sequence[Lan] = ()
         self._failed: Collection[int] = ()
         self._paths = BestEffort(network) if best_effort else None
         self._has_news = self._paths_are_stale = False
-        for node, ports in enumerate(self.ports.towards):
-            self._hold(standing_rules(encapsulation, node))
-            if best_effort:
-                self._hold(best_effort_gate(encapsulation, node, p) for p in ports.values())
-            if trusts_hosts:
-                self._hold(trust_rules(encapsulation, node, ports.values()))
-        self._changed.clear()
+        self._trusts_hosts, self._needs = trusts_hosts, Needs(network, wants_all_switches)
 
     def rules_of(self, node: int) -> list[Rule]:
         """All the rules that a switch should have now. `advance` gives the changes to them."""
-        return list(self._held[node])
+        encapsulation, ports = self.encapsulation, self.ports.towards[node].values()
+        standing = list(standing_rules(encapsulation, node))
+        if self._paths:
+            standing += [best_effort_gate(encapsulation, node, port) for port in ports]
+        if self._trusts_hosts:
+            standing += trust_rules(encapsulation, node, ports)
+        return [*standing, *self._held[node]]
 
     def ports_of(self, node: int) -> list[PortState]:
         """The state that each of a switch's link ports should have now."""
@@ -137,6 +146,7 @@ class Deployment:
         if node in self._hosts:
             return
         self._hosts.add(node)
+        self._needs.add_node(node)
         self._hold(delivery_rules(self.encapsulation, node, self._paths is not None))
         if self._paths:
             self._hold(rules.best_effort_rules(node, self._lans))
@@ -174,7 +184,8 @@ class Deployment:
         end_block = (now_ns + self._lookahead_ns) // self._block_ns + 1
         has_news = self._has_news or end_block * self._block_ns > self._until_ns
         self._until_ns, self._has_news = max(self._until_ns, end_block * self._block_ns), False
-        table, trees = combine(self._deploy() if has_news else []), self._extend_paths(now_ns)
+        table, trees = combine(self._deploy(now_ns) if has_news else []), self._extend_paths(now_ns)
+        self._needs.follow(trees)
         for gate in [gate for gate in self._open if gate.block < first_needed]:
             self._release(self._open.pop(gate))
         for claim, owner in list(self._owners.items()):
@@ -184,6 +195,7 @@ class Deployment:
 
         claims = {claim: owner.id for claim, owner in self._owners.items() if owner.demand.port}
         changed, self._changed = self._changed, {}
+        needed, to_build = self._needs.take_news()
         return Changes(
             install=[rule for rule in changed if rule in self._held[rule.node]],
             remove=[rule for rule in changed if rule not in self._held[rule.node]],
@@ -191,6 +203,8 @@ class Deployment:
             if has_news or len(trees.keys)
             else None,
             ports=self._port_changes(first_needed, end_block),
+            needed=needed,
+            to_build=to_build,
         )
 
     def _hold(self, wanted: Iterable[Rule]) -> None:
@@ -239,9 +253,10 @@ class Deployment:
         node, port = self.network.links.source[link], self.ports.sending[link]
         return PortState(int(node), int(port), bool(self._forwards[link]))
 
-    def _deploy(self) -> list[ForwardingTable]:
+    def _deploy(self, now_ns: int) -> list[ForwardingTable]:
         tables = []
         for service, first in list(self._pending.values()):
+            self._needs.foresee(service, first, now_ns)
             periods = range(first, self._periods_needed(service))
             if periods:
                 self._classify(service)
@@ -296,15 +311,32 @@ class Deployment:
         )
         for gate in map(_Gate._make, sorted(set(keys))):
             if gate not in self._open:
+                self._needs.add_link(gate.link)
                 self._open[gate] = self._rules(gate)
                 self._hold(self._open[gate])
 
     def _rules(self, gate: _Gate) -> list[Rule]:
+        """The widest rules that open a link in a block. Each covers only cycles in which it is up.
+
+        A link that is up when the modelled time begins or ends counts as up beyond, too.
+        """
         node, port, _ = self._port_state(gate.link)
         first, end = gate.block << self._block_shift, (gate.block + 1) << self._block_shift
-        gates = [
-            rule
-            for cycles in self.network.up_ranges(gate.link, first, end - 1)
-            for rule in gate_rules(self.encapsulation, node, port, *cycles)
-        ]
+        low = first >> self._gate_shift << self._gate_shift
+        high, gates = low + (1 << self._gate_shift) - 1, []
+        for up_from, up_to in self.network.up_ranges(gate.link, low, high):
+            up_to = high if up_to == self.network.links.cycles else up_to
+            for cycle, free_bits in aligned_ranges(0 if up_from == 1 else up_from, up_to):
+                if cycle < end and first < cycle + (1 << free_bits):
+                    gates.append(gate_rule(self.encapsulation, node, port, cycle, free_bits))
         return [rules.u_turn(rule) for rule in gates] if gate.turns_back else gates
+
+
+def aligned_ranges(first: int, last: int) -> Iterator[tuple[int, int]]:
+    """The fewest prefixes that make up some cycles: the first of each, and its free bits."""
+    while first <= last:
+        free_bits = (last - first + 1).bit_length() - 1
+        if first:
+            free_bits = min(free_bits, (first & -first).bit_length() - 1)
+        yield first, free_bits
+        first += 1 << free_bits

@@ -4,8 +4,9 @@ The run sends `Welcome` with two descriptors (the socket that switches connect t
 the link engine), or else an error that says why it takes no NOCC. Then come the `Scenario`, a
 `NoccSetup`, and the `Clock` when that starts. All of it is data, but for a strategy of the user's.
 
-The NOCC sends `Decided` whenever it has, `Connected` whenever all switches are, and `Deployed`
-once. Or an OrbitgateError, and then it exits. Each request of the run's gets one `Reply`.
+The NOCC sends `Decided` whenever it has, `Build` when it needs switches, `Connected` when some
+have, and `Deployed` once. Or an OrbitgateError, and then it exits. Each request of the run's gets
+one `Reply`.
 
 On its channel, the link engine sends `deployment.Progress`, and the NOCC `deployment.Update`.
 """
@@ -34,6 +35,7 @@ class NoccSetup(NamedTuple):
     lookahead_ns: int
     best_effort: bool
     trusts_hosts: bool
+    has_all_switches: bool
     hosts: list[int]
     lans: Sequence[Lan]
     generation: int = 0
@@ -78,9 +80,15 @@ class Reply(NamedTuple):
     error: InputError | None = None
 
 
+class Build(NamedTuple):
+    """Asks the run for the switches of these nodes, unless they exist."""
+
+    nodes: Sequence[int]
+
+
 class Connected(NamedTuple):
-    """Says that every switch has connected."""
+    """Says that switches have connected."""
 
 
 class Deployed(NamedTuple):
-    """Says that every switch has confirmed its rules."""
+    """Says that every switch that the NOCC needs has confirmed its rules."""

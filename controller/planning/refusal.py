@@ -132,9 +132,13 @@ def gap_at_fault(network: Network, request: Request, start_ns: int) -> str:
     if not gaps:
         return ""
     gap = min(gaps, key=lambda one: one.station not in ends)
-    assert gap.taken is not None
-    station, satellite = network.nodes[gap.station], network.nodes[gap.taken]
+    station = network.nodes[gap.station]
+    when = (
+        "With no satellite to take"
+        if gap.taken is None
+        else f"In its handover to {network.nodes[gap.taken]}"
+    )
     return (
-        f". In its handover to {satellite}, {station} has a gap from "
+        f". {when}, {station} has a gap from "
         f"{spoken_ms(gap.ready_ns - gap.gap_ns)} to {spoken_ms(gap.ready_ns)}"
     )

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from orbitgate.base.arrays import Ints, Records
-from orbitgate.base.cycles import cycle_until
+from orbitgate.base.cycles import cycle_start_ns, cycle_until
 from orbitgate.base.jit import kernel
 from orbitgate.base.units import NEVER, spoken_mbit, spoken_ms
 from orbitgate.controller.planning.admission import Admission
@@ -49,6 +49,7 @@ def packet_warnings(
     if is_sent_in_no_time:
         request = request_for(demand, network, encapsulation)._replace(size_bits=bits)
         yield from _sending_warnings(network.links, admission.schedule, request)
+        yield from _clock_warnings(network.links, admission.schedule, request)
     if bits > demand.size_bits:
         yield (
             f"its size_mbit is too small for its headers, so a burst takes {spoken_mbit(bits)}. "
@@ -73,6 +74,24 @@ def _sending_warnings(links: Links, hops: Records[BookedHop], request: Request) 
             f"packets will be lost. {_ADVICE}"
         )
     return warnings
+
+
+def _clock_warnings(links: Links, hops: Records[BookedHop], request: Request) -> Iterator[str]:
+    """A warning, if an early clock would send a burst before its link is up."""
+    if not links.clock_error_ns:
+        return
+    into_ns = hops["depart_ns"] - cycle_start_ns(hops["cycle"], links.cycle_ns)
+    early = hops.compress(into_ns < links.clock_error_ns)
+    periods = {
+        period
+        for period, link, cycle in early[["period", "link", "cycle"]].tolist()
+        if cycle > 1 and contact_at(links, link, cycle - 1) == DOWN
+    }
+    if periods:
+        yield (
+            f"in {_share(len(periods), request)} a burst leaves just as its link comes up, and is "
+            "lost if that node's clock is early. The strategy pipelined keeps guard times"
+        )
 
 
 def _share(periods: int, request: Request) -> str:

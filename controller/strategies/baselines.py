@@ -18,7 +18,7 @@ from orbitgate.controller.routing.evolution import (
     due_ns,
     evolve,
 )
-from orbitgate.controller.routing.ledger import add_pages
+from orbitgate.controller.routing.ledger import add_pages, forget_before
 from orbitgate.controller.routing.outcomes import Outcome
 from orbitgate.controller.routing.workspace import Workspace
 from orbitgate.controller.strategies.detr import Detr
@@ -209,6 +209,11 @@ class Baseline(Router):
         """Book hops again or give them back, in the averages too."""
         super().charge(hops, bits)
         self._count(hops, bits)
+
+    def forget_before(self, cycle: int) -> None:
+        """Free the memory of reservations and of the snapshots that ended before a cycle."""
+        super().forget_before(cycle)
+        forget_before(self._known.snapshots.volume, snapshot_of(self._known.snapshots, cycle))
 
     def _count(self, hops: Records[BookedHop], bits: int) -> None:
         snapshots = self._known.snapshots

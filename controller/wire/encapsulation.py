@@ -87,7 +87,7 @@ def standing_rules(encapsulation: Encapsulation, node: int) -> list[Rule]:
 
 def delivery_rules(encapsulation: Encapsulation, node: int, best_effort: bool) -> list[Rule]:
     """The rules that open the way to a node's own host in every cycle."""
-    always = _gate(encapsulation, node, HOST_PORT, 0, encapsulation.cycle_bits)
+    always = gate_rule(encapsulation, node, HOST_PORT, 0, encapsulation.cycle_bits)
     if best_effort and encapsulation.is_mpls:  # its labels never reach the gates' table
         return [always, best_effort_gate(encapsulation, node, HOST_PORT)]
     return [always]
@@ -104,24 +104,16 @@ def trust_rules(encapsulation: Encapsulation, node: int, ports: Iterable[int]) -
     """The rules that let a host's own segments into a node, and out of its ports in any cycle."""
     yield from mpls.trust_rules(node) if encapsulation.is_mpls else srv6.trust_rules(node)
     for port in ports:
-        always = _gate(encapsulation, node, port, 0, encapsulation.cycle_bits)
+        always = gate_rule(encapsulation, node, port, 0, encapsulation.cycle_bits)
         yield replace(always, priority=OPEN)
         yield replace(u_turn(always), priority=OPEN_TURN)
         yield u_turn(best_effort_gate(encapsulation, node, port))
 
 
-def gate_rules(
-    encapsulation: Encapsulation, node: int, port: int, first_cycle: int, last_cycle: int
-) -> Iterator[Rule]:
-    """The fewest rules that open a port for exactly these cycles."""
-    while first_cycle <= last_cycle:
-        aligned = (first_cycle & -first_cycle).bit_length() - 1
-        free_bits = min(aligned, (last_cycle - first_cycle + 1).bit_length() - 1)
-        yield _gate(encapsulation, node, port, first_cycle, free_bits)
-        first_cycle += 1 << free_bits
-
-
-def _gate(encapsulation: Encapsulation, node: int, port: int, cycle: int, free_bits: int) -> Rule:
+def gate_rule(
+    encapsulation: Encapsulation, node: int, port: int, cycle: int, free_bits: int
+) -> Rule:
+    """The rule that opens a port for the 2**free_bits cycles from an aligned one."""
     if encapsulation.is_mpls:
         return mpls.gate(encapsulation, node, port, cycle, free_bits)
     return srv6.gate(node, port, cycle, free_bits)

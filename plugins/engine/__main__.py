@@ -8,10 +8,10 @@ from multiprocessing.connection import Connection, wait
 from multiprocessing.reduction import recv_handle
 
 from orbitgate.base.arrays import records
-from orbitgate.base.clock import HANDOVER_LEAD_NS, Clock
+from orbitgate.base.clock import GRACE_NS, HANDOVER_LEAD_NS, Clock
 from orbitgate.base.errors import OrbitgateError
 from orbitgate.base.units import NEVER, NS_PER_S
-from orbitgate.controller.nocc.deployment import GRACE_NS, Progress, Update
+from orbitgate.controller.nocc.deployment import Progress, Update
 from orbitgate.controller.planning.forwarding import combine
 from orbitgate.controller.wire.best_effort import merge_trees
 from orbitgate.controller.wire.lans import lan_table
@@ -21,7 +21,7 @@ from orbitgate.plugins.engine.io.hosts import HostSockets
 from orbitgate.plugins.engine.io.outbox import CaptureFile, Outbox
 from orbitgate.plugins.engine.io.pump import SPARE_SLOTS, Tally, load_pump, new_io, pump
 from orbitgate.plugins.engine.io.sockets import NO_FD
-from orbitgate.plugins.engine.io.trunk import open_trunk
+from orbitgate.plugins.engine.io.trunk import open_trunk, slots_for
 from orbitgate.plugins.engine.logic.capture import file_header
 from orbitgate.plugins.engine.logic.logs import DROP_CAUSES
 from orbitgate.plugins.engine.logic.state import NONE, new_engine, with_claims, with_outages
@@ -41,15 +41,16 @@ class EngineProcess:
         self, setup: messages.EngineSetup, run: Connection, nocc: Connection | None
     ) -> None:
         self.setup, self.run, self.nocc = setup, run, nocc
-        self.slots = 2 * (setup.frames + 2 * SPARE_SLOTS)  # best effort may take up to half
+        frames = 2 * (setup.frames + 2 * SPARE_SLOTS)  # best effort may take up to half
+        slots = slots_for(setup.trunk, frames)
         engine = new_engine(
-            setup.network, self.slots, setup.window, bool(setup.capture), setup.encapsulation
+            setup.network, slots, setup.window, bool(setup.capture), setup.encapsulation
         )
         counters = open_counters(setup.network)
         counters.status[:] = engine.status
-        self.engine = engine._replace(**counters._asdict())
-        self.status = self.engine.status[0]
-        self.trunk, self.sockets = open_trunk(self.engine, setup.trunk), HostSockets()
+        self.engine, self.trunk = open_trunk(engine._replace(**counters._asdict()), setup.trunk)
+        self.status, self.sockets = self.engine.status[0], HostSockets()
+        self.slots = int(self.status.free_slots)
         self.tally = records(1, Tally)
         for node, interface in setup.hosts.items():
             self.sockets.add_host(node, interface)

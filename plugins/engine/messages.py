@@ -34,7 +34,8 @@ class EngineSetup(NamedTuple):
 
     network: Network
     encapsulation: Encapsulation
-    trunk: str
+    trunk: str | Path
+    """An interface, or a memif socket."""
     hosts: dict[int, str]
     """By node, the interface that leads to its host."""
     frames: int

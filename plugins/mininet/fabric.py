@@ -26,7 +26,10 @@ from orbitgate.plugins.system.supervisor import Supervisor, run_tool
 # The dot keeps these apart from every satellite's name.
 FABRIC, _SWITCH_TRUNK, ENGINE_TRUNK = "og.fabric", "og.trunk", "og.engine"
 DATABASE = RUN_DIR / "db.sock"
-DATAPATHS = ("kernel", "afxdp", "userspace")
+DATAPATHS = ("memif", "kernel", "afxdp", "userspace")
+DPDK_DAEMON = Path("/usr/lib/openvswitch-switch-dpdk/ovs-vswitchd-dpdk")
+_MEMIF_SOCKET = RUN_DIR / "memif.sock"
+_QUIET = ("-vconsole:warn", "-vsyslog:off", "--pidfile")
 MAX_PORTS = 65_000
 _TRUNK_PORT = 1
 _POLLING_NICENESS, _POLLING_SLACK_NS = -20, 200_000
@@ -37,6 +40,24 @@ _SETTINGS = {
     "n-revalidator-threads": "1",
     "n-handler-threads": "1",
     _STATS_INTERVAL: "3600000",
+}
+_DPDK_SETTINGS = {
+    "dpdk-init": "true",
+    "per-port-memory": "true",
+    # No huge pages. Without --legacy-mem, Open vSwitch adds --in-memory, which needs them.
+    "dpdk-extra": '"--no-huge --legacy-mem --no-shconf -m 128 --no-pci --no-telemetry"',
+}
+_TRUNK_INTERFACES: dict[str, ovsdb.Columns] = {
+    "memif": {
+        "type": "dpdk",
+        "mtu_request": TRUNK_MTU,
+        "options": {
+            "dpdk-devargs": f"net_memif0,role=server,socket={_MEMIF_SOCKET},socket-abstract=no",
+            "n_rxq_desc": "64",  # these size only its pool of buffers: the rings are the engine's
+            "n_txq_desc": "64",
+        },
+    },
+    "afxdp": {"type": "afxdp", "options": {"xdp-mode": "generic"}},
 }
 
 
@@ -49,9 +70,13 @@ class PatchPort(NamedTuple):
     port: int
 
 
-def has_kernel_datapath() -> bool:
-    """Whether Open vSwitch's kernel module is loaded."""
-    return Path("/sys/module/openvswitch").exists()
+def lack_of(datapath: str) -> str | None:
+    """What a datapath lacks on this machine, as far as that can be told without trying it."""
+    if datapath == "kernel" and not Path("/sys/module/openvswitch").exists():
+        return "the openvswitch module is not loaded"
+    if datapath == "memif" and not DPDK_DAEMON.exists():
+        return "Open vSwitch with DPDK is not installed"
+    return None
 
 
 class Fabric:
@@ -61,6 +86,12 @@ class Fabric:
         self._refreshes = itertools.count(1)
         self._supervisor = supervisor
         self.datapath = ""
+        self._ports = itertools.count(_TRUNK_PORT + 1)
+
+    @property
+    def trunk(self) -> str | Path:
+        """Where the link engine finds the trunk: at a memif socket, or on an interface."""
+        return _MEMIF_SOCKET if self.datapath == "memif" else ENGINE_TRUNK
 
     @property
     def datapath_type(self) -> str:
@@ -71,7 +102,7 @@ class Fabric:
     def window(self) -> int:
         """How many frames from links may be on their way through the switches.
 
-        With the hosts' share, that must stay below the 2,048 frames of an AF_XDP ring. A plain
+        With the hosts' share, that must stay below the 2,048 frames of a ring. A plain
         trunk has only a socket's buffer.
         """
         return 40 if self.datapath == "userspace" else WINDOW
@@ -82,31 +113,33 @@ class Fabric:
 
     def best_effort_passes_per_s(self, switches: int) -> int:
         """Best effort's share of the switches: about half of what two cores can take through."""
-        return round(4000 / self.round_ms(switches)) if self.datapath == "userspace" else 80_000
+        if self.datapath == "userspace":
+            return round(4000 / self.round_ms(switches))
+        return 400_000 if self.datapath == "memif" else 80_000
 
     def start(self, datapath: str | None = None) -> None:
         """Start the daemons and the trunk on a datapath, or on the best one that works."""
-        self._start_daemons()
+        self._start_database()
         run_tool(
             *("ip", "-batch", "-"),
             stdin=f"link add {_SWITCH_TRUNK} mtu {TRUNK_MTU} up type veth peer {ENGINE_TRUNK} "
             f"mtu {TRUNK_MTU}\nlink set {ENGINE_TRUNK} up\n",
         )
-        best_first = [name for name in DATAPATHS if name != "kernel" or has_kernel_datapath()]
-        for candidate in [datapath] if datapath else best_first:
-            self.datapath = candidate
-            if not (faults := self._add_trunk()):
+        for self.datapath in [datapath] if datapath else DATAPATHS:
+            if not (fault := lack_of(self.datapath) or self._try_switches()):
                 self._hurry_polling()
                 return
-            run_tool("ovs-vsctl", "del-br", FABRIC)
-        cause = f"the {self.datapath} datapath does not work on this machine ({faults[-1]})"
+        cause = f"the {self.datapath} datapath does not work on this machine ({fault})"
         raise InputError("--datapath", cause, "Run `orbitgate doctor` to see what does.")
 
     def connect(self, transaction: ovsdb.Transaction, patches: list[PatchPort]) -> None:
         """Commit the satellites' bridges, together with the fabric's end of their ports."""
-        numbered = dict(enumerate(patches, _TRUNK_PORT + 1))
+        numbered = {next(self._ports): patch for patch in patches}
+        # The rules come first, as frames may follow as soon as the NOCC has seen a bridge.
+        rules = "\n".join(_rules(numbered))
+        run_tool("ovs-ofctl", "--bundle", "--no-names", "add-flows", FABRIC, "-", stdin=rules)
         ports = [
-            transaction.port(patch.name, "patch", number, peer=patch.peer)
+            transaction.patch_port(patch.name, number, patch.peer)
             for number, patch in numbered.items()
         ]
         transaction.operations.append(
@@ -119,8 +152,6 @@ class Fabric:
         )
         for name, error in self._commit(transaction).items():
             raise OrbitgateError(f"Open vSwitch could not add the port {name}: {error}")
-        rules = "\n".join(_rules(numbered))
-        run_tool("ovs-ofctl", "--bundle", "--no-names", "add-flows", FABRIC, "-", stdin=rules)
         self._hurry_polling()
 
     def reconfigure(self) -> None:
@@ -128,13 +159,12 @@ class Fabric:
         self._commit(ovsdb.Transaction())
 
     def refresh_status(self) -> None:
-        """Have the daemon write `is_connected` and its statistics to the database now.
+        """Apply the settings again, and have `is_connected` and the statistics written next.
 
-        It does so whenever their interval changes. Otherwise that is an hour, to spare the run.
+        The daemon does that whenever their interval changes. It is an hour, to spare the run.
         """
         interval_ms = int(_SETTINGS[_STATS_INTERVAL]) + next(self._refreshes)
         run_tool("ovs-vsctl", "set", "open", ".", f"other_config:{_STATS_INTERVAL}={interval_ms}")
-        self.reconfigure()  # by the end of which it has written them
 
     def flush_counters(self) -> None:
         """Bring the rules' counters up to date, by having the datapath's cache read.
@@ -145,47 +175,71 @@ class Fabric:
         for _ in range(2):
             run_tool("ovs-appctl", "revalidator/wait")
 
-    def _start_daemons(self) -> None:
+    def _start_database(self) -> None:
         file = str(RUN_DIR / "conf.db")
         run_tool("ovsdb-tool", "create", file)
-        quiet = ["-vconsole:warn", "-vsyslog:off", "--pidfile"]
-        command = ["ovsdb-server", file, f"--remote=punix:{DATABASE}", *quiet]
+        command = ["ovsdb-server", file, f"--remote=punix:{DATABASE}", *_QUIET]
         self._supervisor.start("ovsdb-server", "ovsdb-server", command)
         self._supervisor.wait_until(DATABASE.exists, 30, "ovsdb-server")
-        settings = _SETTINGS | {"pmd-cpu-mask": f"{1 << polling_core():x}"}
-        values = [f"other_config:{key}={value}" for key, value in settings.items()]
-        run_tool("ovs-vsctl", "--no-wait", "--retry", "init", "--", "set", "open", ".", *values)
-        title = "ovs-vswitchd, which runs the switches,"
-        self._supervisor.start("ovs-vswitchd", title, ["ovs-vswitchd", f"unix:{DATABASE}", *quiet])
 
-    def _add_trunk(self) -> list[str]:
-        """Make the fabric bridge with its trunk, and list what went wrong."""
+    def _try_switches(self) -> str | None:
+        """Start the switches' daemon with the fabric. If that fails, undo it and say why."""
+        is_dpdk = self.datapath == "memif"
+        settings = _SETTINGS | (_DPDK_SETTINGS if is_dpdk else {})
+        settings["pmd-cpu-mask"] = f"{1 << polling_core():x}"
+        values = [f"other_config:{key}={value}" for key, value in settings.items()]
+        afresh = ["init", "--", "clear", "open", ".", "other_config", "bridges", "--"]
+        run_tool("ovs-vsctl", "--no-wait", "--retry", *afresh, "set", "open", ".", *values)
+        self._daemon = self._supervisor.start(
+            "ovs-vswitchd",
+            "ovs-vswitchd, which runs the switches,",
+            ["ovs-vswitchd", f"unix:{DATABASE}", *_QUIET],
+            is_expendable=is_dpdk,  # it ends itself where DPDK cannot start
+            executable=DPDK_DAEMON if is_dpdk else None,
+            env=os.environ | {"RUNTIME_DIRECTORY": str(RUN_DIR)},
+        )
+        try:
+            fault = self._add_trunk()
+        except OrbitgateError as error:
+            self._supervisor.check()
+            fault = str(error)
+        self._daemon.is_expendable = fault is not None
+        if fault:
+            self._daemon.popen.kill()
+            self._daemon.popen.wait()
+            for leftover in (*RUN_DIR.glob("ovs-vswitchd.*"), *RUN_DIR.glob(f"{FABRIC}.*")):
+                leftover.unlink()
+        return fault
+
+    def _add_trunk(self) -> str | None:
+        """Make the fabric bridge with its trunk, and say what went wrong."""
         transaction = ovsdb.Transaction()
-        is_afxdp = self.datapath == "afxdp"
-        options = {"xdp-mode": "generic"} if is_afxdp else {}
-        trunk = transaction.port(_SWITCH_TRUNK, "afxdp" if is_afxdp else "", _TRUNK_PORT, **options)
+        trunk = transaction.port(_SWITCH_TRUNK, _TRUNK_PORT, _TRUNK_INTERFACES.get(self.datapath))
         bridge = {"name": FABRIC, "datapath_type": self.datapath_type, "fail_mode": "secure"}
         transaction.bridge(bridge, [trunk])
-        if errors := self._commit(transaction):
-            return list(errors.values())
-        return [] if (RUN_DIR / f"{FABRIC}.mgmt").exists() else ["no bridge could be made on it"]
+        for error in self._commit(transaction).values():
+            return error
+        return None if (RUN_DIR / f"{FABRIC}.mgmt").exists() else "no bridge could be made on it"
 
     def _commit(self, transaction: ovsdb.Transaction) -> dict[str, str]:
-        wanted = transaction.commit(DATABASE)
-        self._supervisor.wait_until(
-            lambda: ovsdb.current_config(DATABASE) >= wanted, None, "the bridges", 0.02
-        )
+        wanted, daemon = transaction.commit(DATABASE), self._daemon
+
+        def is_applied() -> bool:
+            if daemon.is_expendable and daemon.popen.returncode is not None:
+                raise daemon.obituary()
+            return ovsdb.current_config(DATABASE) >= wanted
+
+        self._supervisor.wait_until(is_applied, None, "the bridges", 0.02)
         return ovsdb.interface_errors(DATABASE)
 
     def _hurry_polling(self) -> None:
         """Put the threads that forward first in line, but not in a real-time class.
 
-        On the kernel's datapath, handlers forward what it has not cached. On AF_XDP, a polling
+        On the kernel's datapath, handlers forward what it has not cached. Elsewhere, a polling
         thread forwards everything. It lengthens its sleeps a microsecond at a time. Real-time
         threads get no timer slack, so each of those would be taken, at a third of a core.
         """
-        pid = self._supervisor.processes["ovs-vswitchd"].popen.pid
-        for thread in Path(f"/proc/{pid}/task").iterdir():
+        for thread in Path(f"/proc/{self._daemon.popen.pid}/task").iterdir():
             if (thread / "comm").read_text().startswith(("pmd", "handler")):
                 with contextlib.suppress(OSError):  # host lag will show the lack
                     os.setpriority(os.PRIO_PROCESS, int(thread.name), _POLLING_NICENESS)

@@ -3,7 +3,7 @@
 import re
 import subprocess
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -19,7 +19,7 @@ from orbitgate.base.errors import InputError, OrbitgateError, suggest
 from orbitgate.base.units import spoken_ms
 from orbitgate.controller.wire.frames import TRUNK_MTU
 from orbitgate.controller.wire.lans import Lan
-from orbitgate.controller.wire.numbering import HOST_PORT, host_addresses
+from orbitgate.controller.wire.numbering import HOST_PORT, Ports, host_addresses
 from orbitgate.controller.wire.rules import GUARD
 from orbitgate.controller.wire.segments import MAX_CYCLE_NS
 from orbitgate.plugins.mininet.fabric import MAX_PORTS, Fabric
@@ -42,7 +42,7 @@ from orbitgate.plugins.mininet.own_nodes import (
     parse_address,
 )
 from orbitgate.plugins.mininet.refusals import FIXED, ONE_NOCC, OWN_LIFE, refused, refusing
-from orbitgate.plugins.mininet.topo import SatelliteTopo, host_name, switch_name
+from orbitgate.plugins.mininet.topo import SatelliteTopo, host_name, switch_name, switch_params
 from orbitgate.plugins.system.supervisor import run_tool
 from orbitgate.topologies.network import Network
 from orbitgate.topologies.scenario import Scenario
@@ -55,15 +55,20 @@ _DROP_RULE = re.compile(r"n_packets=(\d+),.* priority=(\d+).* actions=drop")
 
 
 def check_limits(scenario: Scenario) -> None:
-    """Raise InputError if a scenario can be planned but is beyond what a run can build."""
-    network, place = scenario.network, scenario.document.place
-    if network.cycle_ns > MAX_CYCLE_NS:
+    """Raise InputError if a scenario can be planned but is beyond what a run can carry."""
+    if scenario.network.cycle_ns > MAX_CYCLE_NS:
         cause = f"a segment's offset reaches only {spoken_ms(MAX_CYCLE_NS)} into a cycle"
-        raise InputError(place("cycle_ms"), cause, "Use a shorter cycle, or only `plan`.")
-    pairs = {frozenset(pair) for pair in network.link_index}
-    if 2 * (len(pairs) + len(network.nodes)) > MAX_PORTS:
-        cause = f"its switches need more than {MAX_PORTS:,} ports in all"
-        raise InputError(place("network"), cause, "Use a smaller network, or only `plan`.")
+        remedy = "Use a shorter cycle, or only `plan`."
+        raise InputError(scenario.document.place("cycle_ms"), cause, remedy)
+
+
+def check_ports(scenario: Scenario, ports: Ports, nodes: Collection[int]) -> None:
+    """Raise InputError if the fabric has too few ports for the switches of these nodes."""
+    if sum(2 + len(ports.towards[node]) for node in nodes) > MAX_PORTS:
+        cause = f"{len(nodes):,} of its switches need more than {MAX_PORTS:,} ports in all"
+        is_all = len(nodes) == len(ports.towards)
+        remedy = "Use --switches needed" if is_all else "Use fewer demands and hosts, a shorter run"
+        raise InputError(scenario.document.place("network"), cause, f"{remedy}, or only `plan`.")
 
 
 class RunHooks(NamedTuple):
@@ -71,6 +76,8 @@ class RunHooks(NamedTuple):
 
     set_working: Callable[[Sequence[str], bool], None]
     """Repairs a link or a node, or makes it fail."""
+    build: Callable[[Sequence[int]], None]
+    """Makes the switches of those among some nodes that have none."""
     host: Callable[[int], SatelliteHost]
     set_lans: Callable[[Sequence[Lan]], None]
 
@@ -80,35 +87,82 @@ class RunHooks(NamedTuple):
 @refusing("a run has no way to any real network", "addNAT")
 @refusing("hosts have no limit on their processor time", "runCpuLimitTest")
 class SatelliteNet(Mininet):
-    """A Mininet network with a switch for each node, all on one fabric, and the user's LANs."""
+    """A Mininet network with switches for nodes, all on one fabric, and the user's LANs."""
 
     is_sealed = False
 
     def __init__(
-        self, network: Network, hosts: Sequence[int], fabric: Fabric, switch: Any = SatelliteSwitch
+        self,
+        network: Network,
+        hosts: Sequence[int],
+        fabric: Fabric,
+        switch: Any = SatelliteSwitch,
+        nodes: Sequence[int] | None = None,
     ) -> None:
+        """`nodes` are those that have a switch from the start, by default all."""
         Mininet.inited = True  # or it would raise the machine's sysctls for good
         self.network, self.host_nodes = network, list(hosts)
         self._hosts_file, self._wiring = HostsFile(network), LanWiring(network)
         self.lans: Sequence[Lan] = ()
         self._switch_nodes = {switch_name(network, at): at for at in range(len(network.nodes))}
+        self.switched = set(range(len(network.nodes)) if nodes is None else nodes)
+        """The nodes that have a switch."""
         super().__init__(
-            topo=SatelliteTopo(network, hosts),
+            topo=SatelliteTopo(network, hosts, nodes),
             switch=partial(switch, fabric=fabric),
             host=SatelliteHost,
             link=SatelliteLink,
             controller=[NoccController()],
         )
 
+    def __contains__(self, name: object) -> bool:
+        return name in self.nameToNode or (self.is_sealed and name in self._switch_nodes)
+
+    def __getitem__(self, name: str) -> Any:
+        if self.is_sealed and name in self._switch_nodes:
+            self._hooks.build([self._switch_nodes[name]])
+        return self.nameToNode[name]
+
+    def getNodeByName(self, *names: str) -> Any:
+        """The node of a name, or a list for several. A satellite's switch is built if need be."""
+        return self[names[0]] if len(names) == 1 else [self[name] for name in names]
+
     def seal(self, hooks: RunHooks) -> None:
         """From now on, take Mininet's calls for the user's, on a network that runs."""
-        self._hooks = hooks
-        for node, name in enumerate(self.network.nodes):
-            self.switch_of(node).set_working = partial(hooks.set_working, [name])
-        _seal([self, *self.values(), *self.links])
+        self._hooks, self.is_sealed = hooks, True
+        self._seal_all()
+
+    def _seal_all(self) -> None:
+        if self.is_sealed:
+            for switch in (one for one in self.switches if isinstance(one, SatelliteSwitch)):
+                name = self.network.nodes[self._switch_nodes[switch.name]]
+                switch.set_working = partial(self._hooks.set_working, [name])
+            nodes = [*self.controllers, *self.switches, *self.hosts]
+            _seal(one for one in nodes if isinstance(one, _THE_SCENARIOS))
+            _seal(link for link in self.links if isinstance(link, SatelliteLink))
+
+    def add_switches(self, nodes: Sequence[int]) -> None:
+        """Make the switches of some nodes that have none, and their links to those that have."""
+        ports, new, present = self.topo.satellite_ports, [], set(self.switched)
+        for node in nodes:
+            switch = super().addSwitch(
+                switch_name(self.network, node), **switch_params(ports, node)
+            )
+            for other in ports.towards[node].keys() & present:
+                neighbour = self.nameToNode[switch_name(self.network, other)]
+                neighbour.is_sealed = False
+                super().addLink(
+                    switch, neighbour, ports.towards[node][other], ports.towards[other][node]
+                )
+            switch.start(self.controllers)
+            new.append(switch)
+            present.add(node)
+        type(new[0]).batchStartup(new)
+        self._seal_all()
+        self.switched = present
 
     def switch_of(self, node: int) -> SatelliteSwitch:
-        """A node's switch."""
+        """A node's switch, which is built if need be."""
         switch: SatelliteSwitch = self[switch_name(self.network, node)]
         return switch
 
@@ -151,7 +205,7 @@ class SatelliteNet(Mininet):
     def drop_counters(self, swallowed: Ints) -> dict[str, Counter[str]]:
         """The drop rules' counts by node and cause, for the switches that have kept frames."""
         counters: dict[str, Counter[str]] = {}
-        for node in np.flatnonzero(swallowed).tolist():
+        for node in sorted(self.switched.intersection(np.flatnonzero(swallowed).tolist())):
             switch = self.switch_of(node)
             if not counters:
                 switch.fabric.flush_counters()

@@ -106,6 +106,7 @@ class SatelliteSwitch(_ShellOnDemand, OVSSwitch):
     def connected(self) -> bool:
         """Whether the switch is connected to a NOCC just now."""
         self.fabric.refresh_status()
+        self.fabric.reconfigure()  # by the end of which the status is written
         return "true" in run_tool("ovs-vsctl", "get", "controller", self.name, "is_connected")
 
     def stop(self, *_args: object, **_kwargs: object) -> None:
@@ -139,9 +140,9 @@ class SatelliteSwitch(_ShellOnDemand, OVSSwitch):
         return switches
 
     def _describe(self, transaction: Transaction) -> list[PatchPort]:
-        names = {
-            port: self.port_name(port) for port in {*self.intfs, HOST_PORT}
-        }  # for a later host
+        # Its host and its neighbours may come later.
+        numbers = HOST_PORT, ENCAP_PORT, *self.params["link_ports"]
+        names = {port: self.port_name(port) for port in numbers}
         patches = [
             PatchPort(f"{name}.fabric", name, int(self.dpid, 16), port)
             for port, name in names.items()
@@ -157,16 +158,21 @@ class SatelliteSwitch(_ShellOnDemand, OVSSwitch):
             )
             for one in self.controllers
         ]
+        # Without this, one narrow gate makes the datapath cache all of a switch's cycle by cycle.
+        table = transaction.insert(
+            "Flow_Table", {"prefixes": ["set", ["ipv6_dst", "ip_dst", "ip_src"]]}
+        )
         bridge = {
             "name": self.name,
+            "flow_tables": {0: table},
             "datapath_type": self.fabric.datapath_type,
             "fail_mode": "secure",
             "protocols": self.protocols,
             "controller": ["set", controllers],
             "other_config": {"datapath-id": self.dpid, "disable-in-band": "true"},
         }
-        ports = [transaction.port(p.peer, "patch", p.port, peer=p.name) for p in patches]
-        ports.append(transaction.port(self.name, "internal"))
+        ports = [transaction.patch_port(p.peer, p.port, p.name) for p in patches]
+        ports.append(transaction.port(self.name, None, {"type": "internal"}))
         transaction.bridge(bridge, ports)
         return patches
 

@@ -28,13 +28,14 @@ class Transaction:
         )
         return ["named-uuid", name]
 
-    def port(self, name: str, kind: str, number: int | None = None, **options: str) -> list[str]:
-        """Insert a port with one interface, and return a reference to it."""
-        request = number or ["set", []]
-        interface = {"name": name, "type": kind, "ofport_request": request, "options": options}
-        return self.insert(
-            "Port", {"name": name, "interfaces": self.insert("Interface", interface)}
-        )
+    def port(self, name: str, number: int | None, columns: Columns | None) -> list[str]:
+        """Insert a port, whose one interface has these columns, and return a reference to it."""
+        row = {"name": name, "ofport_request": number or ["set", []], **(columns or {})}
+        return self.insert("Port", {"name": name, "interfaces": self.insert("Interface", row)})
+
+    def patch_port(self, name: str, number: int, peer: str) -> list[str]:
+        """Insert a patch port, and return a reference to it."""
+        return self.port(name, number, {"type": "patch", "options": {"peer": peer}})
 
     def bridge(self, row: Columns, ports: list[list[str]]) -> None:
         """Insert a bridge with these ports."""

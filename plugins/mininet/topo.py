@@ -1,7 +1,8 @@
-"""A scenario's network as a Mininet topology: a switch for each node, and hosts beside some."""
+"""A scenario's network as a Mininet topology: switches for nodes, and hosts beside some."""
 
 import re
 from collections.abc import Iterable
+from typing import Any
 
 from mininet.topo import Topo
 
@@ -24,20 +25,27 @@ def host_name(network: Network, node: int) -> str:
     return f"h-{switch_name(network, node)}"
 
 
-class SatelliteTopo(Topo):
-    """A Mininet topology with a switch for each node, and a link for each linked pair."""
+def switch_params(ports: Ports, node: int) -> dict[str, Any]:
+    """What Mininet's `addSwitch` is given for a node's switch."""
+    return {"dpid": f"{switch_id(node):x}", "link_ports": list(ports.towards[node].values())}
 
-    def build(self, network: Network, hosts: Iterable[int]) -> None:
-        """Add the network's switches and links, and hosts at these nodes."""
-        switches = [
-            self.addSwitch(switch_name(network, node), dpid=f"{switch_id(node):x}")
-            for node in range(len(network.nodes))
-        ]
-        towards = Ports(network).towards
-        for node, ports in enumerate(towards):
-            for other, port in ports.items():
-                if node < other:
-                    self.addLink(switches[node], switches[other], port, towards[other][node])
+
+class SatelliteTopo(Topo):
+    """A Mininet topology with switches for some nodes, and a link for each linked pair of those."""
+
+    def build(
+        self, network: Network, hosts: Iterable[int], nodes: Iterable[int] | None = None
+    ) -> None:
+        """Add the switches of these nodes, by default of all, and their links and hosts."""
+        ports = self.satellite_ports = Ports(network)
+        switches = {
+            node: self.addSwitch(switch_name(network, node), **switch_params(ports, node))
+            for node in (range(len(network.nodes)) if nodes is None else nodes)
+        }
+        for node, switch in switches.items():
+            for other, port in ports.towards[node].items():
+                if node < other and other in switches:
+                    self.addLink(switch, switches[other], port, ports.towards[other][node])
         for node in hosts:
             host = self.addHost(host_name(network, node), addresses=host_addresses(node), ip=None)
             self.addLink(host, switches[node], 0, HOST_PORT)

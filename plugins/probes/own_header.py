@@ -1,17 +1,14 @@
 """Sends a host's UDP datagrams along a path of its choice, under segments of its own."""
 
 import socket
-import struct
 from collections.abc import Sequence
 
 from orbitgate.controller.wire.encapsulation import own_frame
-from orbitgate.controller.wire.frames import ETHERNET_BYTES, PROTOCOL_UDP
-from orbitgate.controller.wire.ip import MOST_HOPS
+from orbitgate.controller.wire.frames import ETHERNET_BYTES
 from orbitgate.controller.wire.numbering import host_addresses
+from orbitgate.plugins.probes.datagrams import datagram
 from orbitgate.plugins.scapy.paths import segments_along
 from orbitgate.plugins.system.layout import run_layout
-
-_UDP_BYTES, _SOURCE_PORT = 8, 9
 
 
 class PathSocket:
@@ -31,14 +28,10 @@ class PathSocket:
 
     def sendto(self, payload: bytearray, address: tuple[str, int], /) -> int:
         """Send a datagram to a port at the path's end."""
-        size, ends = _UDP_BYTES + len(payload), self.source.packed + self.destination.packed
-        if size not in self._headers:
-            ip = struct.pack("!IHBB", 6 << 28, size, PROTOCOL_UDP, MOST_HOPS) + ends
-            self._headers[size] = self._frame(ip + bytes(size))[:-size]
-        udp = struct.pack("!HHH", _SOURCE_PORT, address[1], size)
-        summed = int.from_bytes(ends + udp + payload + bytes(size % 2)) + size + PROTOCOL_UDP
-        checksum = (0xFFFF - summed % 0xFFFF).to_bytes(2)
-        return self._socket.send(self._headers[size] + udp + checksum + payload)
+        packet = datagram(self.source.packed + self.destination.packed, address[1], payload)
+        if (size := len(packet)) not in self._headers:
+            self._headers[size] = self._frame(packet)[:-size]
+        return self._socket.send(self._headers[size] + packet)
 
     def close(self) -> None:
         """Close the socket."""

@@ -6,21 +6,33 @@ import errno
 import os
 import selectors
 import socket
-import time
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
+import numpy as np
+
+from orbitgate.base.arrays import Record, Records, records
 from orbitgate.controller.wire.probe import HEADER, MAGIC, filling
-from orbitgate.plugins.probes.streams import TIMESPEC, Close, Listen, Listener, Received, Watch
+from orbitgate.plugins.probes.stamps import Stamps, date_offset_ns
+from orbitgate.plugins.probes.streams import Close, Listen, Listener, Received, Watch
 from orbitgate.plugins.probes.watcher import Watcher
 from orbitgate.plugins.system.linux import SO_RCVBUFFORCE, SO_TIMESTAMPNS, network_of
+from orbitgate.plugins.system.mmsg import message_headers, receive_many
 from orbitgate.plugins.system.worker import Journal, Signal, channel
 
 _BUFFER_BYTES = 32 << 20
 _READ_EVERY_S = 0.02
+_AT_ONCE, _ROW_BYTES = 256, 1536
+_ROW = np.dtype(
+    {
+        "names": ["magic", "flags", "demand", "period", "seq", "sent_ns"],
+        "formats": [*5 * [">u4"], ">u8"],
+        "itemsize": _ROW_BYTES,
+    }
+)
+"""A probe's header, at the start of the room for one packet."""
 
 
-class Arrival(NamedTuple):
+class Arrival(Record):
     """An intact probe, as it was received."""
 
     demand: int
@@ -38,29 +50,44 @@ class Receiver:
         self.corrupted = 0
         self._sockets: dict[Listener, socket.socket] = {}
         self._selector = selectors.DefaultSelector()
+        self._data = bytearray(_AT_ONCE * _ROW_BYTES)
+        self._rows = np.frombuffer(self._data, _ROW)
+        self._stamps = Stamps(message_headers(_AT_ONCE, _ROW_BYTES))
+        self._stamps.vectors["address"] = self._rows.ctypes.data + _ROW_BYTES * np.arange(_AT_ONCE)
 
     def listen(self, listener: Listener) -> None:
         """Open a socket. Raises OSError if its port is taken."""
         sock = self._sockets[listener] = _open(listener)
-        self._selector.register(sock, selectors.EVENT_READ, sock)
+        self._selector.register(sock, selectors.EVENT_READ)
 
-    def read(self, timeout_s: float | None) -> Iterator[Arrival]:
+    def read(self, timeout_s: float | None) -> Iterator[Records[Arrival]]:
         """Yield the intact probes that are waiting. Whatever else came counts as corrupted."""
+        filled, headers = 0, self._stamps.headers
         for key, _ in self._selector.select(timeout_s):
-            receive = key.data.recvmsg
-            with contextlib.suppress(BlockingIOError):
-                for _ in range(_BUFFER_BYTES // 256):
-                    payload, ((_, _, stamp),), _, _ = receive(2048, 64)
-                    if len(payload) < HEADER.size:
-                        self.corrupted += 1
-                        continue
-                    magic, _, demand, period, seq, sent_ns = HEADER.unpack_from(payload)
-                    rest = payload[HEADER.size :]
-                    if magic != MAGIC or rest != filling(demand, seq, len(rest)):
-                        self.corrupted += 1
-                        continue
-                    seconds, nanoseconds = TIMESPEC.unpack(stamp)
-                    yield Arrival(demand, period, seq, sent_ns, seconds * 10**9 + nanoseconds)
+            for _ in range(_BUFFER_BYTES // 256 // _AT_ONCE):  # a flood may go on for ever
+                free_at = self._stamps.headers_at + filled * headers.itemsize
+                filled += receive_many(key.fd, free_at, _AT_ONCE - filled)
+                if filled < _AT_ONCE:
+                    break
+                yield self._intact(filled)
+                filled = 0
+        if filled:
+            yield self._intact(filled)
+
+    def _intact(self, count: int) -> Records[Arrival]:
+        rows, probes = self._rows[:count], records(count, Arrival)
+        for field in ("demand", "period", "seq", "sent_ns"):
+            probes[field] = rows[field]
+        probes["received_ns"] = self._stamps.take(count)
+        lengths = self._stamps.headers["length"][:count].astype(int) - HEADER.size
+        keys = probes["demand"], probes["seq"], np.maximum(0, lengths)
+        fillings = map(filling, *(key.tolist() for key in keys))
+        matches = map(
+            self._data.startswith, fillings, range(HEADER.size, len(self._data), _ROW_BYTES)
+        )
+        is_intact = np.fromiter(matches, bool, count) & (lengths >= 0) & (rows["magic"] == MAGIC)
+        self.corrupted += count - int(is_intact.sum())
+        return probes.compress(is_intact)
 
     def close(self, listener: Listener) -> None:
         """Close a socket."""
@@ -84,13 +111,6 @@ def _open(listener: Listener) -> socket.socket:
     return sock
 
 
-def _date_offset_ns() -> int:
-    """The date minus the monotonic clock, from the least disturbed of a few readings."""
-    readings = [(time.monotonic_ns(), time.time_ns(), time.monotonic_ns()) for _ in range(3)]
-    before, date, after = min(readings, key=lambda reading: reading[2] - reading[0])
-    return date - (before + after) // 2
-
-
 def _unavailable(receiver: Receiver, listeners: Sequence[Listener]) -> Iterator[Listener]:
     """Listen on these ports, and yield those that a program has."""
     for listener in listeners:
@@ -107,14 +127,16 @@ def main() -> None:
     run, receiver = channel(), Receiver()
     with contextlib.suppress(EOFError, ConnectionError):
         os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))  # it never has to hurry
-        journal, offset_ns, step_ns = Journal(run), _date_offset_ns(), 0
+        journal, offset_ns, step_ns = Journal(run), date_offset_ns(), 0
         watcher, passages = Watcher(), Journal(run, 1)
         while True:
             message = run.recv() if run.poll(_READ_EVERY_S) else None
-            previous_ns, offset_ns = offset_ns, _date_offset_ns()
+            previous_ns, offset_ns = offset_ns, date_offset_ns()
             step_ns = max(step_ns, abs(offset_ns - previous_ns))
-            for demand, period, seq, _, received_ns in receiver.read(0):
-                journal.rows.extend((demand, period, seq, received_ns - offset_ns))
+            for probes in receiver.read(0):
+                times = probes["received_ns"] - offset_ns
+                rows = np.stack([probes["demand"], probes["period"], probes["seq"], times], axis=1)
+                journal.rows.frombytes(rows.tobytes())
             for number, is_leaving, stamp_ns in watcher.read():
                 passages.rows.extend((number, is_leaving, stamp_ns - offset_ns))
             journal.send_if_due()

@@ -1,10 +1,10 @@
-"""Sends bursts of probes. Scapy builds the header; the loop only stamps and sends packets."""
+"""Sends bursts of probes. Scapy builds the header, once for each demand."""
 
 import contextlib
 import heapq
 import os
+import select
 import socket
-import struct
 import time
 from array import array
 from bisect import bisect_right
@@ -12,42 +12,45 @@ from functools import cache
 from operator import itemgetter
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from orbitgate.base.arrays import Ints
 from orbitgate.base.clock import HANDOVER_LEAD_NS, Clock
 from orbitgate.controller.wire.probe import (
     HEADER,
-    PERIOD_AT,
     SCHEDULED,
     SENT_AT,
     SEQ_AT,
     filling,
     payload_sizes,
 )
-from orbitgate.plugins.probes.own_header import PathSocket
+from orbitgate.plugins.probes.outlets import BatchOutlet, SingleOutlet
 from orbitgate.plugins.probes.streams import Stream
 from orbitgate.plugins.scapy.layers import Probe
-from orbitgate.plugins.system.linux import network_of
+from orbitgate.plugins.system.scheduling import polling_core
 from orbitgate.plugins.system.worker import JOURNAL_EVERY_S, Journal, Signal, channel
 
 _NICENESS = -10  # below the link engine and the switches: a sender has its lead to spare
-_stamp_count, _stamp_time = struct.Struct("!I").pack_into, struct.Struct("!Q").pack_into
+
+
+_Outlet = BatchOutlet | SingleOutlet
 
 
 class _Prepared(NamedTuple):
     stream: Stream
-    address: Any
-    bursts: dict[int, list[bytearray]]
-    """By a period's overhead."""
+    bursts: dict[int, tuple[Any, Ints]]
+    """By a period's overhead: its packets, and a row for the `Stamp` of each."""
 
 
 class Sender:
     """Sends the bursts of any number of streams, each at its time."""
 
-    def __init__(self, stamps: "array[int]", path: PathSocket | None = None) -> None:
+    def __init__(self, stamps: "array[int]", path: Any = None) -> None:
         self._stamps = stamps
         """Gets the numbers of a `Stamp` for each packet."""
         self._next_period: dict[int, int] = {}
         self._streams: dict[int, _Prepared] = {}
-        self._sockets: dict[int | None, socket.socket | PathSocket] = {None: path} if path else {}
+        self._outlets: dict[int | None, _Outlet] = {None: SingleOutlet(path)} if path else {}
         self._due: list[tuple[int, int]] = []
         """A heap of each stream's next burst: its time, and the demand."""
 
@@ -59,17 +62,14 @@ class Sender:
     def put(self, stream: Stream) -> None:
         """Take on a new stream, or one whose later periods have changed."""
         period = self._next_period.setdefault(stream.demand, 0)
-        family, kind, _, _, address = socket.getaddrinfo(
-            stream.address, stream.port, type=socket.SOCK_DGRAM
-        )[0]
-        if stream.host_pid not in self._sockets:
-            with network_of(stream.host_pid):
-                self._sockets[stream.host_pid] = socket.socket(family, kind)
+        if stream.host_pid not in self._outlets:
+            self._outlets[stream.host_pid] = _outlet_for(stream)
         self._streams.pop(stream.demand, None)
         self._due = sorted(entry for entry in self._due if entry[1] != stream.demand)
         if overheads := {cut.overhead_bytes for cut in stream.cuts if cut.until_period > period}:
-            bursts = {overhead: _prepare(stream, overhead) for overhead in overheads}
-            self._streams[stream.demand] = _Prepared(stream, address, bursts)
+            outlet = self._outlets[stream.host_pid]
+            bursts = {one: _prepare(stream, one, outlet) for one in overheads}
+            self._streams[stream.demand] = _Prepared(stream, bursts)
             heapq.heappush(self._due, (stream.due_ns(period), stream.demand))
         else:
             self._close_if_idle(stream.host_pid)
@@ -93,29 +93,37 @@ class Sender:
 
     def _close_if_idle(self, host_pid: int | None) -> None:
         if all(one.stream.host_pid != host_pid for one in self._streams.values()):
-            self._sockets.pop(host_pid).close()
+            self._outlets.pop(host_pid).close()
 
     def _send_burst(self, prepared: _Prepared, period: int) -> None:
-        stream, address, bursts = prepared
-        send, note = self._sockets[stream.host_pid].sendto, self._stamps.extend
+        stream, bursts = prepared
         cut = stream.cuts[bisect_right(stream.cuts, period, key=itemgetter(0))]
-        to_wall_ns = time.time_ns() - time.monotonic_ns()
-        for seq, packet in enumerate(bursts[cut.overhead_bytes]):
-            now_at = time.monotonic_ns()
-            _stamp_count(packet, PERIOD_AT, period)
-            _stamp_time(packet, SENT_AT, now_at + to_wall_ns)
-            send(packet, address)
-            note((stream.demand, period, seq, now_at))
+        burst, stamps = bursts[cut.overhead_bytes]
+        stamps[:, 1] = period
+        stamps[:, 3] = self._outlets[stream.host_pid].send(burst, period)
+        self._stamps.frombytes(stamps.tobytes())
 
 
-def _prepare(stream: Stream, overhead_bytes: int) -> list[bytearray]:
-    header, packets = _header(stream.demand, stream.scheduled), []
-    for seq, size in enumerate(
-        payload_sizes(stream.burst_bytes, overhead_bytes, stream.most_payload_bytes)
-    ):
-        packets.append(bytearray(header + filling(stream.demand, seq, size - HEADER.size)))
-        _stamp_count(packets[-1], SEQ_AT, seq)
-    return packets
+def _outlet_for(stream: Stream) -> _Outlet:
+    """A run's delays count from the period. By hand, they count from the time in each probe."""
+    if stream.host_pid:
+        return BatchOutlet(stream.host_pid)
+    family = socket.getaddrinfo(stream.address, stream.port, type=socket.SOCK_DGRAM)[0][0]
+    return SingleOutlet(socket.socket(family, socket.SOCK_DGRAM))
+
+
+def _prepare(stream: Stream, overhead_bytes: int, outlet: _Outlet) -> tuple[Any, Ints]:
+    header = _header(stream.demand, stream.scheduled)
+    sizes = payload_sizes(stream.burst_bytes, overhead_bytes, stream.most_payload_bytes)
+    packets = [
+        header[:SEQ_AT]
+        + seq.to_bytes(4)
+        + header[SENT_AT:]
+        + filling(stream.demand, seq, size - HEADER.size)
+        for seq, size in enumerate(sizes)
+    ]
+    stamps = np.array([(stream.demand, 0, seq, 0) for seq in range(len(sizes))])
+    return outlet.prepare(stream, packets), stamps
 
 
 @cache
@@ -130,18 +138,22 @@ def main() -> None:
     """
     run, clock = channel(), None
     journal = Journal(run)
-    sender = Sender(journal.rows)
+    sender, listening = Sender(journal.rows), select.poll()
+    listening.register(run, select.POLLIN)
     with contextlib.suppress(EOFError, ConnectionError):
         while True:
             wait_s = clock and sender.send_next(clock, HANDOVER_LEAD_NS)
             journal.send_if_due()
-            if not run.poll(JOURNAL_EVERY_S if wait_s is None else min(wait_s, JOURNAL_EVERY_S)):
+            wait_s = JOURNAL_EVERY_S if wait_s is None else min(wait_s, JOURNAL_EVERY_S)
+            if not listening.poll(1000 * wait_s):  # which rounds up, and so gathers bursts
                 continue
             message = run.recv()
             if isinstance(message, Clock):
                 clock = message
                 with contextlib.suppress(PermissionError):
                     os.nice(_NICENESS)
+                if len(os.sched_getaffinity(0)) == 2:  # the link engine fills the other
+                    os.sched_setaffinity(0, {polling_core()})
             elif message == Signal.STOP:
                 clock = None
                 journal.send()

@@ -39,6 +39,8 @@ class Stream:
     scheduled: bool = True
     host_pid: int | None = None
     """A process in the host to send from, if that is not where we are."""
+    source: str = ""
+    """That host's address."""
 
     def due_ns(self, burst: int) -> int:
         """When a burst is due."""

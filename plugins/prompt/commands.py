@@ -92,6 +92,14 @@ class Prompt(CLI):
         nodes = [name for name in self._nodes if name.startswith(text)]
         return [*super().completenames(text, *ignored), *nodes]
 
+    def do_sh(self, line: str) -> None:
+        """Run a shell command beside the switches. Each node that it names gets its switch.
+        Usage: sh COMMAND"""
+        for word in re.findall(r"[\w.-]+", line):
+            if word in self.mn:
+                self.mn.get(word)
+        super().do_sh(line)
+
     def do_link(self, line: str) -> None:
         """Break a link, or repair it. The NOCC hears of it after the control delay.
         Usage: link A B down|up"""

@@ -15,7 +15,7 @@ from orbitgate.plugins.prompt.commands import Prompt
 from orbitgate.plugins.run.emulation import Emulation
 from orbitgate.plugins.run.interruption import interruptible
 from orbitgate.plugins.run.live import LiveNetwork
-from orbitgate.plugins.run.options import Options, first_hosts
+from orbitgate.plugins.run.options import Options, first_hosts, has_all_switches
 from orbitgate.plugins.system.isolation import carry_on_isolated
 from orbitgate.plugins.system.machine import require_machine
 from orbitgate.topologies.reading.scenario import load_for_prompt
@@ -33,15 +33,23 @@ class ScenarioTopo(SatelliteTopo):
         datapath: str | None = None,
         duration_s: float | None = None,
         trust_hosts: bool = False,
+        switches: str | None = None,
     ) -> None:
         """Load the scenario, and add its switches and hosts."""
         self.scenario = load_for_prompt(str(scenario), duration_s)
         chosen = chosen_strategy(self.scenario, strategy)
         trusts = str(trust_hosts).lower() not in ("false", "0", "no")
         self.options = Options(
-            chosen, slowdown, datapath, encap=encap, best_effort=True, trust_hosts=trusts
+            chosen,
+            slowdown,
+            datapath,
+            encap=encap,
+            best_effort=True,
+            trust_hosts=trusts,
+            switches=switches,
         )
-        super().build(self.scenario.network, first_hosts(self.scenario, self.options))
+        network, hosts = self.scenario.network, first_hosts(self.scenario, self.options)
+        super().build(network, hosts, None if has_all_switches(network, self.options) else hosts)
 
 
 class Nocc(NoccController):

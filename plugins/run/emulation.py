@@ -17,9 +17,10 @@ from orbitgate.controller.wire.encapsulation import encapsulation_for
 from orbitgate.controller.wire.lans import Lan
 from orbitgate.plugins.engine.logic.logs import MOST_DROP_ROWS
 from orbitgate.plugins.engine.messages import ConnectHost, ConnectLans, EngineSetup, Outages
-from orbitgate.plugins.mininet.fabric import ENGINE_TRUNK, Fabric
+from orbitgate.plugins.mininet.fabric import Fabric
 from orbitgate.plugins.mininet.net import SatelliteNet, check_limits
 from orbitgate.plugins.mininet.nodes import SatelliteHost
+from orbitgate.plugins.run.building import Builder
 from orbitgate.plugins.run.engine_link import EngineLink
 from orbitgate.plugins.run.failures import Failures
 from orbitgate.plugins.run.logbook import Logbook
@@ -34,7 +35,7 @@ from orbitgate.plugins.run.measuring.measurements import (
 from orbitgate.plugins.run.measuring.running import FreshRows, RunningTally
 from orbitgate.plugins.run.measuring.sizing import default_slowdown, frames_to_hold
 from orbitgate.plugins.run.nocc_link import NoccAwayError, NoccHooks, NoccLink, lookahead_ns
-from orbitgate.plugins.run.options import Options, first_hosts
+from orbitgate.plugins.run.options import MANY_SWITCHES, Options, first_hosts
 from orbitgate.plugins.run.probing import Probing
 from orbitgate.plugins.system.isolation import is_isolated
 from orbitgate.plugins.system.layout import publish_layout
@@ -43,9 +44,8 @@ from orbitgate.plugins.system.supervisor import PATIENCE_S, Supervisor
 from orbitgate.topologies.scenario import Scenario
 
 _HEAD_START_NS = 100_000_000
-_MOST_SWITCHES_REFRESHED = 500
-"""With more, writing their status to the database would hold the start up."""
-_TIDY_EVERY_S = 0.5
+_TIDY_EVERY_S, _USUAL_SETUP_S = 0.5, 15
+_COMPILING = "The link engine is being compiled. That happens once, and takes a minute or two"
 _INTERRUPTIONS: dict[int, str] = {
     signal.SIGINT: "it was interrupted by Ctrl-C (SIGINT)",
     signal.SIGTERM: "it was interrupted by SIGTERM",
@@ -71,9 +71,12 @@ class Emulation:
         self.supervisor = Supervisor()
         self.fabric = Fabric(self.supervisor)
         self.logbook = Logbook(self.encapsulation)
-        self.failures = Failures(scenario, lambda outages: self.engine.ask(Outages(outages)))
         self._explainer = DropExplainer(self.network, self.encapsulation, options.trust_hosts)
         self.hosts = first_hosts(scenario, options)
+        self.builder = Builder(scenario, options, self.hosts)
+        self.failures = Failures(
+            scenario, lambda outages: self.engine.ask(Outages(outages)), self.builder
+        )
         self.lans: Sequence[Lan] = ()
         self.interrupted_by: int | None = None
         """A signal's number."""
@@ -88,9 +91,9 @@ class Emulation:
         self._start_processes()
         self._announce("Starting Open vSwitch")
         self.fabric.start(self.options.datapath)
-        self._announce(f"Building {len(self.network.nodes)} switches and {len(self.hosts)} hosts")
-        self.net = SatelliteNet(self.network, self.hosts, self.fabric, self.options.switch)
-        self.net.start()
+        switches = f"{len(self.network.nodes)}" if self.builder.has_all else "the needed"
+        self._announce(f"Building {switches} switches and {len(self.hosts)} hosts")
+        self.net = self.builder.start(self.fabric)
         if self.options.framework:
             self._announce("The NOCC is routing the demands")
         else:
@@ -132,7 +135,7 @@ class Emulation:
         """Set the modelled clock going. From now on, a signal to stop only calls `interrupt`."""
         on_stop_signals(self.interrupt)
         slowdown = self.options.slowdown or default_slowdown(
-            self.fabric, len(self.network.nodes), self.logbook.traffic
+            self.fabric, len(self.builder.switched), self.logbook.traffic
         )
         self.clock = Clock(time.monotonic_ns() + HANDOVER_LEAD_NS + _HEAD_START_NS, float(slowdown))
         self._tally, self._is_started = RunningTally(self.clock), True
@@ -161,7 +164,7 @@ class Emulation:
         """A node's host, which is made if it has none yet."""
         with self._adding_host:
             if node not in self.hosts:
-                self.engine.ask(ConnectHost(node, self.net.add_host(node)))
+                self.engine.ask(ConnectHost(node, self.builder.add_host(node)))
                 self.hosts = [*self.hosts, node]
                 with contextlib.suppress(NoccAwayError):  # the next one will be told
                     self.nocc.ask(AddHost(node))
@@ -216,6 +219,7 @@ class Emulation:
             events=events,
             outages=self.failures.outages,
             datapath=self.fabric.datapath,
+            switches=len(self.builder.switched),
             slowdown=self.clock.slowdown,
             startup_s=self.startup_s,
             ended_ns=ended_ns,
@@ -242,6 +246,7 @@ class Emulation:
         hooks = NoccHooks(
             setup=self._nocc_setup,
             attach_engine=self.engine.attach_nocc,
+            build=self.builder.build,
             on_connected=self._on_connected,
             on_decided=self._take,
             on_event=self._note,
@@ -254,17 +259,23 @@ class Emulation:
         setup = EngineSetup(
             network=self.network,
             encapsulation=self.encapsulation,
-            trunk=ENGINE_TRUNK,
+            trunk=self.fabric.trunk,
             hosts=self.net.engine_interfaces(),
             frames=frames_to_hold(self.logbook.traffic),
             window=self.fabric.window,
-            best_effort_passes_per_s=self.fabric.best_effort_passes_per_s(len(self.network.nodes)),
+            best_effort_passes_per_s=self.fabric.best_effort_passes_per_s(
+                len(self.builder.switched)
+            ),
             capture=self.options.capture,
         )
+        compiling = threading.Timer(_USUAL_SETUP_S, self._announce, [_COMPILING])
+        compiling.daemon = True
+        compiling.start()
         with self.engine.setting_up(setup):
             self.probing.put(self.logbook.traffic)
             self._is_probing = True
             self.probing.await_ready()
+        compiling.cancel()
         self.engine.ask(Outages(self.failures.outages))
         patience_s = PATIENCE_S if self.options.framework else None
         self.supervisor.wait_until(
@@ -272,22 +283,24 @@ class Emulation:
         )
 
     def _nocc_setup(self) -> NoccSetup:
+        nodes, has_all = len(self.network.nodes), self.builder.has_all
+        switches = nodes if has_all else min(nodes, MANY_SWITCHES)
         return NoccSetup(
             strategy=self.options.strategy,
             encapsulation=self.encapsulation,
-            lookahead_ns=lookahead_ns(len(self.network.nodes), self.options.framework is None),
+            lookahead_ns=lookahead_ns(switches, self.options.framework is None),
             best_effort=self.options.best_effort,
             trusts_hosts=self.options.trust_hosts,
+            has_all_switches=has_all,
             hosts=self.hosts,
             lans=self.lans,
             services=list(self.logbook.services.values()) if self.logbook.is_planned else None,
         )
 
     def _on_connected(self) -> None:
-        if len(self.network.nodes) <= _MOST_SWITCHES_REFRESHED:
-            self.fabric.refresh_status()
-        else:
-            self.fabric.reconfigure()
+        is_quick = len(self.builder.switched) <= MANY_SWITCHES
+        apply_settings = self.fabric.refresh_status if is_quick else self.fabric.reconfigure
+        return self.supervisor.spawn(apply_settings) if self._is_started else apply_settings()
 
     def _take(self, decided: Decided) -> None:
         is_probing = self._is_probing

@@ -12,6 +12,7 @@ from orbitgate.controller.planning.services import Event
 from orbitgate.controller.wire.numbering import Ports
 from orbitgate.plugins.mininet.port_flags import flag_ports
 from orbitgate.plugins.mininet.topo import switch_name
+from orbitgate.plugins.run.building import Builder
 from orbitgate.plugins.run.views import outage_events
 from orbitgate.topologies.outages import Outage, links_of
 from orbitgate.topologies.scenario import Scenario
@@ -25,15 +26,20 @@ _REMEMBERED_NS = 60 * NS_PER_S
 class Failures:
     """A run's outages: the scenario's, and those that are made by hand."""
 
-    def __init__(self, scenario: Scenario, tell_engine: Callable[[list[Outage]], object]) -> None:
+    def __init__(
+        self, scenario: Scenario, tell_engine: Callable[[list[Outage]], object], builder: Builder
+    ) -> None:
         self._network, self._delay_ns = scenario.network, scenario.control_delay_ns
         self._ports, self._tell_engine = Ports(self._network), tell_engine
-        self.outages = list(scenario.outages)
+        self.outages, self._builder = list(scenario.outages), builder
         self._changed = threading.Condition()
 
     def fail(self, nodes: Sequence[str], clock: Clock, for_ns: int | None = None) -> None:
         """Let a link or a node fail from now on, for some time or for good."""
         links_of(self._network, nodes, " ".join(nodes))
+        ends = [self._network.index[name] for name in nodes]
+        if not any(end in self._builder.switched for end in ends):
+            self._builder.build(ends[:1])  # to report it
         with self._changed:
             from_ns = _soon_ns(clock)
             until_ns = NEVER if for_ns is None else from_ns + for_ns
@@ -77,7 +83,8 @@ class Failures:
             changes = defaultdict[str, dict[int, bool]](dict)
             flagged = {end for link in failed for end in self._ends(link)}
             for node, port in {end for link in failed ^ told for end in self._ends(link)}:
-                changes[switch_name(self._network, node)][port] = (node, port) in flagged
+                if node in self._builder.switched:
+                    changes[switch_name(self._network, node)][port] = (node, port) in flagged
             flag_ports(changes)
             told = failed
 

@@ -37,7 +37,9 @@ class LiveNetwork:
         self.emulation, self.network, self.mininet = emulation, emulation.network, emulation.net
         self._taps: dict[frozenset[str], str] = {}
         self._requesting = threading.Lock()
-        self.mininet.seal(RunHooks(self.set_working, emulation.host, emulation.set_lans))
+        self.mininet.seal(
+            RunHooks(self.set_working, emulation.builder.build, emulation.host, emulation.set_lans)
+        )
 
     @property
     def now_ns(self) -> int:
@@ -153,7 +155,7 @@ class LiveNetwork:
             "slowdown": emulation.clock.slowdown,
             "strategy": emulation.options.strategy,
             "encap": emulation.encapsulation.name,
-            "switches": len(self.network.nodes),
+            "switches": len(emulation.builder.switched),
             "hosts": [self.network.nodes[node] for node in emulation.hosts],
             "nocc_running": emulation.nocc.is_deployed,
             "failed": [list(outage.nodes) for outage in emulation.failures.at(now_ns)],

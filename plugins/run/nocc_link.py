@@ -7,7 +7,7 @@ import contextlib
 import os
 import socket
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from multiprocessing.connection import Connection, Listener
 from multiprocessing.reduction import send_handle
 from typing import NamedTuple
@@ -55,6 +55,7 @@ class NoccHooks(NamedTuple):
 
     setup: Callable[[], messages.NoccSetup]
     attach_engine: Callable[[Connection], None]
+    build: Callable[[Sequence[int]], None]
     on_connected: Callable[[], None]
     on_decided: Callable[[Decided], None]
     on_event: Callable[[str], None]
@@ -161,6 +162,8 @@ class NoccLink:
             self._hooks.on_decided(message)
         elif isinstance(message, messages.Reply):
             self._reply = message
+        elif isinstance(message, messages.Build):
+            self._supervisor.spawn(lambda: self._hooks.build(message.nodes))
         elif isinstance(message, messages.Connected):
             self._hooks.on_connected()
         elif isinstance(message, messages.Deployed):

@@ -9,8 +9,10 @@ from orbitgate.base.errors import InputError, suggest
 from orbitgate.controller.wire.encapsulation import ENCAPSULATIONS
 from orbitgate.plugins.mininet.fabric import DATAPATHS
 from orbitgate.plugins.mininet.nodes import SatelliteSwitch
+from orbitgate.topologies.network import Network
 from orbitgate.topologies.scenario import Scenario
 
+MANY_SWITCHES = 500
 _HOSTS_FOR_ALL, _MOST_SLOWDOWN = 32, 100_000
 
 
@@ -32,6 +34,8 @@ class Options:
     switch: Any = SatelliteSwitch
     trust_hosts: bool = False
     """Whether the switches forward segments that hosts write."""
+    switches: str | None = None
+    """`all`, or `needed`. By default that depends on the number of nodes."""
 
     def __post_init__(self) -> None:
         if self.slowdown is not None and not 1 <= self.slowdown <= _MOST_SLOWDOWN:
@@ -40,11 +44,22 @@ class Options:
         choices = (
             ("--encap", self.encap, ENCAPSULATIONS),
             ("--datapath", self.datapath, DATAPATHS),
+            ("--switches", self.switches, ("all", "needed")),
             ("--nocc", self.framework, ("os-ken", "ryu")),
         )
         for place, value, known in choices:
             if value is not None and value not in known:
                 raise InputError(place, f"{value!r} is unknown", suggest(str(value), known))
+        if self.trust_hosts and self.switches == "needed":
+            cause = "with --trust-hosts, a host may send through any node at any time"
+            raise InputError("--switches", cause, "Give all.")
+
+
+def has_all_switches(network: Network, options: Options) -> bool:
+    """Whether every node has a switch from the start."""
+    if options.switches:
+        return options.switches == "all"
+    return options.trust_hosts or len(network.nodes) <= MANY_SWITCHES
 
 
 def first_hosts(scenario: Scenario, options: Options) -> list[int]:

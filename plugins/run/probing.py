@@ -8,9 +8,8 @@ from typing import cast
 import numpy as np
 
 from orbitgate.base.arrays import Records
-from orbitgate.base.clock import Clock
+from orbitgate.base.clock import GRACE_NS, Clock
 from orbitgate.base.errors import ConflictError, OrbitgateError
-from orbitgate.controller.nocc.deployment import GRACE_NS
 from orbitgate.controller.planning.services import free_ports
 from orbitgate.controller.planning.traffic import Traffic
 from orbitgate.controller.wire.lans import Lan
@@ -183,4 +182,5 @@ class Probing:
             burst_bytes=traffic.burst_bytes,
             cuts=[Cut(last + 1, int(overheads[last])) for last in lasts],
             host_pid=self._host_pid(claim.source),
+            source=str(host_addresses(claim.source)[0]),
         )

@@ -32,10 +32,12 @@ def unshare(flags: int) -> None:
     _call("unshare", flags)
 
 
-def mount(source: str | Path, target: str | Path, kind: str = "", flags: int = 0) -> None:
+def mount(
+    source: str | Path, target: str | Path, kind: str = "", flags: int = 0, options: str = ""
+) -> None:
     """Mount a file system, as mount(2) does."""
     names = map(os.fsencode, (source, target, kind))
-    _call("mount", *names, ctypes.c_ulong(flags), None)
+    _call("mount", *names, ctypes.c_ulong(flags), options.encode())
 
 
 def fork_mortal() -> int:

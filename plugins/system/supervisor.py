@@ -37,6 +37,8 @@ class Process:
     """These take the rows that it sends unasked, which so outlive it."""
     is_silent: bool = False
     """Whether it has said all that it ever will."""
+    is_expendable: bool = False
+    """Whether the run goes on if it dies."""
     inbox: deque[object] = field(default_factory=deque)
     turn: threading.RLock = field(default_factory=threading.RLock)
     """Held by the thread that is talking to it."""
@@ -68,6 +70,7 @@ class Supervisor:
         command: Sequence[str],
         channel: Connection | None = None,
         journals: Sequence[Log] = (),
+        is_expendable: bool = False,
         **options: Any,
     ) -> Process:
         """Start a process, in a session of its own so that Ctrl-C reaches only the run."""
@@ -82,6 +85,7 @@ class Supervisor:
                 **options,
             )
         process = self.processes[name] = Process(title, popen, log, channel, journals)
+        process.is_expendable = is_expendable
         self.spawn(lambda: self._watch(process))
         return process
 
@@ -182,7 +186,8 @@ class Supervisor:
         if self.failure:
             return
         time.sleep(0.1)
-        killed = [one for one in list(self.processes.values()) if (one.popen.returncode or 0) < 0]
+        vital = [one for one in list(self.processes.values()) if not one.is_expendable]
+        killed = [one for one in vital if (one.popen.returncode or 0) < 0]
         if self.failure is None:
             self.failure = killed[0].obituary() if killed else error
             self.notify()
@@ -196,6 +201,8 @@ class Supervisor:
         finally:
             process.is_silent = True
         obituary = process.obituary()
+        if process.is_expendable:
+            return self.notify()
         time.sleep(0.1)  # its own last message says more
         raise obituary
 

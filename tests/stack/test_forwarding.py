@@ -2,17 +2,23 @@
 make a packet early."""
 
 import hashlib
+import os
 import random
 import shlex
 import subprocess
 import sys
+import time
 from itertools import pairwise
 
 import pytest
 
 from orbitgate.controller import plan
 from orbitgate.controller.wire.probe import filling
+from orbitgate.plugins.mininet import fabric
+from orbitgate.plugins.mininet.fabric import lack_of
 from orbitgate.plugins.scapy import Probe
+from orbitgate.plugins.system.isolation import isolated
+from orbitgate.plugins.system.supervisor import Supervisor
 from orbitgate.topologies import load_scenario
 from tests.support.captures import assert_as_planned, journeys
 from tests.support.command import orbitgate, run
@@ -106,13 +112,33 @@ def test_forty_hops_between_nodes_with_any_name(tmp_path):
     assert_as_planned(run(data, tmp_path, "--capture"), plan(load(data)))
 
 
-def test_the_plain_userspace_datapath(tmp_path):
-    done = run("relay", tmp_path, "--capture", "--datapath", "userspace")
-    assert done.results["datapath"] == "userspace"
-    assert_as_planned(done, plan(load_scenario("relay")))
+def test_every_datapath_gives_the_same_modelled_arrivals(tmp_path):
+    arrivals = []
+    for datapath in ("memif", "afxdp", "userspace"):
+        if datapath == "memif" and lack_of(datapath) and not os.environ.get("CI"):
+            continue
+        done = run("relay", tmp_path, "--capture", "--overwrite", "--datapath", datapath)
+        assert done.results["datapath"] == datapath
+        assert_as_planned(done, plan(load_scenario("relay")))
+        arrivals.append({key: [one.time_ns for one in way] for key, way in journeys(done).items()})
+    assert arrivals[0] and all(others == arrivals[0] for others in arrivals)
+
+
+def test_a_run_falls_back_where_dpdk_cannot_start(monkeypatch):
+    monkeypatch.setitem(fabric._DPDK_SETTINGS, "dpdk-extra", '"--no-such-option"')
+
+    def start():
+        started = fabric.Fabric(supervisor := Supervisor())
+        started.start()
+        time.sleep(0.3)
+        supervisor.check()
+        return started.datapath
+
+    assert isolated(start) in ("kernel", "afxdp", "userspace")
 
 
 def test_doctor_finds_a_datapath():
     printed = orbitgate("doctor").stdout
     assert "has   the userspace datapath" in printed
+    assert "has   the memif datapath" in printed or not os.environ.get("CI")
     assert "This machine can plan and run." in printed

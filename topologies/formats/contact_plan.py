@@ -27,7 +27,8 @@ class ListedContact:
     rate_bps: int
     place: str
     loss: float | None = None
-    """By default, that of the network."""
+    """By default, that of its station or of the network."""
+    has_own_rate: bool = True
 
 
 def whole_cycles(

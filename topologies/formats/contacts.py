@@ -95,9 +95,10 @@ def _both(spec: ContactSpec, place: str, rate_mbps: Decimal) -> Iterator[ListedC
     delay_ns = BY_GEOMETRY if spec.delay_ms is None else round(spec.delay_ms * NS_PER_MS)
     end_ns = FOREVER_NS if spec.end_ms is None else round(spec.end_ms * NS_PER_MS)
     values = start_ns, end_ns, delay_ns, round((spec.rate_mbps or rate_mbps) * BITS_PER_MBIT), place
-    yield ListedContact(spec.source, spec.target, *values, spec.loss)
+    own = spec.loss, spec.rate_mbps is not None
+    yield ListedContact(spec.source, spec.target, *values, *own)
     if spec.both_ways:
-        yield ListedContact(spec.target, spec.source, *values, spec.loss)
+        yield ListedContact(spec.target, spec.source, *values, *own)
 
 
 def _warn_of_gaps(rows: list[Document], rate_mbps: Decimal, warnings: list[str]) -> None:

@@ -73,6 +73,24 @@ def check_delays(listed: Iterable[ListedContact], placed: Container[str]) -> Non
             raise InputError(contact.place, cause, "Add it.")
 
 
+def with_ground_quality(
+    contact: ListedContact, sky: Sky, index: Mapping[str, int]
+) -> ListedContact:
+    """A contact that, between a station and a satellite, has the station's rate and loss.
+
+    Those that it gives itself stay.
+    """
+    satellite, station = sorted((index[contact.source], index[contact.target]))
+    if not satellite < sky.satellites <= station < sky.nodes:
+        return contact
+    rate_bps, loss = sky.rules[station - sky.satellites].quality
+    return replace(
+        contact,
+        rate_bps=contact.rate_bps if contact.has_own_rate else rate_bps,
+        loss=loss if contact.loss is None else contact.loss,
+    )
+
+
 def with_antennas_taken(sky: Sky, listed: Iterable[ListedContact], index: Mapping[str, int]) -> Sky:
     """The sky in which each station has set antennas aside for its listed links to satellites."""
     own = defaultdict[int, list[tuple[int, ListedContact]]](list)

@@ -17,6 +17,7 @@ from orbitgate.topologies.reading.listed import (
     by_geometry,
     check_delays,
     with_antennas_taken,
+    with_ground_quality,
     with_members,
 )
 from orbitgate.topologies.reading.sky import read_sky
@@ -93,6 +94,7 @@ class NetworkReader:
         check_delays(listed, placed)
         nodes = placed | dict.fromkeys(_further_nodes(listed, placed), True)
         index = {name: node for node, name in enumerate(nodes)}
+        listed = [with_ground_quality(one, sky, index) for one in listed]
         listed_links = frozenset((index[one.source], index[one.target]) for one in listed)
         self._check(
             sum(one.delay_ns == BY_GEOMETRY for one in listed) * float(self.scenario.duration_s),
@@ -140,13 +142,12 @@ class NetworkReader:
             places = (self.place("network", "contacts", at) for at in range(len(given)))
             specs = zip(given, places, strict=True)
             listed = [way for one, at in specs for way in directions(one, at, spec.rate_mbps)]
-        return [
-            replace(one, loss=spec.loss) if spec.loss and one.loss is None else one
-            for one in listed
-        ]
+        return listed
 
     def _in_cycles(self, listed: list[ListedContact], nodes: Iterable[str]) -> list[Contact]:
         index = {name: node for node, name in enumerate(nodes)}
+        if loss := self.spec.loss:
+            listed = [replace(one, loss=loss) if one.loss is None else one for one in listed]
         return list(whole_cycles(listed, index, self.cycle_ns, self.cycles))
 
     def _build(self, nodes: dict[str, bool], contacts: list[Contact]) -> Network:

@@ -48,6 +48,17 @@ def read_sky(scenario: ScenarioSpec, source: Source) -> tuple[Sky, Fleet, list[S
         )
         for station, at in stations
     ]
+    for (station, at), rule in zip(stations, rules, strict=True):
+        is_own = "choose" in station.model_fields_set
+        if rule.antennas is None and (is_own or "choose" in scenario.ground_links.model_fields_set):
+            place = (
+                at.place("choose") if is_own else source.document.place("ground_links", "choose")
+            )
+            source.warnings.append(
+                f"{place}: this has no effect on {station.name}, which has no `antennas` and so "
+                "uses every satellite in view."
+            )
+            break
     sky = Sky(
         satellites=len(fleet.names),
         locate_satellites=fleet.locate,

@@ -15,6 +15,7 @@ from pydantic import (
     Field,
     Tag,
     ValidationInfo,
+    WithJsonSchema,
     model_validator,
 )
 
@@ -87,7 +88,12 @@ Instant = Annotated[Decimal, Field(ge=0, le=10**11)]
 Milliseconds = Annotated[Decimal, Field(ge=Decimal("0.001"), le=10**11)]
 Seconds = Annotated[Decimal, Field(gt=0, le=10**8)]
 Size = Annotated[Decimal, Field(ge=Decimal("0.000001"), le=10**9)]
-Chance = Annotated[float, Field(ge=0, le=1), BeforeValidator(_share)]
+Chance = Annotated[
+    float,
+    Field(ge=0, le=1),
+    BeforeValidator(_share),
+    WithJsonSchema({"type": ["number", "string"], "minimum": 0, "maximum": 1, "pattern": "%$"}),
+]
 Microseconds = Annotated[Decimal, Field(ge=0, le=10**9)]
 Longitude = Annotated[float, Field(ge=-180, le=360), BeforeValidator(_degrees)]
 Storage = Annotated[Decimal, Field(ge=0, le=10**11)]

@@ -67,9 +67,11 @@ class Handover(NamedTuple):
     left: int | None
     taken: int | None
     ready_ns: int
-    """When the new link begins to carry packets."""
+    """When the new link begins to carry packets or, if no link ever does again, the end."""
     gap_ns: int
-    """For how long before that the station has had no link to a satellite that it chose."""
+    """For how long before that the station has had no link to a satellite that it chose.
+
+    Each gap is in one handover only."""
 
 
 class AntennaPlan:
@@ -236,14 +238,17 @@ def handovers_of(
     for one in tenures:
         leaving[one.left].append(one.satellite)
         taking[one.taken].append(one)
-    working = np.array(
-        [(one.ready, one.left) for one in tenures if one.ready < one.left], int
-    ).reshape(-1, 2)
+    gaps, linked_until = {}, 0
+    for one in sorted(tenures, key=lambda one: one.ready):
+        if one.ready < one.left or one.left == end:
+            gaps[one] = max(0, one.ready - linked_until)
+            linked_until = max(linked_until, one.left, one.ready)
+    last_gaps = {linked_until: end - linked_until}
     for time in sorted({*leaving, *taking} - {0, end}):
         for left, taken in zip_longest(leaving[time], taking[time]):
-            ready = taken.ready if taken else time
-            gap = max(0, ready - working[working[:, 0] < ready, 1].max(initial=0)) if taken else 0
-            times_ns = ready * cycle_ns, int(gap) * cycle_ns
+            gap = gaps[taken] if taken in gaps else last_gaps.pop(time, 0)
+            ready = taken.ready if taken and (taken in gaps or not gap) else time + gap
+            satellite = taken.satellite if taken else None
             yield Handover(
-                station, time * cycle_ns, left, taken.satellite if taken else None, *times_ns
+                station, time * cycle_ns, left, satellite, ready * cycle_ns, gap * cycle_ns
             )

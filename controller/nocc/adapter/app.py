@@ -10,6 +10,7 @@ import select
 import time
 import traceback
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial, wraps
 from multiprocessing.connection import Connection
 from typing import Any, ClassVar, NoReturn
@@ -43,8 +44,10 @@ from orbitgate.topologies.scenario import Scenario
 # Real times, by which a change must be ahead of the first period that it holds for.
 _REQUEST_LEAD_NS = 500_000_000
 _LEAD_A_PERIOD_NS = 10_000
+_LEAD_FOR_BUILDING_NS = 1_500_000_000
 _GATHER_S, _FINISH_AFTER_S = 0.002, 0.3
 """A failure is reported by several ports. They are dealt with together, urgent periods first."""
+_GATHER_SWITCHES_S = 0.5
 
 
 class Message(EventBase):
@@ -93,18 +96,27 @@ class NoccApp(RyuApp):
         self.setup, self.run, self.engine, self.clock = setup, run, engine, setup.clock
         self.network = network = scenario.network
         self.deployment = Deployment(
-            network, setup.encapsulation, setup.lookahead_ns, setup.best_effort, setup.trusts_hosts
+            network,
+            setup.encapsulation,
+            setup.lookahead_ns,
+            setup.best_effort,
+            setup.trusts_hosts,
+            setup.has_all_switches,
         )
         check = partial(check_on_wire, setup.encapsulation)
         self.control = Control(scenario, setup.strategy, self.deployment, check)
         self.switches = Switches(self.deployment, setup.generation)
         self.progress = Progress(self._now_ns(), self._now_ns())
-        self.is_gathering = self.is_deploying = False
+        self.is_gathering = self.is_deploying = self.is_welcoming = False
         self.deciding, self.telling = Background(self._guarded), Background(self._guarded)
 
     def start(self) -> None:
-        """Start the event loop, whose first job is to decide the scenario's demands."""
-        self._post(self._decide)
+        """Decide the scenario's demands, and start the event loop.
+
+        No switch is let in meanwhile. Kept waiting, it would connect anew, and the framework may
+        report the old connection after the new one.
+        """
+        self._guarded(self._decide)
         super().start()
         hub.spawn(self._listen)
 
@@ -149,8 +161,8 @@ class NoccApp(RyuApp):
         elif isinstance(content, Clock):
             self.clock = content
             for node in range(len(self.network.nodes)):
-                if node not in self.switches.datapaths:  # it left before there was a time to note
-                    self._note("switch_lost", node)
+                if self.switches.has_known(node) and node not in self.switches.datapaths:
+                    self._note("switch_lost", node)  # it left before there was a time to note
         elif isinstance(content, Progress):
             self.progress = content
             if self.is_deploying and not self.switches.are_busy:
@@ -175,7 +187,16 @@ class NoccApp(RyuApp):
             self.control.resume(self.setup.services, self._now_ns())
             self.logger.info("Resumed with %d demands.", len(self.setup.services))
         # Before any switch connects, or it would lose the gates that an earlier NOCC gave it.
-        self.first_update = self.deployment.advance(self.progress).update
+        first = self.deployment.advance(self.progress)
+        self._tell(messages.Build(first.to_build))
+        self.switches.apply(replace(first, needed=first.to_build), partial(self._begin, first))
+
+    def _begin(self, first: Changes) -> None:
+        self.is_deploying = True
+        self.engine.send(first.update)
+        self._tell(messages.Connected())
+        self._repair(messages.Deployed())
+        self.logger.info("All %d switches are connected.", len(self.switches.datapaths))
 
     def _answer(self, request: object) -> messages.Reply:
         timing = self._timing(_REQUEST_LEAD_NS)
@@ -189,7 +210,8 @@ class NoccApp(RyuApp):
 
     def _admit(self, request: messages.Admit, timing: Timing) -> int:
         def soonest_ns(periods: int) -> int:
-            return self._now_ns(_REQUEST_LEAD_NS + _LEAD_A_PERIOD_NS * periods)
+            building_ns = 0 if self.setup.has_all_switches else _LEAD_FOR_BUILDING_NS
+            return self._now_ns(_REQUEST_LEAD_NS + building_ns + _LEAD_A_PERIOD_NS * periods)
 
         def check_in_time(admission: Admission) -> None:
             if admission.demand.start_ns < self._now_ns(REPAIR_LEAD_NS):
@@ -208,6 +230,8 @@ class NoccApp(RyuApp):
         """Send the switches their changes. Sources hear of a period once its gates are open."""
         now_ns = max(self.progress.now_ns, self._now_ns())
         changes = self.deployment.advance(self.progress._replace(now_ns=now_ns))
+        if changes.to_build:
+            self._tell(messages.Build(changes.to_build))
 
         def pass_on() -> None:
             if changes.update:
@@ -235,18 +259,18 @@ class NoccApp(RyuApp):
         elif 1 <= datapath.id <= len(self.network.nodes):
             if (node := datapath.id - 1) in self.switches.datapaths:
                 self._note("switch_lost", node)
+            if self.switches.has_known(node):
+                self._note("switch_back", node)
             self.switches.connect(node, datapath)
-            self._note("switch_back", node)
             for port in list(datapath.ports.values()):
                 self._see_port(node, port)
-            if len(self.switches.datapaths) == len(self.network.nodes):
-                self._tell(messages.Connected())
-                if not self.is_deploying:
-                    self.is_deploying = True
-                    first = Changes([], [], self.first_update)
-                    self.switches.apply(first, lambda: self.engine.send(first.update))
-                    self._repair(messages.Deployed())
-                    self.logger.info("All %d switches are connected.", len(self.network.nodes))
+            if self.is_deploying and not self.is_welcoming:
+                self.is_welcoming = True
+                hub.spawn_after(_GATHER_SWITCHES_S, self._post, self._welcome)
+
+    def _welcome(self) -> None:
+        self.is_welcoming = False
+        self._tell(messages.Connected())
 
     def _note(self, kind: str, node: int) -> None:
         if self.is_deploying and self.clock:

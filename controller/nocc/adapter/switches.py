@@ -1,7 +1,7 @@
 """The NOCC's connections: it keeps each switch's rules as the deployment wants them."""
 
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
 from orbitgate.controller.nocc.adapter import openflow
@@ -24,7 +24,14 @@ class Switches:
         self._rounds: dict[int, int] = {}
         self._barriers: dict[int, deque[set[int]]] = {}
         """By node: for each barrier that it has yet to answer, the nodes that are waited for."""
-        self._waiting: deque[tuple[set[int], Callable[[], None]]] = deque()
+        self._waiting: deque[tuple[set[int], Collection[int], Callable[[], None]]] = deque()
+        """For each change: the nodes yet to confirm it, those that it needs, and its sequel."""
+        self._ready: set[int] = set()
+        """The nodes whose switches have had their rules at some time."""
+
+    def has_known(self, node: int) -> bool:
+        """Whether a node's switch has ever connected."""
+        return node in self._rounds
 
     @property
     def are_busy(self) -> bool:
@@ -52,7 +59,10 @@ class Switches:
         self._pass_on()
 
     def apply(self, changes: Changes, then: Callable[[], None]) -> None:
-        """Send changes to the switches, and call `then` once they and all before are confirmed."""
+        """Send changes to the switches, and call `then` once they and all before are confirmed.
+
+        That also waits for any switch that they need and that has yet to be built.
+        """
         batches, datapaths = defaultdict(list), self.datapaths
         for node, port, forwards in changes.ports:
             if node in datapaths and port in datapaths[node].ports:
@@ -63,25 +73,35 @@ class Switches:
             batches[rule.node].append(
                 openflow.add(datapaths[rule.node], rule, self._rounds[rule.node])
             )
-        self._send(batches, then)
+        self._send(batches, then, changes.needed)
 
     def confirmed(self, node: int) -> None:
         """Note that a switch has answered its oldest barrier."""
         self._barriers[node].popleft().discard(node)
+        self._ready.add(node)
         self._pass_on()
 
-    def _send(self, batches: dict[int, list[Any]], then: Callable[[], None]) -> None:
+    def _send(
+        self, batches: dict[int, list[Any]], then: Callable[[], None], needed: Collection[int] = ()
+    ) -> None:
         nodes = set(batches)
-        self._waiting.append((nodes, then))
-        for node, batch in batches.items():
+        self._waiting.append((nodes, needed, then))
+        # All go at once, as Open vSwitch goes through its whole cache after each pause.
+        for node, data in [(node, self._with_barrier(node, batches[node])) for node in batches]:
             self._barriers[node].append(nodes)
-            datapath = self.datapaths[node]
-            datapath.send(_serialised([*batch, parser.OFPBarrierRequest(datapath)]))
+            self.datapaths[node].send(data)
         self._pass_on()
+
+    def _with_barrier(self, node: int, batch: list[Any]) -> bytes:
+        return _serialised([*batch, parser.OFPBarrierRequest(self.datapaths[node])])
 
     def _pass_on(self) -> None:
-        while self._waiting and not self._waiting[0][0]:
-            self._waiting.popleft()[1]()
+        while self._waiting:
+            unconfirmed, needed, then = self._waiting[0]
+            if unconfirmed or not self._ready.issuperset(needed):
+                return
+            self._waiting.popleft()
+            then()
 
 
 def _serialised(messages: Iterable[Any]) -> bytes:

@@ -3,20 +3,17 @@
 import socket
 from typing import NamedTuple
 
-import numpy as np
-
 from orbitgate.base.arrays import Ints, Records, records
 from orbitgate.base.jit import subroutine
 from orbitgate.plugins.engine.io.syscalls import (
     MSG_DONTWAIT,
     MSG_TRUNC,
-    Iovec,
-    Mmsghdr,
     SockaddrLl,
     recvmmsg,
     sendmmsg,
 )
 from orbitgate.plugins.engine.logic.state import BATCH, SLOT_BYTES, Engine, free_slot, take_slot
+from orbitgate.plugins.system.mmsg import Iovec, Mmsghdr, message_headers
 
 
 class Batches(NamedTuple):
@@ -35,14 +32,8 @@ def new_batches(engine: Engine, sending_fd: int, outlets: int) -> Batches:
     """Batches for so many outlets, whose addresses the caller fills in."""
     addresses = records(outlets, SockaddrLl)
     addresses["family"] = socket.AF_PACKET
-    return Batches(sending_fd, addresses, *_messages(BATCH), *_messages(len(engine.outgoing)))
-
-
-def _messages(count: int) -> tuple[Records[Mmsghdr], Records[Iovec]]:
-    messages, vectors = records(count, Mmsghdr), records(count, Iovec)
-    messages["iov"] = vectors.ctypes.data + vectors.itemsize * np.arange(count)
-    messages["iov_length"], vectors["length"] = 1, SLOT_BYTES
-    return messages, vectors
+    incoming, outgoing = (message_headers(n, SLOT_BYTES) for n in (BATCH, len(engine.outgoing)))
+    return Batches(sending_fd, addresses, *incoming, *outgoing)
 
 
 @subroutine

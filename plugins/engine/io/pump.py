@@ -42,8 +42,8 @@ SPARE_SLOTS = 2 * WINDOW
 EARLY_NS = 6_000_000
 """How long before its arrival a frame may be shown to a switch."""
 _TURN_NS = 400_000
-_SHORTEST_TURN_NS = 50_000
-"""The shortest sleep between turns, used while a burst is being delivered."""
+_SHORTEST_TURN_NS, _BUSIEST_TURN_NS = 50_000, 300_000
+"""While bursts are being delivered, the loop sleeps as long as it has worked, between these."""
 _MOST_BEHIND_NS = 3_000_000
 """Best effort is left unread while the ports are further behind than this."""
 _SAVED_UP_NS, _STILL_SENDING_NS = 4_000_000, 20_000_000
@@ -96,10 +96,10 @@ def pump(engine: Engine, io: Io, clock: Clock, until_at: int) -> None:
     """Run until the given time, until a log is full, or until a control message waits."""
     status, tally, early_ns = engine.status[0], io.tally[0], int(EARLY_NS / clock.slowdown)
     _poll(io, len(io.polled), 0)
+    woken_at = monotonic_ns(io.timespec)
     while True:
-        first_ticket, from_trunk, hosts_have_more = status.next_ticket, 0, False
-        if io.polled[_TRUNK].revents:
-            from_trunk = _read_trunk(engine, io, clock)
+        first_ticket, hosts_have_more = status.next_ticket, False
+        from_trunk = _read_trunk(engine, io, clock)
         if io.polled[_HOSTS].revents and _hosts_welcome(engine):
             room = room_for_hosts(engine)
             hosts_have_more = _read_hosts(engine, io, clock, io.hosts.reserved_epoll_fd, room)
@@ -126,8 +126,10 @@ def pump(engine: Engine, io: Io, clock: Clock, until_at: int) -> None:
         elif is_idle and has_spare and wait_ns > _TURN_NS:
             _poll(io, len(io.polled), wait_ns)
         else:
-            _poll(io, 0, max(_SHORTEST_TURN_NS, min(wait_ns, _TURN_NS)))
+            least_ns = max(_SHORTEST_TURN_NS, min(now_at - woken_at, _BUSIEST_TURN_NS))
+            _poll(io, 0, max(least_ns, min(wait_ns, _TURN_NS)))
             _poll(io, len(io.polled), 0)
+        woken_at = woken_at if is_behind else monotonic_ns(io.timespec)
         if not has_spare and now_at < tally.best_effort_read_at + _STILL_SENDING_NS:
             tally.best_effort_held_ns += monotonic_ns(io.timespec) - now_at
 
@@ -192,7 +194,7 @@ def _control_waits(io: Io) -> bool:
 @subroutine
 def _read_trunk(engine: Engine, io: Io, clock: Clock) -> int:
     """Take in a batch of frames from the switches. Returns how many."""
-    count = receive_from_trunk(engine, io.trunk, io.slots)
+    count = receive_from_trunk(engine, io.trunk, io.polled[_TRUNK].revents != 0, io.slots)
     now_at = monotonic_ns(io.timespec)
     for index in range(count):
         from_switch(engine, io.slots[index], _modelled_ns(clock, now_at), now_at)

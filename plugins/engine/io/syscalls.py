@@ -17,6 +17,7 @@ recvmmsg = c_function("recvmmsg", _INT, _INT, _POINTER, _INT, _INT, _POINTER)
 sendmmsg = c_function("sendmmsg", _INT, _INT, _POINTER, _INT, _INT)
 ppoll = c_function("ppoll", _INT, _POINTER, c_ssize_t, _POINTER, _POINTER)
 epoll_wait = c_function("epoll_wait", _INT, _INT, _POINTER, _INT, _INT)
+read = c_function("read", c_ssize_t, _INT, _POINTER, c_ssize_t)
 _clock_gettime = c_function("clock_gettime", _INT, _INT, _POINTER)
 
 
@@ -27,33 +28,12 @@ class Timespec(Record):
     nanoseconds: int
 
 
-class Iovec(Record):
-    """C's `struct iovec`."""
-
-    address: int
-    length: int
-
-
 class Pollfd(Record):
     """C's `struct pollfd`."""
 
     fd: Annotated[int, "i4"]
     events: Annotated[int, "i2"]
     revents: Annotated[int, "i2"]
-
-
-class Mmsghdr(Record):
-    """C's `struct mmsghdr`, with its `struct msghdr` written out."""
-
-    name: int
-    name_length: Annotated[int, "u4"]
-    iov: int
-    iov_length: int
-    control: int
-    control_length: int
-    message_flags: Annotated[int, "i4"]
-    padding: Annotated[int, "i4"]
-    length: Annotated[int, "u4"]
 
 
 class SockaddrLl(Record):

@@ -3,8 +3,9 @@
 `now_ns` is the modelled time, and `now_at` the machine's.
 """
 
-from orbitgate.base.heap import first_key, pop, push
-from orbitgate.base.jit import inline, kernel
+from orbitgate.base.arrays import Records
+from orbitgate.base.heap import HeapEntry, first_key, pop, push
+from orbitgate.base.jit import inline, inline_kernel, kernel
 from orbitgate.base.units import NEVER
 from orbitgate.controller.wire.frames import DST_MAC, ETHERNET_BYTES, is_sound, scheduled_period
 from orbitgate.controller.wire.numbering import HOST_PORT, SERVICE_TAG
@@ -13,6 +14,7 @@ from orbitgate.plugins.engine.logic.capture import capture_has_room
 from orbitgate.plugins.engine.logic.drops import drop
 from orbitgate.plugins.engine.logic.ingress import admit, claim_fragment, is_claimed
 from orbitgate.plugins.engine.logic.logs import Cause
+from orbitgate.plugins.engine.logic.memory import fetch_ahead
 from orbitgate.plugins.engine.logic.ports import deliver, leave_switch, work
 from orbitgate.plugins.engine.logic.state import (
     BATCH,
@@ -26,7 +28,7 @@ from orbitgate.plugins.engine.logic.tags import FENCE_TAG, PORT_TAG, tagged_node
 from orbitgate.plugins.engine.logic.tickets import enter_switch, has_room, redeem, settle
 
 
-@kernel
+@inline_kernel
 def from_host(engine: Engine, slot: int, node: int, now_ns: int, now_at: int) -> None:
     """Take in the frame in `slot`, which a node's host has sent."""
     engine.status[0].from_hosts += 1
@@ -42,7 +44,7 @@ def from_host(engine: Engine, slot: int, node: int, now_ns: int, now_at: int) ->
         drop(engine, slot, Cause.MALFORMED)
 
 
-@kernel
+@inline_kernel
 def from_switch(engine: Engine, slot: int, now_ns: int, now_at: int) -> None:
     """Take in the frame in `slot`, which has come out of the switches.
 
@@ -88,6 +90,7 @@ def advance(engine: Engine, now_ns: int, now_at: int, early_ns: int) -> None:
     while status.handovers and handovers[0].key <= now_ns and _may_send(engine, BATCH):
         slot = handovers[0].index
         status.handovers = pop(handovers, status.handovers)
+        _fetch_next(engine, handovers)
         deliver(engine, slot)
     inside_ns = min(settle(engine, now_at), _admit_claimants(engine, now_at))
     _work_ports(engine, min(now_ns, inside_ns - 1))
@@ -96,6 +99,7 @@ def advance(engine: Engine, now_ns: int, now_at: int, early_ns: int) -> None:
             break
         slot = flights[0].index
         status.flights = pop(flights, status.flights)
+        _fetch_next(engine, flights)
         if failure_ns(engine, engine.frames[slot]) < NEVER:  # one made during the flight
             drop(engine, slot, Cause.LINK_FAILED)
         else:
@@ -120,6 +124,14 @@ def _admit_claimants(engine: Engine, now_at: int) -> int:
 
 
 @inline
+def _fetch_next(engine: Engine, heap: Records[HeapEntry]) -> None:
+    """Fetch the frames that are next in a heap. They have waited long enough to leave the cache."""
+    for position in range(min(3, len(heap))):
+        fetch_ahead(engine.frames, heap[position].index)
+        fetch_ahead(engine.data[heap[position].index], 0)
+
+
+@inline
 def _may_send(engine: Engine, most_outgoing: int) -> bool:
     return engine.status[0].outgoing < most_outgoing and logs_have_room(engine)
 
@@ -136,4 +148,5 @@ def _work_ports(engine: Engine, until_ns: int) -> None:
             return
         slot = events[0].index
         status.port_events = pop(events, status.port_events)
+        _fetch_next(engine, events)
         work(engine, slot, event_ns)

@@ -1,8 +1,8 @@
 """The source satellite: finds a packet's period, polices it, and pushes the segment list."""
 
 from orbitgate.base.arrays import Bytes, Records
+from orbitgate.base.clock import GRACE_NS
 from orbitgate.base.jit import inline, subroutine
-from orbitgate.controller.nocc.deployment import GRACE_NS
 from orbitgate.controller.planning.forwarding import ForwardingEntry
 from orbitgate.controller.wire.best_effort import NO_WAY
 from orbitgate.controller.wire.encapsulation import (
@@ -66,7 +66,7 @@ def is_claimed(engine: Engine, slot: int) -> bool:
     return has_service and scheduled_period(data, ETHERNET_BYTES, frame.length) == NO_PERIOD
 
 
-@subroutine
+@inline
 def admit(engine: Engine, slot: int, now_at: int) -> None:
     """Take a packet that its source switch has classified.
 
@@ -220,7 +220,7 @@ def refuse(
     return _set_out(engine, slot, engine.path[:count], NO_SERVICE, now_at)
 
 
-@subroutine
+@inline
 def _set_out(engine: Engine, slot: int, segments: Bytes, service: int, now_at: int) -> None:
     """Push a packet's segments.
 

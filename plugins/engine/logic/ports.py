@@ -55,7 +55,7 @@ def _read_segment(engine: Engine, slot: int, is_last: bool) -> bool:
     return segment.offset_ns <= cycle_ns
 
 
-@subroutine
+@inline
 def leave_switch(engine: Engine, slot: int, port: int, now_at: int) -> None:
     """Queue a frame at the port that its switch chose."""
     frame, data, links = engine.frames[slot], engine.data[slot], engine.links
@@ -110,7 +110,7 @@ def _queue(engine: Engine, slot: int) -> None:
         wait(engine, slot, Stage.LEAVE, frame.time_ns)
 
 
-@subroutine
+@inline
 def work(engine: Engine, slot: int, time_ns: int) -> None:
     """Do what a frame has been waiting for."""
     frame = engine.frames[slot]

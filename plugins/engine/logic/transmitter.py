@@ -6,7 +6,7 @@ that those leave, and give way even in the middle of a frame, as under frame pre
 
 from orbitgate.base.cycles import cycle_from, cycle_until
 from orbitgate.base.heap import push
-from orbitgate.base.jit import inline, subroutine
+from orbitgate.base.jit import inline
 from orbitgate.base.units import NEVER, NS_PER_S
 from orbitgate.controller.wire.encapsulation import advance_header, bytes_taken_off
 from orbitgate.controller.wire.frames import DST_MAC, SRC_MAC, copy, read, write
@@ -119,7 +119,7 @@ def _sending_ns(engine: Engine, frame: Frame, contact: ContactRow) -> int:
     return int(-(-_bits_on_link(engine, frame) * NS_PER_S // contact.rate_bps))
 
 
-@subroutine
+@inline
 def _launch(engine: Engine, slot: int, start_ns: int, arrival_ns: int, contact: int) -> None:
     frame, data = engine.frames[slot], engine.data[slot]
     came_ns, frame.left_ns, frame.time_ns = frame.left_ns, start_ns, arrival_ns

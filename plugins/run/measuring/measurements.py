@@ -94,6 +94,8 @@ class Measurements:
     events: Sequence[Event]
     outages: Sequence[Outage]
     datapath: str
+    switches: int
+    """How many were built."""
     slowdown: float
     startup_s: float
     ended_ns: int

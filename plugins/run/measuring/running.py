@@ -7,9 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from orbitgate.base.arrays import Ints, Record, Records, joined, records, records_from
-from orbitgate.base.clock import Clock
+from orbitgate.base.clock import GRACE_NS, Clock
 from orbitgate.base.units import NEVER, NS_PER_S, ms
-from orbitgate.controller.nocc.deployment import GRACE_NS
 from orbitgate.controller.planning.services import Service
 from orbitgate.plugins.engine.logic.logs import ClaimedPacket, Delivery
 from orbitgate.plugins.probes.streams import Passage, Stamp

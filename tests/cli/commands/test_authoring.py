@@ -53,7 +53,7 @@ def test_every_error_is_reported_at_once_in_the_files_order(tmp_path):
         "cycle_ms: soon\n"
         "network:\n"
         "  rate: 5\n"
-        "  contacts: [{from: a, to: b}]\n"
+        "  contacts: [{from: a, delay_ms: 1}]\n"
         "duration_s: 1\n"
     )
     errors = orbitgate("plan", "s.yaml", cwd=tmp_path, status=2).stderr.splitlines()

@@ -10,7 +10,7 @@ from selenium.webdriver import Keys
 
 from orbitgate.base.arrays import records
 from orbitgate.cli.report.observed import Sighting
-from orbitgate.cli.report.series import Budget, demand_series
+from orbitgate.cli.report.series import Budget, demand_series, fates_of
 from orbitgate.cli.results.reading import NO_TIME, PlannedHop, SentPacket, StoredRun
 from tests.support.command import STORED_RUN, orbitgate, read_csv
 from tests.support.scenarios import (
@@ -130,7 +130,7 @@ def test_thinning_keeps_the_worst_delays_and_every_loss():
     packets["received_ns"][lost] = NO_TIME
 
     keys = {"start_ms": 0, "period_ms": 1}
-    series = demand_series(keys, hops, packets, records(0, Sighting), Budget(100, 100))
+    series = demand_series(keys, hops, fates_of(packets), records(0, Sighting), Budget(100, 100))
     measured, losses = series["measured"], series["losses"]
     assert len(measured["period"]) <= 102 and len(losses) <= 3000
     shown = dict(zip(measured["period"], measured["slowestNs"], strict=True))

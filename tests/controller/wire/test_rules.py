@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from orbitgate.controller import plan
 from orbitgate.controller.nocc.deployment import Progress
-from orbitgate.controller.wire.encapsulation import SRV6, gate_rules
+from orbitgate.controller.wire.encapsulation import SRV6
 from orbitgate.controller.wire.numbering import ENCAP_PORT, HOST_PORT, host_addresses
 from orbitgate.controller.wire.rules import GATE
 from orbitgate.controller.wire.segments import Sid

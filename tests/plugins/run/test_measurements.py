@@ -30,6 +30,7 @@ def test_the_slowdown_advised_for_so_many_lagging_packets_in_1000(lagging, lag_m
         drops=Counter(),
         drops_by_switch={},
         datapath="afxdp",
+        switches=2,
         slowdown=1,
         startup_s=1,
         out_of_order=0,

@@ -8,7 +8,17 @@ from orbitgate.controller import plan
 from orbitgate.controller.routing.latency import shortest_paths
 from orbitgate.topologies import load_scenario
 from orbitgate.topologies.flaws import loss_of
-from tests.support.scenarios import MS, PAPER_WALKER, demand, load_beside, station
+from tests.support import command
+from tests.support.scenarios import (
+    MS,
+    PAPER_WALKER,
+    contact,
+    demand,
+    load_beside,
+    save,
+    scenario,
+    station,
+)
 
 GEO = [{"name": "GEO", "lon_deg": 0}]
 CITIES = [station("London", 51.5, -0.13), station("Madrid", 40.42, -3.7)]
@@ -137,3 +147,40 @@ def test_a_listed_link_to_a_satellite_takes_an_antenna():
 def test_faults(network, keys, message):
     with pytest.raises(InputError, match=message):
         loaded([CITIES[0] | keys], **network)
+
+
+BENT_PIPE = {
+    "duration_s": 1,
+    "network": {"geo": [{"name": "G", "lon_deg": 0}], "switching_us": 1000},
+    "stations": [{"name": "A", "lat_deg": 10, "lon_deg": 0, "loss": "20%", "rate_mbps": 5}],
+}
+
+
+@pytest.mark.parametrize(
+    ("own", "rate_mbps", "loss"), [({}, 5, 0.2), ({"loss": 0, "rate_mbps": 9}, 9, 0)]
+)
+def test_a_listed_ground_link_has_its_stations_rate_and_loss(own, rate_mbps, loss):
+    listed = BENT_PIPE["network"] | {"contacts": [{"from": "A", "to": "G", **own}]}
+    network = load_scenario(BENT_PIPE | {"network": listed}).network
+    contact = network.links.first_contact[network.link_index[1, 0]]
+    assert network.links.contacts[contact].rate_bps == rate_mbps * 10**6
+    assert loss_of(network.flaws, contact) == pytest.approx(loss)
+
+
+def test_a_choice_without_antennas_is_warned_of():
+    (warning,) = load_scenario(BENT_PIPE | {"ground_links": {"choose": "highest"}}).warnings
+    assert "no effect on A" in warning
+
+
+def test_exported_contacts_leave_the_switching_out(tmp_path):
+    command.orbitgate("network", save(BENT_PIPE, tmp_path), "--contacts", tmp_path / "c.csv")
+    delay_ns = load_scenario(BENT_PIPE).network.state(0, 1).delay_ns
+    assert float(command.read_csv(tmp_path / "c.csv")[0]["delay_ms"]) == delay_ns / 1e6 - 1
+
+
+def test_a_plan_warns_where_an_early_clock_would_lose_a_burst():
+    data = scenario([contact("a", "b", 5, 20)], [demand("f", "a", "b", size_mbit=0.01)])
+    assert not plan(data).admissions[0].warnings
+    data["network"]["clock_error_us"] = 1
+    assert "clock is early" in plan(data).admissions[0].warnings[0]
+    assert not plan(data, "pipelined").admissions[0].warnings

@@ -6,6 +6,7 @@ import pytest
 from orbitgate.cli.results.network_file import handover_views
 from orbitgate.controller import plan
 from orbitgate.topologies import load_scenario
+from orbitgate.topologies.space.antennas import Tenure, handovers_of
 from tests.support.scenarios import demand, station
 
 WALKER = {"planes": 20, "per_plane": 20, "altitude_km": 800, "inclination_deg": 53, "phasing": 3}
@@ -112,3 +113,9 @@ def test_a_demand_is_cached_across_a_gap_or_refused_for_it(strategy):
     tight, patient = routes.admissions
     assert f"to {first['to']}, A has a gap from {first['time_ms']:.12g} ms to" in tight.reason
     assert patient.delays_ns.max() > 200e6 > patient.delays_ns[0]
+
+
+def test_each_gap_is_listed_once_and_the_last_one_too():
+    tenures = [Tenure(1, 0, 0, 10), Tenure(2, 10, 30, 25), Tenure(3, 25, 45, 60)]
+    rows = [(one.time_ns, one.taken, one.gap_ns) for one in handovers_of(9, tenures, 1, 100)]
+    assert rows == [(10, 2, 0), (25, 3, 35), (60, None, 40)]

@@ -1,0 +1,79 @@
+"""Which nodes need a switch: those that a packet can reach now, and those that one soon will."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from orbitgate.base.arrays import Bools, Ints
+from orbitgate.base.jit import kernel
+from orbitgate.base.units import NS_PER_S
+from orbitgate.controller.planning.services import Service
+from orbitgate.controller.wire.best_effort import NO_WAY, Trees
+from orbitgate.topologies.network import Network
+
+_STRIDE_NS = 30 * NS_PER_S
+"""Routes are looked at for one to two of these ahead, so that switches are built in few lots."""
+
+
+class Needs:
+    """The nodes that need a switch. None ever ceases to."""
+
+    def __init__(self, network: Network, wants_all: bool) -> None:
+        self._links, self._wants_all = network.links, wants_all
+        self._now, self._soon, self._told_now, self._told_soon = np.zeros(
+            (4, len(network.nodes)), bool
+        )
+        self._now[:] = wants_all
+        self._trees: dict[int, Ints] = {}
+        """By host, its latest tree."""
+
+    def add_node(self, node: int) -> None:
+        """Note that a node needs its switch now."""
+        self._now[node] = True
+
+    def add_link(self, link: int) -> None:
+        """Note that both ends of a link need their switches now."""
+        self._now[[self._links.source[link], self._links.target[link]]] = True
+
+    def foresee(self, service: Service, from_period: int, now_ns: int) -> None:
+        """Note the nodes that a service will cross before long."""
+        if not self._wants_all:
+            until_ns = (now_ns // _STRIDE_NS + 2) * _STRIDE_NS
+            end = min(service.periods, service.demand.first_period_from(until_ns))
+            links = service.admission.period_hops(min(from_period, end), end)["link"]
+            self._soon[self._links.source[links]] = self._soon[self._links.target[links]] = True
+
+    def follow(self, trees: Trees) -> None:
+        """Note the nodes that best effort crosses between hosts, and errors on their way back."""
+        for from_ns in () if self._wants_all else np.unique(trees.keys["from_ns"]):
+            for row in np.flatnonzero(trees.keys["from_ns"] == from_ns).tolist():
+                self._trees[int(trees.keys[row].destination)] = trees.onward[row]
+            onward = np.array(list(self._trees.values()))
+            is_crossed = np.zeros(onward.shape, bool)
+            _walk(self._links.target, np.array(list(self._trees)), onward, is_crossed)
+            self._now |= is_crossed.any(axis=0)
+
+    def take_news(self) -> tuple[Collection[int], Sequence[int]]:
+        """Since the last call: the nodes that are needed now, and all that are to be built."""
+        self._soon |= self._now
+        now, soon = self._now & ~self._told_now, self._soon & ~self._told_soon
+        self._told_now |= now
+        self._told_soon |= soon
+        return np.flatnonzero(now).tolist(), np.flatnonzero(soon).tolist()
+
+
+@kernel
+def _walk(targets: Ints, hosts: Ints, onward: Ints, is_crossed: Bools) -> None:
+    """By host and node: whether a packet of the host, or an error about one, crosses the node."""
+    for source in range(len(hosts)):
+        for destination in range(len(hosts)):
+            node = hosts[source]
+            while True:
+                back = node
+                while not is_crossed[source, back]:
+                    is_crossed[source, back] = True
+                    if onward[source, back] != NO_WAY:
+                        back = targets[onward[source, back]]
+                if node == hosts[destination] or onward[destination, node] == NO_WAY:
+                    break
+                node = targets[onward[destination, node]]
