@@ -60,6 +60,12 @@ class Demand:
     whole: "Demand | None" = field(default=None, repr=False)
     """The demand that this one sends in pieces. Then each piece counts as a period of this one,
     with its own size and deadline, though `period_ns` stays that of the whole."""
+    copies: int = 1
+    """With 2, each packet takes two routes that share no link, and no node between the ends."""
+    is_indirect: bool = field(default=False, repr=False)
+    """Whether it must keep off the link from its source straight to its destination."""
+    least_delay_ns: int = field(default=0, repr=False)
+    """Under `jitter_ns`: its bursts are held for at least this long after they are due."""
 
     def due_ns(self, period: _Number) -> _Number:
         """When a period begins."""
@@ -141,6 +147,7 @@ def listed_demands(spec: DemandSpec, default_name: str, horizon_ns: int) -> list
         is_rate=bool(spec.payload_mbps),
         path=_with_ends(spec),
         avoid=tuple(spec.avoid),
+        copies=spec.copies,
         jitter_ns=_jitter_ns(spec),
     )
     if not spec.both_ways:

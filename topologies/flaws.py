@@ -13,6 +13,8 @@ import numpy as np
 from orbitgate.base.arrays import Ints
 from orbitgate.base.jit import inline, subroutine
 
+SECOND_COPY = 1 << 30
+"""Added to a flow's number for its packets' second copies, which have luck of their own."""
 _CHANCE_BITS = 53
 _FIRST_MIXER, _SECOND_MIXER = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 _GOLDEN_STEP = np.uint64(0x9E3779B97F4A7C15)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from orbitgate.topologies.demands import Demand
+from orbitgate.topologies.domains import Domains
 from orbitgate.topologies.network import Network
 from orbitgate.topologies.outages import Outage
 from orbitgate.topologies.schema.document import Document
@@ -26,6 +27,7 @@ class Scenario:
     document: Document = field(repr=False)
     folder: Path = field(repr=False)
     """Where the files that it names are found."""
+    domains: Domains = field(repr=False)
 
     @property
     def labels(self) -> dict[str, str | None]:

@@ -47,6 +47,7 @@ class Journey:
     position: int
     """In its burst, counted from the first that was captured if it is a program's."""
     crossings: list[CapturedCrossing] = field(default_factory=list)
+    copy: int = 0
 
 
 def journeys(
@@ -62,13 +63,15 @@ def journeys(
     firsts: dict[tuple[int | None, int], int] = {}
     for crossing in crossings:
         frame = crossing.frame
-        alike = under_way[key := _identity(frame)]
+        copy = _copy_of(crossing, record) if record.copies_of(frame.service) > 1 else 0
+        alike = under_way[key := (_identity(frame), copy)]
         journey = next((one for one in alike if one.crossings[-1].frame.left > frame.left), None)
         if journey is None:
             if frame.service is not None:  # its number has come round again
                 yield from alike
                 alike.clear()
             alike.append(journey := _begin(crossing, record, firsts))
+            journey.copy = copy
         journey.crossings.append(crossing)
         if frame.left == 1 or is_last(crossing):
             alike.remove(journey)
@@ -85,18 +88,31 @@ def _begin(
 
     A program's packet names no period. It gets the last that was due on its link by then.
     """
-    time_ns, _, frame = crossing
+    frame = crossing.frame
     if frame.probe:
         period, seq = frame.probe
         return Journey(frame.service, seq, period, seq)
-    times_ns = np.array(time_ns)
-    period = int(record.periods_leaving(frame.service, frame.source, frame.target, times_ns))
-    if period == NO_PERIOD:
+    if (period := _period_of(crossing, record)) == NO_PERIOD:
         return Journey(frame.service, frame.sequence, None, frame.sequence)
     first = firsts.setdefault(
         (frame.service, period // record.pieces_of(frame.service)), frame.sequence
     )
     return Journey(frame.service, frame.sequence, period, (frame.sequence - first) % _SEQUENCES)
+
+
+def _period_of(crossing: CapturedCrossing, record: StoredRun) -> int:
+    time_ns, _, frame = crossing
+    if frame.probe:
+        return frame.probe[0]
+    return int(record.periods_leaving(frame.service, frame.source, frame.target, np.array(time_ns)))
+
+
+def _copy_of(crossing: CapturedCrossing, record: StoredRun) -> int:
+    """Which of a packet's copies a frame is. They look alike, but share no link."""
+    frame = crossing.frame
+    hops = record.hops_of(frame.service, max(0, _period_of(crossing, record)))
+    copies = hops["copy"][(hops["source"] == frame.source) & (hops["target"] == frame.target)]
+    return int(copies.max(initial=0))
 
 
 def _identity(frame: CapturedFrame) -> object:
@@ -110,7 +126,8 @@ def planned_hops(journey: Journey, record: StoredRun) -> Records[PlannedHop]:
     """The planned hops of the period that a packet belongs to."""
     if journey.period is None:
         return record.hops_of(None)
-    return record.hops_of(journey.service, journey.period)
+    hops = record.hops_of(journey.service, journey.period)
+    return hops.compress(hops["copy"] == journey.copy)
 
 
 def verdict(journey: Journey, hops: Records[PlannedHop], record: StoredRun) -> str:

@@ -139,13 +139,15 @@ def _document(
         "piece": piece,
         "dropped": _ending(record, journey.crossings[-1]),
         "position": None if journey.service is None else journey.position,
+        "copy": journey.copy if record.copies_of(journey.service) > 1 else None,
     }
 
 
 def _text(packet: dict[str, Any]) -> str:
     piece = "" if packet["piece"] is None else f", piece {packet['piece']}"
-    which = f"{packet['demand']}, period {packet['period']}{piece}, packet {packet['position']}: "
-    lines = [f"{which if packet['demand'] else ''}{packet['verdict']}"]
+    copy = "" if packet["copy"] is None else f", copy {packet['copy']}"
+    which = f"{packet['demand']}, period {packet['period']}{piece}, packet {packet['position']}"
+    lines = [f"{f'{which}{copy}: ' if packet['demand'] else ''}{packet['verdict']}"]
     for one in packet["segments"]:
         when = (
             f"{one['offset_ms']:.6f} ms into cycle {one['cycle']}" if one["cycle"] else "any time"

@@ -14,7 +14,7 @@ from orbitgate.plugins.system.machine import require_machine
 def nocc_command(applications: Sequence[str], framework: str, run: int | None) -> NoReturn:
     """Replace this process with the NOCC of the one run that waits for it."""
     require_machine(framework)
-    from orbitgate.plugins.run.nocc_link import BY_HAND_SOCKET
+    from orbitgate.plugins.run.noccs import BY_HAND_SOCKET
     from orbitgate.plugins.system.supervisor import python_command
 
     runs = _runs(BY_HAND_SOCKET)

@@ -17,7 +17,7 @@ from orbitgate.controller.planning.admission import Admission
 from orbitgate.controller.planning.scenarios import admit_in_order, chosen_strategy, planner_for
 from orbitgate.controller.planning.traffic import check_on_wire
 from orbitgate.controller.wire.encapsulation import Encapsulation
-from orbitgate.plugins.run.views import demand_keys, hop_view
+from orbitgate.plugins.run.views import decision_keys, demand_keys, hop_view, second_hops
 from orbitgate.topologies.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -42,7 +42,10 @@ def plan_command(
         if schedule:
             make_folder(schedule.parent, "--schedule")
             file = stack.enter_context(writing(schedule))
-            table = ScheduleTable(scenario.network, strategy, has_releases=False)
+            has_copies = any(demand.copies > 1 for demand in scenario.demands)
+            table = ScheduleTable(
+                scenario.network, strategy, has_releases=False, has_copies=has_copies
+            )
             file.write(table.header)
         stack.enter_context(contextlib.redirect_stdout(sys.stderr))  # a strategy's prints
         for position, admission in admit_in_order(scenario, planner, planner.admit):
@@ -90,6 +93,8 @@ def _demand_document(admission: Admission, encapsulation: Encapsulation) -> dict
         "max_delay_ms": ms(delays_ns.max()) if admission.accepted else None,
         "hops": [hop_view(hop) for hop in admission.hops()],
         "pieces": admission.as_sent.demand.pieces.number,
+        **decision_keys(admission),
+        "second_hops": [hop_view(hop) for hop in second_hops(admission)],
     }
 
 
@@ -103,16 +108,19 @@ def _limits_of_a_run(admission: Admission, encapsulation: Encapsulation) -> list
 
 
 def _print_routes(demands: Listing) -> None:
-    rows = [
-        (
-            one["name"],
-            " > ".join([one["hops"][0]["from"], *(hop["to"] for hop in one["hops"])]),
-            one["periods"],
-            f"{one['delay_ms']:.3f}",
-            f"{one['max_delay_ms']:.3f}",
-        )
-        for one in demands
-        if one["accepted"]
-    ]
+    rows = list[list[object]]()
+    is_signalled = any(one["signalling_ms"] is not None for one in demands)
+    for one in (one for one in demands if one["accepted"]):
+        times_ms = [one["delay_ms"], one["max_delay_ms"], *[one["signalling_ms"]] * is_signalled]
+        figures = [None if time is None else f"{time:.3f}" for time in times_ms]
+        rows.append([one["name"], _route(one["hops"]), one["periods"], *figures])
+        if second := one["second_hops"]:
+            delay = f"{second[-1]['arrive_ms'] - one['start_ms']:.3f}"
+            rows.append(["  and", _route(second), "", delay, *[""] * (len(figures) - 1)])
     if rows:
-        print_table(["demand", "first route", "periods", "delay ms", "worst ms"], rows, left=2)
+        headings = ["demand", "first route", "periods", "delay ms", "worst ms"]
+        print_table(headings + ["signalling ms"] * is_signalled, rows, left=2)
+
+
+def _route(hops: Listing) -> str:
+    return " > ".join([hops[0]["from"], *(hop["to"] for hop in hops)])

@@ -114,7 +114,8 @@ def _of_last_pieces(
     hops: Records[PlannedHop], seen: Records[Sighting], pieces: int
 ) -> tuple[Records[PlannedHop], Records[Sighting]]:
     """The rows of each burst's last piece to arrive, which stands for it on the page."""
-    latest_first = hops["period"][np.argsort(-hops["arrive_ns"], kind="stable")]
+    firsts = hops[hops["copy"] == 0]
+    latest_first = firsts["period"][np.argsort(-firsts["arrive_ns"], kind="stable")]
     chosen = latest_first[np.unique(latest_first // pieces, return_index=True)[1]]
     hops, seen = hops[np.isin(hops["period"], chosen)], seen[np.isin(seen["period"], chosen)]
     hops["period"][:] //= pieces

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from orbitgate.base.arrays import Ints, Records, records
+from orbitgate.base.arrays import Ints, Records, joined, records
 from orbitgate.base.units import NS_PER_MS
 from orbitgate.cli.report.observed import Sighting
 from orbitgate.cli.results.reading import NO_TIME, PlannedHop, SentPacket
@@ -51,6 +51,7 @@ def demand_series(
     budget: Budget,
 ) -> dict[str, Any]:
     """The data of one demand's charts. Each of its tables is in order of period."""
+    second, hops = hops[hops["copy"] == 1], hops[hops["copy"] == 0]
     start_ns, period_ns = (
         round((demand[key] or 0) * NS_PER_MS) for key in ("start_ms", "period_ms")
     )
@@ -59,6 +60,8 @@ def demand_series(
     planned_ns = np.maximum(last_hops["arrive_ns"], last_hops["release_ns"]) - start_ns
     planned_ns -= periods * period_ns
     changes = _route_changes(hops, periods, firsts, counts)
+    if len(second):  # a period is drawn hop by hop for its first copy alone
+        seen = seen[~np.isin(_link_keys(seen), _link_keys(second))]
     shown = _extremes(bursts.slowest_ns, budget.points)
     drawn = np.union1d(_extremes(planned_ns, budget.points), _spread(changes, budget.points))
 
@@ -75,12 +78,8 @@ def demand_series(
         "startNs": start_ns,
         "periodNs": period_ns,
         "planned": {"period": periods[drawn].tolist(), "ns": planned_ns[drawn].tolist()},
-        "routes": [
-            [int(periods[at]), _path(hops[firsts[at] : firsts[at] + counts[at]])]
-            for at in _spread(changes, max(1, min(budget.hops // 8, _MOST_POINTS))).tolist()
-        ],
-        "routeCount": len(changes),
-        "routed": _runs(periods, 1),
+        **_routes(hops, budget),
+        "second": _routes(second, budget),
         "measured": {
             "period": bursts.arrived[shown].tolist(),
             "slowestNs": bursts.slowest_ns[shown].tolist(),
@@ -92,6 +91,20 @@ def demand_series(
             bursts.delays_ns if len(bursts.arrived) + len(bursts.lossy) else planned_ns
         ),
         "details": _details(periods[chosen], hops, seen, bursts, start_ns, period_ns),
+    }
+
+
+def _routes(hops: Records[PlannedHop], budget: Budget) -> dict[str, Any]:
+    """The paths of one copy, each from its first period, and the periods that have one."""
+    periods, firsts, counts = np.unique(hops["period"], return_index=True, return_counts=True)
+    changes = _route_changes(hops, periods, firsts, counts)
+    return {
+        "routes": [
+            [int(periods[at]), _path(hops[firsts[at] : firsts[at] + counts[at]])]
+            for at in _spread(changes, max(1, min(budget.hops // 8, _MOST_POINTS))).tolist()
+        ],
+        "routeCount": len(changes),
+        "routed": _runs(periods, 1),
     }
 
 
@@ -132,6 +145,10 @@ def _route_changes(hops: Records[PlannedHop], periods: Ints, firsts: Ints, count
     differs[1:] |= (np.diff(counts) != 0) | (np.diff(periods) != 1)
     differs[0] = True
     return np.flatnonzero(differs)
+
+
+def _link_keys(rows: Records[Any]) -> Ints:
+    return rows["period"] << 32 | rows["source"] << 16 | rows["target"]
 
 
 def _path(hops: Records[PlannedHop]) -> list[int]:
@@ -199,6 +216,13 @@ def _details(
 
 def planned_hops_of(admission: Admission, periods: range) -> Records[PlannedHop]:
     """The hops of some of an admission's periods, as `schedule.csv` would give them."""
+    copies = [_planned_hops(copy, periods) for copy in admission.copies]
+    for number, hops in enumerate(copies):
+        hops["copy"] = number
+    return joined(copies, PlannedHop)
+
+
+def _planned_hops(admission: Admission, periods: range) -> Records[PlannedHop]:
     schedule, links = admission.period_hops(periods.start, periods.stop), admission.network.links
     hops = records(len(schedule), PlannedHop)
     for key in ("period", "cycle", "depart_ns", "arrive_ns"):

@@ -13,7 +13,7 @@ from orbitgate.cli.files import FORMAT
 from orbitgate.cli.results.reading import EMULATED
 from orbitgate.controller.planning.services import Event, Service
 from orbitgate.plugins.run.measuring.measurements import LOST, MeasuredPacket, Measurements, lags_ns
-from orbitgate.plugins.run.views import demand_keys, event_view
+from orbitgate.plugins.run.views import decision_keys, demand_keys, event_view
 
 PACKET_TIMES = ("due", "sent", "received", "planned")
 """The times in `packets.csv`, in the order of its columns."""
@@ -69,6 +69,8 @@ def results_document(run: Measurements, labels: dict[str, str | None]) -> Result
         planned_keys(one, range(run.periods_run(one)))
         | packet_keys(run.packets.get(one.id, records(0, MeasuredPacket)), _deadline_ns(one))
         | {"stranded_periods": one.whole.stranded_periods}
+        | {"one_copy_periods": one.whole.one_copy_periods}
+        | {"duplicates_eliminated": run.eliminated.get(one.id, 0)}
         | _program_keys(run, one)
         for one in run.services
     ]
@@ -86,12 +88,17 @@ def results_document(run: Measurements, labels: dict[str, str | None]) -> Result
         "best_effort_limited": run.best_effort_limited,
         "clock_stepped": run.clock_stepped,
         "switch_passes": run.counts.switch_passes,
-        "frames": {"sent": run.counts.from_hosts, "delivered": run.counts.to_hosts},
+        "frames": {
+            "sent": run.counts.from_hosts,
+            "delivered": run.counts.to_hosts,
+            "eliminated": run.counts.eliminated,
+        },
         "drops": run.drops,
         "drops_by_switch": run.drops_by_switch,
         "partial": bool(run.partial_causes),
         "partial_cause": "; ".join(run.partial_causes) or None,
         "mode": EMULATED,
+        "noccs": [{"name": name, "switches": count} for name, count in run.noccs.items()],
     }
     return Results(document, run.packets)
 
@@ -148,10 +155,18 @@ def planned_keys(as_sent: Service, periods: range) -> dict[str, Any]:
         "delay_ms": dict.fromkeys(_PERCENTILES),
         "jitter_ms": None,
         "host_lag_ms": dict.fromkeys(_OF_LAG),
-        "planned_hops": int(as_sent.hop_counts[periods.start : periods.stop].sum()),
+        "planned_hops": sum(
+            int(one.hop_counts[: as_sent.periods][periods.start : periods.stop].sum())
+            for one in as_sent.admission.copies
+        ),
         "pieces": pieces,
         "policed": 0,
         **dict.fromkeys(("fitting_size_mbit", "wait_ms", "host_to_host_ms")),
+        **decision_keys(admission),
+        "one_copy_periods": int(np.sum(admission.copy_counts[: service.periods][these] == 1))
+        if admission.twin
+        else 0,
+        "duplicates_eliminated": 0,
     }
 
 

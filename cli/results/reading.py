@@ -4,6 +4,7 @@ import contextlib
 import csv
 from collections.abc import Callable, Iterator
 from functools import cache, cached_property
+from itertools import repeat
 from operator import itemgetter
 from pathlib import Path
 
@@ -41,6 +42,7 @@ class PlannedHop(Record):
     depart_ns: int
     arrive_ns: int
     release_ns: int
+    copy: int
 
 
 class SentPacket(Record):
@@ -103,6 +105,15 @@ class StoredRun:
         """In how many pieces a demand's bursts are sent."""
         return self.pieces[service] if service is not None and service < len(self.pieces) else 1
 
+    def copies_of(self, service: int | None) -> int:
+        """On how many routes a demand's packets are sent."""
+        demands = self.results["demands"]
+        if service is None or not (
+            0 <= service < len(demands) and demands[service].get("planned_hops")
+        ):
+            return 1
+        return int(demands[service].get("copies", 1))
+
     def name_of(self, service: int | None) -> str | None:
         """The name of the demand at a position, or None for best effort."""
         if service is None:
@@ -111,11 +122,17 @@ class StoredRun:
 
     @cached_property
     def schedule(self) -> Records[PlannedHop]:
-        """The planned hops, by demand and period and then in path order."""
+        """The planned hops, by demand, period and copy and then in path order."""
         demand, node = self._demand_at, lookup(self.nodes)
         columns = "demand period from to cycle depart_ms arrive_ms release_ms"
         columns += " piece" if max(self.pieces, default=1) > 1 else ""
+        has_copies = any(self.copies_of(at) > 1 for at in range(len(self.names)))
         with self._reading(SCHEDULE) as path:
+            copies = (
+                (int(copy) for copy, _ in csv_rows(path, "copy period"))
+                if has_copies
+                else repeat(0)
+            )
             rows = (
                 (
                     service := demand(name),
@@ -126,6 +143,7 @@ class StoredRun:
                     ns(leave),
                     ns(come),
                     ns(release) if release else NO_TIME,
+                    next(copies),
                 )
                 for name, period, a, b, cycle, leave, come, release, *piece in csv_rows(
                     path, columns
@@ -133,7 +151,9 @@ class StoredRun:
             )
             hops = records_from(rows, PlannedHop)
             self._check_links(hops)
-            hops = hops.take(np.lexsort((hops["depart_ns"], hops["period"], hops["service"])))
+            hops = hops.take(
+                np.lexsort([hops[key] for key in ("depart_ns", "copy", "period", "service")])
+            )
             self._check_whole(hops)
         return hops
 

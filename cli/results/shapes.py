@@ -37,6 +37,9 @@ class _Demand(_Shape):
     stranded_periods: _Count
     pieces: int = Field(1, ge=1)
     first_period: _Count = 0
+    copies: int = Field(1, ge=1, le=2)
+    one_copy_periods: _Count = 0
+    duplicates_eliminated: _Count = 0
     planned_hops: _Count | None = None
     sent: _Count
     received: _Count

@@ -53,10 +53,12 @@ class Gathering:
         if admission.accepted:
             self.accepted_bits += service.whole.demand.size_bits
         if periods and self._keeps_packets:
-            hops = joined([admission.period_hops(periods.start, periods.stop)], BookedHop)
-            self._services[service.id] = replace(
-                service, admission=replace(admission, schedule=hops)
-            )
+
+            def trimmed(copy: Admission) -> Admission:
+                hops = joined([copy.period_hops(periods.start, periods.stop)], BookedHop)
+                return replace(copy, schedule=hops)
+
+            self._services[service.id] = replace(service, admission=admission.each_copy(trimmed))
 
     def add_landed(self, landed: Landed) -> None:
         """Keep a row for each packet that has landed, if packets are kept."""
@@ -88,18 +90,24 @@ class Gathering:
         ended_ns, demands = self.ended_ns(tallies), []
         for position, score in enumerate(tallies.services):
             demands.append(self._demands[position] | self._fate_keys(position, score))
+            demands[-1]["duplicates_eliminated"] = int(score.eliminated)
         events = [*outage_events(self._scenario.outages, ended_ns)]
         events += [event for event in decided if event.time_ns <= ended_ns]
         events.sort(key=lambda event: event.time_ns)
         fates, (from_ns, to_ns) = tallies.fates.tolist(), self._stretch
         document = common_keys(self._scenario.labels, strategy, encap, demands, events) | {
-            "frames": {"sent": sum(fates), "delivered": fates[Standing.DELIVERED]},
+            "frames": {
+                "sent": sum(fates),
+                "delivered": fates[Standing.DELIVERED],
+                "eliminated": fates[Standing.ELIMINATED],
+            },
             "drops": dict.fromkeys(DROP_CAUSES, 0)
             | {one.name.lower(): fates[one] for one in DROPS},
             "mode": SIMULATED,
             "from_ms": ms(from_ns),
             "to_ms": None if to_ns == NEVER else ms(to_ns),
             "has_packets": self._keeps_packets,
+            "noccs": [{"name": name, "switches": None} for name in self._scenario.domains.names],
         }
         return Results(document, self.packets if self._keeps_packets else None)
 

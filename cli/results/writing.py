@@ -70,7 +70,9 @@ def draft_schedule(
     folder: Path, network: Network, strategy: str, schedules: Iterable[tuple[Admission, int]]
 ) -> None:
     """Write the draft of `schedule.csv`, with so many periods of each admission."""
-    table = ScheduleTable(network, strategy, has_releases=True)
+    schedules = list(schedules)
+    has_copies = any(admission.twin for admission, _ in schedules)
+    table = ScheduleTable(network, strategy, has_releases=True, has_copies=has_copies)
     with drafting(folder / SCHEDULE) as file:
         file.write(table.header)
         for admission, periods in schedules:

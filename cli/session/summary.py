@@ -51,7 +51,7 @@ def print_simulated(results: dict[str, Any], accepted_bits: int) -> None:
     harmed, late = sum(map(bool, map(_harm, sent))), sum(one["missed_deadline"] for one in sent)
     until = "the end" if results["to_ms"] is None else f"{results['to_ms'] / 1000:g} s"
     stretch = f"due from {results['from_ms'] / 1000:g} s to {until}"
-    print(f"Simulated {results['frames']['sent']:,} packets, {stretch}: {late:,} were late.")
+    print(f"Simulated {sum(one['sent'] for one in sent):,} packets, {stretch}: {late:,} were late.")
     print(f"{harmed:,} of {len(sent):,} demands had one late or lost.")
     print_warnings(results["demands"])
 
@@ -91,6 +91,10 @@ def _print_fates(results: dict[str, Any], accepted_bits: int) -> None:
     print_admissions(results["strategy"], accepted_bits, demands)
     for demand in (one for one in demands if one["stranded_periods"]):
         print(f"A failure left {demand['stranded_periods']} periods of {demand['name']} no route.")
+    for demand in (one for one in demands if one["one_copy_periods"]):
+        print(f"A failure left {demand['one_copy_periods']} periods of {demand['name']} one copy.")
+    if eliminated := results["frames"]["eliminated"]:
+        print(f"{eliminated} second copies were eliminated at their destinations.")
     drops = ", ".join(f"{count} {cause}" for cause, count in results["drops"].items() if count)
     print(f"Dropped: {drops or 'nothing'}.")
     if spilled := sum(demand["spilled"] for demand in demands):

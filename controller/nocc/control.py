@@ -1,15 +1,24 @@
 """The NOCC's logic as one whole: it calls the paper's four parts in the right order. No I/O."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from functools import partial
 
+import numpy as np
+
+from orbitgate.base.clock import GRACE_NS
 from orbitgate.base.errors import InputError
-from orbitgate.controller.nocc.decision import Decision
+from orbitgate.base.units import NEVER
+from orbitgate.controller.domains.deals import Dealer
+from orbitgate.controller.domains.signalling import Signalling
+from orbitgate.controller.nocc.decision import Decision, unreachable
 from orbitgate.controller.nocc.deployment import Deployment
 from orbitgate.controller.nocc.evolution import Evolution
 from orbitgate.controller.nocc.maintenance import Maintenance
 from orbitgate.controller.nocc.register import Decided, Register, Timing
+from orbitgate.controller.planning.admission import Admission
 from orbitgate.controller.planning.planner import Planner
 from orbitgate.controller.planning.rerouting import Check
+from orbitgate.controller.planning.scenarios import round_trip_ns, with_signalling
 from orbitgate.controller.planning.services import Service
 from orbitgate.topologies.demands import Demand
 from orbitgate.topologies.scenario import Scenario
@@ -22,19 +31,30 @@ class Control:
     """What the Ryu adapter talks to. After each call, `news` and the deployment hold the result."""
 
     def __init__(
-        self, scenario: Scenario, strategy: str, deployment: Deployment, check: Check
+        self,
+        scenario: Scenario,
+        strategy: str,
+        deployment: Deployment,
+        check: Check,
+        planner: Planner | None = None,
     ) -> None:
         self._scenario, self._strategy, self._deployment = scenario, strategy, deployment
-        self._planner = Planner(
+        self._planner = planner or Planner(
             scenario.network,
             strategy,
             scenario.time_limit_s,
             encapsulation=deployment.encapsulation,
         )
-        self._register = Register(deployment)
+        self._register, self._check = Register(deployment), check
+        self._signalling = Signalling(scenario)
         self.maintenance = Maintenance(scenario.network, deployment.ports, self._register)
         self._decision = Decision(self._planner, self._register, check)
         self._evolution = Evolution(self._planner, self._register, check)
+
+    @property
+    def failed_links(self) -> frozenset[int]:
+        """The links that it knows to have failed."""
+        return self.maintenance.failed_links
 
     def news(self) -> Decided:
         """What has been decided since the last call."""
@@ -48,6 +68,20 @@ class Control:
         """Take over what an earlier NOCC had decided, in place of `admit_scenario`."""
         self._decision.resume(services, now_ns)
 
+    def take_in(self, services: Iterable[Service], now_ns: int) -> None:
+        """Take charge of services whose reservations are in place."""
+        for service in services:
+            self._register.take_over(service, service.demand.first_period_from(now_ns))
+
+    def lead_ns(self, source: str, now_ns: int) -> int:
+        """How much signalling a request from a node must allow for. Raises if it is cut off."""
+        node, failed = self._scenario.network.index[source], self.failed_links
+        if self._signalling.domains.places[self._signalling.domains.of_node[node]] is None:
+            return 0
+        if (lead_ns := round_trip_ns(self._signalling, node, now_ns, failed)) >= NEVER:
+            raise unreachable(source)
+        return lead_ns
+
     def request(
         self,
         demands: Sequence[Demand],
@@ -60,8 +94,12 @@ class Control:
         `probe_ports` has a port that is free at each destination, and `check` may still object.
         """
         self.finish_repairs(timing)
-        has_failures = bool(self.maintenance.failed_links)
-        return self._decision.request(demands, timing, has_failures, probe_ports or {}, check)
+        self._planner.forget_before(timing.now_ns - GRACE_NS)
+        timed = partial(self._timed, timing, None)
+        has_failures = bool(self.failed_links)
+        return self._decision.request(
+            demands, timing, has_failures, probe_ports or {}, check, timed
+        )
 
     def check_open_ended(self, demands: Sequence[Demand], place: str, now_ns: int) -> None:
         """Raise InputError if demands that name no duration are so long that others would lag."""
@@ -74,14 +112,35 @@ class Control:
     def withdraw(self, name: str, timing: Timing) -> int:
         """End a demand, and return its id."""
         self.finish_repairs(timing)
-        return self._decision.withdraw(name, timing)
+        return self._decision.withdraw(name, self._with_orders(timing))
 
     def set_failed(self, links: Collection[int], timing: Timing) -> None:
         """Route round these links from now on. Only the next seconds are seen to at once."""
         self.maintenance.set_failed(links, timing)
-        self._deployment.avoid(self.maintenance.failed_links)
-        self._evolution.begin_repairs(self.maintenance.failed_links, timing)
+        self._evolution.begin_repairs(self.failed_links, self._keep_off_failures(timing))
 
     def finish_repairs(self, timing: Timing) -> None:
         """Re-route the later periods, which `set_failed` has left."""
-        self._evolution.finish_repairs(timing)
+        self._evolution.finish_repairs(self._with_orders(timing))
+
+    def _keep_off_failures(self, timing: Timing) -> Timing:
+        """Keep new routes off what has failed or is out of reach. Returns the timing of orders."""
+        timing, failed = self._with_orders(timing), self.failed_links
+        assert timing.orders_ns is not None
+        cut_off = np.flatnonzero(timing.orders_ns[self._scenario.network.links.source] == NEVER)
+        self._planner.avoid(failed.union(cut_off.tolist()))
+        self._deployment.avoid(failed)
+        return timing
+
+    def _with_orders(self, timing: Timing) -> Timing:
+        orders_ns = self._signalling.orders_ns(timing.now_ns, self.failed_links)
+        return timing._replace(orders_ns=orders_ns)
+
+    def _timed(
+        self, timing: Timing, dealer: Dealer | None, admissions: list[Admission]
+    ) -> list[Admission]:
+        if not self._scenario.domains.are_given:
+            return admissions
+        source = self._scenario.network.index[admissions[0].demand.source]
+        spent_ns = round_trip_ns(self._signalling, source, timing.now_ns, self.failed_links)
+        return with_signalling(admissions, spent_ns, dealer)

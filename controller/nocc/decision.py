@@ -9,7 +9,8 @@ import numpy as np
 
 from orbitgate.base.clock import GRACE_NS
 from orbitgate.base.errors import ConflictError, InputError
-from orbitgate.base.units import NS_PER_MS, spoken_ms
+from orbitgate.base.units import NEVER, NS_PER_MS, spoken_ms
+from orbitgate.controller.domains.deals import NoccAwayError
 from orbitgate.controller.nocc.messages import Admit
 from orbitgate.controller.nocc.register import Register, Timing
 from orbitgate.controller.planning.admission import Admission, Plan
@@ -41,9 +42,7 @@ class Decision:
     def resume(self, services: Iterable[Service], now_ns: int) -> None:
         """Take over what an earlier NOCC had decided."""
         for service in services:
-            demand = service.demand
-            first = demand.first_period_from(now_ns - demand.deadline_ns - GRACE_NS)
-            if first < service.periods:
+            if (first := first_under_way(service, now_ns)) < service.periods:
                 self._planner.restore(service.admission)
             self._register.take_over(service, first)
         self._planner.go_live()
@@ -55,10 +54,13 @@ class Decision:
         has_failures: bool,
         probe_ports: Mapping[str, int],
         check: Check,
+        timed: Callable[[list[Admission]], list[Admission]],
     ) -> Service:
-        """Admit demands together, and return the first. A refused one's name may be used again."""
+        """Admit demands together, and return the first. A refused one's name may be used again.
+
+        `timed` adds the time that the signalling takes.
+        """
         register = self._register
-        self._planner.forget_before(timing.now_ns - GRACE_NS)
         register.retire_before(timing.now_ns - GRACE_NS)
         for demand in demands:
             earlier = register.services.get(demand.name)
@@ -73,7 +75,7 @@ class Decision:
 
         admit = partial(admit_checked, self._planner, check=both_checks, explain=True)
         for admission, port in zip(
-            admit_together(self._planner, demands, admit), ports, strict=True
+            timed(admit_together(self._planner, demands, admit)), ports, strict=True
         ):
             if has_failures and not admission.accepted:
                 admission = replace(
@@ -105,7 +107,10 @@ class Decision:
 
     def _end(self, service: Service, timing: Timing) -> None:
         demand = service.demand
-        if (first := demand.first_period_from(timing.effective_ns)) < service.periods:
+        effective_ns = timing.effective_at(service.claim.source)
+        if effective_ns == NEVER and service.ends_ns > timing.now_ns:
+            raise unreachable(demand.source)
+        if (first := demand.first_period_from(effective_ns)) < service.periods:
             later = np.arange(demand.periods) >= first
             admission = give_up(self._planner, service.admission, later)
             self._register.put(replace(service, admission=admission, withdrawn_from=first), first)
@@ -130,6 +135,16 @@ class Decision:
                 remedy = "Withdraw it" if is_running else "Wait 2 s for its last packets"
                 raise ConflictError("port", cause, f"{remedy}, or choose another port.")
         return demand.port or offered or next(free_ports(taken))
+
+
+def first_under_way(service: Service, now_ns: int) -> int:
+    """A service's first period of which a packet may still be under way."""
+    return service.demand.first_period_from(now_ns - service.demand.deadline_ns - GRACE_NS)
+
+
+def unreachable(source: str) -> NoccAwayError:
+    """The error for a change that cannot reach a demand's source."""
+    return NoccAwayError(f"no path leads from its NOCC to {source}, which keeps its last orders.")
 
 
 def holds_port(service: Service, destination: str, now_ns: int) -> bool:

@@ -8,13 +8,15 @@ forwarding entry: a cached packet meets a rule on arrival, long before the cycle
 from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
+from orbitgate.base.arrays import Bools
 from orbitgate.base.clock import GRACE_NS
 from orbitgate.controller.nocc.needs import Needs
+from orbitgate.controller.planning.admission import Admission
 from orbitgate.controller.planning.forwarding import ForwardingTable, combine, table_for
 from orbitgate.controller.planning.services import Service
 from orbitgate.controller.wire import rules
@@ -32,7 +34,8 @@ from orbitgate.controller.wire.numbering import Ports
 from orbitgate.controller.wire.rules import Claim, Rule
 from orbitgate.topologies.network import Network
 
-_BLOCK_NS = 1_280_000_000
+_SHORTEST_BLOCK_NS, _BLOCK_NS = 1_280_000_000, 5_120_000_000
+"""Each block holds the link engine up for a moment. A label's few cycles call for short ones."""
 _WIDEST_GATE_NS = 40_960_000_000
 """Each new gate costs a rule, and a miss in the datapath's cache that holds all frames up."""
 _MIN_BLOCK_CYCLES = 32
@@ -82,6 +85,9 @@ class Changes:
     """The nodes that are newly found to need a switch, now or soon."""
 
 
+_cached_gate_rule = lru_cache(1 << 14)(gate_rule)
+
+
 class _Gate(NamedTuple):
     link: int
     block: int
@@ -99,11 +105,17 @@ class Deployment:
         best_effort: bool,
         trusts_hosts: bool = False,
         wants_all_switches: bool = True,
+        is_own: Bools | None = None,
+        has_trees: bool = True,
     ) -> None:
+        """`is_own` says which nodes are its NOCC's. One NOCC `has_trees` for all best effort."""
+        self.is_own = np.ones(len(network.nodes), bool) if is_own is None else is_own
+        self._has_trees = has_trees
         self.network, self.encapsulation, self.ports = network, encapsulation, Ports(network)
         self._lookahead_ns = lookahead_ns
         # A power of two, so that a block in which a link stays up takes a single rule.
-        block_ns = max(_BLOCK_NS, lookahead_ns // _MOST_BLOCKS_AHEAD)
+        block_ns = min(_BLOCK_NS, (network.cycle_ns << encapsulation.cycle_bits) // 8)
+        block_ns = max(block_ns, _SHORTEST_BLOCK_NS, lookahead_ns // _MOST_BLOCKS_AHEAD)
         self._block_shift = max(_MIN_BLOCK_CYCLES, block_ns // network.cycle_ns).bit_length() - 1
         self._block_ns = network.cycle_ns << self._block_shift
         widest_shift = (_WIDEST_GATE_NS // network.cycle_ns).bit_length() - 1
@@ -203,7 +215,7 @@ class Deployment:
             if has_news or len(trees.keys)
             else None,
             ports=self._port_changes(first_needed, end_block),
-            needed=needed,
+            needed=[node for node in needed if self.is_own[node]],
             to_build=to_build,
         )
 
@@ -227,7 +239,7 @@ class Deployment:
             self._changed[rule] = None
 
     def _extend_paths(self, now_ns: int) -> Trees:
-        if self._paths is None:
+        if self._paths is None or not self._has_trees:
             return no_trees(len(self.network.nodes))
         if self._paths_are_stale:
             self._paths.start_over(self._hosts, self._failed, now_ns)
@@ -259,9 +271,11 @@ class Deployment:
             self._needs.foresee(service, first, now_ns)
             periods = range(first, self._periods_needed(service))
             if periods:
-                self._classify(service)
-                self._open_gates(service, periods)
-                tables.append(table_for(service, self.ports, periods))
+                for copy in service.admission.copies:
+                    self._open_gates(copy, periods)
+                if self.is_own[service.claim.source]:
+                    self._classify(service)
+                    tables.append(table_for(service, self.ports, periods))
                 self._pending[service.id] = service, periods.stop
             if periods.stop >= service.periods:
                 del self._pending[service.id]
@@ -298,9 +312,9 @@ class Deployment:
         for owner in self._owners.values():
             yield from self._classify_rules(owner)
 
-    def _open_gates(self, service: Service, periods: range) -> None:
+    def _open_gates(self, copy: Admission, periods: range) -> None:
         links = self.network.links
-        hops = service.admission.period_hops(periods.start, periods.stop)
+        hops = copy.period_hops(periods.start, periods.stop)
         link, period = hops["link"], hops["period"]
         turns = (links.target[link[1:]] == links.source[link[:-1]]) & (period[1:] == period[:-1])
         keys = zip(
@@ -310,7 +324,7 @@ class Deployment:
             strict=True,
         )
         for gate in map(_Gate._make, sorted(set(keys))):
-            if gate not in self._open:
+            if gate not in self._open and self.is_own[links.source[gate.link]]:
                 self._needs.add_link(gate.link)
                 self._open[gate] = self._rules(gate)
                 self._hold(self._open[gate])
@@ -328,7 +342,9 @@ class Deployment:
             up_to = high if up_to == self.network.links.cycles else up_to
             for cycle, free_bits in aligned_ranges(0 if up_from == 1 else up_from, up_to):
                 if cycle < end and first < cycle + (1 << free_bits):
-                    gates.append(gate_rule(self.encapsulation, node, port, cycle, free_bits))
+                    gates.append(
+                        _cached_gate_rule(self.encapsulation, node, port, cycle, free_bits)
+                    )
         return [rules.u_turn(rule) for rule in gates] if gate.turns_back else gates
 
 

@@ -4,15 +4,19 @@ Changes that the network's plan foresees are dealt with at admission, by `routin
 module deals with failures. No one knows how long one will last, so its links are avoided for good.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from orbitgate.base.arrays import Bools
 from orbitgate.base.clock import HANDOVER_LEAD_NS
 from orbitgate.base.units import NEVER, spoken_ms
 from orbitgate.controller.nocc.register import Register, Timing
+from orbitgate.controller.planning.admission import Admission
 from orbitgate.controller.planning.planner import Planner
+from orbitgate.controller.planning.replication import complete
 from orbitgate.controller.planning.rerouting import (
     Check,
     excerpt,
@@ -31,7 +35,11 @@ _URGENT_NS = 3_000_000_000
 class Evolution:
     """Re-routes the periods that cross a failed link, and tries again those without a route."""
 
-    def __init__(self, planner: Planner, register: Register, check: Check) -> None:
+    def __init__(
+        self, planner: Planner, register: Register, check: Check, rather_not: Sequence[str] = ()
+    ) -> None:
+        """A new route passes the nodes in `rather_not` only if there is no other."""
+        self._rather_not = rather_not
         self._planner, self._register, self._check = planner, register, check
         self._failed: Collection[int] = ()
         self._excerpts: dict[int, tuple[range, Service]] = {}
@@ -42,9 +50,9 @@ class Evolution:
     def begin_repairs(self, failed_links: Collection[int], timing: Timing) -> None:
         """Repair the periods of the next seconds, which is quick however long the demands last."""
         self._failed = failed_links
-        self._planner.avoid(failed_links)
         for service in self._register.services.values():
-            times_ns = timing.effective_ns, timing.effective_ns + _URGENT_NS
+            effective_ns = timing.effective_at(service.claim.source)
+            times_ns = effective_ns, effective_ns + _URGENT_NS
             first, end = (
                 min(service.periods, service.demand.first_period_from(t)) for t in times_ns
             )
@@ -61,12 +69,17 @@ class Evolution:
                 self._register.deploy_early(repaired, max(first, periods.start))
         self._is_unfinished = True
 
+    def repair_at_once(self, failed_links: Collection[int], timing: Timing) -> None:
+        """Repair all periods in one go."""
+        self._failed, self._is_unfinished = failed_links, True
+        self.finish_repairs(timing)
+
     def finish_repairs(self, timing: Timing) -> None:
         """Do for all later periods what `begin_repairs` has done for those of the next seconds."""
         if not self._is_unfinished:
             return
         for service in list(self._register.services.values()):
-            first = service.demand.first_period_from(timing.effective_ns)
+            first = service.demand.first_period_from(timing.effective_at(service.claim.source))
             if service.id in self._excerpts:
                 periods, part = self._excerpts[service.id]
                 service = replace(
@@ -74,31 +87,68 @@ class Evolution:
                 )
                 first = min(first, periods.stop)
             repaired = self._repair(service, timing) if first < service.periods else None
+            if timing.effective_at(service.claim.source) == NEVER:
+                self._report_stuck(service, timing)
             if repaired or service.id in self._excerpts:
                 self._register.put(repaired or service, first)
         self._excerpts, self._reported, self._is_unfinished = {}, set(), False
 
     def _repair(self, service: Service, timing: Timing) -> Service | None:
         """A service with its periods to come routed round the failures. None if nothing changes."""
-        demand, schedule = service.demand, service.admission.schedule
-        to_come = np.zeros(demand.periods, bool)
-        to_come[demand.first_period_from(timing.effective_ns) : service.periods] = True
-        hit, routed = np.zeros((2, demand.periods), bool)
-        hit[schedule["period"][np.isin(schedule["link"], list(self._failed))]] = True
-        routed[schedule["period"]] = True
-        hit &= to_come
-        wanting = hit | (to_come & ~routed)
-        if not wanting.any():
+        admission, demand = service.admission, service.demand
+        effective_ns, to_come = (
+            timing.effective_at(service.claim.source),
+            np.zeros(demand.periods, bool),
+        )
+        to_come[demand.first_period_from(effective_ns) : service.periods] = True
+        hits = [crossing(copy, self._failed) & to_come for copy in admission.copies]
+        hit = np.any(hits, axis=0)
+        if not (wanting := hit | (to_come & (admission.copy_counts < demand.copies))).any():
             return None
-        admission = give_up(self._planner, service.admission, hit)
-        recut_from = demand.first_period_from(timing.effective_ns + _URGENT_NS)
-        admission = route_again(self._planner, admission, wanting, recut_from, self._check)
-        found = wanting & (admission.delivered_ns < NEVER)
-        why = f": no route meets the deadline of {spoken_ms((demand.whole or demand).deadline_ns)}"
-        for kind, periods, reason in (("rerouted", found, ""), ("stranded", hit & ~found, why)):
+        first, *second = map(partial(give_up, self._planner), admission.copies, hits)
+        admission = replace(first, twin=second[0] if second else None)
+        before = admission.copy_counts
+        admission = self._route(
+            admission, wanting, demand.first_period_from(effective_ns + _URGENT_NS)
+        )
+        after = admission.copy_counts
+        deadline = f"meets the deadline of {spoken_ms((demand.whole or demand).deadline_ns)}"
+        for kind, periods, reason in (
+            ("rerouted", after > before, ""),
+            ("one_copy", hit & (after == 1) & bool(second), f": no second route {deadline}"),
+            ("stranded", hit & (after == 0), f": no route {deadline}"),
+        ):
             if periods.any() and (service.id, kind) not in self._reported:
                 self._reported.add((service.id, kind))
-                first = int(np.argmax(periods))
-                when = f"from {demand.spoken_period(first)} (at {spoken_ms(demand.due_ns(first))})"
-                self._register.log(timing, kind, (service.demand.name,), when + reason)
-        return replace(service, admission=admission) if (hit | found).any() else None
+                period = int(np.argmax(periods))
+                when = (
+                    f"from {demand.spoken_period(period)} (at {spoken_ms(demand.due_ns(period))})"
+                )
+                self._register.log(timing, kind, (demand.name,), when + reason)
+        return replace(service, admission=admission) if (hit | (after > before)).any() else None
+
+    def _route(self, admission: Admission, wanting: Bools, recut_from: int) -> Admission:
+        planner, demand = self._planner, admission.demand
+        if admission.twin:
+            return complete(planner, admission, wanting, self._check)
+        if self._rather_not:
+            near = replace(
+                admission, demand=replace(demand, avoid=(*demand.avoid, *self._rather_not))
+            )
+            near = route_again(planner, near, wanting, recut_from, self._check)
+            admission, wanting = replace(near, demand=demand), wanting & (near.copy_counts == 0)
+        return route_again(planner, admission, wanting, recut_from, self._check)
+
+    def _report_stuck(self, service: Service, timing: Timing) -> None:
+        demand = service.demand
+        later = slice(demand.first_period_from(timing.now_ns), service.periods)
+        if any(crossing(copy, self._failed)[later].any() for copy in service.admission.copies):
+            detail = f"no order reaches {demand.source}, so it keeps its routes"
+            self._register.log(timing, "unreachable", (demand.name,), detail)
+
+
+def crossing(copy: Admission, links: Collection[int]) -> Bools:
+    """By period: whether one copy's route takes any of some links."""
+    crosses = np.zeros(copy.demand.periods, bool)
+    crosses[copy.schedule["period"][np.isin(copy.schedule["link"], list(links))]] = True
+    return crosses

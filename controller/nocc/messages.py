@@ -8,14 +8,20 @@ The NOCC sends `Decided` whenever it has, `Build` when it needs switches, `Conne
 have, and `Deployed` once. Or an OrbitgateError, and then it exits. Each request of the run's gets
 one `Reply`.
 
+Among several NOCCs, the run also passes each `Letter` on, and keeps the record: a deal holds once
+the run has taken its `Commit`, and tells all NOCCs with `Closed`. It tells them of each other's
+`Presence`.
+
 On its channel, the link engine sends `deployment.Progress`, and the NOCC `deployment.Update`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from orbitgate.base.clock import Clock
-from orbitgate.base.errors import InputError
+from orbitgate.base.errors import OrbitgateError
+from orbitgate.controller.domains.books import Borrow, Deal, Hold
+from orbitgate.controller.nocc.register import Decided
 from orbitgate.controller.planning.services import Service
 from orbitgate.controller.wire.encapsulation import Encapsulation
 from orbitgate.controller.wire.lans import Lan
@@ -38,8 +44,9 @@ class NoccSetup(NamedTuple):
     has_all_switches: bool
     hosts: list[int]
     lans: Sequence[Lan]
+    domain: int = 0
     generation: int = 0
-    """How many NOCCs there were before this one."""
+    """How many NOCCs its domain had before this one."""
     services: list[Service] | None = None
     """What they decided."""
     clock: Clock | None = None
@@ -77,7 +84,7 @@ class Reply(NamedTuple):
     """The answer to a request, sent once the change is in force."""
 
     service: int | None = None
-    error: InputError | None = None
+    error: OrbitgateError | None = None
 
 
 class Build(NamedTuple):
@@ -92,3 +99,54 @@ class Connected(NamedTuple):
 
 class Deployed(NamedTuple):
     """Says that every switch that the NOCC needs has confirmed its rules."""
+
+
+class Letter(NamedTuple):
+    """A message from one NOCC to another."""
+
+    sender: int
+    receiver: int
+    content: object
+
+
+class Question(NamedTuple):
+    """In a letter: a request for the receiver's books."""
+
+    number: tuple[int, int]
+    request: Borrow | Hold
+
+
+class Answer(NamedTuple):
+    """In a letter: what the books have said to a question."""
+
+    number: tuple[int, int]
+    content: object
+
+
+class Seen(NamedTuple):
+    """In a letter: all the links that the sender's switches now report as failed."""
+
+    links: frozenset[int]
+
+
+class Commit(NamedTuple):
+    """Asks the run to enter a deal. It does if the holders still run and the services stand."""
+
+    deal: Deal
+    holders: Mapping[int, int]
+    """By domain, the generation of the NOCC that holds its part."""
+    decided: Decided
+
+
+class Closed(NamedTuple):
+    """Says that a deal is over, with the services that it has changed. If it failed, None."""
+
+    deal: Deal
+    services: list[Service] | None = None
+
+
+class Presence(NamedTuple):
+    """Says that a domain's NOCC has begun to work, or has stopped."""
+
+    domain: int
+    is_present: bool

@@ -40,8 +40,9 @@ class Needs:
         if not self._wants_all:
             until_ns = (now_ns // _STRIDE_NS + 2) * _STRIDE_NS
             end = min(service.periods, service.demand.first_period_from(until_ns))
-            links = service.admission.period_hops(min(from_period, end), end)["link"]
-            self._soon[self._links.source[links]] = self._soon[self._links.target[links]] = True
+            for copy in service.admission.copies:
+                links = copy.period_hops(min(from_period, end), end)["link"]
+                self._soon[self._links.source[links]] = self._soon[self._links.target[links]] = True
 
     def follow(self, trees: Trees) -> None:
         """Note the nodes that best effort crosses between hosts, and errors on their way back."""

@@ -1,7 +1,10 @@
 """The NOCC's register: the demands that it knows, and what it has yet to tell the run."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
+from orbitgate.base.arrays import Ints
+from orbitgate.base.units import NEVER
 from orbitgate.controller.nocc.deployment import Deployment
 from orbitgate.controller.planning.services import Event, Service
 
@@ -20,17 +23,25 @@ class Timing(NamedTuple):
     now_ns: int
     effective_ns: int
     """A change made now holds for the periods that begin from this time on."""
+    orders_ns: Ints | None = None
+    """By node: how much longer a change takes to reach it, or NEVER."""
+
+    def effective_at(self, node: int) -> int:
+        """From when a change holds for the periods that a node sends."""
+        order_ns = 0 if self.orders_ns is None else int(self.orders_ns[node])
+        return min(NEVER, self.effective_ns + order_ns)
 
 
 class Register:
     """Keeps each demand's present schedule, and passes every change on to the deployment."""
 
-    def __init__(self, deployment: Deployment) -> None:
+    def __init__(self, deployment: Deployment | None) -> None:
         self._deployment = deployment
+        """None in a draft, whose news are all that counts."""
         self.services: dict[str, Service] = {}
         """By name, the demands that are refused, under way or still to come."""
         self.retired: dict[str, int] = {}
-        """By name, the ids of accepted demands that are over. The run keeps their schedules."""
+        """By name, the ids of accepted demands that are over, or that touch only other domains."""
         self.news = Decided([], [])
 
     def take_news(self) -> Decided:
@@ -38,21 +49,31 @@ class Register:
         news, self.news = self.news, Decided([], [])
         return news
 
+    def draft(self, services: Iterable[Service]) -> "Register":
+        """A register of some services, whose changes go nowhere."""
+        draft = Register(None)
+        draft.services, draft.retired = (
+            {one.demand.name: one for one in services},
+            dict(self.retired),
+        )
+        return draft
+
     def put(self, service: Service, from_period: int = 0) -> None:
         """Enter a service that is new, or has changed from a period on."""
         self.services[service.demand.name] = service
         self.news.services.append(service)
-        if service.admission.accepted:
+        if service.admission.accepted and self._deployment:
             self._deployment.put(service, from_period)
 
     def deploy_early(self, part: Service, from_period: int) -> None:
         """Deploy an excerpt of a service's new schedule, ahead of the whole."""
-        self._deployment.put(part, from_period)
+        if self._deployment:
+            self._deployment.put(part, from_period)
 
     def take_over(self, service: Service, from_period: int) -> None:
         """Enter a service that the run knows already, and deploy what is left of it."""
         self.services[service.demand.name] = service
-        if from_period < service.periods:
+        if from_period < service.periods and self._deployment:
             self._deployment.put(service, from_period)
 
     def log(self, timing: Timing, kind: str, names: tuple[str, ...], detail: str = "") -> None:

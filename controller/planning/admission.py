@@ -1,6 +1,7 @@
 """The outcome of planning: for each demand, its schedule or the reason for its refusal."""
 
 from bisect import bisect_left
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -8,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from orbitgate.base.arrays import Ints, Records, records
+from orbitgate.base.units import NEVER
 from orbitgate.controller.routing.evolution import BookedHop
 from orbitgate.topologies.demands import Demand
 from orbitgate.topologies.network import Network
@@ -53,6 +55,46 @@ class Admission:
     in_pieces: "Admission | None" = field(default=None, repr=False)
     """If its bursts are sent in pieces: the admission of those. The schedule here is then that of
     each burst's last piece to arrive."""
+    twin: "Admission | None" = field(default=None, repr=False)
+    """The second copies. In each period, this admission has the route that arrives first."""
+    signalling_ns: int | None = None
+    """Under `noccs`: the light time from the source's request to its orders, if those reach it."""
+
+    @property
+    def copies(self) -> tuple["Admission", ...]:
+        """An admission for each copy, which has no twin."""
+        return (self._alone, self.twin) if self.twin else (self,)
+
+    @cached_property
+    def _alone(self) -> "Admission":
+        return replace(self, twin=None)
+
+    def each_copy(self, change: Callable[["Admission"], "Admission"]) -> "Admission":
+        """This admission, with the same change made to each copy."""
+        first, *second = map(change, self.copies)
+        return replace(first, twin=second[0]) if second else first
+
+    @property
+    def copy_counts(self) -> Ints:
+        """By period, how many of its copies have a route."""
+        counts: Ints = np.sum([one.delivered_ns < NEVER for one in self.copies], axis=0)
+        return counts
+
+    @cached_property
+    def give_up_ns(self) -> Ints:
+        """By period, until when the destination holds a packet back for a missing earlier one.
+
+        That is when the slower copy is planned to arrive, and a margin for queueing: a cycle a hop,
+        but at most half of the time that is left to the deadline.
+        """
+        demand, whole = self.demand, self.demand.whole or self.demand
+        planned_ns = np.array([one.delivered_ns for one in self.copies])
+        slower_ns = np.where(planned_ns < NEVER, planned_ns, 0).max(axis=0)
+        bursts: Ints = np.arange(demand.periods) // demand.pieces.number
+        left_ns = whole.due_ns(bursts) + whole.deadline_ns - slower_ns
+        hops = np.max([one.hop_counts for one in self.copies], axis=0)
+        margin_ns = np.clip(left_ns // 2, 0, hops * self.network.cycle_ns)
+        return np.maximum.accumulate(slower_ns + margin_ns)
 
     @property
     def as_sent(self) -> "Admission":
@@ -118,6 +160,7 @@ def as_asked(admission: Admission, periods_sent: int | None = None) -> Admission
         demand=replace(demand.whole, size_bits=size_bits),
         schedule=schedule,
         in_pieces=admission,
+        twin=admission.twin and as_asked(admission.twin, periods_sent),
         **{key: getattr(admission, key)[slowest] for key in BY_PERIOD},
     )
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from orbitgate.base.arrays import Bytes, Ints, Record, Records, joined, records
 from orbitgate.base.cycles import cycle_start_ns, cycles_until
+from orbitgate.controller.planning.admission import Admission
 from orbitgate.controller.planning.services import Service
 from orbitgate.controller.wire.numbering import HOST_PORT, Ports, switch_id
 from orbitgate.controller.wire.segments import SID, SID_BLOCK
@@ -26,6 +27,12 @@ class ForwardingEntry(Record):
     """Whether a program's packet that finds it full may wait for a later period."""
     first_segment: int
     segment_count: int
+    second_count: int
+    """The segments of the second copy follow those of the first."""
+    second_bits: int
+    second_bits_spent: int
+    give_up_ns: int
+    """If the service has two copies: until when a packet waits for a missing one. Or else 0."""
 
 
 class ForwardingTable(NamedTuple):
@@ -43,20 +50,33 @@ def table_for(service: Service, ports: Ports, periods: range) -> ForwardingTable
     A period has a segment for each hop, and a last one that leads to the destination's host. A
     period without a route has none.
     """
-    admission, links = service.admission, service.admission.network.links
-    hops = admission.period_hops(periods.start, periods.stop)
-    hop_counts = np.diff(admission.first_hop[periods.start : periods.stop + 1])
+    admission, these = service.admission, slice(periods.start, periods.stop)
     entries = records(len(periods), ForwardingEntry)
     entries["service"], entries["period"] = service.id, periods
     entries["due_ns"] = admission.demand.due_ns(entries["period"])
     entries["piece"] = entries["period"] % admission.demand.pieces.number
-    entries["bits"] = admission.booked_bits[periods.start : periods.stop]
+    entries["bits"] = admission.booked_bits[these]
     entries["is_rate"] = admission.demand.is_rate
-    routed = hop_counts > 0
-    entries["segment_count"] = np.where(routed, hop_counts + 1, 0)
-    ends = np.cumsum(entries["segment_count"])
-    entries["first_segment"] = ends - entries["segment_count"]
+    entries["segment_count"], segments = _segments(admission, ports, periods)
+    if admission.twin:
+        entries["second_count"], seconds = _segments(admission.twin, ports, periods)
+        entries["second_bits"] = admission.twin.booked_bits[these]
+        entries["give_up_ns"] = admission.give_up_ns[these]
+        places = np.repeat(np.cumsum(entries["segment_count"]), entries["second_count"])
+        segments = np.insert(segments, places, seconds, axis=0)
+    counts = entries["segment_count"] + entries["second_count"]
+    entries["first_segment"] = np.cumsum(counts) - counts
+    return ForwardingTable(entries, segments)
 
+
+def _segments(admission: Admission, ports: Ports, periods: range) -> tuple[Ints, Bytes]:
+    """How many segments each of some periods has, and all of them end to end."""
+    network, hops = admission.network, admission.period_hops(periods.start, periods.stop)
+    hop_counts, links = (
+        np.diff(admission.first_hop[periods.start : periods.stop + 1]),
+        network.links,
+    )
+    routed, destination = hop_counts > 0, network.index[admission.demand.destination]
     release_ns = admission.release_ns[periods.start : periods.stop][routed]
     release_cycle = cycles_until(release_ns, links.cycle_ns)
 
@@ -66,36 +86,40 @@ def table_for(service: Service, ports: Ports, periods: range) -> ForwardingTable
     segments = np.zeros(len(hops) + len(release_ns), SID)
     cycle = merged(hops["cycle"], release_cycle)
     segments["block"], segments["cycle"] = SID_BLOCK, cycle
-    segments["node"] = merged(links.source[hops["link"]], service.claim.destination) + switch_id(0)
+    segments["node"] = merged(links.source[hops["link"]], destination) + switch_id(0)
     segments["port"] = merged(ports.sending[hops["link"]], HOST_PORT)
     segments["offset_ns"] = merged(hops["depart_ns"], release_ns) - cycle_start_ns(
         cycle, links.cycle_ns
     )
-    return ForwardingTable(entries, segments.view(np.uint8).reshape(-1, SID.itemsize))
+    return np.where(routed, hop_counts + 1, 0), segments.view(np.uint8).reshape(-1, SID.itemsize)
 
 
 def combine(tables: Iterable[ForwardingTable], due_from_ns: int = 0) -> ForwardingTable:
     """One table out of several, without the entries that were due before `due_from_ns`.
 
     Of two entries for one period the later counts, but what was spent of its budget stays spent.
+    No frame moves while the link engine does this, so each array is copied as few times as can be.
     """
-    entry_parts, segment_parts = (
-        [records(0, ForwardingEntry)],
-        [np.zeros((0, SID.itemsize), np.uint8)],
+    tables = list(tables)
+    entries = joined((table.entries for table in tables), ForwardingEntry)
+    sizes = np.array([len(table.segments) for table in tables], np.int64)
+    entries["first_segment"][:] += np.repeat(
+        np.cumsum(sizes) - sizes, [len(one.entries) for one in tables]
     )
-    offset = 0
-    for table in tables:
-        entry_parts.append(table.entries[table.entries["due_ns"] >= due_from_ns])
-        entry_parts[-1]["first_segment"] += offset
-        segment_parts.append(table.segments)
-        offset += len(table.segments)
-    entries = joined(entry_parts, ForwardingEntry)
-    entries = entries[np.lexsort((entries["period"], entries["service"]))]
-    twins = np.flatnonzero((np.diff(entries["service"]) == 0) & (np.diff(entries["period"]) == 0))
-    entries["bits_spent"][twins + 1] = entries["bits_spent"][twins]
-    entries = entries.take(np.delete(np.arange(len(entries)), twins))
-    counts = entries["segment_count"]
+    keys, order = (
+        entries["service"] << 32 | entries["period"],
+        np.flatnonzero(entries["due_ns"] >= due_from_ns),
+    )
+    order = order[np.argsort(keys[order], kind="stable")]
+    twins = np.flatnonzero(np.diff(keys[order]) == 0)
+    for spent in ("bits_spent", "second_bits_spent"):
+        entries[spent][order[twins + 1]] = entries[spent][order[twins]]
+    entries = entries.take(np.delete(order, twins))
+    counts = entries["segment_count"] + entries["second_count"]
     starts = np.cumsum(counts) - counts
     kept = np.arange(counts.sum()) + np.repeat(entries["first_segment"] - starts, counts)
     entries["first_segment"] = starts
-    return ForwardingTable(entries, np.concatenate(segment_parts)[kept])
+    segments = np.concatenate(
+        [np.zeros((0, SID.itemsize), np.uint8), *(one.segments for one in tables)]
+    )
+    return ForwardingTable(entries, segments.take(kept, axis=0))

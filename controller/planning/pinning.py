@@ -15,6 +15,9 @@ def ruled_out(demand: Demand, network: Network) -> Bools:
     links, place = network.links, f"demand {demand.name!r}"
     avoided = [network.find(node, place) for node in demand.avoid]
     is_out: Bools = np.isin(links.source, avoided) | np.isin(links.target, avoided)
+    if demand.is_indirect:
+        ends = network.index[demand.source], network.index[demand.destination]
+        is_out |= (links.source == ends[0]) & (links.target == ends[1])
     if demand.path:
         hops = pairwise(network.find(node, place) for node in demand.path)
         on_path = [network.link_index[hop] for hop in hops if hop in network.link_index]

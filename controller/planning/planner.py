@@ -14,12 +14,13 @@ from orbitgate.base.units import spoken_ms
 from orbitgate.controller.planning.admission import Admission, as_asked, refusal
 from orbitgate.controller.planning.pinning import ruled_out, with_pins
 from orbitgate.controller.planning.refusal import Explainer, gap_at_fault
+from orbitgate.controller.planning.replication import admit_copies
 from orbitgate.controller.planning.requests import request_for
 from orbitgate.controller.planning.sending import idle_delays, packet_warnings
 from orbitgate.controller.routing.eteg import Eteg
 from orbitgate.controller.routing.evolution import BookedHop, Request
 from orbitgate.controller.routing.holding import book_holds, charge_holds
-from orbitgate.controller.routing.ledger import add_pages
+from orbitgate.controller.routing.ledger import Ledger, add_pages
 from orbitgate.controller.routing.outcomes import Outcome
 from orbitgate.controller.routing.workspace import (
     MAX_LABELS,
@@ -56,13 +57,14 @@ def _pinned(
 
     @wraps(method)
     def confined(planner: "Planner", demand: Demand) -> _Result:
-        if not (demand.path or demand.avoid):
+        if not (demand.path or demand.avoid or demand.is_indirect):
             return method(planner, demand)
-        planner._close(planner._has_failed | ruled_out(demand, planner.network))
+        was_closed = planner._is_closed
+        planner._close(was_closed | ruled_out(demand, planner.network))
         try:
             return method(planner, demand)
         finally:
-            planner._close(planner._has_failed)
+            planner._close(was_closed)
 
     return confined
 
@@ -81,7 +83,7 @@ class Planner:
         self.network, self.encapsulation = network, encapsulation
         links = network.links._replace(contacts=network.links.contacts.copy())  # for `avoid`
         self._space = Workspace(replace(network, links=links))
-        self._has_failed: Bools = np.zeros(len(links.source), bool)
+        self._is_closed: Bools = np.zeros(len(links.source), bool)
         self._router = find_strategy(strategy, time_limit_s)(self._space)
 
     @_pinned
@@ -93,11 +95,13 @@ class Planner:
         """
         reason = ""
         for way in self._ways_to_send(demand):
-            admission = self._admission(way, self._reason if way is demand else _unexplained)
+            admit = partial(
+                self._admission, explain=self._reason if way is demand else _unexplained
+            )
+            admission = admit_copies(self, way, admit) if way.copies > 1 else admit(way)
             if admission.accepted:
-                warnings = packet_warnings(
-                    admission, self.encapsulation, self._router.sends_in_no_time
-                )
+                warn = partial(packet_warnings, self.encapsulation, self._router.sends_in_no_time)
+                warnings = dict.fromkeys(one for copy in admission.copies for one in warn(copy))
                 return as_asked(replace(admission, warnings=(*admission.warnings, *warnings)))
             if way is demand:
                 reason = str(admission.reason)
@@ -146,6 +150,9 @@ class Planner:
     @_pinned
     def reserve(self, demand: Demand) -> Demand | None:
         """Admit a demand without copying its schedule. Returns it as it is sent, or else None."""
+        if demand.copies > 1:
+            cause = "an experiment counts one copy of each demand"
+            raise InputError(f"demand {demand.name!r}", cause, "Use `plan` or `simulate`.")
         ways = self._ways_to_send(demand)
         return next((way for way in ways if self._book(way, _unexplained) is None), None)
 
@@ -194,37 +201,47 @@ class Planner:
         most_hops = int(np.bincount(self._space.hops["period"]).max())
         return burst_bits(self.encapsulation, demand, most_hops)
 
-    @_pinned
     def rehearse(self, demand: Demand) -> int | None:
         """The delay that a demand's first period would get, or None. Nothing stays reserved."""
+        hops = self.rehearsed_hops(demand)
+        return int(hops[-1].arrive_ns) - demand.due_ns(0) if len(hops) else None
+
+    @_pinned
+    def rehearsed_hops(self, demand: Demand) -> Records[BookedHop]:
+        """The hops that a demand's first period would get, if any. Nothing stays reserved."""
         request = self._request(demand)
         self._space.begin_demand()
         try:
-            if not self._router.book(request):
-                return None
-            return int(self._space.last_hops[0].arrive_ns) - demand.due_ns(0)
+            is_routed = self._router.book(request)
+            return self._space.hops.compress((self._space.hops["period"] == 0) & is_routed)
         finally:
             self._router.cancel(request)
 
     def release(self, admission: Admission) -> None:
         """Give back what an accepted demand's schedule has reserved."""
-        self._charge(admission.as_sent, -1)
+        for copy in admission.as_sent.copies:
+            self._charge(copy, -1)
 
     def restore(self, admission: Admission) -> None:
         """Reserve a schedule that another planner has made."""
-        self._charge(admission.as_sent, 1)
+        for copy in admission.as_sent.copies:
+            self._charge(copy, 1)
 
     def avoid(self, failed_links: Collection[int]) -> None:
         """Leave these links, and no others, without room in any cycle from now on."""
-        self._has_failed = np.isin(np.arange(len(self._has_failed)), list(failed_links))
-        self._close(self._has_failed)
+        self._close(np.isin(np.arange(len(self._is_closed)), list(failed_links)))
 
     def _close(self, is_closed: Bools) -> None:
-        links = self.network.links
+        links, self._is_closed = self.network.links, is_closed
         has_room = np.repeat(~is_closed, np.diff(links.first_contact))
         self._space.links.contacts["capacity_bits"] = np.where(
             has_room, links.contacts["capacity_bits"], FAILED
         )
+
+    @property
+    def ledgers(self) -> list[Ledger]:
+        """All that is reserved, as the strategy keeps it."""
+        return self._router.ledgers
 
     def forget_before(self, time_ns: int) -> None:
         """Free the memory of reservations before a time, which will not be touched again."""
@@ -288,7 +305,8 @@ class Planner:
         releases_ns = self._router.first_bits_ns(last_hops)
         if demand.jitter_ns is not None:
             dues_ns = demand.dues_ns()
-            band_ns = dues_ns + (arrivals_ns - dues_ns).max() - demand.jitter_ns
+            least_ns = max((arrivals_ns - dues_ns).max() - demand.jitter_ns, demand.least_delay_ns)
+            band_ns = dues_ns + least_ns
             guard_ns = 0 if self._router.sends_in_no_time else self.network.links.clock_error_ns
             return np.maximum(arrivals_ns, band_ns), np.maximum(releases_ns, band_ns - guard_ns)
         return arrivals_ns, releases_ns

@@ -1,22 +1,25 @@
 """Changes some of an accepted demand's periods, and leaves the others as they are booked."""
 
 from bisect import bisect_left
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from orbitgate.base.arrays import Bools, Ints, joined
+from orbitgate.base.arrays import Bools, Records, joined
 from orbitgate.base.errors import InputError
 from orbitgate.base.units import NEVER
 from orbitgate.controller.planning.admission import BY_PERIOD, Admission
-from orbitgate.controller.planning.planner import Planner
 from orbitgate.controller.routing.evolution import BookedHop
 from orbitgate.controller.wire.encapsulation import overhead_bytes
 from orbitgate.controller.wire.probe import MAX_PAYLOAD_BYTES, payload_sizes
 from orbitgate.topologies.demands import Demand
+
+if TYPE_CHECKING:
+    from orbitgate.controller.planning.planner import Planner
 
 Check = Callable[[Admission], None]
 """Raises InputError if the packets of a route cannot exist on the wire."""
@@ -24,7 +27,7 @@ Check = Callable[[Admission], None]
 _MOST_TRIES_IN_A_GAP = 64
 
 
-def admit_checked(planner: Planner, demand: Demand, check: Check, explain: bool) -> Admission:
+def admit_checked(planner: "Planner", demand: Demand, check: Check, explain: bool) -> Admission:
     """Admit a demand, and take it back if `check` finds that its packets cannot exist."""
     admission = planner.admit(demand) if explain else planner.admit_unexplained(demand)
     if admission.accepted:
@@ -36,19 +39,22 @@ def admit_checked(planner: Planner, demand: Demand, check: Check, explain: bool)
     return admission
 
 
-def give_up(planner: Planner, admission: Admission, chosen: Bools) -> Admission:
+def give_up(planner: "Planner", admission: Admission, chosen: Bools) -> Admission:
     """Take away the routes of the periods that a mask chooses, and free what they reserved.
 
     Their bursts stay cut for the routes that they had, as some may have been sent already.
     """
-    planner.release(_only(admission, chosen))
-    cut_hops = np.where(
-        chosen & (admission.cut_hops == 0), admission.hop_counts, admission.cut_hops
-    )
-    return replace(_only(admission, ~chosen), cut_hops=cut_hops)
+
+    def of_one(copy: Admission) -> Admission:
+        planner.release(only(copy, chosen))
+        cut_hops = np.where(chosen & (copy.cut_hops == 0), copy.hop_counts, copy.cut_hops)
+        return replace(only(copy, ~chosen), cut_hops=cut_hops)
+
+    return admission.each_copy(of_one)
 
 
-def _only(admission: Admission, chosen: Bools) -> Admission:
+def only(admission: Admission, chosen: Bools) -> Admission:
+    """One copy's admission, with routes in no periods but those that a mask chooses."""
     return replace(
         admission,
         schedule=admission.schedule.compress(chosen[admission.schedule["period"]]),
@@ -66,6 +72,7 @@ def excerpt(admission: Admission, periods: range) -> Admission:
         schedule=admission.schedule[
             bisect_left(keys, periods.start) : bisect_left(keys, periods.stop)
         ],
+        twin=admission.twin and excerpt(admission.twin, periods),
         **{key: getattr(admission, key)[: periods.stop] for key in BY_PERIOD},
     )
 
@@ -80,39 +87,57 @@ def with_excerpt(admission: Admission, part: Admission, periods: range) -> Admis
         for key in BY_PERIOD
     }
     hops = [admission.schedule[:before], part.schedule, admission.schedule[after:]]
-    return replace(admission, schedule=joined(hops, BookedHop), **arrays)
+    twin = admission.twin and part.twin and with_excerpt(admission.twin, part.twin, periods)
+    return replace(admission, schedule=joined(hops, BookedHop), twin=twin, **arrays)
 
 
 def route_again(
-    planner: Planner, admission: Admission, chosen: Bools, recut_from: int, check: Check
+    planner: "Planner", admission: Admission, chosen: Bools, recut_from: int, check: Check
 ) -> Admission:
     """Route as many as can be of the unrouted periods that a mask chooses.
 
     The sender may not hear in time of a period before `recut_from`. So such a burst keeps its
     packets, and gets the room that they need on the new route. Later ones keep their size.
     """
+    cut_hops = admission.cut_hops.copy()
+    cut_hops[recut_from:][chosen[recut_from:]] = 0
+    stretches = ((run, admission.demand) for run in runs_of(chosen, cut_hops))
+    return route_stretches(planner, replace(admission, cut_hops=cut_hops), stretches, check)
+
+
+def route_stretches(
+    planner: "Planner",
+    admission: Admission,
+    stretches: Iterable[tuple[range, Demand]],
+    check: Check,
+) -> Admission:
+    """Route runs of one copy's unrouted periods that are cut alike, each as a demand says."""
     schedules = [admission.schedule]
     arrays = {key: getattr(admission, key).copy() for key in BY_PERIOD}
-    arrays["cut_hops"][recut_from:][chosen[recut_from:]] = 0
-    for run in _runs(np.where(chosen, arrays["cut_hops"] + 1, 0)):
-        demand = _as_cut(planner, admission.demand, int(arrays["cut_hops"][run.start]))
+    for run, demand in stretches:
+        demand = as_cut(planner, demand, int(admission.cut_hops[run.start]))
         for first, part in _parts(planner, demand, run, check):
             part.schedule["period"] += first
             schedules.append(part.schedule)
             for key in ("delivered_ns", "release_ns", "booked_bits"):
                 arrays[key][first : first + part.demand.periods] = getattr(part, key)
+    return replace(admission, schedule=by_period(schedules), **arrays)
+
+
+def by_period(schedules: Iterable[Records[BookedHop]]) -> Records[BookedHop]:
+    """One schedule out of several that share no period."""
     schedule = joined(schedules, BookedHop)
-    schedule = schedule.take(np.argsort(schedule["period"], kind="stable"))
-    return replace(admission, schedule=schedule, **arrays)
+    return schedule.take(np.argsort(schedule["period"], kind="stable"))
 
 
-def _runs(values: Ints) -> Iterator[range]:
-    """The stretches of equal values, but for those of zeroes."""
-    edges = np.flatnonzero(np.diff(values, prepend=0, append=0)).tolist()
-    return (range(first, end) for first, end in pairwise(edges) if values[first])
+def runs_of(chosen: Bools, *values: NDArray[Any]) -> list[range]:
+    """The stretches of chosen periods in which none of some values changes."""
+    changes = np.any([one[1:] != one[:-1] for one in (chosen, *values)], axis=0)
+    edges = [0, *(np.flatnonzero(changes) + 1).tolist(), len(chosen)]
+    return [range(first, end) for first, end in pairwise(edges) if chosen[first]]
 
 
-def _as_cut(planner: Planner, demand: Demand, cut_hops: int) -> Demand:
+def as_cut(planner: "Planner", demand: Demand, cut_hops: int) -> Demand:
     """A demand with the payload that its bursts carry when they are cut for so many hops."""
     if demand.payload_bytes is not None or not cut_hops:
         return demand
@@ -122,7 +147,7 @@ def _as_cut(planner: Planner, demand: Demand, cut_hops: int) -> Demand:
 
 
 def _parts(
-    planner: Planner, demand: Demand, run: range, check: Check
+    planner: "Planner", demand: Demand, run: range, check: Check
 ) -> Iterator[tuple[int, Admission]]:
     """Admit stretch after stretch of a run of periods, each as a demand of its own."""
     first, end = run.start, run.stop
@@ -141,7 +166,7 @@ def _parts(
             first, end = _end_of_gap(planner, demand, range(first, run.stop)), run.stop
 
 
-def _end_of_gap(planner: Planner, demand: Demand, periods: range) -> int:
+def _end_of_gap(planner: "Planner", demand: Demand, periods: range) -> int:
     """A later period that has a route, where the one before has none. Long gaps are sampled."""
 
     def has_route(period: int) -> bool:

@@ -1,8 +1,13 @@
 """Plans a whole scenario: its demands in order, and partners together."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
+from orbitgate.base.units import NEVER
+from orbitgate.controller.domains.deals import Dealer, LocalExchange
+from orbitgate.controller.domains.signalling import Signalling
 from orbitgate.controller.planning.admission import Admission, Plan, refusal
 from orbitgate.controller.planning.planner import Planner
 from orbitgate.controller.strategies.plugged import RouteFunction
@@ -49,18 +54,69 @@ def admit_together(
 
 
 def admit_in_order(
-    scenario: Scenario, planner: Planner, admit: Callable[[Demand], Admission]
+    scenario: Scenario,
+    planner: Planner,
+    admit: Callable[[Demand], Admission],
+    exchange: LocalExchange | None = None,
 ) -> Iterator[tuple[int, Admission]]:
-    """Admit demands in order of start, then of listing. Each comes with its position."""
+    """Admit demands in order of start, then of listing. Each comes with its position.
+
+    Among several NOCCs, the reservations go to the books of `exchange`, and not to the planner.
+    """
     demands, groups = scenario.demands, list[list[int]]()
     for position, demand in enumerate(demands):
         if position and demand.partner == demands[position - 1].name:
             groups[-1].append(position)
         else:
             groups.append([position])
+    signalling, exchange = Signalling(scenario), exchange or LocalExchange(len(scenario.domains))
     for group in sorted(groups, key=lambda group: demands[group[0]].start_ns):
-        admissions = admit_together(planner, [demands[position] for position in group], admit)
-        yield from zip(group, admissions, strict=True)
+        together = [demands[position] for position in group]
+        work = partial(admit_together, planner, together, admit)
+        if scenario.domains.are_given:
+            work = partial(_as_asked_for, work, together[0], planner, signalling, exchange)
+        yield from zip(group, work(), strict=True)
+
+
+def _as_asked_for(
+    work: Callable[[], list[Admission]],
+    demand: Demand,
+    planner: Planner,
+    signalling: Signalling,
+    exchange: LocalExchange,
+) -> list[Admission]:
+    """Admissions by the NOCC of a demand's source, as if that had asked at the demand's start."""
+    source, domains = planner.network.index[demand.source], signalling.domains
+    spent_ns = round_trip_ns(signalling, source, demand.start_ns, ())
+    if len(domains) == 1:
+        return with_signalling(work(), spent_ns)
+    exchange.time_ns = demand.start_ns
+    dealer = Dealer(int(domains.of_node[source]), 0, planner.ledgers, signalling, exchange)
+    return dealer.settle(lambda: with_signalling(work(), spent_ns, dealer))
+
+
+def round_trip_ns(signalling: Signalling, node: int, time_ns: int, failed: Collection[int]) -> int:
+    """From a node to its NOCC and back."""
+    orders_ns = int(signalling.orders_ns(time_ns, failed)[node])
+    return signalling.news_ns(node, time_ns, failed) + orders_ns
+
+
+def with_signalling(
+    admissions: Sequence[Admission], spent_ns: int, dealer: Dealer | None = None
+) -> list[Admission]:
+    """Admissions that say how long their signalling takes: so long, and that of any deal."""
+    if dealer:
+        so_far_ns, left_ns = dealer.times_ns()
+        spent_ns += so_far_ns + (left_ns if admissions[0].accepted else 0)
+    time_ns = spent_ns if spent_ns < NEVER else None
+    return [
+        replace(
+            one,
+            signalling_ns=time_ns,
+            in_pieces=one.in_pieces and replace(one.in_pieces, signalling_ns=time_ns),
+        )
+        for one in admissions
+    ]
 
 
 def planner_for(scenario: Scenario, strategy: str | RouteFunction, encap: str) -> Planner:

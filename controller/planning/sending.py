@@ -42,7 +42,7 @@ def idle_delays(links: Links, hops: Records[BookedHop], request: Request, delays
 
 
 def packet_warnings(
-    admission: Admission, encapsulation: Encapsulation, is_sent_in_no_time: bool
+    encapsulation: Encapsulation, is_sent_in_no_time: bool, admission: Admission
 ) -> Iterator[str]:
     """Where sending time that the strategy leaves out does harm, and where headers take more."""
     demand, network, bits = admission.demand, admission.network, int(admission.booked_bits[0])
@@ -50,7 +50,7 @@ def packet_warnings(
         request = request_for(demand, network, encapsulation)._replace(size_bits=bits)
         yield from _sending_warnings(network.links, admission.schedule, request)
         yield from _clock_warnings(network.links, admission.schedule, request)
-    if bits > demand.size_bits:
+    if bits > demand.size_bits and demand.copies == 1:
         yield (
             f"its size_mbit is too small for its headers, so a burst takes {spoken_mbit(bits)}. "
             "To have the headers added, give payload_bytes"

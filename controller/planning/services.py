@@ -28,6 +28,8 @@ class Service:
     """As it now stands. A period that has lost its route, or was withdrawn, has no hops."""
     port: int
     withdrawn_from: int | None = None
+    revision: int = 0
+    """Among several NOCCs: how often it has changed, so that no two change it unawares."""
 
     @property
     def demand(self) -> Demand:
@@ -72,6 +74,12 @@ class Service:
     def stranded_periods(self) -> int:
         """How many periods a failure has left without a route."""
         return int(np.sum(self.hop_counts == 0))
+
+    @property
+    def one_copy_periods(self) -> int:
+        """How many periods a failure has left with one route out of two."""
+        admission = self.admission
+        return int(np.sum(admission.copy_counts[: self.periods] == 1)) if admission.twin else 0
 
     def planned_delays_ns(self, periods: int) -> Ints:
         """The planned delays of those among its first periods that have a route."""

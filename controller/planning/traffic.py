@@ -66,13 +66,19 @@ class Traffic:
     def last_probe_ns(self) -> int:
         """When the last probe is planned to arrive, or to be sent if it has no route."""
         service = self.service
-        planned_ns = service.admission.delivered_ns[: service.periods][service.hop_counts > 0]
+        admission = service.admission
+        planned_ns = admission.give_up_ns if admission.twin else admission.delivered_ns
+        planned_ns = planned_ns[: service.periods][service.hop_counts > 0]
         return int(planned_ns.max(initial=service.ends_ns)) if self.has_probes else 0
 
 
 def check_on_wire(encapsulation: Encapsulation, admission: Admission) -> None:
     """Raise InputError if an accepted demand's packets cannot exist under an encapsulation."""
-    admission = admission.as_sent
+    for copy in admission.as_sent.copies:
+        _check_copy(encapsulation, copy)
+
+
+def _check_copy(encapsulation: Encapsulation, admission: Admission) -> None:
     place, most_hops = f"demand {admission.demand.name!r}", admission.hop_counts.max()
     if most_hops >= MAX_SEGMENTS:
         raise InputError(

@@ -1,15 +1,19 @@
-"""Admits a scenario's demands and re-routes round its failures, with the NOCC's own logic."""
+"""Admits a scenario's demands and re-routes round its failures, with the NOCCs' own logic."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-
-import numpy as np
+from heapq import heappop, heappush
+from itertools import count
 
 from orbitgate.base.units import NEVER
+from orbitgate.controller.domains.deals import LONGEST_WAIT_NS, LocalExchange
+from orbitgate.controller.domains.signalling import PortReport, Reporters, Signalling
+from orbitgate.controller.nocc.control import Control
 from orbitgate.controller.nocc.deployment import Deployment
-from orbitgate.controller.nocc.evolution import REPAIR_LEAD_NS, Evolution
-from orbitgate.controller.nocc.maintenance import Maintenance
-from orbitgate.controller.nocc.register import Register, Timing
+from orbitgate.controller.nocc.domain import DomainControl
+from orbitgate.controller.nocc.evolution import REPAIR_LEAD_NS, crossing
+from orbitgate.controller.nocc.register import Decided, Timing
 from orbitgate.controller.planning.planner import Planner
 from orbitgate.controller.planning.rerouting import admit_checked
 from orbitgate.controller.planning.scenarios import admit_in_order
@@ -18,19 +22,21 @@ from orbitgate.controller.planning.traffic import check_on_wire
 from orbitgate.topologies.outages import links_of
 from orbitgate.topologies.scenario import Scenario
 
+_Step = Callable[[Timing], None]
+
 
 def decide(
     scenario: Scenario, planner: Planner, until_ns: int, take: Callable[[Service], None]
 ) -> list[Event]:
-    """Decide as the NOCC would up to a time, and hand each service over once it is final.
+    """Decide as the NOCCs would up to a time, and hand each service over once it is final.
 
-    Returns what the NOCC saw and decided on the way.
+    Returns what they saw and decided on the way.
     """
     check = partial(check_on_wire, planner.encapsulation)
     admit = partial(admit_checked, planner, check=check, explain=True)
-    admitted = (Service(at, one.as_sent, 0) for at, one in admit_in_order(scenario, planner, admit))
     repairs = _Repairs(scenario, planner, until_ns)
-    for service in repairs.applied_to(admitted):
+    admitted = admit_in_order(scenario, planner, admit, repairs.exchange)
+    for service in repairs.applied_to(Service(at, one.as_sent, 0) for at, one in admitted):
         take(service)
     return repairs.events
 
@@ -43,49 +49,87 @@ class _NoSwitches(Deployment):
 
 
 class _Repairs:
-    """The failures that begin or end up to some time, and what the NOCC does about them."""
+    """The failures that begin or end up to some time, and what the NOCCs do about them."""
 
     def __init__(self, scenario: Scenario, planner: Planner, until_ns: int) -> None:
-        self._scenario, self._planner = scenario, planner
+        self._scenario, self._planner, self._signalling = scenario, planner, Signalling(scenario)
         self._outages = [
             (outage, links_of(scenario.network, outage.nodes))
             for outage in scenario.outages
             if outage.from_ns <= until_ns
         ]
         self._until_ns = min(until_ns, NEVER - 1)
-        self._ever_fails = np.zeros(len(scenario.network.links.source), bool)
-        self._ever_fails[[link for _, links in self._outages for link in links]] = True
+        self.exchange = LocalExchange(len(scenario.domains))
+        self._agenda: list[tuple[int, int, _Step]] = []
+        self._turns, self._exposed = count(), dict[int, Service]()
         self.events: list[Event] = []
-        """What the NOCC saw and decided, once `applied_to` is through."""
+        """What the NOCCs saw and decided, once `applied_to` is through."""
 
     def applied_to(self, services: Iterable[Service]) -> Iterator[Service]:
         """Each service as it stands in the end. Only those that meet a failure are held back."""
-        exposed = []
+        ever_failing = {link for _, links in self._outages for link in links}
         for service in services:
-            if self._outages and self._ever_fails[service.admission.schedule["link"]].any():
-                exposed.append(service)
+            copies = service.admission.copies if ever_failing and service.periods else ()
+            if any(crossing(copy, ever_failing).any() for copy in copies):
+                self._exposed[service.id] = service
             else:
                 yield service
         if self._outages:
-            yield from self._repaired(sorted(exposed, key=lambda service: service.id))
+            self._work_through()
+        yield from self._exposed.values()
 
-    def _repaired(self, services: Iterable[Service]) -> Iterable[Service]:
-        network, planner = self._scenario.network, self._planner
-        deployment = _NoSwitches(network, planner.encapsulation, 0, best_effort=False)
-        register = Register(deployment)
-        maintenance = Maintenance(network, deployment.ports, register)
-        evolution = Evolution(planner, register, partial(check_on_wire, planner.encapsulation))
-        for service in services:
-            register.put(service)
+    def _work_through(self) -> None:
+        scenario, planner, domains = self._scenario, self._planner, self._scenario.domains
+        deployment = _NoSwitches(scenario.network, planner.encapsulation, 0, best_effort=False)
+        shared = scenario, "", deployment, partial(check_on_wire, planner.encapsulation)
+        self._controls: list[Control] = [Control(*shared, planner)]
+        if len(domains) > 1:
+            self._controls = [
+                DomainControl(*shared, self.exchange, at, 0, planner) for at in range(len(domains))
+            ]
+        for control in self._controls:
+            control.take_in(sorted(self._exposed.values(), key=lambda one: one.id), 0)
+        self.exchange.on_commit, self.exchange.longest_wait_ns = self._pass_round, LONGEST_WAIT_NS
+        reporters = Reporters(self._signalling, deployment.ports)
+        arriving = defaultdict[tuple[int, int], list[PortReport]](list)
         for time_ns, failed in self._changes():
-            heard_ns = time_ns + self._scenario.control_delay_ns
-            timing = Timing(heard_ns, heard_ns + REPAIR_LEAD_NS)
-            if failed != maintenance.failed_links:
-                maintenance.set_failed(failed, timing)
-                evolution.begin_repairs(maintenance.failed_links, timing)
-                evolution.finish_repairs(timing)
-                self.events += register.take_news().events
-        return register.services.values()
+            for report in reporters.see(time_ns, failed):
+                arriving[report.time_ns, int(domains.of_node[report.node])].append(report)
+        for (time_ns, domain), reports in arriving.items():
+            self._plan(time_ns, partial(self._report, domain, reports))
+        while self._agenda:
+            time_ns, _, step = heappop(self._agenda)
+            self.exchange.time_ns = time_ns
+            step(Timing(time_ns, time_ns + REPAIR_LEAD_NS))
+            for control in self._controls:
+                self._enter(control.news())
+
+    def _report(self, domain: int, reports: list[PortReport], timing: Timing) -> None:
+        control = self._controls[domain]
+        for _, node, port, has_failed in reports:
+            control.maintenance.see_port(node, port, has_failed)
+        if (failed := control.maintenance.reported_links()) == control.maintenance.failed_links:
+            return
+        for other, peer in enumerate(self._controls):
+            if isinstance(peer, DomainControl) and other != domain:
+                way_ns = self._signalling.between_ns(domain, other, timing.now_ns, failed)
+                self._plan(timing.now_ns + way_ns, partial(peer.hear, domain, failed))
+        control.set_failed(failed, timing)
+        control.finish_repairs(timing)
+
+    def _pass_round(self, decided: Decided) -> None:
+        self._enter(decided)
+        for control in self._controls if decided.services else ():
+            control.take_in(decided.services, self.exchange.time_ns)
+            self._plan(self.exchange.time_ns, control.finish_repairs)
+
+    def _enter(self, decided: Decided) -> None:
+        self._exposed |= {service.id: service for service in decided.services}
+        self.events += decided.events
+
+    def _plan(self, time_ns: int, step: _Step) -> None:
+        if time_ns < NEVER:
+            heappush(self._agenda, (time_ns, next(self._turns), step))
 
     def _changes(self) -> Iterator[tuple[int, set[int]]]:
         """Each instant at which an outage begins or ends, with the links that have then failed."""

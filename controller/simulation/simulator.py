@@ -9,9 +9,10 @@ from orbitgate.base.units import NEVER
 from orbitgate.controller.planning.services import Service
 from orbitgate.controller.planning.traffic import Traffic
 from orbitgate.controller.simulation.bursts import bursts_of
+from orbitgate.controller.simulation.copies import Copies
 from orbitgate.controller.simulation.flying import LOT_PACKETS, Landed, fly
 from orbitgate.controller.simulation.spool import Lot, Spool
-from orbitgate.controller.simulation.state import new_model
+from orbitgate.controller.simulation.state import Standing, new_model
 from orbitgate.controller.simulation.tally import Tallies, count_landed, new_tallies
 from orbitgate.controller.wire.encapsulation import Encapsulation
 from orbitgate.topologies.demands import Demand
@@ -53,6 +54,7 @@ class Simulator:
         self._encapsulation, self._stretch, self._spool = encapsulation, stretch, Spool()
         self._model, self._services = new_model(network, encapsulation, outages), len(demands)
         self._until_ns = stretch.loaded_until_ns(demands)
+        self._copies = Copies()
         self.packets_due = 0
         """How many packets will be reported."""
 
@@ -72,10 +74,15 @@ class Simulator:
         reported, begins_ns = self._stretch.periods_of(service), self._stretch.from_ns - MARGIN_NS
         deadline_ns = (service.demand.whole or service.demand).deadline_ns
         near = Stretch(begins_ns - deadline_ns, self._until_ns).periods_of(service)
-        if near:
-            bursts = bursts_of(Traffic(service, self._encapsulation), near, reported)
-            self.packets_due += int(np.sum(bursts.rows["packets"] * bursts.rows["is_reported"]))
-            self._spool.add(bursts)
+        if not near:
+            return
+        traffic = Traffic(service, self._encapsulation)
+        self.packets_due += int(traffic.packet_counts[reported.start : reported.stop].sum())
+        if service.admission.twin:
+            for bursts in self._copies.bursts_of(traffic, near, reported):
+                self._spool.add(bursts)
+        else:
+            self._spool.add(bursts_of(traffic, near, reported))
 
     def lots(self, packets: int = LOT_PACKETS) -> Iterator[Lot]:
         """The bursts that have been added, in lots of about so many packets."""
@@ -86,9 +93,14 @@ class Simulator:
     ) -> Tallies:
         """Follow every reported packet to its fate. `on_landed` sees each of them once."""
         tallies = new_tallies(self._services)
-        for landed in fly(self._model, self.lots(lot_packets)):
+        for landed in map(self._copies.sift, fly(self._model, self.lots(lot_packets))):
             count_landed(tallies, landed.flight, landed.positions)
             on_landed(landed)
-            if tallies.fates.sum() == self.packets_due:
+            if tallies.fates.sum() == self.packets_due and not self._copies:
                 break
+        for service, landed, other_fates in self._copies.merged():
+            count_landed(tallies, landed.flight, landed.positions)
+            on_landed(landed)
+            tallies.fates[:] += np.bincount(other_fates, minlength=len(tallies.fates))
+            tallies.services[service].eliminated = int(np.sum(other_fates == Standing.ELIMINATED))
         return tallies

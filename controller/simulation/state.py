@@ -37,9 +37,12 @@ class Standing(IntEnum):
     SPILLED_PAST_CONTACT = 6
     STORAGE_FULL = 7
     LINK_LOSS = 8
+    OUT_OF_SEQUENCE = 9
+    ELIMINATED = 10
+    """It is the later of a packet's two copies."""
 
 
-DROPS = tuple(stage for stage in Standing if stage > Standing.DELIVERED)
+DROPS = tuple(stage for stage in Standing if Standing.DELIVERED < stage < Standing.ELIMINATED)
 """The fates of lost packets. In lower case, their names are a run's causes of drops."""
 
 

@@ -21,6 +21,7 @@ class Score(Record):
     most_delay_ns: int
     last_ns: int
     """When the last of them arrived or was lost."""
+    eliminated: int
 
 
 class Tallies(NamedTuple):

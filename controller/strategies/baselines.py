@@ -18,7 +18,7 @@ from orbitgate.controller.routing.evolution import (
     due_ns,
     evolve,
 )
-from orbitgate.controller.routing.ledger import add_pages, forget_before
+from orbitgate.controller.routing.ledger import Ledger, add_pages, forget_before
 from orbitgate.controller.routing.outcomes import Outcome
 from orbitgate.controller.routing.workspace import Workspace
 from orbitgate.controller.strategies.detr import Detr
@@ -186,6 +186,11 @@ class Baseline(Router):
         frontier = new_frontier(workspace.links, workspace.search.bounds)
         self._kind = kind
         self._known = _Knowledge(kind.value, new_snapshots(workspace.links), frontier)
+
+    @property
+    def ledgers(self) -> list[Ledger]:
+        """The reservations, and the averages by snapshot."""
+        return [*super().ledgers, self._known.snapshots.volume]
 
     def book(self, request: Request) -> bool:
         """Book each period on the baseline's path, and note what was in the way if one fails."""

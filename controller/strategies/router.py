@@ -16,7 +16,7 @@ from orbitgate.controller.routing.evolution import (
     charge,
     due_ns,
 )
-from orbitgate.controller.routing.ledger import add_pages, forget_before, reserved
+from orbitgate.controller.routing.ledger import Ledger, add_pages, forget_before, reserved
 from orbitgate.controller.routing.outcomes import Outcome
 from orbitgate.controller.routing.workspace import Workspace
 from orbitgate.topologies.demands import Demand
@@ -38,6 +38,11 @@ class Router(ABC):
         self.fault: str | None = None
         """Why the latest `book` failed, if the strategy has a reason of its own."""
         self.warnings: list[str] = []
+
+    @property
+    def ledgers(self) -> list[Ledger]:
+        """All that it has reserved."""
+        return [self.space.booking.ledger]
 
     def ways_to_send(self, demand: Demand, request: Request) -> Iterator[Demand]:
         """The forms in which to try a demand, until one is booked: whole, or in pieces."""

@@ -34,6 +34,7 @@ class _Collector(Collector):
         yield _by(counter, "events", "Failures, and the NOCC's decisions.", "kind", kinds)
         yield counter("orbitgate_frames_sent", "Frames from hosts.", counts.from_hosts)
         yield counter("orbitgate_frames_delivered", "Frames to hosts.", counts.to_hosts)
+        yield counter("orbitgate_frames_eliminated", "Second copies.", counts.eliminated)
         yield counter("orbitgate_switch_passes", "Frames into a switch.", counts.switch_passes)
         drops = Counter(counts.drops)
         drops.update(live.emulation.engine.kept_by_switches)

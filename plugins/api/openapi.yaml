@@ -160,6 +160,7 @@ components:
         payload_mbps: {type: number, description: "The same as a rate, which needs a period"}
         path: {type: array, items: {type: string}, description: The nodes that it must follow}
         avoid: {type: array, items: {type: string}, description: Nodes that it must not pass}
+        copies: {enum: [1, 2], default: 1, description: "With 2, each packet takes two disjoint routes"}
         both_ways: {type: boolean, description: "Also admit the way back, or neither"}
         deadline_ms: {type: number}
         duration_s: {type: number, description: "By default, as long as the network is modelled"}
@@ -187,6 +188,10 @@ components:
         next_period: {type: integer, description: "Or the last, if none is left"}
         planned_delay_ms: {type: [number, "null"], description: Of that period}
         path: {type: array, items: {type: string}, description: Of that period}
+        copies: {type: integer}
+        signalling_ms: {type: [number, "null"], description: "Of its admission, under noccs"}
+        second_path: {type: array, items: {type: string}, description: Of that period's second copy}
+        one_copy_periods: {type: integer, description: Those that a failure has left one route of two}
         sent: {type: integer, description: "Packets so far. Like the next four, up to a second old"}
         received: {type: integer}
         lost: {type: integer, description: Past their deadline and not received}
@@ -199,7 +204,7 @@ components:
             min: {type: [number, "null"]}
             max: {type: [number, "null"]}
         period: {type: integer, description: "Only when one demand is read: that of the hops"}
-        hops:
+        hops: &hops
           type: array
           items:
             type: object
@@ -209,6 +214,7 @@ components:
               cycle: {type: integer}
               depart_ms: {type: number}
               arrive_ms: {type: number}
+        second_hops: *hops
     Nodes:
       type: array
       description: A node, or the two ends of a link
@@ -225,7 +231,12 @@ components:
         encap: {enum: [srv6, mpls]}
         switches: {type: integer}
         hosts: {type: array, items: {type: string}, description: The nodes that have one}
-        nocc_running: {type: boolean}
+        nocc_running: {type: boolean, description: Whether every NOCC is}
+        noccs:
+          type: array
+          items:
+            type: object
+            properties: {name: {type: string}, switches: {type: integer}, running: {type: boolean}}
         failed:
           type: array
           description: Each is a node, or the two ends of a link

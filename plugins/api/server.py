@@ -90,8 +90,8 @@ def application(live: LiveNetwork, check_host: bool) -> Flask:
         if asked is not None and not (asked.isascii() and asked.isdigit() and len(asked) < 18):
             raise BadRequest("period: give a whole number, from 0.")
         period = live.period_of(name, None if asked is None else int(asked))
-        hops = [views.hop_view(hop) for hop in live.route(name, period)]
-        return _FORMAT | live.demand(name) | {"period": period, "hops": hops}
+        hops, second = (list(map(views.hop_view, live.route(name, period, at))) for at in (0, 1))
+        return _FORMAT | live.demand(name) | {"period": period, "hops": hops, "second_hops": second}
 
     @app.delete("/demands/<name:name>")
     def withdraw(name: str) -> Any:

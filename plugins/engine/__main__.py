@@ -7,10 +7,12 @@ import time
 from multiprocessing.connection import Connection, wait
 from multiprocessing.reduction import recv_handle
 
+import numpy as np
+
 from orbitgate.base.arrays import records
 from orbitgate.base.clock import GRACE_NS, HANDOVER_LEAD_NS, Clock
 from orbitgate.base.errors import OrbitgateError
-from orbitgate.base.units import NEVER, NS_PER_S
+from orbitgate.base.units import NS_PER_S
 from orbitgate.controller.nocc.deployment import Progress, Update
 from orbitgate.controller.planning.forwarding import combine
 from orbitgate.controller.wire.best_effort import merge_trees
@@ -20,12 +22,12 @@ from orbitgate.plugins.engine.counters import open_counters
 from orbitgate.plugins.engine.io.hosts import HostSockets
 from orbitgate.plugins.engine.io.outbox import CaptureFile, Outbox
 from orbitgate.plugins.engine.io.pump import SPARE_SLOTS, Tally, load_pump, new_io, pump
-from orbitgate.plugins.engine.io.sockets import NO_FD
 from orbitgate.plugins.engine.io.trunk import open_trunk, slots_for
 from orbitgate.plugins.engine.logic.capture import file_header
 from orbitgate.plugins.engine.logic.logs import DROP_CAUSES
 from orbitgate.plugins.engine.logic.state import NONE, new_engine, with_claims, with_outages
 from orbitgate.plugins.engine.logic.tickets import frames_inside
+from orbitgate.plugins.engine.orders import Orders
 from orbitgate.plugins.system.scheduling import cores_kept_awake, polling_core, run_promptly
 from orbitgate.plugins.system.worker import JournalRows, Signal, channel
 
@@ -37,10 +39,8 @@ _PRIORITY = 20
 class EngineProcess:
     """The link engine with its sockets, and its channels to the run and the NOCC."""
 
-    def __init__(
-        self, setup: messages.EngineSetup, run: Connection, nocc: Connection | None
-    ) -> None:
-        self.setup, self.run, self.nocc = setup, run, nocc
+    def __init__(self, setup: messages.EngineSetup, run: Connection, orders: Orders) -> None:
+        self.setup, self.run, self.orders = setup, run, orders
         frames = 2 * (setup.frames + 2 * SPARE_SLOTS)  # best effort may take up to half
         slots = slots_for(setup.trunk, frames)
         engine = new_engine(
@@ -55,7 +55,6 @@ class EngineProcess:
         for node, interface in setup.hosts.items():
             self.sockets.add_host(node, interface)
         self._lay_out()
-        self.deployed_until_ns = NEVER
         self.clock: Clock | None = None
         self.stop: messages.Stop | None = None
         self.to_run = Outbox(run.send)
@@ -81,13 +80,13 @@ class EngineProcess:
         while not self._may_stop():
             self._read_messages(0)
             now_at = time.monotonic_ns()
-            if now_at >= report_at and self.nocc:
-                with contextlib.suppress(ConnectionError):
-                    now_ns = int(clock.modelled_ns(now_at))
-                    self.nocc.send(Progress(now_ns, int(self.status.settled_ns)))
-            report_at = report_at if now_at < report_at else now_at + _REPORT_EVERY_NS
-            # If the NOCC is behind, wait for it: that costs host lag, but no packet.
-            deployed_at = int(clock.monotonic_ns(self.deployed_until_ns)) - 2 * HANDOVER_LEAD_NS
+            if now_at >= report_at:
+                now_ns, report_at = int(clock.modelled_ns(now_at)), now_at + _REPORT_EVERY_NS
+                self.orders.report(Progress(now_ns, int(self.status.settled_ns)))
+            # If a NOCC is behind, wait for it: that costs host lag, but no packet.
+            deployed_at = (
+                int(clock.monotonic_ns(self.orders.complete_until_ns)) - 2 * HANDOVER_LEAD_NS
+            )
             if now_at >= deployed_at:
                 self._read_messages(_REPORT_EVERY_NS / NS_PER_S)
                 continue
@@ -96,26 +95,21 @@ class EngineProcess:
             self._empty_logs()
 
     def _lay_out(self) -> None:
-        control_fds = [self.run.fileno(), self.nocc.fileno() if self.nocc else NO_FD]
+        control_fds = [one.fileno() for one in (self.run, *self.orders.channels)]
         pass_ns = NS_PER_S // self.setup.best_effort_passes_per_s
         self.io = new_io(
             self.trunk, self.sockets.layout(self.engine), control_fds, pass_ns, self.tally
         )
 
     def _read_messages(self, timeout_s: float | None) -> None:
-        ready = wait([self.run, self.nocc] if self.nocc else [self.run], timeout_s)
-        if self.nocc and self.nocc in ready:
-            try:
-                self._take_update(self.nocc.recv())
-            except (EOFError, OSError):
-                self._attach(None)
+        ready = wait([self.run, *self.orders.channels], timeout_s)
+        for update in self.orders.read(ready):
+            if update:
+                self._take_update(update)
+            else:
+                self._lay_out()
         if self.run in ready:
             self._obey(self.run.recv())
-
-    def _attach(self, nocc: Connection | None) -> None:
-        """Take a NOCC's channel, or do without: then the sources go on with what they have."""
-        self.nocc, self.deployed_until_ns = nocc, NEVER
-        self._lay_out()
 
     def _take_update(self, update: Update) -> None:
         engine, needed_from_ns = self.engine, self.status.settled_ns - GRACE_NS
@@ -124,15 +118,13 @@ class EngineProcess:
         if len(update.trees.keys):
             engine = engine._replace(trees=merge_trees(engine.trees, update.trees, needed_from_ns))
         if not self.stop:
-            self.sockets.set_claims(update.claims)
-        self.engine, self.deployed_until_ns = (
-            with_claims(engine, update.claims),
-            update.complete_until_ns,
-        )
+            self.sockets.set_claims(self.orders.claims)
+        self.engine = with_claims(engine, self.orders.claims)
 
     def _obey(self, message: object) -> None:
         if isinstance(message, messages.AttachNocc):
-            return self._attach(Connection(recv_handle(self.run)))
+            self.orders.attach(message, Connection(recv_handle(self.run)))
+            return self._lay_out()
         if isinstance(message, Clock):
             self.clock = message
             return None
@@ -182,12 +174,15 @@ class EngineProcess:
         drops["best_effort_limit"] = turned_away
         from_hosts = int(self.status.from_hosts) + overflowed + turned_away + unread
         status = self.status
-        return messages.Counts(drops, from_hosts, int(status.to_hosts), int(status.next_ticket))
+        return messages.Counts(
+            drops, from_hosts, int(status.to_hosts), int(status.next_ticket), int(status.eliminated)
+        )
 
     def _report(self) -> messages.FinalCounts:
         self.to_run.wait()
         unread = self.sockets.drain()
         counts = self._counts(unread)
+        eliminated = self.engine.sequencers["eliminated"] if counts.eliminated else np.zeros(0, int)
         counts.drops["in_flight_at_stop"] = self._frames_held() + unread
         return messages.FinalCounts(
             counts=counts,
@@ -196,17 +191,18 @@ class EngineProcess:
             out_of_order=int(self.status.out_of_order),
             best_effort_held_ns=int(self.tally[0].best_effort_held_ns),
             capture_error=self.capture.finish() if self.capture else None,
+            eliminated={at: int(eliminated[at]) for at in np.flatnonzero(eliminated).tolist()},
         )
 
 
 def main() -> None:
     """Serve as a run's link engine, and then wait to be ended."""
-    run, nocc = channel(), None
+    run, orders = channel(), Orders()
     with contextlib.suppress(EOFError, ConnectionError):  # the run names whoever died
         while isinstance(setup := run.recv(), messages.AttachNocc):
-            nocc = Connection(recv_handle(run))
+            orders.attach(setup, Connection(recv_handle(run)))
         try:
-            run.send(EngineProcess(setup, run, nocc).serve())
+            run.send(EngineProcess(setup, run, orders).serve())
         except OrbitgateError as error:
             run.send(error)
         while True:

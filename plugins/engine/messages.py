@@ -6,7 +6,7 @@ in the end `Stop`, which the engine answers with its `FinalCounts`. In between, 
 at any time. Unasked, the engine sends the rows of two journals.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,6 +23,10 @@ DELIVERIES, CLAIMED = range(2)
 
 class AttachNocc(NamedTuple):
     """Says that the descriptor of a channel to a NOCC follows."""
+
+    domain: int
+    is_awaited: bool
+    """Whether the engine waits for its next one if it stops, once its orders have run out."""
 
 
 class AskCounts(NamedTuple):
@@ -85,6 +89,8 @@ class Counts(NamedTuple):
     from_hosts: int
     to_hosts: int
     switch_passes: int
+    eliminated: int = 0
+    """Second copies that were not needed."""
 
 
 class FinalCounts(NamedTuple):
@@ -99,3 +105,5 @@ class FinalCounts(NamedTuple):
     best_effort_held_ns: int
     capture_error: OrbitgateError | None
     """Why the capture ends early, if it does."""
+    eliminated: Mapping[int, int] = {}
+    """By service."""

@@ -44,6 +44,7 @@ from orbitgate.plugins.mininet.own_nodes import (
 from orbitgate.plugins.mininet.refusals import FIXED, ONE_NOCC, OWN_LIFE, refused, refusing
 from orbitgate.plugins.mininet.topo import SatelliteTopo, host_name, switch_name, switch_params
 from orbitgate.plugins.system.supervisor import run_tool
+from orbitgate.topologies.domains import Domains, one_domain
 from orbitgate.topologies.network import Network
 from orbitgate.topologies.scenario import Scenario
 
@@ -98,6 +99,7 @@ class SatelliteNet(Mininet):
         fabric: Fabric,
         switch: Any = SatelliteSwitch,
         nodes: Sequence[int] | None = None,
+        domains: Domains | None = None,
     ) -> None:
         """`nodes` are those that have a switch from the start, by default all."""
         Mininet.inited = True  # or it would raise the machine's sysctls for good
@@ -107,12 +109,14 @@ class SatelliteNet(Mininet):
         self._switch_nodes = {switch_name(network, at): at for at in range(len(network.nodes))}
         self.switched = set(range(len(network.nodes)) if nodes is None else nodes)
         """The nodes that have a switch."""
+        domains = domains or one_domain(network)
+        noccs = [f"nocc.{name}" for name in domains.names] if len(domains) > 1 else ["nocc"]
         super().__init__(
             topo=SatelliteTopo(network, hosts, nodes),
-            switch=partial(switch, fabric=fabric),
+            switch=partial(switch, fabric=fabric, domain_of=domains.of_node),
             host=SatelliteHost,
             link=SatelliteLink,
-            controller=[NoccController()],
+            controller=[NoccController(name, domain) for domain, name in enumerate(noccs)],
         )
 
     def __contains__(self, name: object) -> bool:

@@ -21,6 +21,7 @@ from orbitgate.plugins.system.linux import network_of
 from orbitgate.plugins.system.supervisor import run_tool
 
 OPENFLOW_PORT = 6653
+"""That of the first NOCC. The others have the next ones."""
 NO_ADDRESS_CHECKS = {"ipv6/conf/default/accept_dad": 0}
 """Otherwise a new link carries no IPv6 for its first two seconds."""
 _HOST_SETTINGS = NO_ADDRESS_CHECKS | {
@@ -97,10 +98,11 @@ class SatelliteSwitch(_ShellOnDemand, OVSSwitch):
         return f"{self.name}.{port}"
 
     def start(self, controllers: Sequence[Any]) -> None:
-        """Repair the node. Before that, note the controllers: `batchStartup` makes the bridge."""
+        """Repair the node. Before that, note its NOCC: `batchStartup` makes the bridge."""
         if self.set_working:
             return self.set_working(True)
-        self.controllers = controllers
+        domain = self.params["domain_of"][int(self.dpid, 16) - 1]
+        self.controllers = controllers[domain : domain + 1]
         return None
 
     def connected(self) -> bool:
@@ -265,8 +267,8 @@ class SatelliteLink(Link):
 class NoccController(_ShellOnDemand, RemoteController):
     """Where the switches find the NOCC: on the loopback of the run's own network namespace."""
 
-    def __init__(self, name: str = "nocc") -> None:
-        super().__init__(name, ip="127.0.0.1", port=OPENFLOW_PORT)
+    def __init__(self, name: str = "nocc", domain: int = 0) -> None:
+        super().__init__(name, ip="127.0.0.1", port=OPENFLOW_PORT + domain)
 
     def checkListening(self) -> None:
         """Do nothing: the run itself waits for the NOCC."""

@@ -27,7 +27,7 @@ class SingleOutlet:
     """Sends on a UDP socket, a packet at a time, so that each can carry its own sending time."""
 
     def __init__(self, sock: Any) -> None:
-        self._socket, self.close = sock, sock.close
+        self._socket = sock
 
     def prepare(self, stream: Stream, payloads: Sequence[bytes]) -> Any:
         """A burst of these probes, to be sent in each period."""
@@ -81,7 +81,7 @@ class BatchOutlet:
         sock.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPING, flags)
         for buffer in (SO_RCVBUFFORCE, SO_SNDBUFFORCE):
             sock.setsockopt(socket.SOL_SOCKET, buffer, _BUFFER_BYTES)
-        self._fd, self.close = sock.fileno(), sock.close
+        self._fd = sock.detach()
         self._stamps = Stamps(message_headers(_MOST_AT_ONCE, 0))
 
     def prepare(self, stream: Stream, payloads: Sequence[bytes]) -> Any:

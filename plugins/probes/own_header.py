@@ -33,9 +33,5 @@ class PathSocket:
             self._headers[size] = self._frame(packet)[:-size]
         return self._socket.send(self._headers[size] + packet)
 
-    def close(self) -> None:
-        """Close the socket."""
-        self._socket.close()
-
     def _frame(self, packet: bytes) -> bytes:
         return own_frame(self._encapsulation, self._sids, packet)

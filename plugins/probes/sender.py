@@ -51,6 +51,7 @@ class Sender:
         self._next_period: dict[int, int] = {}
         self._streams: dict[int, _Prepared] = {}
         self._outlets: dict[int | None, _Outlet] = {None: SingleOutlet(path)} if path else {}
+        """By host. None is ever closed: that would hold the other bursts up for milliseconds."""
         self._due: list[tuple[int, int]] = []
         """A heap of each stream's next burst: its time, and the demand."""
 
@@ -71,8 +72,6 @@ class Sender:
             bursts = {one: _prepare(stream, one, outlet) for one in overheads}
             self._streams[stream.demand] = _Prepared(stream, bursts)
             heapq.heappush(self._due, (stream.due_ns(period), stream.demand))
-        else:
-            self._close_if_idle(stream.host_pid)
 
     def send_next(self, clock: Clock, lead_ns: int) -> float | None:
         """Send a burst `lead_ns` early, or return the seconds until then. None if none is left."""
@@ -88,12 +87,7 @@ class Sender:
             heapq.heapreplace(self._due, (stream.due_ns(self._next_period[demand]), demand))
         else:
             del self._streams[heapq.heappop(self._due)[1]]
-            self._close_if_idle(stream.host_pid)
         return 0
-
-    def _close_if_idle(self, host_pid: int | None) -> None:
-        if all(one.stream.host_pid != host_pid for one in self._streams.values()):
-            self._outlets.pop(host_pid).close()
 
     def _send_burst(self, prepared: _Prepared, period: int) -> None:
         stream, bursts = prepared

@@ -162,7 +162,7 @@ class Prompt(CLI):
         if asked and not asked[0].isdecimal():
             raise _UsageError
         period = self.live.period_of(name, int(asked[0]) if asked else None)
-        hops = self.live.route(name, period)
+        hops = [hop for copy in (0, 1) for hop in self.live.route(name, period, copy)]
         output(f"{name}, period {period}, as planned:{'' if hops else ' no route'}\n")
         width = max((len(hop.source + hop.target) for hop in hops), default=0) + 3
         for hop in hops:
@@ -235,6 +235,8 @@ def _words(line: str, least: int, most: int) -> list[str]:
 
 def _describe(demand: dict[str, Any]) -> str:
     route = demand["reason"] or " > ".join(demand["path"]) or "no route"
+    if demand["copies"] > 1 and demand["path"]:
+        route += f", and {' > '.join(demand['second_path']) or 'no second copy'}"
     delay = demand["planned_delay_ms"]
     planned = "" if delay is None else f", {delay:.3f} ms planned"
     lines = f"{demand['name']}: {demand['state']}: {route}{planned}\n"

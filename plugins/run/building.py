@@ -3,6 +3,8 @@
 import threading
 from collections.abc import Collection, Iterable, Iterator, Sequence
 
+import numpy as np
+
 from orbitgate.base.units import NEVER
 from orbitgate.controller.planning.scenarios import planner_for
 from orbitgate.controller.planning.services import Service
@@ -11,6 +13,7 @@ from orbitgate.controller.wire.numbering import Ports
 from orbitgate.plugins.mininet.fabric import Fabric
 from orbitgate.plugins.mininet.net import SatelliteNet, check_ports
 from orbitgate.plugins.run.options import Options, has_all_switches
+from orbitgate.topologies.outages import links_of
 from orbitgate.topologies.scenario import Scenario
 
 
@@ -23,11 +26,12 @@ class Builder:
         self.has_all = has_all_switches(network, options)
         self._ports, self._turn = Ports(network), threading.RLock()
         self._is_started = threading.Event()
-        failing = (network.index[outage.nodes[0]] for outage in scenario.outages)
-        self.first = (
-            range(len(network.nodes)) if self.has_all else sorted({*hosts, *failing} or {0})
-        )
-        """The nodes that have a switch from the start. A failure needs one that reports it."""
+        self.first: Sequence[int] = range(len(network.nodes)) if self.has_all else hosts
+        """The nodes that have a switch from the start."""
+        reporters = [
+            node for outage in scenario.outages for node in self.reporters_of(outage.nodes)
+        ]
+        self.first = sorted({*self.first, *reporters} or {0})
         check_ports(scenario, self._ports, self.first)
 
     @property
@@ -35,10 +39,21 @@ class Builder:
         """The nodes that have a switch."""
         return self._net.switched if self._is_started.is_set() else self.first
 
+    def reporters_of(self, outage: Sequence[str]) -> list[int]:
+        """The nodes that need a switch to report a failure. Under `noccs`, all its links' ends."""
+        network = self._scenario.network
+        if self._scenario.domains.are_given:
+            ends = {end for link in links_of(network, outage) for end in network.ends(link)}
+            return [network.index[name] for name in ends]
+        nodes = [network.index[name] for name in outage]
+        return [node for node in nodes if node in self.switched][:1] or nodes[:1]
+
     def start(self, fabric: Fabric) -> SatelliteNet:
         """Make the network, with the switches that are known to be needed."""
         network, switch = self._scenario.network, self._options.switch
-        self._net = SatelliteNet(network, self._hosts, fabric, switch, self.first)
+        self._net = SatelliteNet(
+            network, self._hosts, fabric, switch, self.first, self._scenario.domains
+        )
         self._net.start()
         self._is_started.set()
         if self._scenario.outages and not self.has_all:
@@ -68,5 +83,5 @@ def _nodes_on_detours(scenario: Scenario, options: Options) -> Iterator[int]:
     """
     services: list[Service] = []
     decide(scenario, planner_for(scenario, options.strategy, options.encap), NEVER, services.append)
-    for service in services:
-        yield from scenario.network.links.target[service.admission.schedule["link"]].tolist()
+    for copy in (copy for service in services for copy in service.admission.copies):
+        yield from np.unique(scenario.network.links.target[copy.schedule["link"]]).tolist()

@@ -4,7 +4,9 @@ import contextlib
 import signal
 import threading
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any, Self
 
 from orbitgate.base.clock import HANDOVER_LEAD_NS, Clock
@@ -34,7 +36,7 @@ from orbitgate.plugins.run.measuring.measurements import (
 )
 from orbitgate.plugins.run.measuring.running import FreshRows, RunningTally
 from orbitgate.plugins.run.measuring.sizing import default_slowdown, frames_to_hold
-from orbitgate.plugins.run.nocc_link import NoccAwayError, NoccHooks, NoccLink, lookahead_ns
+from orbitgate.plugins.run.noccs import NoccHooks, Noccs, lookahead_ns
 from orbitgate.plugins.run.options import MANY_SWITCHES, Options, first_hosts
 from orbitgate.plugins.run.probing import Probing
 from orbitgate.plugins.system.isolation import is_isolated
@@ -58,7 +60,7 @@ class Emulation:
 
     net: SatelliteNet
     engine: EngineLink
-    nocc: NoccLink
+    noccs: Noccs
     probing: Probing
     clock: Clock
 
@@ -100,6 +102,7 @@ class Emulation:
             self._announce("Waiting for the NOCC. In another terminal: sudo orbitgate nocc")
         self.supervisor.wait_until(lambda: self.logbook.is_planned, None, "the NOCC", 1)
         self._announce("Installing rules and starting the link engine")
+        self.failures.prepare()
         self._set_workers_up()
         self.startup_s = time.monotonic() - self.began_at
         return self
@@ -111,6 +114,12 @@ class Emulation:
     def now_ns(self) -> int:
         """The modelled time."""
         return int(self.clock.modelled_ns(time.monotonic_ns()))
+
+    def switches_by_nocc(self) -> dict[str, int]:
+        """How many switches each NOCC has."""
+        domains = self.scenario.domains
+        counts = Counter(domains.of_node[list(self.builder.switched)].tolist())
+        return {name: counts[domain] for domain, name in enumerate(domains.names)}
 
     def events(self) -> list[Event]:
         """The failures so far, and what the NOCC has seen and decided, in order of time."""
@@ -142,7 +151,7 @@ class Emulation:
         publish_layout(self.network, self.encapsulation, self.clock)
         self.engine.start(self.clock)
         self.probing.start(self.clock)
-        self.nocc.set_clock(self.clock)
+        self.noccs.set_clock(self.clock)
         self.supervisor.spawn(lambda: self.failures.tell_switches(self.clock))
         self.supervisor.spawn(self._close_idle_ports)
 
@@ -166,8 +175,7 @@ class Emulation:
             if node not in self.hosts:
                 self.engine.ask(ConnectHost(node, self.builder.add_host(node)))
                 self.hosts = [*self.hosts, node]
-                with contextlib.suppress(NoccAwayError):  # the next one will be told
-                    self.nocc.ask(AddHost(node))
+                self.noccs.ask_all(AddHost(node))
         return self.net.host_of(node)
 
     def set_lans(self, lans: Sequence[Lan]) -> None:
@@ -176,8 +184,7 @@ class Emulation:
             self.lans = lans
             self.engine.ask(ConnectLans(lans))
             self.probing.set_lans(lans)
-            with contextlib.suppress(NoccAwayError):  # the next one will be told
-                self.nocc.ask(SetLans(lans))
+            self.noccs.ask_all(SetLans(lans))
             self.net.route_lans(lans)
 
     def finish(self) -> Measurements:
@@ -219,6 +226,8 @@ class Emulation:
             events=events,
             outages=self.failures.outages,
             datapath=self.fabric.datapath,
+            noccs=self.switches_by_nocc(),
+            eliminated=final.eliminated,
             switches=len(self.builder.switched),
             slowdown=self.clock.slowdown,
             startup_s=self.startup_s,
@@ -245,14 +254,16 @@ class Emulation:
         self.engine = EngineLink(self.supervisor, self.network)
         hooks = NoccHooks(
             setup=self._nocc_setup,
-            attach_engine=self.engine.attach_nocc,
+            attach_engine=partial(self.engine.attach_nocc, is_awaited=bool(self.options.framework)),
             build=self.builder.build,
             on_connected=self._on_connected,
             on_decided=self._take,
             on_event=self._note,
         )
-        self.nocc = NoccLink(self.supervisor, self.scenario, hooks)
-        self.nocc.start(self.options.framework)
+        self.noccs = Noccs(
+            self.supervisor, self.scenario, self.options.framework, self.logbook, hooks
+        )
+        self.noccs.start()
         self.probing = Probing(self.supervisor, lambda node: int(self.net.host_of(node).pid))
 
     def _set_workers_up(self) -> None:
@@ -279,7 +290,7 @@ class Emulation:
         self.engine.ask(Outages(self.failures.outages))
         patience_s = PATIENCE_S if self.options.framework else None
         self.supervisor.wait_until(
-            lambda: self.nocc.is_deployed, patience_s, "every switch to connect", 1
+            lambda: self.noccs.are_deployed, patience_s, "every switch to connect", 1
         )
 
     def _nocc_setup(self) -> NoccSetup:
@@ -312,9 +323,9 @@ class Emulation:
         if self._is_started:
             self.logbook.shelve_before(self.now_ns)
 
-    def _note(self, kind: str) -> None:
+    def _note(self, kind: str, names: tuple[str, ...]) -> None:
         if self._is_started:
-            self._log(Event(self.now_ns, kind, ()))
+            self._log(Event(self.now_ns, kind, names))
 
     def _log(self, event: Event) -> None:
         if event.kind == "switch_lost":

@@ -86,11 +86,11 @@ class EngineLink:
             yield
             self._supervisor.receive(self._process)
 
-    def attach_nocc(self, channel: Connection) -> None:
+    def attach_nocc(self, domain: int, channel: Connection, is_awaited: bool) -> None:
         """Hand the engine its end of a channel to a NOCC."""
         assert self._process.channel
         with self._process.turn:
-            self._supervisor.send(self._process, messages.AttachNocc())
+            self._supervisor.send(self._process, messages.AttachNocc(domain, is_awaited))
             send_handle(self._process.channel, channel.fileno(), 0)
 
     def start(self, clock: Clock) -> None:
@@ -133,7 +133,9 @@ class EngineLink:
         drops = dict(zip(DROP_CAUSES, self._counters.drops.tolist(), strict=True))
         from_hosts = int(status.from_hosts + max(0, probes_sent - status.probes_from_hosts))
         swallowed = self._counters.unreturned.copy()
-        elsewhere = int(status.to_hosts + sum(drops.values()) + swallowed.sum())
+        elsewhere = int(status.to_hosts + status.eliminated + sum(drops.values()) + swallowed.sum())
         drops["run_failed"] = max(0, from_hosts - elsewhere)
-        counts = messages.Counts(drops, from_hosts, int(status.to_hosts), int(status.next_ticket))
+        counts = messages.Counts(
+            drops, from_hosts, int(status.to_hosts), int(status.next_ticket), int(status.eliminated)
+        )
         return messages.FinalCounts(counts, swallowed, 0, int(status.out_of_order), 0, None)

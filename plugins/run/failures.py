@@ -1,5 +1,5 @@
-"""Unplanned failures. The link engine has them to the nanosecond. The switches are told after the
-control delay, and only from them does the NOCC hear."""
+"""Unplanned failures. The link engine has them to the nanosecond. A switch is told when its
+news is due at its NOCC, and only from the switches does a NOCC hear."""
 
 import threading
 import time
@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from orbitgate.base.clock import Clock
 from orbitgate.base.units import NEVER, NS_PER_S
+from orbitgate.controller.domains.signalling import PortReport, Reporters, Signalling
 from orbitgate.controller.planning.services import Event
 from orbitgate.controller.wire.numbering import Ports
 from orbitgate.plugins.mininet.port_flags import flag_ports
@@ -29,17 +30,21 @@ class Failures:
     def __init__(
         self, scenario: Scenario, tell_engine: Callable[[list[Outage]], object], builder: Builder
     ) -> None:
-        self._network, self._delay_ns = scenario.network, scenario.control_delay_ns
-        self._ports, self._tell_engine = Ports(self._network), tell_engine
+        self._network, self._tell_engine = scenario.network, tell_engine
+        signalling = Signalling(scenario)
+        self._reporters = Reporters(signalling, Ports(self._network))
+        self._signalling = signalling
         self.outages, self._builder = list(scenario.outages), builder
         self._changed = threading.Condition()
+
+    def prepare(self) -> None:
+        """Load the machine code that the first failure would need, if a NOCC has a place."""
+        self._signalling.orders_ns(0, ())
 
     def fail(self, nodes: Sequence[str], clock: Clock, for_ns: int | None = None) -> None:
         """Let a link or a node fail from now on, for some time or for good."""
         links_of(self._network, nodes, " ".join(nodes))
-        ends = [self._network.index[name] for name in nodes]
-        if not any(end in self._builder.switched for end in ends):
-            self._builder.build(ends[:1])  # to report it
+        self._builder.build(self._builder.reporters_of(nodes))
         with self._changed:
             from_ns = _soon_ns(clock)
             until_ns = NEVER if for_ns is None else from_ns + for_ns
@@ -67,34 +72,28 @@ class Failures:
         return outage_events(self.outages, until_ns)
 
     def tell_switches(self, clock: Clock) -> None:
-        """Tell the switches of each change after the control delay, until the run ends."""
-        told: set[int] = set()
+        """Let each switch report each change once that is due at its NOCC, until the run ends."""
+        due: list[PortReport] = []
+        seen_until_ns = -1
         while True:
             with self._changed:
-                heard_ns = int(clock.modelled_ns(time.monotonic_ns())) - self._delay_ns
-                failed = self.links_at(heard_ns)
-                if failed == told:
-                    edges_ns = (
-                        t for _, *times_ns in self.outages for t in times_ns if t > heard_ns
-                    )
-                    wait_ns = (min(edges_ns, default=NEVER) - heard_ns) * clock.slowdown
-                    self._changed.wait(min(wait_ns / NS_PER_S, 3600))
+                now_ns = int(clock.modelled_ns(time.monotonic_ns()))
+                edges_ns = {
+                    t for _, *times_ns in self.outages for t in times_ns if t > seen_until_ns
+                }
+                next_ns = min([*edges_ns, *(one.time_ns for one in due), NEVER])
+                if next_ns > now_ns:
+                    self._changed.wait(min((next_ns - now_ns) * clock.slowdown / NS_PER_S, 3600))
                     continue
+            if next_ns in edges_ns:
+                due += self._reporters.see(next_ns, self.links_at(next_ns))
+                seen_until_ns = next_ns
             changes = defaultdict[str, dict[int, bool]](dict)
-            flagged = {end for link in failed for end in self._ends(link)}
-            for node, port in {end for link in failed ^ told for end in self._ends(link)}:
-                if node in self._builder.switched:
-                    changes[switch_name(self._network, node)][port] = (node, port) in flagged
+            for time_ns, node, port, has_failed in sorted(due):
+                if time_ns <= now_ns and node in self._builder.switched:
+                    changes[switch_name(self._network, node)][port] = has_failed
+            due = [one for one in due if one.time_ns > now_ns]
             flag_ports(changes)
-            told = failed
-
-    def _ends(self, link: int) -> tuple[tuple[int, int], ...]:
-        links, ports = self._network.links, self._ports
-        ends = (
-            (links.source[link], ports.sending[link]),
-            (links.target[link], ports.receiving[link]),
-        )
-        return tuple((int(node), int(port)) for node, port in ends)
 
     def _change(self, outages: list[Outage], now_ns: int) -> None:
         self.outages = outages

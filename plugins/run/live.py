@@ -13,6 +13,7 @@ from typing import Any
 
 from orbitgate.base.errors import InputError, NotFoundError, suggest
 from orbitgate.base.units import NS_PER_S, ms
+from orbitgate.controller.domains.deals import NoccAwayError
 from orbitgate.controller.nocc.decision import holds_port
 from orbitgate.controller.nocc.messages import Admit, Withdraw
 from orbitgate.controller.planning.admission import Hop
@@ -99,11 +100,20 @@ class LiveNetwork:
             in_use = {node: self._ports_in_use(node) for node in probed}
             with self.emulation.probing.ports_offered(in_use) as ports:
                 by_name = {self.network.nodes[node]: port for node, port in ports.items()}
-                return self._ask(Admit(spec, document, name, by_name))
+                try:
+                    return self._ask(nodes[0], Admit(spec, document, name, by_name))
+                except NoccAwayError:  # it may have died between its decision and its answer
+                    decided = self._by_name().get(spec.name or name)
+                    earlier = taken.get(spec.name or name)
+                    if not (decided and decided.periods) or (
+                        earlier and earlier.admission.accepted
+                    ):
+                        raise
+                    return self.demand(spec.name or name)
 
     def withdraw(self, name: str) -> dict[str, Any]:
         """End a demand, and free what it has reserved."""
-        return self._ask(Withdraw(self.service(name).demand.name))
+        return self._ask(self.service(name).claim.source, Withdraw(name))
 
     def demand(self, name: str) -> dict[str, Any]:
         """A demand's present state, as the HTTP API gives it."""
@@ -113,9 +123,10 @@ class LiveNetwork:
         """The present state of every demand."""
         return self._views(self._by_name().values())
 
-    def route(self, name: str, period: int | None = None) -> list[Hop]:
-        """A period's hops, by default those of the next. Empty if it has no route."""
-        return self.service(name).admission.hops(self.period_of(name, period))
+    def route(self, name: str, period: int | None = None, copy: int = 0) -> list[Hop]:
+        """A period's hops, by default those of the next. Empty if that copy has no route."""
+        copies, period = self.service(name).admission.copies, self.period_of(name, period)
+        return copies[copy].hops(period) if 0 <= copy < len(copies) else []
 
     def period_of(self, name: str, period: int | None) -> int:
         """A demand's period by number or, with None, its next. Raises if there is none such."""
@@ -157,9 +168,15 @@ class LiveNetwork:
             "encap": emulation.encapsulation.name,
             "switches": len(emulation.builder.switched),
             "hosts": [self.network.nodes[node] for node in emulation.hosts],
-            "nocc_running": emulation.nocc.is_deployed,
+            "nocc_running": emulation.noccs.are_deployed,
             "failed": [list(outage.nodes) for outage in emulation.failures.at(now_ns)],
             "demands": {state: states[state] for state in views.STATES},
+            "noccs": [
+                {"name": name, "switches": switches, "running": link.is_deployed}
+                for (name, switches), link in zip(
+                    emulation.switches_by_nocc().items(), emulation.noccs.links, strict=True
+                )
+            ],
         }
 
     def events(self) -> list[dict[str, Any]]:
@@ -182,8 +199,8 @@ class LiveNetwork:
             self.emulation.engine.ask(Tap(number, inlet, links))
         return self._taps[key]
 
-    def _ask(self, request: object) -> dict[str, Any]:
-        position = self.emulation.nocc.ask(request).service
+    def _ask(self, source: int, request: object) -> dict[str, Any]:
+        position = self.emulation.noccs.ask_for(source, request).service
         assert position is not None
         return self._views([self.emulation.logbook.services[position].whole])[0]
 

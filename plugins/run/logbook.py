@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from orbitgate.controller.nocc.register import Decided
-from orbitgate.controller.planning.admission import BY_PERIOD
+from orbitgate.controller.planning.admission import BY_PERIOD, Admission
 from orbitgate.controller.planning.services import Event, Service
 from orbitgate.controller.planning.traffic import Traffic
 from orbitgate.controller.wire.encapsulation import Encapsulation
@@ -36,6 +36,13 @@ class Logbook:
         services = list(self.services.values())
         return [Traffic(one, self._encapsulation) for one in services if one.admission.accepted]
 
+    def is_next(self, service: Service) -> bool:
+        """Whether a service is new, or is a change to the one that stands here."""
+        earlier = self.services.get(service.id)
+        if earlier is None or not earlier.admission.accepted:
+            return True
+        return earlier.revision + 1 == service.revision
+
     def enter(self, decided: Decided) -> list[Traffic]:
         """Take in new and changed schedules. Returns the traffic that the sender must hear of."""
         self.services |= {service.id: service for service in decided.services}
@@ -51,6 +58,9 @@ class Logbook:
         for service in [self.services[position] for position in self._unshelved]:
             if service.ends_ns < time_ns:
                 self._unshelved.remove(service.id)
-                admission = service.admission
-                kept = {key: self._shelf.put(getattr(admission, key)) for key in _SCHEDULE_ARRAYS}
-                self.services[service.id] = replace(service, admission=replace(admission, **kept))
+                shelved = service.admission.each_copy(self._shelve)
+                self.services[service.id] = replace(service, admission=shelved)
+
+    def _shelve(self, admission: Admission) -> Admission:
+        kept = {key: self._shelf.put(getattr(admission, key)) for key in _SCHEDULE_ARRAYS}
+        return replace(admission, **kept)

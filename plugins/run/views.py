@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from orbitgate.base.units import BITS_PER_MBIT, ms
-from orbitgate.controller.planning.admission import Hop
+from orbitgate.controller.planning.admission import Admission, Hop
 from orbitgate.controller.planning.services import Event, Service
 from orbitgate.topologies.demands import Demand
 from orbitgate.topologies.outages import Outage
@@ -60,8 +60,29 @@ def demand_view(service: Service, now_ns: int) -> dict[str, Any]:
         "stranded_periods": service.stranded_periods,
         "next_period": period,
         "planned_delay_ms": None if delay_ns is None else ms(delay_ns),
-        "path": [hop.source for hop in hops[:1]] + [hop.target for hop in hops],
+        "path": _path(hops),
+        **decision_keys(service.admission),
+        "second_path": _path(second_hops(service.admission, period)),
+        "one_copy_periods": service.one_copy_periods,
     }
+
+
+def decision_keys(admission: Admission) -> dict[str, Any]:
+    """How many copies a demand has, and how long the signalling of its decision takes."""
+    time_ns = admission.signalling_ns
+    return {
+        "copies": admission.demand.copies,
+        "signalling_ms": None if time_ns is None else ms(time_ns),
+    }
+
+
+def second_hops(admission: Admission, period: int = 0) -> list[Hop]:
+    """The hops of a period's second copy, if it has one."""
+    return admission.twin.hops(period) if admission.twin else []
+
+
+def _path(hops: list[Hop]) -> list[str]:
+    return [hop.source for hop in hops[:1]] + [hop.target for hop in hops]
 
 
 def hop_view(hop: Hop) -> dict[str, Any]:

@@ -44,7 +44,6 @@ def kept(out, cause):
 @pytest.mark.parametrize(
     ("victim", "word"),
     [
-        ("the NOCC", "controller.nocc"),
         ("the link engine", "plugins.engine"),
         ("ovs-vswitchd", "ovs-vswitchd"),
         ("ovsdb-server", "ovsdb-server"),

@@ -40,6 +40,7 @@ ENDINGS = [
     # By default the command's own two processes meet each stage, and each other process one.
     # `test_endings` kills those while packets flow.
     if ((v + s + n) % 3 == 0 and (v < 2 or s == 2 * (v % 2))) or os.environ.get("EVERY_ENDING")
+    if victim != "the NOCC" or stage == "starting"  # later, it is started again
 ]
 _MOVING_SYSCTLS = {"ns_last_pid", "perf_event_max_sample_rate", "stat_refresh", "tainted"}
 

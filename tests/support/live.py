@@ -80,4 +80,6 @@ def assert_gone(family):
 
 def assert_every_frame_is_accounted_for(done):
     frames = done.results["frames"]
-    assert frames["sent"] == frames["delivered"] + sum(done.drops.values()) > 0
+    assert (
+        frames["sent"] == frames["delivered"] + frames["eliminated"] + sum(done.drops.values()) > 0
+    )

@@ -75,7 +75,7 @@ _DEMANDS_IN_ORDER = {
 DEMANDS = Layout(
     columns=_DEMANDS_IN_ORDER
     | {"payload_bytes": "", "payload_mbps": "", "rate_hz": "", "both_ways": BOTH_WAYS}
-    | {"path": "route", "avoid": ""},
+    | {"path": "route", "avoid": "", "copies": ""},
     required=["source", "destination", "size_mbit|payload_bytes|payload_mbps", "deadline_ms"],
     alternatives=["period_ms|rate_hz"],
     text=["name", "source", "destination", "protocol", "both_ways", "path", "avoid"],

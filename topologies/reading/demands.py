@@ -39,6 +39,11 @@ def read_demands(
     for node in set(demand.avoid) & {demand.source, demand.destination, *demand.path}:
         cause = f"the demand cannot do without {node}"
         faults.add(InputError(place("avoid"), cause, "Take it out of this list."), "avoid")
+    if demand.path and demand.copies > 1:
+        remedy = "Give `avoid` in place of `path`."
+        faults.add(
+            InputError(place("copies"), "two copies cannot share one path", remedy), "copies"
+        )
     period_key = "rate_hz" if spec.rate_hz else "period_ms"
     with faults.at(period_key):
         _check_periods(demand.periods, place(period_key))

@@ -17,6 +17,7 @@ from orbitgate.topologies.network import Network
 from orbitgate.topologies.reading.demands import read_listed, read_poisson
 from orbitgate.topologies.reading.events import read_event
 from orbitgate.topologies.reading.network import NetworkReader
+from orbitgate.topologies.reading.noccs import read_noccs
 from orbitgate.topologies.reading.source import Source
 from orbitgate.topologies.scenario import Scenario
 from orbitgate.topologies.schema.document import Document, document_of, parse_document
@@ -130,6 +131,8 @@ def _read(files: Source, at_least_s: float | None) -> Scenario:
     for at, event, place_of_event in events:
         with faults.at("events", at):
             outages.append(read_event(event, network, place_of_event))
+    with faults.at("noccs"):
+        domains = read_noccs(spec.noccs, network, files)
     faults.raise_any()
     return Scenario(
         network=network,
@@ -142,6 +145,7 @@ def _read(files: Source, at_least_s: float | None) -> Scenario:
         spec=spec,
         document=document,
         folder=files.folder.absolute(),
+        domains=domains,
     )
 
 

@@ -255,6 +255,7 @@ class DemandSpec(Spec):
     both_ways: bool = False
     path: Nodes = []
     avoid: Nodes = []
+    copies: int = Field(1, ge=1, le=2)
 
     @classmethod
     def faults_among(cls, keys: Collection[str]) -> Iterator[tuple[str, str, str]]:
@@ -277,6 +278,14 @@ class EventSpec(Spec):
     link_down: tuple[Name, Name] | None = None
     node_down: Name | None = None
     for_s: Seconds | None = None
+
+
+class NoccSpec(Spec):
+    """The keys of a NOCC: where it is, and which nodes are its domain."""
+
+    name: Name | None = None
+    at: Name | None = None
+    nodes: Nodes = []
 
 
 class PoissonSpec(Spec):
@@ -329,3 +338,4 @@ class ScenarioSpec(Spec):
     events: list[EventSpec] = []
     control_delay_ms: Instant = Decimal(10)
     seed: int = Field(1, ge=0, lt=1 << 63)
+    noccs: list[NoccSpec] = Field([], max_length=16)

@@ -69,14 +69,15 @@ class LivePage {
 
   show(now) {
     this.now = now;
-    byId("status").textContent = now.nocc_running ? "Live" : "Live, with no NOCC running";
+    const away = now.noccs.filter((one) => !one.running).map((one) => `the NOCC ${one.name}`);
+    byId("status").textContent = now.nocc_running ? "Live" : away.length < now.noccs.length ? `Live, without ${away.join(" and ")}` : "Live, with no NOCC running";
     const pace = now.slowdown > 1 ? `, at slowdown ${now.slowdown}` : "";
     byId("clock").value = `${(Math.max(0, now.time_ms) / 1000).toFixed(1)} of ${counted(now.duration_ms / 1000)} s${pace}`;
     this.chosen ??= (now.demands.find((one) => one.accepted) ?? now.demands[0])?.name ?? null;
     this.measureLoad(now.carried);
     this.showDemands();
     showLogs(now);
-    const picture = JSON.stringify([this.demand?.path, now.failed]);
+    const picture = JSON.stringify([this.demand?.path, this.demand?.second_path, now.failed]);
     this.paintMap(picture !== this.picture || now.is_over);
     this.picture = picture;
     if (now.chart?.name === this.chosen) {
@@ -104,13 +105,14 @@ class LivePage {
     const withdrawing = (one) => unlessOver(() => this.send("DELETE", `/demands/${encodeURIComponent(one.name)}`));
     fillTable("demands", now.demands.map((one) => demandRow(one, () => this.choose(one.name), withdrawing(one))));
 
-    const path = demand?.path ?? [];
+    const [path, second] = [demand?.path ?? [], demand?.second_path ?? []];
+    const lack = demand?.copies > 1 && path.length && !second.length ? ", and no second copy" : "";
     const measured = demand?.received ? `${shownMs(demand.delay_ms.latest)} ms measured, ` : "";
     byId("figures").textContent = !demand ? "There is none yet: request one below."
       : path.length ? `${measured}${shownMs(demand.planned_delay_ms)} planned, deadline ${demand.deadline_ms}` : "";
-    byId("path").textContent = demand ? `${demand.state}: ${demand.reason ?? (path.join(" → ") || "no route")}` : "";
+    byId("path").textContent = demand ? `${demand.state}: ${demand.reason ?? spokenPaths(path, second)}${lack}` : "";
     const chip = (nodes, route) => ({ text: nodes.join(" – "), act: unlessOver(() => this.send("POST", route, { nodes })) });
-    const hops = path.slice(1).map((node, hop) => chip([path[hop], node], "/failures"));
+    const hops = [...hopsOf(path), ...hopsOf(second)].map((ends) => chip(ends, "/failures"));
     fillChips("hops", now.is_over ? [] : [`Click a link on the map${hops.length ? ", or here," : ""} to make it fail`, ...hops]);
     fillChips("failed", now.failed.length ? [now.is_over ? "Failed" : "Click to repair", ...now.failed.map((nodes) => chip(nodes, "/repairs"))] : []);
   }
@@ -134,10 +136,10 @@ class LivePage {
   }
 
   drawMap() {
-    const path = this.nodesOf(this.demand?.path ?? []);
+    const [path, second] = [this.demand?.path, this.demand?.second_path].map((names) => this.nodesOf(names ?? []));
     const timeMs = Math.max(0, Math.min(this.model.durationMs, this.now.time_ms));
     const busy = this.load.map(({ link, share }) => [[link.from, link.to], share]);
-    this.map.draw(timeMs, path, byId("zoom")?.checked ? path : [], busy);
+    this.map.draw(timeMs, path, byId("zoom")?.checked ? [...path, ...[...second].reverse()] : [], second, busy);
   }
 
   drawChart() {

@@ -61,9 +61,10 @@ class Page {
     if (!demand) return this.map.draw(this.timeMs, [], []);
     const period = periodAt(demand, this.timeMs);
     const path = pathOf(demand, period);
-    const focus = path.length ? path : (demand.routes[0]?.[1] ?? []);
-    this.map.draw(this.timeMs, path, byId("zoom")?.checked ? focus : []);
-    const names = path.map((node) => model.nodes[node]).join(" → ") || "no route";
+    const second = pathOf(demand.second, period);
+    const focus = path.length ? [...path, ...[...second].reverse()] : (demand.routes[0]?.[1] ?? []);
+    this.map.draw(this.timeMs, path, byId("zoom")?.checked ? focus : [], second);
+    const names = spokenPaths(...[path, second].map((nodes) => nodes.map((node) => model.nodes[node])));
     byId("path").textContent = `Period ${period}, at ${(dueMs(demand, period) / 1000).toFixed(3)} s: ${names}`;
     if (period !== this.drawnPeriod && !this.isPlaying) {
       this.drawnPeriod = byId("period").value = period;

@@ -12,9 +12,9 @@ class NetworkMap {
     canvas.addEventListener("pointermove", (event) => this.nameNearest(event));
   }
 
-  // The view is fitted to the nodes in `focus`, if there are any. Each of `busy` is a link's ends and
-  // the share of its rate that is in use.
-  draw(timeMs, path, focus, busy = []) {
+  // The view is fitted to the nodes in `focus`, if there are any. `second` is the path of a second
+  // copy. Each of `busy` is a link's ends and the share of its rate that is in use.
+  draw(timeMs, path, focus, second = [], busy = []) {
     const { model, colours } = this;
     this.places = model.placesAt(timeMs);
     this.setView(focus.map((node) => this.places[node]));
@@ -37,8 +37,9 @@ class NetworkMap {
     this.strokeLinks(groups.ground, colours.ground, Math.min(1.5, 1.3 * size));
     this.strokeLinks(groups.fresh, colours.fresh, 1 + size);
     for (const [ends, share] of busy) this.strokeLinks([ends], colours.measured, 2 + 7 * Math.min(1, share));
-    const hops = path.slice(1).map((node, hop) => [path[hop], node]);
-    this.strokeLinks(hops, colours.path, 3.5);
+    const hops = [...hopsOf(path), ...hopsOf(second)];
+    this.strokeLinks(hopsOf(second), colours.path, 2.5, [7, 5]);
+    this.strokeLinks(hopsOf(path), colours.path, 3.5);
     const failed = model.failedAt(timeMs);
     const broken = failed.filter((nodes) => nodes.length === 2);
     this.strokeLinks(broken, colours.bad, 3.5, [6, 4]);
@@ -47,11 +48,11 @@ class NetworkMap {
     const all = model.nodes.map((_, node) => node);
     this.fillNodes(all.filter((node) => !model.stations.has(node)), "#52667a", 2.4 * size);
     this.fillNodes([...model.stations], colours.ground, 4);
-    this.fillNodes(path, colours.path, 4.5);
+    this.fillNodes([...path, ...second], colours.path, 4.5);
     this.fillNodes(failed.filter((nodes) => nodes.length === 1).flat(), colours.bad, 7);
     const others = all.length <= MOST_NAMED_NODES ? all : [...model.stations].slice(0, MOST_NAMED_NODES);
     const ends = path.length ? [path[0], path.at(-1)] : [];
-    this.label([...ends, ...failed.flat(), ...(focus.length || this.width > 700 ? path : []), ...others]);
+    this.label([...ends, ...failed.flat(), ...(focus.length || this.width > 700 ? [...path, ...second] : []), ...others]);
   }
 
   setView(places) {

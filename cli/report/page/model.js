@@ -85,11 +85,15 @@ function periodAt(demand, timeMs) {
   return Math.max(demand.firstPeriod, Math.min(last, begun));
 }
 
+const hopsOf = (path) => path.slice(1).map((node, hop) => [path[hop], node]);
+const spokenPaths = (path, second) => (path.join(" → ") || "no route") + (second.length ? `, and dashed ${second.join(" → ")}` : "");
+
+// Of a demand, or of its `second` copy.
 function pathOf(demand, period) {
   const run = lastUpTo(demand.routed, period, (one) => one[0]);
   if (!run || period < run[0] || period > run[1]) return [];
-  const detail = lastUpTo(demand.details, period, (one) => one.period);
-  if (detail.period === period) return [detail.hops[0][0], ...detail.hops.map((hop) => hop[1])];
+  const detail = lastUpTo(demand.details ?? [], period, (one) => one.period);
+  if (detail?.period === period) return [detail.hops[0][0], ...detail.hops.map((hop) => hop[1])];
   return lastUpTo(demand.routes, period, (one) => one[0])[1];
 }
 

@@ -28,6 +28,7 @@ def main(path: str, applications: Sequence[str]) -> None:
     # Only now, as under Ryu this makes every new socket a non-blocking one.
     from orbitgate.controller.nocc.adapter import framework
     from orbitgate.controller.nocc.adapter.app import NoccApp, die_of
+    from orbitgate.controller.nocc.adapter.domain_app import DomainApp
 
     scenario = connection.recv()
     run = Channel(connection, scenario.network)
@@ -56,7 +57,9 @@ def main(path: str, applications: Sequence[str]) -> None:
     manager = framework.AppManager.get_instance()
     _load(manager, [framework.ofp_handler.__name__, *applications])
     contexts = manager.create_contexts()
-    manager.instantiate(NoccApp, scenario, setup, run, engine)
+    manager.instantiate(
+        DomainApp if len(scenario.domains) > 1 else NoccApp, scenario, setup, run, engine
+    )
     threading.stack_size(_STACK_BYTES)
     threads = manager.instantiate_apps(**contexts)
     if framework.wsgi and (web := framework.wsgi.start_service(manager)):

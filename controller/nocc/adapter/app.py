@@ -9,7 +9,7 @@ import os
 import select
 import time
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from functools import partial, wraps
 from multiprocessing.connection import Connection
@@ -18,6 +18,7 @@ from typing import Any, ClassVar, NoReturn
 from orbitgate.base.clock import Clock
 from orbitgate.base.errors import InputError, OrbitgateError, explained, report_error
 from orbitgate.base.units import spoken_ms
+from orbitgate.controller.domains.deals import NoccAwayError
 from orbitgate.controller.nocc import messages
 from orbitgate.controller.nocc.adapter import openflow
 from orbitgate.controller.nocc.adapter.background import Background
@@ -37,6 +38,7 @@ from orbitgate.controller.nocc.deployment import Changes, Deployment, Progress
 from orbitgate.controller.nocc.evolution import REPAIR_LEAD_NS
 from orbitgate.controller.nocc.register import Decided, Timing
 from orbitgate.controller.planning.admission import Admission
+from orbitgate.controller.planning.rerouting import Check
 from orbitgate.controller.planning.services import Event
 from orbitgate.controller.planning.traffic import check_on_wire
 from orbitgate.topologies.scenario import Scenario
@@ -102,13 +104,18 @@ class NoccApp(RyuApp):
             setup.best_effort,
             setup.trusts_hosts,
             setup.has_all_switches,
+            is_own=scenario.domains.of_node == setup.domain,
+            has_trees=setup.domain == 0,
         )
         check = partial(check_on_wire, setup.encapsulation)
-        self.control = Control(scenario, setup.strategy, self.deployment, check)
+        self.control = self._new_control(scenario, check)
         self.switches = Switches(self.deployment, setup.generation)
         self.progress = Progress(self._now_ns(), self._now_ns())
         self.is_gathering = self.is_deploying = self.is_welcoming = False
         self.deciding, self.telling = Background(self._guarded), Background(self._guarded)
+
+    def _new_control(self, scenario: Scenario, check: Check) -> Control:
+        return Control(scenario, self.setup.strategy, self.deployment, check)
 
     def start(self) -> None:
         """Decide the scenario's demands, and start the event loop.
@@ -158,7 +165,11 @@ class NoccApp(RyuApp):
         content = message.content
         if callable(content):
             content()
-        elif isinstance(content, Clock):
+        else:
+            self._obey(content)
+
+    def _obey(self, content: object) -> None:
+        if isinstance(content, Clock):
             self.clock = content
             for node in range(len(self.network.nodes)):
                 if self.switches.has_known(node) and node not in self.switches.datapaths:
@@ -180,16 +191,20 @@ class NoccApp(RyuApp):
         self.deployment.set_lans(self.setup.lans)
         for node in self.setup.hosts:
             self.deployment.add_host(node)
+        self._take_over()
+        # Before any switch connects, or it would lose the gates that an earlier NOCC gave it.
+        first = self.deployment.advance(self.progress)
+        self._tell(messages.Build(first.to_build))
+        own = [node for node in first.to_build if self.deployment.is_own[node]]
+        self.switches.apply(replace(first, needed=own), partial(self._begin, first))
+
+    def _take_over(self) -> None:
         if self.setup.services is None:
             self.control.admit_scenario()
             self._tell(self.control.news())
         else:
             self.control.resume(self.setup.services, self._now_ns())
             self.logger.info("Resumed with %d demands.", len(self.setup.services))
-        # Before any switch connects, or it would lose the gates that an earlier NOCC gave it.
-        first = self.deployment.advance(self.progress)
-        self._tell(messages.Build(first.to_build))
-        self.switches.apply(replace(first, needed=first.to_build), partial(self._begin, first))
 
     def _begin(self, first: Changes) -> None:
         self.is_deploying = True
@@ -205,13 +220,15 @@ class NoccApp(RyuApp):
                 return messages.Reply(self._admit(request, timing))
             assert isinstance(request, messages.Withdraw)
             return messages.Reply(self.control.withdraw(request.name, timing))
-        except InputError as error:
+        except (InputError, NoccAwayError) as error:
             return messages.Reply(error=error)
 
     def _admit(self, request: messages.Admit, timing: Timing) -> int:
         def soonest_ns(periods: int) -> int:
             building_ns = 0 if self.setup.has_all_switches else _LEAD_FOR_BUILDING_NS
-            return self._now_ns(_REQUEST_LEAD_NS + building_ns + _LEAD_A_PERIOD_NS * periods)
+            signalling_ns = self.control.lead_ns(request.spec.source, timing.now_ns)
+            lead_ns = _REQUEST_LEAD_NS + building_ns + _LEAD_A_PERIOD_NS * periods
+            return self._now_ns(lead_ns) + signalling_ns
 
         def check_in_time(admission: Admission) -> None:
             if admission.demand.start_ns < self._now_ns(REPAIR_LEAD_NS):
@@ -294,11 +311,14 @@ class NoccApp(RyuApp):
         failed = self.control.maintenance.reported_links()
 
         def begin() -> Sequence[object]:
-            self.control.set_failed(failed, self._timing(REPAIR_LEAD_NS))
+            self._set_failed(failed)
             return then
 
         self._in_background(begin)
         hub.spawn_after(_FINISH_AFTER_S, self._in_background, self._finish_repairs)
+
+    def _set_failed(self, links: Collection[int]) -> None:
+        self.control.set_failed(links, self._timing(REPAIR_LEAD_NS))
 
     def _finish_repairs(self) -> Sequence[object]:
         self.control.finish_repairs(self._timing(REPAIR_LEAD_NS))

@@ -8,6 +8,7 @@ from orbitgate.base.units import NS_PER_S
 from orbitgate.controller.routing.evolution import BookedHop, Request, blocked, due_ns, packet_bits
 from orbitgate.controller.routing.ledger import (
     PAGE_CYCLES,
+    Ledger,
     add_pages,
     can_cache,
     forget_before,
@@ -55,6 +56,11 @@ class Windowed(Router):
             frontier=new_frontier(links, workspace.search.bounds),
             scratch=records(1, Scratch),
         )
+
+    @property
+    def ledgers(self) -> list[Ledger]:
+        """The storage and the windows."""
+        return [*super().ledgers, self._windows.ledger]
 
     def book(self, request: Request) -> bool:
         """Give each period a window on every link of its route."""

@@ -44,6 +44,8 @@ EARLY_NS = 6_000_000
 _TURN_NS = 400_000
 _SHORTEST_TURN_NS, _BUSIEST_TURN_NS = 50_000, 300_000
 """While bursts are being delivered, the loop sleeps as long as it has worked, between these."""
+_LATE_NS = 1_000_000
+"""While the ports are further behind than this, the loop sleeps as little as it can."""
 _MOST_BEHIND_NS = 3_000_000
 """Best effort is left unread while the ports are further behind than this."""
 _SAVED_UP_NS, _STILL_SENDING_NS = 4_000_000, 20_000_000
@@ -127,7 +129,8 @@ def pump(engine: Engine, io: Io, clock: Clock, until_at: int) -> None:
             _poll(io, len(io.polled), wait_ns)
         else:
             least_ns = max(_SHORTEST_TURN_NS, min(now_at - woken_at, _BUSIEST_TURN_NS))
-            _poll(io, 0, max(least_ns, min(wait_ns, _TURN_NS)))
+            is_late = _monotonic_ns(clock, status.settled_ns) < now_at - _LATE_NS
+            _poll(io, 0, _SHORTEST_TURN_NS if is_late else max(least_ns, min(wait_ns, _TURN_NS)))
             _poll(io, len(io.polled), 0)
         woken_at = woken_at if is_behind else monotonic_ns(io.timespec)
         if not has_spare and now_at < tally.best_effort_read_at + _STILL_SENDING_NS:

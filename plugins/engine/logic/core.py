@@ -12,6 +12,7 @@ from orbitgate.controller.wire.numbering import HOST_PORT, SERVICE_TAG
 from orbitgate.controller.wire.probe import NO_PERIOD
 from orbitgate.plugins.engine.logic.capture import capture_has_room
 from orbitgate.plugins.engine.logic.drops import drop
+from orbitgate.plugins.engine.logic.elimination import pass_on
 from orbitgate.plugins.engine.logic.ingress import admit, claim_fragment, is_claimed
 from orbitgate.plugins.engine.logic.logs import Cause
 from orbitgate.plugins.engine.logic.memory import fetch_ahead
@@ -127,8 +128,9 @@ def _admit_claimants(engine: Engine, now_at: int) -> int:
 def _fetch_next(engine: Engine, heap: Records[HeapEntry]) -> None:
     """Fetch the frames that are next in a heap. They have waited long enough to leave the cache."""
     for position in range(min(3, len(heap))):
-        fetch_ahead(engine.frames, heap[position].index)
-        fetch_ahead(engine.data[heap[position].index], 0)
+        slot = max(0, heap[position].index)
+        fetch_ahead(engine.frames, slot)
+        fetch_ahead(engine.data[slot], 0)
 
 
 @inline
@@ -149,4 +151,7 @@ def _work_ports(engine: Engine, until_ns: int) -> None:
         slot = events[0].index
         status.port_events = pop(events, status.port_events)
         _fetch_next(engine, events)
-        work(engine, slot, event_ns)
+        if slot < 0:
+            pass_on(engine, -1 - slot, event_ns, True)
+        else:
+            work(engine, slot, event_ns)

@@ -1,4 +1,4 @@
-"""The source satellite: finds a packet's period, polices it, and pushes the segment list."""
+"""The source satellite: finds a packet's period, polices and replicates it, and pushes segments."""
 
 from orbitgate.base.arrays import Bytes, Records
 from orbitgate.base.clock import GRACE_NS
@@ -19,6 +19,7 @@ from orbitgate.controller.wire.frames import (
     DST_MAC,
     ETHERNET_BYTES,
     TRUNK_MTU,
+    copy,
     probe_seq,
     read,
     scheduled_period,
@@ -44,9 +45,17 @@ from orbitgate.controller.wire.segments import (
 )
 from orbitgate.plugins.engine.logic.drops import count_drop, drop
 from orbitgate.plugins.engine.logic.logs import Cause
-from orbitgate.plugins.engine.logic.state import NONE, Engine, Frame, Kind, free_slot, start_journey
+from orbitgate.plugins.engine.logic.state import (
+    NONE,
+    Engine,
+    Frame,
+    Kind,
+    free_slot,
+    start_journey,
+    take_slot,
+)
 from orbitgate.plugins.engine.logic.tickets import enter_switch
-from orbitgate.topologies.flaws import luck_of
+from orbitgate.topologies.flaws import SECOND_COPY, luck_of
 
 _ERROR_EVERY_NS, _ERRORS_AT_ONCE = 10_000_000, 50
 """How many ICMP errors a node may send: one in so much time, and so many in a burst."""
@@ -98,26 +107,62 @@ def admit(engine: Engine, slot: int, now_at: int) -> None:
         return drop(engine, slot, Cause.NO_ROUTE)
     if entry.due_ns < engine.status[0].settled_ns - GRACE_NS:
         return drop(engine, slot, Cause.HOST_OVERLOAD)
-    length = frame.length + header_bytes(engine.encapsulation, entry.segment_count)
-    if length > ETHERNET_BYTES + TRUNK_MTU:
+    bits, second_bits = _bits_of_copies(engine, entry, frame.length)
+    if max(bits, second_bits) > 8 * (ETHERNET_BYTES + TRUNK_MTU):
         return drop(engine, slot, Cause.MALFORMED)
-    is_policed = entry.bits_spent + 8 * length > entry.bits
+    is_policed = not _fits(engine, entry, frame.length)
     if not is_probe:
-        _log_claimed(engine, slot, entry, 8 * length, is_policed)
+        _log_claimed(engine, slot, entry, max(bits, second_bits), is_policed)
     if is_policed:
         return drop(engine, slot, Cause.POLICED)
 
-    entry.bits_spent += 8 * length
+    entry.bits_spent += bits
+    entry.second_bits_spent += second_bits
     frame.service, frame.period = service, entry.period
     frame.seq = probe_seq(data, ETHERNET_BYTES) if is_probe else frame.ticket
-    if is_probe:
-        frame.luck = luck_of(engine.flaws.seed, service, entry.period, frame.seq)
-    else:
-        number = engine.sequences[service % len(engine.sequences)]
-        frame.luck = luck_of(engine.flaws.seed, service, _BY_COUNT, number)
-    frame.time_ns, first = entry.due_ns, entry.first_segment
-    segments = engine.table.segments[first : first + entry.segment_count]
-    return _set_out(engine, slot, segments, service, now_at)
+    frame.number = engine.sequences[service % len(engine.sequences)]
+    engine.sequences[service % len(engine.sequences)] += 1
+    frame.time_ns, frame.give_up_ns, first = entry.due_ns, entry.give_up_ns, entry.first_segment
+    burst, position = (entry.period, frame.seq) if is_probe else (_BY_COUNT, frame.number)
+    frame.luck, end = (
+        luck_of(engine.flaws.seed, service, burst, position),
+        first + entry.segment_count,
+    )
+    if entry.second_count:
+        luck = luck_of(engine.flaws.seed, service + SECOND_COPY, burst, position)
+        _replicate(
+            engine, slot, engine.table.segments[end : end + entry.second_count], luck, now_at
+        )
+    return _set_out(engine, slot, engine.table.segments[first:end], service, now_at)
+
+
+@inline
+def _bits_of_copies(engine: Engine, entry: ForwardingEntry, length: int) -> tuple[int, int]:
+    """What a host's frame takes on each of an entry's routes. On one that it lacks, that is 0."""
+    first = 8 * (length + header_bytes(engine.encapsulation, entry.segment_count))
+    second = 8 * (length + header_bytes(engine.encapsulation, entry.second_count))
+    return first, second if entry.second_count else 0
+
+
+@inline
+def _fits(engine: Engine, entry: ForwardingEntry, length: int) -> bool:
+    """Whether an entry's budget has room for a host's frame, on each of its routes."""
+    bits, second_bits = _bits_of_copies(engine, entry, length)
+    has_second = second_bits == 0 or entry.second_bits_spent + second_bits <= entry.second_bits
+    return bool(entry.bits_spent + bits <= entry.bits and has_second)
+
+
+@subroutine
+def _replicate(engine: Engine, slot: int, segments: Bytes, luck: int, now_at: int) -> None:
+    """Send a second copy of a packet along other segments. It counts as a frame sent."""
+    engine.status[0].from_hosts += 1
+    if engine.status[0].free_slots <= 1:
+        return count_drop(engine, slot, Cause.HOST_OVERLOAD)
+    twin = take_slot(engine)
+    engine.frames[twin] = engine.frames[slot]
+    engine.frames[twin].luck = luck
+    copy(engine.data[twin], 0, engine.data[slot], 0, engine.frames[slot].length)
+    return _set_out(engine, twin, segments, engine.frames[slot].service, now_at)
 
 
 @inline
@@ -131,8 +176,7 @@ def _entry_with_room(engine: Engine, index: int, service: int, length: int) -> i
         index += 1
     while _serves(entries, index + 1, service):
         entry = entries[index]
-        bits = 8 * (length + header_bytes(engine.encapsulation, entry.segment_count))
-        if entry.segment_count and entry.bits_spent + bits <= entry.bits:
+        if entry.segment_count and _fits(engine, entry, length):
             break
         if not entries[index + 1].piece:
             waited += 1
@@ -234,8 +278,7 @@ def _set_out(engine: Engine, slot: int, segments: Bytes, service: int, now_at: i
         frame.kind, hop_limit = Kind.BEST_EFFORT, read(data, hop_limit_at(data, ETHERNET_BYTES), 1)
         engine.status[0].best_effort_passes += len(segments)
     else:
-        sequence = engine.sequences[service % len(engine.sequences)] & 0xFFFF
-        engine.sequences[service % len(engine.sequences)] += 1
+        sequence = frame.number & 0xFFFF
     frame.length = push_header(encapsulation, data, frame.length, segments, service, sequence)
     data[hop_limit_place(encapsulation)] = hop_limit
     enter_switch(engine, slot, ENCAP_PORT, now_at)

@@ -48,6 +48,7 @@ class Cause(IntEnum):
     HOST_OVERLOAD = 9
     HOP_LIMIT = 10
     LINK_LOSS = 11
+    OUT_OF_SEQUENCE = 12
 
 
 DROP_CAUSES = tuple(cause.name.lower() for cause in Cause)

@@ -19,6 +19,7 @@ from orbitgate.controller.wire.ip import TIME_EXCEEDED, UNREACHABLE, IcmpError, 
 from orbitgate.controller.wire.numbering import FIRST_LINK_PORT, HOST_PORT
 from orbitgate.controller.wire.segments import ANY_CYCLE
 from orbitgate.plugins.engine.logic.drops import drop
+from orbitgate.plugins.engine.logic.elimination import take_place
 from orbitgate.plugins.engine.logic.ingress import refuse
 from orbitgate.plugins.engine.logic.logs import Cause
 from orbitgate.plugins.engine.logic.state import NONE, Engine, Frame, Kind, Stage, send, wait
@@ -102,7 +103,9 @@ def _refuse(engine: Engine, slot: int, cause: Cause, error: IcmpError, now_at: i
 def _queue(engine: Engine, slot: int) -> None:
     """Queue a frame for its link, or for its host, whose way has no transmitter to share."""
     status, frame = engine.status[0], engine.frames[slot]
-    if frame.link == NONE:
+    if frame.link == NONE and frame.give_up_ns:
+        wait(engine, slot, Stage.TAKE_ITS_PLACE, frame.time_ns)
+    elif frame.link == NONE:
         status.handovers = push(
             engine.handovers, status.handovers, frame.time_ns, frame.order, slot
         )
@@ -119,6 +122,8 @@ def work(engine: Engine, slot: int, time_ns: int) -> None:
     elif frame.stage == Stage.LEAVE_STORAGE:
         engine.stored_bits[frame.node] -= 8 * frame.length
         _queue(engine, slot)
+    elif frame.stage == Stage.TAKE_ITS_PLACE:
+        take_place(engine, slot)
     elif frame.stage == Stage.BE_SEEN:
         show(engine, slot)
     elif frame.stage == Stage.TAKE_SPARE_TIME:

@@ -54,6 +54,7 @@ class Stage(IntEnum):
     LEAVE = 2
     TAKE_SPARE_TIME = 3
     BE_SEEN = 4
+    TAKE_ITS_PLACE = 5
 
 
 class Kind(IntEnum):
@@ -106,6 +107,26 @@ class Frame(Record):
     luck: int
     hops: int
     """How many links it has crossed. With `luck`, that decides whether the next one loses it."""
+    number: int
+    """Its sequence number in full. The header has the low 16 bits."""
+    give_up_ns: int
+    """If it is one of two copies: until when it waits for a missing earlier packet. Or else 0."""
+    next_held: int
+    """While it waits so: the slot of the next packet that does, or NONE."""
+
+
+class Sequencer(Record):
+    """A destination's state for a service with two copies: what it has passed on, and holds."""
+
+    next_number: int
+    held: int
+    """How many packets. They make a list, from `first_held` to `last_held`."""
+    first_held: int
+    last_held: int
+    alarm_ns: int
+    """When it will next look whether to give up on a packet, or 0."""
+    passed_ns: int
+    eliminated: int
 
 
 class Transmitter(Record):
@@ -165,6 +186,7 @@ class Status(Record):
     from_hosts: int
     probes_from_hosts: int
     to_hosts: int
+    eliminated: int
     best_effort_passes: int
     """The passes through switches that best effort has been granted, until I/O resets this."""
     claimed: int
@@ -200,6 +222,9 @@ class Engine(NamedTuple):
     """Room for one packet's segments."""
     sequences: Ints
     """By service: the number of its next packet."""
+    sequencers: Records[Sequencer]
+    given_up: Ints
+    """Marks of the latest packets that destinations have given up on, each at its hash."""
     unreserved: Ints
     """By node: how many packets have set out from it without a reservation."""
     outages: Records[LinkOutage]
@@ -216,7 +241,7 @@ class Engine(NamedTuple):
     unreturned: Ints
     """By node: frames that went into its switch and have not come out."""
     port_events: Records[HeapEntry]
-    """A heap of the frames that wait in ports, by modelled time."""
+    """A heap of the frames that wait in ports, by modelled time. Below 0, a service's alarm."""
     flights: Records[HeapEntry]
     """A heap of the frames on links, by arrival."""
     handovers: Records[HeapEntry]
@@ -273,6 +298,8 @@ def new_engine(
         trees=no_trees(len(network.nodes)),
         path=np.zeros((MAX_SEGMENTS, SID_BYTES), np.uint8),
         sequences=np.zeros(_MOST_SERVICES, np.int64),
+        sequencers=records(_MOST_SERVICES, Sequencer),
+        given_up=np.zeros(1 << 18, np.int64),
         unreserved=np.zeros(len(network.nodes), np.int64),
         outages=records(0, LinkOutage),
         first_outage=np.zeros(len(sending) + 1, np.int64),
@@ -283,7 +310,7 @@ def new_engine(
         tickets=records(TICKETS, Frame),
         window=window,
         unreturned=np.zeros(len(network.nodes), np.int64),
-        port_events=records(slots, HeapEntry),
+        port_events=records(2 * slots + _MOST_SERVICES, HeapEntry),
         flights=records(slots, HeapEntry),
         handovers=records(slots, HeapEntry),
         claimants=records(slots, HeapEntry),
@@ -377,7 +404,7 @@ def start_journey(engine: Engine, slot: int, node: int, time_ns: int) -> None:
     """Begin the record of a frame that is new to the engine."""
     frame = engine.frames[slot]
     frame.time_ns, frame.node, frame.order, frame.service = time_ns, node, 0, NONE
-    frame.spilled = frame.disturbed = frame.hops = 0
+    frame.spilled = frame.disturbed = frame.hops = frame.give_up_ns = 0
     frame.luck = engine.status[0].next_ticket
     frame.kind = Kind.OWN_HEADER
     frame.demand = frame.link = frame.left_ns = frame.in_port = frame.out_port = NONE

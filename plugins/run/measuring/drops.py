@@ -28,6 +28,7 @@ _DETAILS = {
     "link_failed": "{link} or one of its ends has failed",
     "spilled_past_contact": "{link} was down for some of its turn",
     "link_loss": "{link} lost it by chance",
+    "out_of_sequence": "it came so late that later packets had been passed on without it",
     "host_overload": "this machine held it up or lost it",
     "run_failed": "a process of the run died",
     "hop_limit": "its hop limit or TTL has run out, and it is not yet at its destination",

@@ -63,6 +63,7 @@ DROP_CAUSES = (
     "run_failed",
     "hop_limit",
     "link_loss",
+    "out_of_sequence",
 )
 MOST_LAG_NS = 2_500_000
 """Timing is trusted while the 99th percentile of host lag is within this, and half a cycle."""
@@ -103,6 +104,10 @@ class Measurements:
     best_effort_held_ns: int
     clock_step_ns: int
     interrupted: bool
+    noccs: Mapping[str, int] = field(default_factory=dict)
+    """By name, how many switches each had."""
+    eliminated: Mapping[int, int] = field(default_factory=dict)
+    """By service, the second copies that were not needed."""
     policing: Mapping[int, Policing] = field(default_factory=dict)
     dropped: Sequence[Drop] = ()
     """The first drops, one by one."""

@@ -5,8 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from orbitgate.base.arrays import Ints
 from orbitgate.base.clock import HANDOVER_LEAD_NS
 from orbitgate.base.units import NS_PER_S
+from orbitgate.controller.planning.services import Service
 from orbitgate.controller.planning.traffic import Traffic
 from orbitgate.plugins.mininet.fabric import Fabric
 
@@ -19,11 +21,11 @@ def frames_to_hold(traffic: Sequence[Traffic]) -> int:
     frames = _SPARE_FRAMES
     for one in traffic:
         admission = one.service.admission
-        lifetime_ns = int(admission.delays_ns.max()) + HANDOVER_LEAD_NS
+        lifetime_ns = int(admission.copies[-1].delays_ns.max()) + HANDOVER_LEAD_NS
         demand = admission.demand
         at_once = (lifetime_ns // (demand.period_ns or 1) + 2) * demand.pieces.number
         bursts = min(demand.periods, at_once)
-        frames += bursts * int(one.packet_counts.max())
+        frames += bursts * int(one.packet_counts.max()) * demand.copies
     return min(frames, _MOST_FRAMES)
 
 
@@ -32,9 +34,14 @@ def peak_passes_per_s(traffic: Sequence[Traffic]) -> float:
     if not traffic:
         return 0.0
     windows = np.concatenate([one.due_ns // _LOAD_WINDOW_NS for one in traffic])
-    # A packet passes its source switch twice, and each later switch once.
-    passes = np.concatenate([one.packet_counts * (one.service.hop_counts + 2) for one in traffic])
+    passes = np.concatenate([one.packet_counts * _passes(one.service) for one in traffic])
     return float(np.bincount(windows, passes).max(initial=0) * NS_PER_S / _LOAD_WINDOW_NS)
+
+
+def _passes(service: Service) -> Ints:
+    """By period, how often each packet passes a switch: its source's twice, and each later once."""
+    passes: Ints = np.sum([one.hop_counts + 2 for one in service.admission.copies], axis=0)
+    return passes[: service.periods]
 
 
 def default_slowdown(fabric: Fabric, switches: int, traffic: Sequence[Traffic]) -> float:

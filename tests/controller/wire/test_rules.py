@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from orbitgate.controller import plan
-from orbitgate.controller.nocc.deployment import Progress
-from orbitgate.controller.wire.encapsulation import SRV6
+from orbitgate.controller.nocc.deployment import Progress, aligned_ranges
+from orbitgate.controller.wire.encapsulation import SRV6, gate_rule
 from orbitgate.controller.wire.numbering import ENCAP_PORT, HOST_PORT, host_addresses
 from orbitgate.controller.wire.rules import GATE
 from orbitgate.controller.wire.segments import Sid
@@ -43,7 +43,7 @@ def test_a_segment_on_the_wire():
 
 @given(st.integers(1, 70_000), st.integers(0, 300))
 def test_gates_match_exactly_their_cycles(first, extra):
-    rules = list(gate_rules(SRV6, 0, 3, first, first + extra))
+    rules = [gate_rule(SRV6, 0, 3, *part) for part in aligned_ranges(first, first + extra)]
     assert len(rules) <= 2 * (extra + 1).bit_length()
     for cycle in range(max(0, first - 9), first + extra + 9):
         matches = sum(Sid(1, 3, cycle, 77).address in rule.ip_dst for rule in rules)

@@ -1,0 +1,120 @@
+"""How long news and orders take between nodes and NOCCs. No I/O.
+
+A message takes the best path from the instant at which it is sent, and waits for a contact if it
+must. It takes no capacity. A NOCC without a place hears of everything after the control delay.
+"""
+
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from orbitgate.base.arrays import Bools, Ints, Records, records
+from orbitgate.base.cycles import cycle_from, cycle_start_ns
+from orbitgate.base.heap import HeapEntry, pop, push
+from orbitgate.base.jit import kernel
+from orbitgate.base.units import NEVER
+from orbitgate.controller.wire.numbering import Ports
+from orbitgate.topologies.links import Links, delay_in, next_contact
+from orbitgate.topologies.scenario import Scenario
+
+
+class Signalling:
+    """The delays of one scenario's messages. NEVER stands for one that cannot get through."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.network, self.domains = scenario.network, scenario.domains
+        self._control_delay_ns = scenario.control_delay_ns
+
+    def news_ns(self, node: int, time_ns: int, failed: Collection[int]) -> int:
+        """From a node to its NOCC."""
+        place = self.domains.places[self.domains.of_node[node]]
+        if place is None:
+            return self._control_delay_ns
+        return int(self._delays_ns(node, time_ns, failed)[place])
+
+    def orders_ns(self, time_ns: int, failed: Collection[int]) -> Ints:
+        """By node, from its NOCC."""
+        delays_ns = np.zeros(len(self.network.nodes), np.int64)
+        for domain, place in enumerate(self.domains.places):
+            if place is not None:
+                is_own = self.domains.of_node == domain
+                delays_ns[is_own] = self._delays_ns(place, time_ns, failed)[is_own]
+        return delays_ns
+
+    def between_ns(self, one: int, other: int, time_ns: int, failed: Collection[int]) -> int:
+        """From one NOCC to another."""
+        here, there = self.domains.places[one], self.domains.places[other]
+        if one == other or time_ns >= NEVER:
+            return 0
+        if here is None or there is None:
+            return self._control_delay_ns
+        return int(self._delays_ns(here, time_ns, failed)[there])
+
+    def _delays_ns(self, origin: int, time_ns: int, failed: Collection[int]) -> Ints:
+        links, time_ns = self.network.links, max(0, min(time_ns, self.network.horizon_ns))
+        has_failed, arrivals_ns = (
+            np.zeros(len(links.source), bool),
+            np.full(len(links.relays), NEVER),
+        )
+        has_failed[list(failed)] = True
+        heap = records(len(has_failed) + 1, HeapEntry)
+        _spread(links, has_failed, heap, int(origin), int(time_ns), arrivals_ns)
+        return np.where(arrivals_ns < NEVER, arrivals_ns - time_ns, NEVER)
+
+
+class PortReport(NamedTuple):
+    """A switch's news of a port, and when that reaches its NOCC."""
+
+    time_ns: int
+    node: int
+    port: int
+    has_failed: bool
+
+
+class Reporters:
+    """The switches at the ends of links that fail or come back, and what they have reported."""
+
+    def __init__(self, signalling: Signalling, ports: Ports) -> None:
+        self._signalling, self._ports = signalling, ports
+        self._reported: set[tuple[int, int]] = set()
+        self._latest_ns: dict[tuple[int, int], int] = {}
+
+    def see(self, time_ns: int, failed: Collection[int]) -> Iterator[PortReport]:
+        """The reports that set out when exactly these links have failed. A node that is cut off
+        tries again at the next change."""
+        links, ports = self._signalling.network.links, self._ports
+        ends = {(int(links.source[link]), int(ports.sending[link])) for link in failed}
+        ends |= {(int(links.target[link]), int(ports.receiving[link])) for link in failed}
+        for end in sorted(ends ^ self._reported):
+            if (delay_ns := self._signalling.news_ns(end[0], time_ns, failed)) < NEVER:
+                self._reported ^= {end}
+                self._latest_ns[end] = max(time_ns + delay_ns, self._latest_ns.get(end, 0) + 1)
+                yield PortReport(self._latest_ns[end], *end, end in ends)
+
+
+@kernel
+def _spread(
+    links: Links,
+    has_failed: Bools,
+    heap: Records[HeapEntry],
+    origin: int,
+    time_ns: int,
+    arrivals_ns: Ints,
+) -> None:
+    """Write the earliest arrival at each node, by Dijkstra's search over the contacts."""
+    arrivals_ns[origin], size = time_ns, push(heap, 0, time_ns, 0, origin)
+    while size:
+        ready_ns, node = heap[0].key, heap[0].index
+        size = pop(heap, size)
+        if ready_ns > arrivals_ns[node] or not (links.relays[node] or node == origin):
+            continue
+        for link in range(links.first_out[node], links.first_out[node + 1]):
+            index = next_contact(links, link, cycle_from(ready_ns, links.cycle_ns))
+            if has_failed[link] or index == links.first_contact[link + 1]:
+                continue
+            contact, target = links.contacts[index], links.target[link]
+            leave_ns = max(ready_ns, cycle_start_ns(contact.first_cycle, links.cycle_ns))
+            arrive_ns = leave_ns + delay_in(links, contact, cycle_from(leave_ns, links.cycle_ns))
+            if arrive_ns < arrivals_ns[target]:
+                arrivals_ns[target], size = arrive_ns, push(heap, size, arrive_ns, 0, target)

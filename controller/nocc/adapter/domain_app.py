@@ -1,0 +1,77 @@
+"""The Ryu application of one NOCC among several. It adds their letters and deals to `NoccApp`."""
+
+from collections.abc import Collection, Sequence
+from functools import partial
+
+from orbitgate.base.clock import Clock
+from orbitgate.base.units import NEVER, NS_PER_S
+from orbitgate.controller.domains.books import Books
+from orbitgate.controller.domains.signalling import Signalling
+from orbitgate.controller.nocc import messages
+from orbitgate.controller.nocc.adapter.app import NoccApp
+from orbitgate.controller.nocc.adapter.framework import hub
+from orbitgate.controller.nocc.adapter.peers import Peers
+from orbitgate.controller.nocc.control import Control
+from orbitgate.controller.nocc.domain import DomainControl
+from orbitgate.controller.nocc.evolution import REPAIR_LEAD_NS
+from orbitgate.controller.nocc.register import Decided
+from orbitgate.controller.planning.rerouting import Check
+from orbitgate.topologies.scenario import Scenario
+
+
+class DomainApp(NoccApp):
+    """The NOCC of one domain."""
+
+    control: DomainControl
+
+    def _new_control(self, scenario: Scenario, check: Check) -> Control:
+        setup, self.signalling = self.setup, Signalling(scenario)
+        self.peers = Peers(scenario.domains, setup, self._tell)
+        shared = scenario, setup.strategy, self.deployment, check
+        return DomainControl(*shared, self.peers, setup.domain, setup.generation)
+
+    def _take_over(self) -> None:
+        if (services := self.setup.services) is None:
+            self.control.admit_scenario()
+            self._tell(decided := self.control.news())
+            services = decided.services
+        self.control.resume(services, self._now_ns())
+        self.peers.books = Books(self.setup.generation, self.control.own_pages())
+
+    def _obey(self, content: object) -> None:
+        if isinstance(content, Clock):
+            self.peers.clock = content
+        if not isinstance(content, messages.Letter | messages.Closed | messages.Presence):
+            return super()._obey(content)
+        if isinstance(content, messages.Letter) and isinstance(content.content, messages.Seen):
+            return self._in_background(partial(self._hear, content.sender, content.content.links))
+        if isinstance(content, messages.Closed) and content.services:
+            self.control.take_in(content.services, self._now_ns())
+            self._deploy(Decided([], []))
+            self._in_background(self._finish_repairs)
+        if isinstance(content, messages.Presence) and content.is_present:
+            self._share(self.control.maintenance.failed_links, [content.domain])
+            self._in_background(self._finish_repairs)
+        return self.peers.take(content)
+
+    def _hear(self, domain: int, links: Collection[int]) -> Sequence[object]:
+        self.control.hear(domain, links, self._timing(REPAIR_LEAD_NS))
+        return ()
+
+    def _repair(self, *then: object) -> None:
+        others = set(range(len(self.signalling.domains))) - {self.setup.domain}
+        self._share(frozenset(self.control.maintenance.reported_links()), others)
+        super()._repair(*then)
+
+    def _share(self, failed: frozenset[int], domains: Collection[int]) -> None:
+        """Tell other NOCCs of the failures, each after the time that this takes to reach it."""
+        own, slowdown = self.setup.domain, self.clock.slowdown if self.clock else 0
+        for other in domains:
+            if (way_ns := self.signalling.between_ns(own, other, self._now_ns(), failed)) < NEVER:
+                hub.spawn_after(
+                    slowdown * way_ns / NS_PER_S, self._post, partial(self._write, other)
+                )
+
+    def _write(self, other: int) -> None:
+        seen = messages.Seen(frozenset(self.control.maintenance.reported_links()))
+        self._tell(messages.Letter(self.setup.domain, other, seen))

@@ -1,0 +1,236 @@
+"""The logic of one NOCC among several. Each of its decisions is a deal. No I/O.
+
+It knows the schedules of the services that touch its domain. Of the others it knows the names.
+"""
+
+from collections import deque
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from orbitgate.base.clock import GRACE_NS
+from orbitgate.base.errors import ConflictError
+from orbitgate.base.units import NEVER, spoken_ms
+from orbitgate.controller.domains import books
+from orbitgate.controller.domains.deals import Dealer, Exchange, NoccAwayError
+from orbitgate.controller.nocc.control import Control
+from orbitgate.controller.nocc.decision import Decision, first_under_way
+from orbitgate.controller.nocc.deployment import Deployment
+from orbitgate.controller.nocc.evolution import Evolution, crossing
+from orbitgate.controller.nocc.register import Decided, Register, Timing
+from orbitgate.controller.planning.planner import Planner
+from orbitgate.controller.planning.rerouting import Check
+from orbitgate.controller.planning.services import Service
+from orbitgate.controller.routing.ledger import storage_of
+from orbitgate.topologies.demands import Demand
+from orbitgate.topologies.scenario import Scenario
+
+_Result = TypeVar("_Result")
+_ROUND_TRIPS_ALLOWED = 6
+"""A request begins late enough for so many round trips to the furthest NOCC."""
+
+
+class DomainControl(Control):
+    """The `Control` of one domain. What it commits comes back through `take_in`, as others' do."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        strategy: str,
+        deployment: Deployment,
+        check: Check,
+        exchange: Exchange,
+        domain: int,
+        generation: int = 0,
+        planner: Planner | None = None,
+    ) -> None:
+        super().__init__(scenario, strategy, deployment, check, planner)
+        self._exchange, self._is_own = exchange, scenario.domains.of_node == domain
+        self._dealer = Dealer(domain, generation, self._planner.ledgers, self._signalling, exchange)
+        self._arrived: deque[Service] = deque()
+        self._heard: dict[int, frozenset[int]] = {}
+        """By other domain: the links that it has seen fail."""
+        self._tried: dict[int, tuple[int, frozenset[int]]] = {}
+        """By service: its revision and the failures when it was last mended."""
+        self._changed_ns: dict[int, int] = {}
+        self._busy_until_ns = 0
+        """In a simulation deals overlap. None may begin before those that it builds on are over."""
+
+    @property
+    def failed_links(self) -> frozenset[int]:
+        """The links that it has seen fail, or has heard of."""
+        return self.maintenance.failed_links.union(*self._heard.values())
+
+    def admit_scenario(self) -> None:
+        """Admit the scenario's demands for all domains, by their steps. `resume` must follow."""
+        draft = self._register.draft([])
+        Decision(self._planner, draft, self._check).admit_scenario(self._scenario, self._strategy)
+        self._register.news = draft.take_news()
+
+    def resume(self, services: Iterable[Service], now_ns: int) -> None:
+        """Take over its part of what has been decided. `own_pages` then has its reservations."""
+        self._planner.go_live()
+        books.lay_out(self._planner.ledgers, {})
+        self.take_in(services, now_ns)
+        for service in self._services():
+            if first_under_way(service, now_ns) < service.periods:
+                self._planner.restore(service.admission)
+
+    def own_pages(self) -> dict[int, books.Pages]:
+        """What the planner has reserved of this domain's links and storage."""
+        ledgers = self._planner.ledgers
+        is_own = np.append(self._is_own[self._scenario.network.links.source], self._is_own)
+        own = (at for at in books.written_resources(ledgers) if is_own[at])
+        return {resource: books.pages_of(ledgers, resource) for resource in own}
+
+    def take_in(self, services: Iterable[Service], now_ns: int) -> None:
+        """Deploy its part of services that have been committed. Any thread may call it."""
+        for service in services:
+            self._changed_ns[service.id] = now_ns
+            self._arrived.append(service)
+            if service.admission.accepted:
+                self._deployment.put(service, first_under_way(service, now_ns))
+
+    def hear(self, domain: int, links: Collection[int], timing: Timing) -> None:
+        """Take another NOCC's word that these of its links have failed, and no others."""
+        self._heard[domain] = frozenset(links)
+        self.finish_repairs(timing)
+
+    def lead_ns(self, source: str, now_ns: int) -> int:
+        """How much signalling a request from a node must allow for. Raises if it is cut off."""
+        way = partial(self._signalling.between_ns, self._dealer.domain)
+        ways_ns = (
+            way(one, now_ns, self.failed_links) for one in range(len(self._scenario.domains))
+        )
+        furthest_ns = max(ns for ns in ways_ns if 2 * ns <= self._exchange.longest_wait_ns)
+        return super().lead_ns(source, now_ns) + 2 * _ROUND_TRIPS_ALLOWED * furthest_ns
+
+    def request(
+        self,
+        demands: Sequence[Demand],
+        timing: Timing,
+        probe_ports: Mapping[str, int] | None = None,
+        check: Check = lambda _: None,
+    ) -> Service:
+        """Admit a demand from this domain, and its partner if it has one, in all that it needs."""
+        self._register.retire_before(timing.now_ns - GRACE_NS)
+        timed = partial(self._timed, timing, self._dealer)
+
+        def act(draft: Register, at: Timing) -> Service:
+            decision, has_failures = Decision(self._planner, draft, self._check), self.failed_links
+            return decision.request(
+                demands, at, bool(has_failures), probe_ports or {}, check, timed
+            )
+
+        return self._settle(act, timing)
+
+    def withdraw(self, name: str, timing: Timing) -> int:
+        """End a demand in all its domains, and return its id."""
+        known = {service.demand.name: service.demand.partner for service in self._services()}
+
+        def act(draft: Register, at: Timing) -> int:
+            return Decision(self._planner, draft, self._check).withdraw(name, at)
+
+        return self._settle(act, timing, [name, known.get(name)])
+
+    def set_failed(self, links: Collection[int], timing: Timing) -> None:
+        """Take in what its own switches report, and mend the services that cross those links."""
+        self.maintenance.set_failed(links, timing)
+        self.finish_repairs(timing)
+
+    def finish_repairs(self, timing: Timing) -> None:
+        """Mend whichever services are this NOCC's to mend. One that needs an absent NOCC waits."""
+        self._keep_off_failures(timing)
+        self._dealer.failed = failed = self.failed_links
+        for service in self._services():
+            state = service.revision, failed
+            if self._tried.get(service.id) != state and self._is_to_mend(service, timing.now_ns):
+                self._exchange.wait_until(max(self._busy_until_ns, self._changed_ns[service.id]))
+                try:
+                    self._settle(partial(self._mend, service), timing, [service.demand.name])
+                    self._tried[service.id], self._busy_until_ns = state, self._exchange.now_ns()
+                except (NoccAwayError, ConflictError) as error:
+                    why = error.cause if isinstance(error, ConflictError) else str(error)
+                    self._register.log(timing, "postponed", (service.demand.name,), why.rstrip("."))
+
+    def _is_to_mend(self, service: Service, now_ns: int) -> bool:
+        """Whether a service crosses a failure that this NOCC saw, or lacks routes from here."""
+        admission, seen = service.admission, self.maintenance.failed_links
+        later = slice(service.demand.first_period_from(now_ns), service.periods)
+        if later.start >= later.stop:
+            return False
+        if seen and any(crossing(copy, seen)[later].any() for copy in admission.copies):
+            return True
+        is_lacking = (admission.copy_counts[later] < service.demand.copies).any()
+        return bool(self._is_own[service.claim.source] and is_lacking)
+
+    def _mend(self, service: Service, draft: Register, timing: Timing) -> None:
+        """Re-route a service. One that lies within this domain stays there if it can."""
+        network, name = self._scenario.network, service.demand.name
+        draft.services = {name: draft.services[name]} if name in draft.services else {}
+        others = [network.nodes[node] for node in np.flatnonzero(~self._is_own).tolist()]
+        rather_not = others if self._is_own[self._nodes_of(service)].all() else ()
+        Evolution(self._planner, draft, self._check, rather_not).repair_at_once(
+            self.failed_links, timing
+        )
+        spent = spoken_ms(sum(self._dealer.times_ns()))
+        by = f", by {self._scenario.domains.title(self._dealer.domain)} after {spent} of signalling"
+        draft.news.events[:] = [one._replace(detail=one.detail + by) for one in draft.news.events]
+
+    def _settle(
+        self,
+        act: Callable[[Register, Timing], _Result],
+        timing: Timing,
+        changing: Sequence[str | None] = (),
+    ) -> _Result:
+        """Decide on a draft of the register, as one deal. It may change the services so named."""
+        results, lead_ns = [], timing.effective_ns - timing.now_ns
+
+        def work() -> Decided:
+            draft, now_ns = self._register.draft(self._services()), self._exchange.now_ns()
+            effective_ns = min(NEVER, now_ns + self._dealer.times_ns()[1] + lead_ns)
+            results.append(act(draft, self._with_orders(Timing(now_ns, effective_ns))))
+            services, events = draft.take_news()
+            return Decided([replace(one, revision=one.revision + 1) for one in services], events)
+
+        def tidy() -> None:
+            self._planner.forget_before(timing.now_ns - GRACE_NS)
+
+        def needed() -> set[int]:
+            named = (one for one in self._services() if one.demand.name in changing)
+            return {at for one in named for at in self._resources_of(one)}
+
+        self._dealer.settle(work, needed, tidy)
+        return results[-1]
+
+    def _services(self) -> list[Service]:
+        """The services that touch this domain, with all that has been committed so far."""
+        register = self._register
+        while self._arrived:
+            service = self._arrived.popleft()
+            name = service.demand.name
+            register.services.pop(name, None)
+            register.retired.pop(name, None)
+            if service.admission.accepted and not self._is_own[self._nodes_of(service)].any():
+                register.retired[name] = service.id
+            else:
+                register.services[name] = service
+        return list(register.services.values())
+
+    def _nodes_of(self, service: Service) -> list[int]:
+        crossed = self._scenario.network.links.source[self._links_of(service)]
+        return [service.claim.source, service.claim.destination, *crossed.tolist()]
+
+    def _links_of(self, service: Service) -> list[int]:
+        counts = (np.bincount(one.schedule["link"]) for one in service.admission.copies)
+        return [link for one in counts for link in np.flatnonzero(one).tolist()]
+
+    def _resources_of(self, service: Service) -> list[int]:
+        links = self._scenario.network.links
+        return [
+            *self._links_of(service),
+            *(storage_of(links, at) for at in self._nodes_of(service)),
+        ]

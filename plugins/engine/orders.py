@@ -1,0 +1,66 @@
+"""The link engine's channels to the NOCCs, and how far the orders of each reach."""
+
+import contextlib
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from multiprocessing.connection import Connection
+
+from orbitgate.base.units import NEVER
+from orbitgate.controller.nocc.deployment import Progress, Update
+from orbitgate.controller.wire.rules import Claim
+from orbitgate.plugins.engine.messages import AttachNocc
+
+
+@dataclass
+class _Nocc:
+    channel: Connection | None = None
+    is_awaited: bool = False
+    complete_until_ns: int = NEVER
+    claims: dict[Claim, int] = field(default_factory=dict)
+
+
+class Orders:
+    """What the engine knows of each domain's NOCC."""
+
+    def __init__(self) -> None:
+        self._noccs: dict[int, _Nocc] = {}
+
+    @property
+    def channels(self) -> list[Connection]:
+        """Those of the NOCCs that are there."""
+        return [nocc.channel for nocc in self._noccs.values() if nocc.channel]
+
+    @property
+    def complete_until_ns(self) -> int:
+        """The time up to which every NOCC that is waited for has deployed all that is due."""
+        return min((nocc.complete_until_ns for nocc in self._noccs.values()), default=NEVER)
+
+    @property
+    def claims(self) -> dict[Claim, int]:
+        """All that programs now have, each with its service."""
+        return {claim: at for nocc in self._noccs.values() for claim, at in nocc.claims.items()}
+
+    def attach(self, message: AttachNocc, channel: Connection) -> None:
+        """Take a NOCC's channel, in place of any that its domain had."""
+        nocc = self._noccs.setdefault(message.domain, _Nocc())
+        nocc.channel, nocc.is_awaited = channel, message.is_awaited
+
+    def report(self, progress: Progress) -> None:
+        """Tell the NOCCs how far the engine has come."""
+        for channel in self.channels:
+            with contextlib.suppress(ConnectionError):
+                channel.send(progress)
+
+    def read(self, ready: Iterable[object]) -> Iterator[Update | None]:
+        """The update on each channel that is ready, or None for one that has closed."""
+        for nocc in self._noccs.values():
+            if nocc.channel and nocc.channel in ready:
+                try:
+                    update: Update = nocc.channel.recv()
+                except (EOFError, OSError):  # the sources go on with what they have
+                    nocc.channel = None
+                    nocc.complete_until_ns = nocc.complete_until_ns if nocc.is_awaited else NEVER
+                    yield None
+                else:
+                    nocc.complete_until_ns, nocc.claims = update.complete_until_ns, update.claims
+                    yield update

@@ -1,0 +1,133 @@
+"""Two copies: their routes, against brute force, and what a failure does to them."""
+
+import random
+from itertools import combinations, pairwise
+
+import networkx as nx
+import numpy as np
+import pytest
+
+import orbitgate
+from orbitgate.controller import Planner, plan
+from orbitgate.topologies import InputError
+from tests.support.scenarios import MS, chain, constellation, contact, demand, load, scenario
+
+TRAP = [*chain("sabd", 5), *chain("sxb", 7), *chain("ayd", 7)]
+"""The quickest route, by a and b, blocks both others."""
+THREE_WAYS = [*chain("sad", 6), *chain("sbcd", 7), *chain("sefd", 9)]
+
+
+def twice(**keys):
+    usual = {"copies": 2, "size_mbit": 0.03, "period_ms": 20, "deadline_ms": 60}
+    return demand("f", "s", "d", **usual | keys)
+
+
+def paths(admission, period=0):
+    return ["".join(hop.target for hop in one.hops(period)) for one in admission.copies]
+
+
+def assert_disjoint(admission):
+    first, second = admission.as_sent.copies
+    ends = {first.demand.source, first.demand.destination}
+    for period in range(first.demand.periods):
+        one, other = ({hop[:2] for hop in copy.hops(period)} for copy in (first, second))
+        assert one and other and not one & other
+        assert {to for _, to in one} & {to for _, to in other} <= ends
+    assert (first.delays_ns <= second.delays_ns).all()
+    assert (second.delays_ns <= first.demand.deadline_ns).all()
+
+
+def random_case(seed):
+    """A scenario, and whether two paths in it are disjoint and within the deadline."""
+    draw, graph = random.Random(seed), nx.DiGraph()
+    nodes = ["s", "d", *map(str, range(draw.randint(3, 9)))]
+    graph.add_nodes_from(nodes)
+    for a, b in draw.sample(list(combinations(nodes, 2)), round(1.7 * len(nodes))):
+        delay_ms = draw.choice([1, 2, 3, 12, 20])
+        graph.add_weighted_edges_from(
+            [(a, b, delay_ms), (b, a, delay_ms)][: draw.choice([1, 2, 2])]
+        )
+    deadline_ms = draw.randint(10, 45)
+    contacts = [contact(a, b, delay) for a, b, delay in graph.edges(data="weight")]
+    quick = [
+        set(path[1:-1])
+        for path in nx.all_simple_paths(graph, "s", "d")
+        if nx.path_weight(graph, path, "weight") <= deadline_ms
+    ]
+    one = twice(period_ms=None, deadline_ms=deadline_ms)
+    data = scenario([*contacts, *chain("sq", 99), *chain("dr", 99)], [one])
+    return data, any(not a & b for a, b in combinations(quick, 2))
+
+
+def test_a_pair_is_found_just_where_brute_force_finds_one():
+    outcomes = []
+    for seed in range(300):
+        data, has_pair = random_case(seed)
+        (admission,) = plan(data).admissions
+        assert admission.accepted == has_pair, seed
+        outcomes.append(has_pair)
+        if has_pair:
+            assert_disjoint(admission)
+    assert 50 < sum(outcomes) < 250
+
+
+@pytest.mark.parametrize("strategy", ["detr", "spr", "cgr", "windowed", "pipelined"])
+def test_the_quickest_route_gives_way_where_it_blocks_every_other(strategy):
+    (admission,) = plan(scenario(TRAP, [twice()], 1), strategy).admissions
+    assert sorted(paths(admission, 30)) == ["ayd", "xbd"]
+    assert_disjoint(admission)
+
+
+def test_pairs_follow_the_contacts_and_the_constellation():
+    contacts = [*chain("sad", 6, end_ms=500), *THREE_WAYS[2:], contact("s", "d", 30, 300, 700)]
+    (admission,) = plan(scenario(contacts, [twice()], 1)).admissions
+    assert (paths(admission, 0), paths(admission, 45)) == (["ad", "bcd"], ["bcd", "efd"])
+    assert_disjoint(admission)
+    far = twice(deadline_ms=120) | {"source": "sat-0-0", "destination": "sat-4-5"}
+    assert_disjoint(plan(constellation([far], 3), "pipelined").admissions[0])
+
+
+@pytest.mark.parametrize("strategy", ["detr", "pipelined"])
+def test_a_refusal_says_why_and_leaves_no_trace(strategy):
+    loaded = load(scenario([*chain("sad"), *chain("sbd", end_ms=300)], [twice()], 1))
+    planner = Planner(loaded.network, strategy)
+    reason = planner.admit(loaded.demands[0]).reason
+    assert "period 15" in reason and "room for one route, but not for two" in reason
+    assert not any(ledger.cells.any() for ledger in planner.ledgers)
+    with pytest.raises(InputError, match="cannot share one path"):
+        load(scenario(TRAP, [twice(path=["a", "b"])]))
+
+
+def test_either_copy_keeps_to_one_band_of_jitter():
+    (admission,) = plan(scenario(THREE_WAYS, [twice(jitter_ms=1)], 1)).admissions
+    assert {int(ns) for one in admission.copies for ns in one.delays_ns} == {20 * MS, 21 * MS}
+
+
+@pytest.mark.parametrize("encap", ["srv6", "mpls"])
+def test_no_one_failure_costs_a_packet_and_the_broken_copy_is_replaced(encap):
+    links = [{"link_down": pair} for way in ("sad", "sbcd") for pair in pairwise(way)]
+    for event in [*links, *({"node_down": node} for node in "abc")]:
+        data = scenario(THREE_WAYS, [twice()], 1) | {"events": [event | {"at_s": 0.305}]}
+        results = orbitgate.simulate(data, "pipelined", encap=encap)
+        (one,), frames = results["demands"], results["frames"]
+        assert one["received"] == one["sent"] and not one["missed_deadline"]
+        assert (np.diff(results.packets["received_ms"]) >= 0).all()
+        assert one["duplicates_eliminated"] + results["drops"]["link_failed"] == one["sent"]
+        assert 0 < results["drops"]["link_failed"] <= 15 and not one["one_copy_periods"]
+        assert frames["sent"] == 2 * one["sent"]
+
+
+def test_a_demand_that_is_down_to_one_copy_is_reported_and_made_whole_again():
+    event = {"at_s": 0.3, "node_down": "a", "for_s": 0.4}
+    results = orbitgate.simulate(scenario(THREE_WAYS[:5], [twice()], 1) | {"events": [event]})
+    decided = [one["kind"] for one in results["events"] if one["names"] == ["f"]]
+    assert decided == ["one_copy", "rerouted"]
+    (one,) = results["demands"]
+    assert (one["one_copy_periods"], one["received"]) == (20, one["sent"])
+
+
+def test_the_share_lost_is_that_of_two_independent_routes():
+    data = scenario(THREE_WAYS, [twice(size_mbit=1.2, period_ms=10)], 30, loss=0.01)
+    (one,) = orbitgate.simulate(data, packets=False)["demands"]
+    expected = one["sent"] * (1 - 0.99**2) * (1 - 0.99**3)
+    assert abs(one["sent"] - one["received"] - expected) < 4 * expected**0.5
