@@ -26,7 +26,7 @@ def twice(name, **keys):
 
 
 def test_no_one_failure_loses_or_doubles_a_packet_even_across_a_wrap(tmp_path):
-    many = twice("many", size_mbit=1.5, period_ms=10, duration_s=5.6)
+    many = twice("many", size_mbit=1.5, period_ms=10, duration_s=5.8)
     data = scenario(WAYS, [many, twice("program", port=5005, size_mbit=0.5)], 30)
     data["events"] = [
         {"at_s": 0.5 + 0.6 * at, "for_s": 0.3}
@@ -71,4 +71,4 @@ def test_under_mpls_and_loss_it_loses_what_a_simulation_loses(tab, tmp_path):
     }
     assert ways == {0: ("as planned", "ad"), 1: ("as planned", "bcd")}
     tab.open(done.out / "report.html")
-    assert "s → a → d, and dashed s → b → c → d" in tab.text("path")
+    assert "s → a → d, and dashed s → b → c → d" in tab.text("#path")

@@ -5,6 +5,7 @@ from tests.support.live import assert_every_frame_is_accounted_for, steady, with
 from tests.support.scenarios import chain, scenario
 
 WAYS = [*chain("abd", 6), *chain("aced", 7), *chain("afgd", 9), *chain("dpq"), *chain("wxyz")]
+WAYS += chain([f"idle{at}" for at in range(25)])  # in a small network, every node has a host
 SHORT = {"size_mbit": 0.01, "period_ms": 20, "deadline_ms": 60, "duration_s": 1}
 
 

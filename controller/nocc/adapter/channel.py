@@ -3,9 +3,12 @@
 import io
 import pickle
 import threading
+from dataclasses import fields
 from multiprocessing.connection import Connection
 from typing import Any
 
+from orbitgate.controller.planning.admission import Admission
+from orbitgate.controller.planning.services import Service
 from orbitgate.topologies.network import Network
 
 FRAMEWORK_VARIABLE = "ORBITGATE_FRAMEWORK"
@@ -29,6 +32,12 @@ class Channel:
         class Pickler(pickle.Pickler):
             def persistent_id(self, value: object) -> int | None:
                 return 0 if value is network else None
+
+            def reducer_override(self, value: object) -> Any:
+                """Leave out what is cached, to which another thread may be adding."""
+                if isinstance(value, Service | Admission):
+                    return type(value), tuple(getattr(value, one.name) for one in fields(value))
+                return NotImplemented
 
         Pickler(buffer, pickle.HIGHEST_PROTOCOL).dump(message)
         with self._sending:
