@@ -1,15 +1,14 @@
 """Two copies: their routes, against brute force, and what a failure does to them."""
 
-import random
-from itertools import combinations, pairwise
+from itertools import pairwise
 
-import networkx as nx
 import numpy as np
 import pytest
 
 import orbitgate
 from orbitgate.controller import Planner, plan
 from orbitgate.topologies import InputError
+from tests.support.pairs import random_case
 from tests.support.scenarios import MS, chain, constellation, contact, demand, load, scenario
 
 TRAP = [*chain("sabd", 5), *chain("sxb", 7), *chain("ayd", 7)]
@@ -35,28 +34,6 @@ def assert_disjoint(admission):
         assert {to for _, to in one} & {to for _, to in other} <= ends
     assert (first.delays_ns <= second.delays_ns).all()
     assert (second.delays_ns <= first.demand.deadline_ns).all()
-
-
-def random_case(seed):
-    """A scenario, and whether two paths in it are disjoint and within the deadline."""
-    draw, graph = random.Random(seed), nx.DiGraph()
-    nodes = ["s", "d", *map(str, range(draw.randint(3, 9)))]
-    graph.add_nodes_from(nodes)
-    for a, b in draw.sample(list(combinations(nodes, 2)), round(1.7 * len(nodes))):
-        delay_ms = draw.choice([1, 2, 3, 12, 20])
-        graph.add_weighted_edges_from(
-            [(a, b, delay_ms), (b, a, delay_ms)][: draw.choice([1, 2, 2])]
-        )
-    deadline_ms = draw.randint(10, 45)
-    contacts = [contact(a, b, delay) for a, b, delay in graph.edges(data="weight")]
-    quick = [
-        set(path[1:-1])
-        for path in nx.all_simple_paths(graph, "s", "d")
-        if nx.path_weight(graph, path, "weight") <= deadline_ms
-    ]
-    one = twice(period_ms=None, deadline_ms=deadline_ms)
-    data = scenario([*contacts, *chain("sq", 99), *chain("dr", 99)], [one])
-    return data, any(not a & b for a, b in combinations(quick, 2))
 
 
 def test_a_pair_is_found_just_where_brute_force_finds_one():
