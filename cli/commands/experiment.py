@@ -40,6 +40,8 @@ def experiment_command(request: ExperimentRequest) -> ExitStatus:
     is_the_papers = request.scenario == "paper" and not Path("paper").is_file()
     source = "paper-evaluation" if is_the_papers else request.scenario
     scenario = load_and_warn(source, request.time_limit_s)
+    if scenario.domains.are_given:
+        warn("an experiment has one NOCC, so the scenario's noccs are left out.")
     setup = Setup(scenario.network, _poisson(scenario), request.ilps_sample, scenario.time_limit_s)
     trials = _trials(request, setup)
     store = TrialStore(request.out, setup, request.overwrite)

@@ -40,7 +40,7 @@ def test_it_writes_a_runs_files_and_claims_no_measurement(tmp_path):
     assert list(run.demands["f"])[:4] == list(stored["demands"][0])[:4]
     assert [results[key] for key in ("mode", "datapath", "kept_up")] == ["simulated", None, None]
     assert results["host_lag_ms"]["max"] is run.demands["f"]["host_lag_ms"]["max"] is None
-    assert results["frames"] == {"sent": 160, "delivered": 160}
+    assert results["frames"] == {"sent": 160, "delivered": 160, "eliminated": 0}
     assert [*run.packets[-1].values()][1:] == [
         "19",
         "7",

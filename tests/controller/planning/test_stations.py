@@ -73,14 +73,14 @@ def test_random_demands_run_between_stations():
 
 
 def test_a_port_forwards_only_around_its_links_contacts():
-    contacts = [contact("a", "b", 1, 0, 1000), contact("a", "b", 1, 20_000, 21_000)]
-    deployment = Deployment(load(scenario(contacts, duration_s=30)).network, SRV6, 2000 * MS, False)
+    contacts = [contact("a", "b", 1, 0, 1000), contact("a", "b", 1, 40_000, 41_000)]
+    deployment = Deployment(load(scenario(contacts, duration_s=60)).network, SRV6, 2000 * MS, False)
     changes = [
         (time_s, state)
-        for time_s in range(30)
+        for time_s in range(60)
         for state in deployment.advance(Progress(time_s * 1000 * MS, time_s * 1000 * MS)).ports
     ]
-    assert changes == [(4, (0, 3, False)), (16, (0, 3, True)), (24, (0, 3, False))]
+    assert changes == [(8, (0, 3, False)), (29, (0, 3, True)), (49, (0, 3, False))]
 
 
 def test_under_detr_only_what_spills_past_a_contact_is_lost():

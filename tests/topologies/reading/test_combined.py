@@ -179,7 +179,7 @@ def test_exported_contacts_leave_the_switching_out(tmp_path):
 
 
 def test_a_plan_warns_where_an_early_clock_would_lose_a_burst():
-    data = scenario([contact("a", "b", 5, 20)], [demand("f", "a", "b", size_mbit=0.01)])
+    data = scenario([contact("a", "b", 5, 20)], [demand("f", "a", "b", size_mbit=0.01, start_ms=0)])
     assert not plan(data).admissions[0].warnings
     data["network"]["clock_error_us"] = 1
     assert "clock is early" in plan(data).admissions[0].warnings[0]
