@@ -29,13 +29,18 @@ PERIOD_MS, FAILURES = 10, 12
 def pairs() -> None:
     """Small random networks, in each of which brute force tries every two paths."""
     for what, come_and_go in (("steady links", False), ("links that come and go", True)):
-        tally = Counter()
+        tally, loops = Counter(), 0
         for seed in range(2000):
             data, has_pair = random_case(seed, come_and_go)
-            tally[has_pair, orbitgate.plan(data).admissions[0].accepted] += 1
-        missed, wrong = tally[True, False], tally[False, True]
-        figure = f"{missed} of {missed + tally[True, True]}; {wrong} found where there is none"
-        report(f"pairs missed, {what}", figure, "none", not missed + wrong)
+            (admission,) = orbitgate.plan(data).admissions
+            tally[has_pair, admission.accepted] += 1
+            paths = [["s", *(hop.target for hop in copy.hops())] for copy in admission.copies]
+            loops += not has_pair and any(len(set(path)) < len(path) for path in paths)
+        missed, further = tally[True, False], tally[False, True]
+        figure = f"{missed} of {missed + tally[True, True]}"
+        report(f"pairs missed, {what}", figure, "none", not missed)
+        figure = f"{further}, of which {loops} pass a node twice"
+        report("  found where brute force has none", figure, "all do", further == loops)
 
 
 def paper_load() -> dict:
@@ -56,8 +61,9 @@ def admit(noccs: list[dict], copies: int) -> tuple[float, float, list[float]]:
         if admission.accepted:
             bits += admission.demand.size_bits
             signalling_ms.append((admission.signalling_ns or 0) / 1e6)
-            for hops in (copy.schedule for copy in admission.copies):
-                np.add.at(booked, (hops["link"], hops["cycle"]), admission.demand.size_bits)
+            for copy in admission.copies:
+                hops = copy.schedule
+                np.add.at(booked, (hops["link"], hops["cycle"]), copy.booked_bits[hops["period"]])
     capacity_bits = network.link_state("sat-0-0", "sat-0-1", 1).capacity_bits
     return bits / 1e6, booked.max() / capacity_bits, signalling_ms
 
