@@ -142,7 +142,7 @@ class Prompt(CLI):
         """Ask the NOCC for a demand. The keys are those of a scenario.
         Usage: request SOURCE DESTINATION size_mbit=0.1 deadline_ms=100 [KEY=VALUE ...]
         Other keys: name, period_ms or rate_hz, duration_s, start_ms, jitter_ms, port, protocol,
-        both_ways, path=A,B,C, avoid=A,B, and payload_bytes or payload_mbps in place of size_mbit"""
+        both_ways, copies, path=A,B,C, avoid=A,B, and payload_bytes or payload_mbps for size_mbit"""
         source, destination, *pairs = _words(line, 2, sys.maxsize)
         if not all("=" in pair for pair in pairs):
             raise _UsageError

@@ -5,6 +5,7 @@ import json
 import signal
 import socket
 from contextlib import closing
+from types import SimpleNamespace
 from urllib.parse import quote
 
 import pytest
@@ -167,6 +168,7 @@ def test_any_name_can_be_read_and_deleted(api, name):
 
 
 def test_a_wrong_method_is_told_the_right_ones():
-    response = application(None, check_host=False).test_client().put("/demands")
+    live = SimpleNamespace(emulation=SimpleNamespace(is_finishing=False))
+    response = application(live, check_host=False).test_client().put("/demands")
     assert response.status_code == 405
     assert {"GET", "POST"} <= set(response.allow) and "error" in response.json

@@ -78,7 +78,7 @@ def test_a_stalled_machine_is_reported_as_lag_and_loses_nothing(tmp_path):
 
 def test_the_switches_wait_for_a_nocc_that_is_slow_to_answer(tmp_path):
     """By default, Open vSwitch hangs up after 10 s of silence."""
-    with running(steady(5), tmp_path) as (process, family):
+    with running(steady(12), tmp_path) as (process, family):
         nocc = member(family, "controller.nocc")
         nocc.suspend()
         time.sleep(13)

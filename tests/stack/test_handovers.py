@@ -69,8 +69,8 @@ def test_under_detr_what_spills_past_a_contact_is_counted(tmp_path):
 
 
 def test_ports_and_gates_follow_the_links():
-    contacts = [contact("a", "b", 1, end_ms=500), contact("a", "c", 1, start_ms=6000)]
-    demands = [demand("early", "a", "b"), demand("late", "a", "c", start_ms=6001)]
+    contacts = [contact("a", "b", 1, end_ms=500), contact("a", "c", 1, start_ms=11_000)]
+    demands = [demand("early", "a", "b"), demand("late", "a", "c", start_ms=11_001)]
 
     def inside():
         with Emulation(load(scenario(contacts, demands, duration_s=60)), Options()) as emulation:
@@ -86,7 +86,7 @@ def test_ports_and_gates_follow_the_links():
 
             before = ports_and_gates()
             emulation.start()
-            emulation.wait(lambda: emulation.now_ns > 6100 * MS)
+            emulation.wait(lambda: emulation.now_ns > 11_100 * MS)
             emulation.wait(lambda: ports_and_gates()[0] == ["3"] or emulation.now_ns > 30_000 * MS)
             return before, ports_and_gates(), emulation.finish().drops
 

@@ -52,7 +52,7 @@ def test_a_session_at_the_prompt(tmp_path):
         r"b > d: FAILED",
         r"a > c .*\n  c > e .*\n  e > d ",
         r"64 bytes from d \(10.0.0.3\)",
-        r"listed: \w+: x > y.*\nnew: withdrawn",
+        r"listed: \w+: x > y.*\n(  .*\n)?new: withdrawn",
         r"link down b - d\n.* seen down b - d\n.* rerouted new",
         r"\n7\n",
     ):
