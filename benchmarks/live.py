@@ -10,9 +10,12 @@ import tempfile
 from itertools import pairwise
 from pathlib import Path
 
+import yaml
+
 from benchmarks.common import PAPER_WALKER, print_machine, report, spread
 from orbitgate.cli.script import emulate
 from orbitgate.controller.routing.latency import shortest_paths
+from orbitgate.topologies.reading.scenario import BUILTIN
 
 VIDEO = {"size_mbit": 0.3, "period_ms": 33.33, "deadline_ms": 100, "start_ms": 100}
 FIVE_HOPS = [{"from": a, "to": b, "delay_ms": 8, "both_ways": True} for a, b in pairwise("abcdef")]
@@ -107,8 +110,44 @@ def failure() -> None:
         )
 
 
+def detours() -> None:
+    """On `starlink`, a link of each demand's route is failed by hand, one every 3 s."""
+    data = yaml.safe_load((BUILTIN / "starlink.yaml").read_text(encoding="utf-8"))
+    usual = {"size_mbit": 0.01, "period_ms": 10, "deadline_ms": 250, "duration_s": 18}
+    data["demands"] = [
+        {key: one[key] for key in ("name", "source", "destination")} | usual
+        for one in data["demands"]
+    ]
+
+    def script(live) -> dict[str, float]:
+        failed_ms = {}
+        for name in (one["name"] for one in data["demands"]):
+            live.sleep(3)
+            route, failed_ms[name] = live.route(name), live.now_ns / 1e6
+            live.fail(*route[len(route) // 2][:2], for_s=2)
+        live.wait_for_probes()
+        return failed_ms
+
+    for switches in ("all", "needed"):
+        failed_ms, results, packets = run(data | {"duration_s": 20}, script, switches=switches)
+        outages_ms = [
+            max(
+                float(one["due_ms"]) - at_ms
+                for one in packets
+                if one["demand"] == name
+                and float(one["due_ms"]) < at_ms + 2900
+                and float(one["received_ms"] or "inf") > float(one["due_ms"]) + 250
+            )
+            for name, at_ms in failed_ms.items()
+        ]
+        what = f"--switches {switches}: last burst lost or late, ms after"
+        figure = f"{spread(outages_ms, 0)}; lag at most {results['host_lag_ms']['max']:.0f} ms"
+        report(what, figure, "within 1,000", max(outages_ms) <= 1000)
+
+
 if __name__ == "__main__":
     parts = {"ping": ping, "tcp": tcp, "programs": beside_programs, "failure": failure}
+    parts["detours"] = detours
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     print_machine()
