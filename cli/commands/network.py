@@ -16,20 +16,38 @@ from orbitgate.topologies.flaws import loss_of
 from orbitgate.topologies.formats.contacts import CSV_HEADER
 from orbitgate.topologies.links import CONSTANT_DELAY, delay_in
 from orbitgate.topologies.network import Network
+from orbitgate.topologies.scenario import Scenario
 
 
 def network_command(source: str, as_json: bool, contacts: Path | None, step_s: float) -> None:
     """Print a network's nodes and shells, and perhaps write its links as a contact plan."""
-    network = load_and_warn(source).network
+    scenario = load_and_warn(source)
+    network, noccs = scenario.network, _noccs(scenario)
     if contacts:
         step_ns = checked_step_ns(step_s, network.horizon_ns)
         make_folder(contacts.parent, "--contacts")
         with writing(contacts) as file:
             file.writelines(_contact_lines(network, max(1, step_ns // network.cycle_ns)))
     if as_json:
-        print(json.dumps(_document(network), indent=2))
+        print(json.dumps(_document(network) | {"noccs": noccs}, indent=2))
     else:
         _print_network(network)
+        for nocc in noccs:
+            where, nodes = f" at {nocc['at']}" if nocc["at"] else "", nocc["nodes"]
+            print(f"\nThe NOCC {nocc['name']}{where} has {len(nodes):,}: {', '.join(nodes)}")
+
+
+def _noccs(scenario: Scenario) -> list[dict[str, Any]]:
+    domains, names = scenario.domains, scenario.network.nodes
+    return [
+        {
+            "name": name,
+            "at": None if place is None else names[place],
+            "nodes": [node for node, own in zip(names, domains.of_node == at, strict=True) if own],
+        }
+        for at, (name, place) in enumerate(zip(domains.names, domains.places, strict=True))
+        if domains.are_given
+    ]
 
 
 def _document(network: Network) -> dict[str, Any]:

@@ -7,7 +7,7 @@
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import count
 from typing import Any, Protocol, TypeVar
 
@@ -106,8 +106,6 @@ class Dealer:
         """By resource: links, and then the nodes' storage."""
         self._loans: dict[int, tuple[Edition, Pages]] = {}
         self._spent_ns = 0
-        self.failed: Collection[int] = ()
-        """The links that its messages cannot take."""
 
     def settle(
         self,
@@ -140,7 +138,9 @@ class Dealer:
         """For `work`: the signalling so far, and what is left until all domains know the deal."""
         domains, now_ns = {self._owners[at] for at in self._loans}, self._exchange.now_ns()
         holding_ns = self._round_trip_ns(domains, now_ns)
-        telling_ns = (self._way_ns(self.domain, one, now_ns + holding_ns) for one in domains)
+        telling_ns = (
+            self._signalling.between_ns(self.domain, one, now_ns + holding_ns) for one in domains
+        )
         return self._spent_ns, min(NEVER, holding_ns + max(telling_ns, default=0))
 
     def _borrow(self, resources: Iterable[int]) -> None:
@@ -199,11 +199,9 @@ class Dealer:
         self._exchange.wait_until(min(NEVER, from_ns + delay_ns))
 
     def _round_trip_ns(self, domains: Iterable[int], from_ns: int) -> int:
-        there_ns = {one: self._way_ns(self.domain, one, from_ns) for one in domains}
+        there_ns = {one: self._signalling.between_ns(self.domain, one, from_ns) for one in domains}
         trips_ns = (
-            ns + self._way_ns(one, self.domain, from_ns + ns) for one, ns in there_ns.items()
+            ns + self._signalling.between_ns(one, self.domain, from_ns + ns)
+            for one, ns in there_ns.items()
         )
         return min(NEVER, max(trips_ns, default=0))
-
-    def _way_ns(self, one: int, other: int, from_ns: int) -> int:
-        return self._signalling.between_ns(one, other, from_ns, self.failed)

@@ -1,10 +1,11 @@
 """How long news and orders take between nodes and NOCCs. No I/O.
 
 A message takes the best path from the instant at which it is sent, and waits for a contact if it
-must. It takes no capacity. A NOCC without a place hears of everything after the control delay.
+must. It meets the failures of that instant, known or not, and takes no capacity. A NOCC
+without a place hears of everything after the control delay.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,48 +17,56 @@ from orbitgate.base.jit import kernel
 from orbitgate.base.units import NEVER
 from orbitgate.controller.wire.numbering import Ports
 from orbitgate.topologies.links import Links, delay_in, next_contact
+from orbitgate.topologies.outages import Outage, links_of
 from orbitgate.topologies.scenario import Scenario
 
 
 class Signalling:
     """The delays of one scenario's messages. NEVER stands for one that cannot get through."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, outages: Sequence[Outage] = ()) -> None:
         self.network, self.domains = scenario.network, scenario.domains
         self._control_delay_ns = scenario.control_delay_ns
+        self.outages = outages
+        """What really fails. It decides only the fate of messages: routing must not read it."""
 
-    def news_ns(self, node: int, time_ns: int, failed: Collection[int]) -> int:
+    def failed_at(self, time_ns: int) -> set[int]:
+        """The links that have failed at a time."""
+        held = (one for one in self.outages if one.from_ns <= time_ns < one.until_ns)
+        return {link for one in held for link in links_of(self.network, one.nodes)}
+
+    def news_ns(self, node: int, time_ns: int) -> int:
         """From a node to its NOCC."""
         place = self.domains.places[self.domains.of_node[node]]
         if place is None:
             return self._control_delay_ns
-        return int(self._delays_ns(node, time_ns, failed)[place])
+        return int(self._delays_ns(node, time_ns)[place])
 
-    def orders_ns(self, time_ns: int, failed: Collection[int]) -> Ints:
+    def orders_ns(self, time_ns: int) -> Ints:
         """By node, from its NOCC."""
         delays_ns = np.zeros(len(self.network.nodes), np.int64)
         for domain, place in enumerate(self.domains.places):
             if place is not None:
                 is_own = self.domains.of_node == domain
-                delays_ns[is_own] = self._delays_ns(place, time_ns, failed)[is_own]
+                delays_ns[is_own] = self._delays_ns(place, time_ns)[is_own]
         return delays_ns
 
-    def between_ns(self, one: int, other: int, time_ns: int, failed: Collection[int]) -> int:
+    def between_ns(self, one: int, other: int, time_ns: int) -> int:
         """From one NOCC to another."""
         here, there = self.domains.places[one], self.domains.places[other]
         if one == other or time_ns >= NEVER:
             return 0
         if here is None or there is None:
             return self._control_delay_ns
-        return int(self._delays_ns(here, time_ns, failed)[there])
+        return int(self._delays_ns(here, time_ns)[there])
 
-    def _delays_ns(self, origin: int, time_ns: int, failed: Collection[int]) -> Ints:
+    def _delays_ns(self, origin: int, time_ns: int) -> Ints:
         links, time_ns = self.network.links, max(0, min(time_ns, self.network.horizon_ns))
         has_failed, arrivals_ns = (
             np.zeros(len(links.source), bool),
             np.full(len(links.relays), NEVER),
         )
-        has_failed[list(failed)] = True
+        has_failed[list(self.failed_at(time_ns))] = True
         heap = records(len(has_failed) + 1, HeapEntry)
         _spread(links, has_failed, heap, int(origin), int(time_ns), arrivals_ns)
         return np.where(arrivals_ns < NEVER, arrivals_ns - time_ns, NEVER)
@@ -80,14 +89,15 @@ class Reporters:
         self._reported: set[tuple[int, int]] = set()
         self._latest_ns: dict[tuple[int, int], int] = {}
 
-    def see(self, time_ns: int, failed: Collection[int]) -> Iterator[PortReport]:
-        """The reports that set out when exactly these links have failed. A node that is cut off
-        tries again at the next change."""
+    def see(self, time_ns: int) -> Iterator[PortReport]:
+        """The reports that set out when an outage begins or ends. A node that is cut off tries
+        again at the next change."""
         links, ports = self._signalling.network.links, self._ports
+        failed = self._signalling.failed_at(time_ns)
         ends = {(int(links.source[link]), int(ports.sending[link])) for link in failed}
         ends |= {(int(links.target[link]), int(ports.receiving[link])) for link in failed}
         for end in sorted(ends ^ self._reported):
-            if (delay_ns := self._signalling.news_ns(end[0], time_ns, failed)) < NEVER:
+            if (delay_ns := self._signalling.news_ns(end[0], time_ns)) < NEVER:
                 self._reported ^= {end}
                 self._latest_ns[end] = max(time_ns + delay_ns, self._latest_ns.get(end, 0) + 1)
                 yield PortReport(self._latest_ns[end], *end, end in ends)

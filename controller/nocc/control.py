@@ -21,6 +21,7 @@ from orbitgate.controller.planning.rerouting import Check
 from orbitgate.controller.planning.scenarios import round_trip_ns, with_signalling
 from orbitgate.controller.planning.services import Service
 from orbitgate.topologies.demands import Demand
+from orbitgate.topologies.outages import Outage
 from orbitgate.topologies.scenario import Scenario
 
 _MOST_OPEN_PERIODS = 400_000
@@ -46,7 +47,7 @@ class Control:
             encapsulation=deployment.encapsulation,
         )
         self._register, self._check = Register(deployment), check
-        self._signalling = Signalling(scenario)
+        self._signalling = Signalling(scenario, scenario.outages)
         self.maintenance = Maintenance(scenario.network, deployment.ports, self._register)
         self._decision = Decision(self._planner, self._register, check)
         self._evolution = Evolution(self._planner, self._register, check)
@@ -55,6 +56,10 @@ class Control:
     def failed_links(self) -> frozenset[int]:
         """The links that it knows to have failed."""
         return self.maintenance.failed_links
+
+    def set_outages(self, outages: Sequence[Outage]) -> None:
+        """Say what really fails, which its messages meet. It learns nothing by that."""
+        self._signalling.outages = outages
 
     def news(self) -> Decided:
         """What has been decided since the last call."""
@@ -75,10 +80,10 @@ class Control:
 
     def lead_ns(self, source: str, now_ns: int) -> int:
         """How much signalling a request from a node must allow for. Raises if it is cut off."""
-        node, failed = self._scenario.network.index[source], self.failed_links
+        node = self._scenario.network.index[source]
         if self._signalling.domains.places[self._signalling.domains.of_node[node]] is None:
             return 0
-        if (lead_ns := round_trip_ns(self._signalling, node, now_ns, failed)) >= NEVER:
+        if (lead_ns := round_trip_ns(self._signalling, node, now_ns)) >= NEVER:
             raise unreachable(source)
         return lead_ns
 
@@ -133,7 +138,7 @@ class Control:
         return timing
 
     def _with_orders(self, timing: Timing) -> Timing:
-        orders_ns = self._signalling.orders_ns(timing.now_ns, self.failed_links)
+        orders_ns = self._signalling.orders_ns(timing.now_ns)
         return timing._replace(orders_ns=orders_ns)
 
     def _timed(
@@ -142,5 +147,5 @@ class Control:
         if not self._scenario.domains.are_given:
             return admissions
         source = self._scenario.network.index[admissions[0].demand.source]
-        spent_ns = round_trip_ns(self._signalling, source, timing.now_ns, self.failed_links)
+        spent_ns = round_trip_ns(self._signalling, source, timing.now_ns)
         return with_signalling(admissions, spent_ns, dealer)

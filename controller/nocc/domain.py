@@ -55,6 +55,8 @@ class DomainControl(Control):
         """By other domain: the links that it has seen fail."""
         self._tried: dict[int, tuple[int, frozenset[int]]] = {}
         """By service: its revision and the failures when it was last mended."""
+        self._postponed: dict[int, str] = {}
+        """By service: why it waits to be mended."""
         self._changed_ns: dict[int, int] = {}
         self._busy_until_ns = 0
         """In a simulation deals overlap. None may begin before those that it builds on are over."""
@@ -99,12 +101,13 @@ class DomainControl(Control):
         self._heard[domain] = frozenset(links)
         self.finish_repairs(timing)
 
+    def way_ns(self, domain: int, now_ns: int) -> int:
+        """How long a message to another NOCC takes."""
+        return self._signalling.between_ns(self._dealer.domain, domain, now_ns)
+
     def lead_ns(self, source: str, now_ns: int) -> int:
         """How much signalling a request from a node must allow for. Raises if it is cut off."""
-        way = partial(self._signalling.between_ns, self._dealer.domain)
-        ways_ns = (
-            way(one, now_ns, self.failed_links) for one in range(len(self._scenario.domains))
-        )
+        ways_ns = (self.way_ns(one, now_ns) for one in range(len(self._scenario.domains)))
         furthest_ns = max(ns for ns in ways_ns if 2 * ns <= self._exchange.longest_wait_ns)
         return super().lead_ns(source, now_ns) + 2 * _ROUND_TRIPS_ALLOWED * furthest_ns
 
@@ -144,17 +147,40 @@ class DomainControl(Control):
     def finish_repairs(self, timing: Timing) -> None:
         """Mend whichever services are this NOCC's to mend. One that needs an absent NOCC waits."""
         self._keep_off_failures(timing)
-        self._dealer.failed = failed = self.failed_links
-        for service in self._services():
-            state = service.revision, failed
-            if self._tried.get(service.id) != state and self._is_to_mend(service, timing.now_ns):
-                self._exchange.wait_until(max(self._busy_until_ns, self._changed_ns[service.id]))
-                try:
-                    self._settle(partial(self._mend, service), timing, [service.demand.name])
-                    self._tried[service.id], self._busy_until_ns = state, self._exchange.now_ns()
-                except (NoccAwayError, ConflictError) as error:
-                    why = error.cause if isinstance(error, ConflictError) else str(error)
-                    self._register.log(timing, "postponed", (service.demand.name,), why.rstrip("."))
+        broken = [
+            service
+            for service in self._services()
+            if self._tried.get(service.id) != (service.revision, self.failed_links)
+            and self._is_to_mend(service, timing.now_ns)
+        ]
+        for is_inside in (True, False):  # those inside the domain may need no other NOCC
+            if some := [one for one in broken if self._is_inside(one) == is_inside]:
+                self._mend_together(some, timing)
+
+    def _mend_together(self, services: Sequence[Service], timing: Timing) -> None:
+        """Mend some services in one deal or, if that fails, each in one of its own."""
+        failed, names = self.failed_links, [one.demand.name for one in services]
+        changed_ns = max(self._changed_ns[one.id] for one in services)
+        self._exchange.wait_until(max(self._busy_until_ns, changed_ns))
+        try:
+            self._settle(partial(self._mend, services), timing, names)
+        except (NoccAwayError, ConflictError) as error:
+            if len(services) > 1:
+                for service in services:
+                    self._mend_together([service], timing)
+                return
+            why = error.cause if isinstance(error, ConflictError) else str(error)
+            if self._postponed.get(services[0].id) != why:
+                self._register.log(timing, "postponed", tuple(names), why.rstrip("."))
+            self._postponed[services[0].id] = why
+        else:
+            self._busy_until_ns = self._exchange.now_ns()
+            for service in services:
+                self._tried[service.id] = service.revision, failed
+                self._postponed.pop(service.id, None)
+
+    def _is_inside(self, service: Service) -> bool:
+        return bool(self._is_own[self._nodes_of(service)].all())
 
     def _is_to_mend(self, service: Service, now_ns: int) -> bool:
         """Whether a service crosses a failure that this NOCC saw, or lacks routes from here."""
@@ -167,16 +193,16 @@ class DomainControl(Control):
         is_lacking = (admission.copy_counts[later] < service.demand.copies).any()
         return bool(self._is_own[service.claim.source] and is_lacking)
 
-    def _mend(self, service: Service, draft: Register, timing: Timing) -> None:
-        """Re-route a service. One that lies within this domain stays there if it can."""
-        network, name = self._scenario.network, service.demand.name
-        draft.services = {name: draft.services[name]} if name in draft.services else {}
+    def _mend(self, services: Sequence[Service], draft: Register, timing: Timing) -> None:
+        """Re-route some services. If they lie within this domain, each stays there if it can."""
+        network, names = self._scenario.network, {one.demand.name for one in services}
+        draft.services = {name: one for name, one in draft.services.items() if name in names}
         others = [network.nodes[node] for node in np.flatnonzero(~self._is_own).tolist()]
-        rather_not = others if self._is_own[self._nodes_of(service)].all() else ()
+        rather_not = others if all(map(self._is_inside, services)) else ()
         Evolution(self._planner, draft, self._check, rather_not).repair_at_once(
             self.failed_links, timing
         )
-        spent = spoken_ms(sum(self._dealer.times_ns()))
+        spent = spoken_ms(round(sum(self._dealer.times_ns()), -3))
         by = f", by {self._scenario.domains.title(self._dealer.domain)} after {spent} of signalling"
         draft.news.events[:] = [one._replace(detail=one.detail + by) for one in draft.news.events]
 

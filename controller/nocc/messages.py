@@ -25,6 +25,7 @@ from orbitgate.controller.nocc.register import Decided
 from orbitgate.controller.planning.services import Service
 from orbitgate.controller.wire.encapsulation import Encapsulation
 from orbitgate.controller.wire.lans import Lan
+from orbitgate.topologies.outages import Outage
 from orbitgate.topologies.schema.document import Document
 from orbitgate.topologies.schema.keys import DemandSpec
 
@@ -44,6 +45,7 @@ class NoccSetup(NamedTuple):
     has_all_switches: bool
     hosts: list[int]
     lans: Sequence[Lan]
+    outages: Sequence[Outage]
     domain: int = 0
     generation: int = 0
     """How many NOCCs its domain had before this one."""
@@ -78,6 +80,12 @@ class SetLans(NamedTuple):
     """A request for the rules of all the LANs that there now are."""
 
     lans: Sequence[Lan]
+
+
+class Outages(NamedTuple):
+    """Says what really fails, for the light times of messages alone. It gets no reply."""
+
+    outages: Sequence[Outage]
 
 
 class Reply(NamedTuple):

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from orbitgate.base.arrays import Bools, Floats, Records
+from orbitgate.base.cycles import cycle_from
 from orbitgate.base.units import NEVER, spoken_ms
 from orbitgate.controller.planning.admission import BY_PERIOD, Admission, refusal
 from orbitgate.controller.planning.rerouting import (
@@ -26,6 +27,7 @@ from orbitgate.controller.planning.rerouting import (
 )
 from orbitgate.controller.routing.evolution import BookedHop
 from orbitgate.topologies.demands import Demand
+from orbitgate.topologies.network import Network
 
 if TYPE_CHECKING:
     from orbitgate.controller.planning.planner import Planner
@@ -43,6 +45,8 @@ class _Pairing(NamedTuple):
 
     shunned: _Nodes | None
     has_given_up: bool = False
+    bottleneck: int | None = None
+    """A node that every route within the deadline passes."""
 
 
 def admit_copies(
@@ -81,9 +85,23 @@ def _admit_pair(
         if pairing.has_given_up
         else f"there is room for one route, but not for two that {routes}"
     )
+    if pairing.bottleneck is not None:
+        reason += f": {_bottleneck(planner.network, demand, period, pairing.bottleneck)}"
     if demand.periods > 1:
         reason = f"{demand.spoken_period(period)} (at {spoken_ms(demand.due_ns(period))}): {reason}"
     return refusal(first.demand, reason, planner.network)
+
+
+def _bottleneck(network: Network, demand: Demand, period: int, node: int) -> str:
+    """Why a period has no second route: an end with a single link, or a node that all pass."""
+    links, cycle = network.links, cycle_from(demand.due_ns(period), network.cycle_ns)
+    for name, ends in ((demand.source, links.source), (demand.destination, links.target)):
+        own = np.flatnonzero(ends == network.index[name]).tolist()
+        if sum(network.state(link, cycle) is not None for link in own) == 1:
+            return f"{name} has only one link then"
+    if node == _DIRECT:
+        return "only the direct link will do"
+    return f"all that do pass {network.nodes[node]}"
 
 
 def complete(
@@ -139,8 +157,11 @@ def _find_pair(planner: "Planner", admission: Admission, period: int) -> _Pairin
         return (int(hops[-1].arrive_ns), _between(burst, hops)) if len(hops) else None
 
     none: _Nodes = frozenset()
-    if not (best := route(none)) or not all(route(frozenset([node])) for node in best[1]):
+    if not (best := route(none)):
         return _Pairing(None)
+    for node in sorted(best[1]):
+        if not route(frozenset([node])):
+            return _Pairing(None, bottleneck=node)
     heap, seen = [(best[0], 0, none, none)], {frozenset([none])}
     while heap and route.cache_info().currsize < MOST_SEARCHES:
         *_, one, other = heapq.heappop(heap)

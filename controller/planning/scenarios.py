@@ -1,6 +1,6 @@
 """Plans a whole scenario: its demands in order, and partners together."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -16,6 +16,11 @@ from orbitgate.controller.wire.encapsulation import encapsulation_for
 from orbitgate.topologies.demands import Demand
 from orbitgate.topologies.reading.scenario import ScenarioSource, load_scenario
 from orbitgate.topologies.scenario import Scenario
+
+_CUT_OFF = (
+    "from its start on, there is no way there and back between its source and a NOCC that it "
+    "needs. Its routes count as loaded beforehand, and a failure may go unmended"
+)
 
 
 def chosen_strategy(scenario: Scenario, override: str | RouteFunction | None) -> str:
@@ -87,7 +92,7 @@ def _as_asked_for(
 ) -> list[Admission]:
     """Admissions by the NOCC of a demand's source, as if that had asked at the demand's start."""
     source, domains = planner.network.index[demand.source], signalling.domains
-    spent_ns = round_trip_ns(signalling, source, demand.start_ns, ())
+    spent_ns = round_trip_ns(signalling, source, demand.start_ns)
     if len(domains) == 1:
         return with_signalling(work(), spent_ns)
     exchange.time_ns = demand.start_ns
@@ -95,10 +100,9 @@ def _as_asked_for(
     return dealer.settle(lambda: with_signalling(work(), spent_ns, dealer))
 
 
-def round_trip_ns(signalling: Signalling, node: int, time_ns: int, failed: Collection[int]) -> int:
+def round_trip_ns(signalling: Signalling, node: int, time_ns: int) -> int:
     """From a node to its NOCC and back."""
-    orders_ns = int(signalling.orders_ns(time_ns, failed)[node])
-    return signalling.news_ns(node, time_ns, failed) + orders_ns
+    return signalling.news_ns(node, time_ns) + int(signalling.orders_ns(time_ns)[node])
 
 
 def with_signalling(
@@ -109,14 +113,17 @@ def with_signalling(
         so_far_ns, left_ns = dealer.times_ns()
         spent_ns += so_far_ns + (left_ns if admissions[0].accepted else 0)
     time_ns = spent_ns if spent_ns < NEVER else None
-    return [
-        replace(
-            one,
+
+    def timed(admission: Admission) -> Admission:
+        is_cut_off = time_ns is None and admission.accepted
+        return replace(
+            admission,
             signalling_ns=time_ns,
-            in_pieces=one.in_pieces and replace(one.in_pieces, signalling_ns=time_ns),
+            warnings=admission.warnings + (_CUT_OFF,) * is_cut_off,
+            in_pieces=admission.in_pieces and timed(admission.in_pieces),
         )
-        for one in admissions
-    ]
+
+    return list(map(timed, admissions))
 
 
 def planner_for(scenario: Scenario, strategy: str | RouteFunction, encap: str) -> Planner:

@@ -52,7 +52,8 @@ class _Repairs:
     """The failures that begin or end up to some time, and what the NOCCs do about them."""
 
     def __init__(self, scenario: Scenario, planner: Planner, until_ns: int) -> None:
-        self._scenario, self._planner, self._signalling = scenario, planner, Signalling(scenario)
+        self._scenario, self._planner = scenario, planner
+        self._signalling = Signalling(scenario, scenario.outages)
         self._outages = [
             (outage, links_of(scenario.network, outage.nodes))
             for outage in scenario.outages
@@ -92,8 +93,9 @@ class _Repairs:
         self.exchange.on_commit, self.exchange.longest_wait_ns = self._pass_round, LONGEST_WAIT_NS
         reporters = Reporters(self._signalling, deployment.ports)
         arriving = defaultdict[tuple[int, int], list[PortReport]](list)
-        for time_ns, failed in self._changes():
-            for report in reporters.see(time_ns, failed):
+        edges = {time_ns for one, _ in self._outages for time_ns in (one.from_ns, one.until_ns)}
+        for time_ns in sorted(edge for edge in edges if edge <= self._until_ns):
+            for report in reporters.see(time_ns):
                 arriving[report.time_ns, int(domains.of_node[report.node])].append(report)
         for (time_ns, domain), reports in arriving.items():
             self._plan(time_ns, partial(self._report, domain, reports))
@@ -112,7 +114,7 @@ class _Repairs:
             return
         for other, peer in enumerate(self._controls):
             if isinstance(peer, DomainControl) and other != domain:
-                way_ns = self._signalling.between_ns(domain, other, timing.now_ns, failed)
+                way_ns = self._signalling.between_ns(domain, other, timing.now_ns)
                 self._plan(timing.now_ns + way_ns, partial(peer.hear, domain, failed))
         control.set_failed(failed, timing)
         control.finish_repairs(timing)
@@ -130,10 +132,3 @@ class _Repairs:
     def _plan(self, time_ns: int, step: _Step) -> None:
         if time_ns < NEVER:
             heappush(self._agenda, (time_ns, next(self._turns), step))
-
-    def _changes(self) -> Iterator[tuple[int, set[int]]]:
-        """Each instant at which an outage begins or ends, with the links that have then failed."""
-        edges = {time_ns for one, _ in self._outages for time_ns in (one.from_ns, one.until_ns)}
-        for time_ns in sorted(edge for edge in edges if edge <= self._until_ns):
-            held = (links for one, links in self._outages if one.from_ns <= time_ns < one.until_ns)
-            yield time_ns, {link for links in held for link in links}

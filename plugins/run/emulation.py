@@ -43,6 +43,7 @@ from orbitgate.plugins.system.isolation import is_isolated
 from orbitgate.plugins.system.layout import publish_layout
 from orbitgate.plugins.system.signals import on_stop_signals
 from orbitgate.plugins.system.supervisor import PATIENCE_S, Supervisor
+from orbitgate.topologies.outages import Outage
 from orbitgate.topologies.scenario import Scenario
 
 _HEAD_START_NS = 100_000_000
@@ -76,9 +77,7 @@ class Emulation:
         self._explainer = DropExplainer(self.network, self.encapsulation, options.trust_hosts)
         self.hosts = first_hosts(scenario, options)
         self.builder = Builder(scenario, options, self.hosts)
-        self.failures = Failures(
-            scenario, lambda outages: self.engine.ask(Outages(outages)), self.builder
-        )
+        self.failures = Failures(scenario, self._announce, self.builder)
         self.lans: Sequence[Lan] = ()
         self.interrupted_by: int | None = None
         """A signal's number."""
@@ -305,8 +304,13 @@ class Emulation:
             has_all_switches=has_all,
             hosts=self.hosts,
             lans=self.lans,
+            outages=self.failures.outages,
             services=list(self.logbook.services.values()) if self.logbook.is_planned else None,
         )
+
+    def _announce(self, outages: list[Outage]) -> None:
+        self.engine.ask(Outages(outages))
+        self.noccs.set_outages(outages)
 
     def _on_connected(self) -> None:
         is_quick = len(self.builder.switched) <= MANY_SWITCHES

@@ -28,18 +28,21 @@ class Failures:
     """A run's outages: the scenario's, and those that are made by hand."""
 
     def __init__(
-        self, scenario: Scenario, tell_engine: Callable[[list[Outage]], object], builder: Builder
+        self, scenario: Scenario, announce: Callable[[list[Outage]], object], builder: Builder
     ) -> None:
-        self._network, self._tell_engine = scenario.network, tell_engine
-        signalling = Signalling(scenario)
-        self._reporters = Reporters(signalling, Ports(self._network))
-        self._signalling = signalling
-        self.outages, self._builder = list(scenario.outages), builder
+        self._network, self._announce, self._builder = scenario.network, announce, builder
+        self._signalling = Signalling(scenario, scenario.outages)
+        self._reporters = Reporters(self._signalling, Ports(self._network))
         self._changed = threading.Condition()
+
+    @property
+    def outages(self) -> Sequence[Outage]:
+        """All so far, and those of the scenario that are to come."""
+        return self._signalling.outages
 
     def prepare(self) -> None:
         """Load the machine code that the first failure would need, if a NOCC has a place."""
-        self._signalling.orders_ns(0, ())
+        self._signalling.orders_ns(0)
 
     def fail(self, nodes: Sequence[str], clock: Clock, for_ns: int | None = None) -> None:
         """Let a link or a node fail from now on, for some time or for good."""
@@ -65,7 +68,7 @@ class Failures:
 
     def links_at(self, time_ns: int) -> set[int]:
         """The links that have failed at a time."""
-        return {link for one in self.at(time_ns) for link in links_of(self._network, one.nodes)}
+        return self._signalling.failed_at(time_ns)
 
     def events(self, until_ns: int) -> Iterator[Event]:
         """The beginnings and ends of outages, up to a time."""
@@ -86,7 +89,7 @@ class Failures:
                     self._changed.wait(min((next_ns - now_ns) * clock.slowdown / NS_PER_S, 3600))
                     continue
             if next_ns in edges_ns:
-                due += self._reporters.see(next_ns, self.links_at(next_ns))
+                due += self._reporters.see(next_ns)
                 seen_until_ns = next_ns
             changes = defaultdict[str, dict[int, bool]](dict)
             for time_ns, node, port, has_failed in sorted(due):
@@ -96,10 +99,10 @@ class Failures:
             flag_ports(changes)
 
     def _change(self, outages: list[Outage], now_ns: int) -> None:
-        self.outages = outages
+        self._signalling.outages = outages
         longest_ns = self._network.links.delay_samples_ns.max(initial=0)
         since_ns = now_ns - longest_ns - _REMEMBERED_NS
-        self._tell_engine([one for one in outages if one.until_ns > since_ns])
+        self._announce([one for one in outages if one.until_ns > since_ns])
         self._changed.notify_all()
 
 

@@ -20,6 +20,7 @@ from orbitgate.plugins.run.logbook import Logbook
 from orbitgate.plugins.run.nocc_link import LinkHooks, NoccLink
 from orbitgate.plugins.system.isolation import RUN_DIR
 from orbitgate.plugins.system.supervisor import Supervisor, python_command
+from orbitgate.topologies.outages import Outage
 from orbitgate.topologies.scenario import Scenario
 
 BY_HAND_SOCKET = RUN_DIR / "nocc.sock"
@@ -94,6 +95,11 @@ class Noccs:
         with self._record:
             self._clock = clock
             self._tell_all(clock)
+
+    def set_outages(self, outages: Sequence[Outage]) -> None:
+        """Tell the NOCCs what their messages meet."""
+        with self._record:
+            self._tell_all(messages.Outages(outages))
 
     def ask_for(self, node: int, request: object) -> messages.Reply:
         """Have a node's NOCC carry out a request. Raises if it is at fault."""

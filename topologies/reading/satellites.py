@@ -125,10 +125,21 @@ class SatelliteReader:
 
 
 def nodes_meant(word: str, names: Sequence[str], groups: Mapping[str, range]) -> list[int]:
-    """The nodes that a word stands for: a node's own name, a shell's, or a pattern with `*`."""
+    """The nodes that a word stands for: a node's own name, a shell's, or a pattern."""
     if word in names:
         return [names.index(word)]
     if word in groups:
         return list(groups[word])
-    matches = re.compile(translate(word)).match
+    matches = re.compile("|".join(map(translate, _spelt_out(word)))).match
     return [node for node, name in enumerate(names) if matches(name)]
+
+
+def _spelt_out(pattern: str) -> list[str]:
+    """A pattern for each number of a range such as [6-11], which fnmatch reads digit by digit."""
+    ranges = re.finditer(r"\[(\d{1,3})-(\d{1,3})\]", pattern)
+    if not (found := next((one for one in ranges if len(one[1] + one[2]) > 2), None)):
+        return [pattern]
+    head, tails = pattern[: found.start()], _spelt_out(pattern[found.end() :])
+    numbers = range(int(found[1]), int(found[2]) + 1)
+    spelt = [f"{head}{number:0{len(found[1])}}{tail}" for number in numbers for tail in tails]
+    return spelt or [""]

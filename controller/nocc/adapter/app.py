@@ -109,6 +109,7 @@ class NoccApp(RyuApp):
         )
         check = partial(check_on_wire, setup.encapsulation)
         self.control = self._new_control(scenario, check)
+        self.control.set_outages(setup.outages)
         self.switches = Switches(self.deployment, setup.generation)
         self.progress = Progress(self._now_ns(), self._now_ns())
         self.is_gathering = self.is_deploying = self.is_welcoming = False
@@ -178,6 +179,8 @@ class NoccApp(RyuApp):
             self.progress = content
             if self.is_deploying and not self.switches.are_busy:
                 self._deploy(Decided([], []))
+        elif isinstance(content, messages.Outages):
+            self.control.set_outages(content.outages)
         elif isinstance(content, messages.AddHost):
             self.deployment.add_host(content.node)
             self._deploy(Decided([], []), messages.Reply())

@@ -6,7 +6,6 @@ from functools import partial
 from orbitgate.base.clock import Clock
 from orbitgate.base.units import NEVER, NS_PER_S
 from orbitgate.controller.domains.books import Books
-from orbitgate.controller.domains.signalling import Signalling
 from orbitgate.controller.nocc import messages
 from orbitgate.controller.nocc.adapter.app import NoccApp
 from orbitgate.controller.nocc.adapter.framework import hub
@@ -25,7 +24,7 @@ class DomainApp(NoccApp):
     control: DomainControl
 
     def _new_control(self, scenario: Scenario, check: Check) -> Control:
-        setup, self.signalling = self.setup, Signalling(scenario)
+        setup, self.domains = self.setup, scenario.domains
         self.peers = Peers(scenario.domains, setup, self._tell)
         shared = scenario, setup.strategy, self.deployment, check
         return DomainControl(*shared, self.peers, setup.domain, setup.generation)
@@ -50,7 +49,7 @@ class DomainApp(NoccApp):
             self._deploy(Decided([], []))
             self._in_background(self._finish_repairs)
         if isinstance(content, messages.Presence) and content.is_present:
-            self._share(self.control.maintenance.failed_links, [content.domain])
+            self._share([content.domain])
             self._in_background(self._finish_repairs)
         return self.peers.take(content)
 
@@ -59,15 +58,15 @@ class DomainApp(NoccApp):
         return ()
 
     def _repair(self, *then: object) -> None:
-        others = set(range(len(self.signalling.domains))) - {self.setup.domain}
-        self._share(frozenset(self.control.maintenance.reported_links()), others)
+        others = set(range(len(self.domains))) - {self.setup.domain}
+        self._share(others)
         super()._repair(*then)
 
-    def _share(self, failed: frozenset[int], domains: Collection[int]) -> None:
+    def _share(self, domains: Collection[int]) -> None:
         """Tell other NOCCs of the failures, each after the time that this takes to reach it."""
-        own, slowdown = self.setup.domain, self.clock.slowdown if self.clock else 0
+        slowdown = self.clock.slowdown if self.clock else 0
         for other in domains:
-            if (way_ns := self.signalling.between_ns(own, other, self._now_ns(), failed)) < NEVER:
+            if (way_ns := self.control.way_ns(other, self._now_ns())) < NEVER:
                 hub.spawn_after(
                     slowdown * way_ns / NS_PER_S, self._post, partial(self._write, other)
                 )

@@ -82,6 +82,29 @@ def test_a_failure_that_two_domains_see_is_mended_once():
     assert not np.isnan(results.packets["received_ms"][results.packets["due_ms"] > 1000]).any()
 
 
+def test_a_nocc_on_a_failed_node_takes_no_part():
+    noccs = [{"at": "a"}, {"at": "b", "nodes": ["c"]}]
+    results = outage(noccs, event={"at_s": 0.5, "node_down": "b"})
+    assert not events(results, "rerouted") and len(events(results, "postponed")) <= 2
+    assert np.isnan(results.packets["received_ms"][results.packets["due_ms"] > 500]).all()
+
+
+def test_many_demands_are_mended_as_soon_as_one():
+    results = outage(TWO, demands=[steady(name) for name in "fghij"])
+    assert {one["received"] for one in results["demands"]} == {
+        outage(TWO)["demands"][0]["received"]
+    }
+
+
+def test_a_range_is_of_numbers_and_a_source_out_of_reach_is_warned_of():
+    noccs = [{"at": "sat-0-0"}, {"nodes": ["sat-[6-11]-[0-9]"]}]
+    loaded = load(constellation() | {"noccs": noccs})
+    named = {loaded.network.nodes[at] for at in np.flatnonzero(loaded.domains.of_node)}
+    assert named == {f"sat-{plane}-{slot}" for plane in range(6, 12) for slot in range(10)}
+    data = scenario([contact("a", "d", 5)], [steady()], 1) | {"noccs": [{"at": "d"}]}
+    assert "no way there and back" in plan(data).admissions[0].warnings[0]
+
+
 def test_signalling_is_a_loan_a_hold_and_a_commit():
     demands = [steady("own", "a", "b"), steady("across", "a", "n")]
     own, across = plan(scenario(WAYS, demands, 1) | {"noccs": TWO}).admissions

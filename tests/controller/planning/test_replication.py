@@ -75,6 +75,14 @@ def test_a_refusal_says_why_and_leaves_no_trace(strategy):
         load(scenario(TRAP, [twice(path=["a", "b"])]))
 
 
+def test_a_refusal_names_the_bottleneck():
+    for contacts, why in (
+        (chain("sad"), "s has only one link then"),
+        ([*chain("samxd"), *chain("sbmyd")], "all that do pass m"),
+    ):
+        assert plan(scenario(contacts, [twice()], 1)).admissions[0].reason.endswith(why)
+
+
 def test_either_copy_keeps_to_one_band_of_jitter():
     (admission,) = plan(scenario(THREE_WAYS, [twice(jitter_ms=1)], 1)).admissions
     assert {int(ns) for one in admission.copies for ns in one.delays_ns} == {20 * MS, 21 * MS}
