@@ -83,6 +83,8 @@ class Changes:
     """The nodes whose switches the update is the first to rely on."""
     to_build: Sequence[int] = ()
     """The nodes that are newly found to need a switch, now or soon."""
+    on_trees: Sequence[int] = ()
+    """The further nodes that the update's trees are the first to rely on."""
 
 
 _cached_gate_rule = lru_cache(1 << 14)(gate_rule)
@@ -207,7 +209,7 @@ class Deployment:
 
         claims = {claim: owner.id for claim, owner in self._owners.items() if owner.demand.port}
         changed, self._changed = self._changed, {}
-        needed, to_build = self._needs.take_news()
+        needed, to_build, on_trees = self._needs.take_news()
         return Changes(
             install=[rule for rule in changed if rule in self._held[rule.node]],
             remove=[rule for rule in changed if rule not in self._held[rule.node]],
@@ -217,6 +219,7 @@ class Deployment:
             ports=self._port_changes(first_needed, end_block),
             needed=[node for node in needed if self.is_own[node]],
             to_build=to_build,
+            on_trees=on_trees,
         )
 
     def _hold(self, wanted: Iterable[Rule]) -> None:

@@ -1,6 +1,6 @@
 """Which nodes need a switch: those that a packet can reach now, and those that one soon will."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -23,6 +23,7 @@ class Needs:
         self._now, self._soon, self._told_now, self._told_soon = np.zeros(
             (4, len(network.nodes)), bool
         )
+        self._on_trees, self._told_on_trees = np.zeros((2, len(network.nodes)), bool)
         self._now[:] = wants_all
         self._trees: dict[int, Ints] = {}
         """By host, its latest tree."""
@@ -52,15 +53,21 @@ class Needs:
             onward = np.array(list(self._trees.values()))
             is_crossed = np.zeros(onward.shape, bool)
             _walk(self._links.target, np.array(list(self._trees)), onward, is_crossed)
-            self._now |= is_crossed.any(axis=0)
+            self._on_trees |= is_crossed.any(axis=0)
 
-    def take_news(self) -> tuple[Collection[int], Sequence[int]]:
-        """Since the last call: the nodes that are needed now, and all that are to be built."""
+    def take_news(self) -> tuple[Sequence[int], Sequence[int], Sequence[int]]:
+        """Nodes not named before: those needed now, now or soon, and by best effort."""
         self._soon |= self._now
         now, soon = self._now & ~self._told_now, self._soon & ~self._told_soon
         self._told_now |= now
         self._told_soon |= soon
-        return np.flatnonzero(now).tolist(), np.flatnonzero(soon).tolist()
+        on_trees = self._on_trees & ~self._told_on_trees & ~self._told_now
+        self._told_on_trees |= on_trees
+        return (
+            np.flatnonzero(now).tolist(),
+            np.flatnonzero(soon).tolist(),
+            np.flatnonzero(on_trees).tolist(),
+        )
 
 
 @kernel

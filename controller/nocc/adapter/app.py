@@ -34,13 +34,15 @@ from orbitgate.controller.nocc.adapter.framework import (
 from orbitgate.controller.nocc.adapter.switches import XID, Switches
 from orbitgate.controller.nocc.control import Control
 from orbitgate.controller.nocc.decision import read_request
-from orbitgate.controller.nocc.deployment import Changes, Deployment, Progress
+from orbitgate.controller.nocc.deployment import Changes, Deployment, Progress, Update
 from orbitgate.controller.nocc.evolution import REPAIR_LEAD_NS
 from orbitgate.controller.nocc.register import Decided, Timing
 from orbitgate.controller.planning.admission import Admission
+from orbitgate.controller.planning.forwarding import combine
 from orbitgate.controller.planning.rerouting import Check
 from orbitgate.controller.planning.services import Event
 from orbitgate.controller.planning.traffic import check_on_wire
+from orbitgate.controller.wire.best_effort import no_trees
 from orbitgate.topologies.scenario import Scenario
 
 # Real times, by which a change must be ahead of the first period that it holds for.
@@ -197,8 +199,8 @@ class NoccApp(RyuApp):
         self._take_over()
         # Before any switch connects, or it would lose the gates that an earlier NOCC gave it.
         first = self.deployment.advance(self.progress)
-        self._tell(messages.Build(first.to_build))
-        own = [node for node in first.to_build if self.deployment.is_own[node]]
+        self._tell(messages.Build(wanted := [*first.to_build, *first.on_trees]))
+        own = [node for node in wanted if self.deployment.is_own[node]]
         self.switches.apply(replace(first, needed=own), partial(self._begin, first))
 
     def _take_over(self) -> None:
@@ -211,7 +213,8 @@ class NoccApp(RyuApp):
 
     def _begin(self, first: Changes) -> None:
         self.is_deploying = True
-        self.engine.send(first.update)
+        assert first.update
+        self._send_update(first.update)
         self._tell(messages.Connected())
         self._repair(messages.Deployed())
         self.logger.info("All %d switches are connected.", len(self.switches.datapaths))
@@ -255,16 +258,27 @@ class NoccApp(RyuApp):
 
         def pass_on() -> None:
             if changes.update:
-                with contextlib.suppress(ConnectionError):
-                    self.engine.send(changes.update)
+                self._send_update(changes.update._replace(trees=no_trees(len(self.network.nodes))))
             if any(news):
                 self._tell(news)
-            for message in then:
-                self._tell(message)
             for event in news.events:
                 self.logger.info("%s", event)
+            if changes.on_trees:  # only now, as building holds all switches up
+                self._tell(messages.Build(changes.on_trees))
+            self.switches.when_built(changes.on_trees, finish)
+
+        def finish() -> None:
+            if changes.update and len((trees := changes.update.trees).keys):
+                self._send_update(self.latest_update._replace(table=combine([]), trees=trees))
+            for message in then:
+                self._tell(message)
 
         self.switches.apply(changes, pass_on)
+
+    def _send_update(self, update: Update) -> None:
+        self.latest_update = update
+        with contextlib.suppress(ConnectionError):
+            self.engine.send(update)
 
     @handler.set_ev_cls(
         ofp_event.EventOFPStateChange, [handler.MAIN_DISPATCHER, handler.DEAD_DISPATCHER]

@@ -26,6 +26,7 @@ class Switches:
         """By node: for each barrier that it has yet to answer, the nodes that are waited for."""
         self._waiting: deque[tuple[set[int], Collection[int], Callable[[], None]]] = deque()
         """For each change: the nodes yet to confirm it, those that it needs, and its sequel."""
+        self._awaited: deque[tuple[Collection[int], Callable[[], None]]] = deque()
         self._ready: set[int] = set()
         """The nodes whose switches have had their rules at some time."""
 
@@ -75,6 +76,11 @@ class Switches:
             )
         self._send(batches, then, changes.needed)
 
+    def when_built(self, nodes: Iterable[int], then: Callable[[], None]) -> None:
+        """Call `then` once these switches and all before have their rules. Changes go on."""
+        self._awaited.append(([node for node in nodes if self._deployment.is_own[node]], then))
+        self._pass_on()
+
     def confirmed(self, node: int) -> None:
         """Note that a switch has answered its oldest barrier."""
         self._barriers[node].popleft().discard(node)
@@ -99,9 +105,11 @@ class Switches:
         while self._waiting:
             unconfirmed, needed, then = self._waiting[0]
             if unconfirmed or not self._ready.issuperset(needed):
-                return
+                break
             self._waiting.popleft()
             then()
+        while self._awaited and self._ready.issuperset(self._awaited[0][0]):
+            self._awaited.popleft()[1]()
 
 
 def _serialised(messages: Iterable[Any]) -> bytes:

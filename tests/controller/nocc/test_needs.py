@@ -40,7 +40,8 @@ def test_best_effort_needs_the_way_there_and_the_ways_back_for_errors():
     deployment = Deployment(network, SRV6, 2 * S, True, wants_all_switches=False)
     for name in "ad":
         deployment.add_host(network.index[name])
-    assert names(network, deployment.advance(Progress(0, 0)).needed) == "abcde"
+    changes = deployment.advance(Progress(0, 0))
+    assert (names(network, changes.needed), names(network, changes.on_trees)) == ("ad", "bce")
 
 
 def test_the_limit_on_ports_counts_built_switches_only():
