@@ -128,7 +128,7 @@ def detours() -> None:
         live.wait_for_probes()
         return failed_ms
 
-    for switches in ("all", "needed"):
+    for switches in ("needed", "all"):
         failed_ms, results, packets = run(data | {"duration_s": 20}, script, switches=switches)
         outages_ms = [
             max(

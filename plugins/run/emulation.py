@@ -77,7 +77,7 @@ class Emulation:
         self._explainer = DropExplainer(self.network, self.encapsulation, options.trust_hosts)
         self.hosts = first_hosts(scenario, options)
         self.builder = Builder(scenario, options, self.hosts)
-        self.failures = Failures(scenario, self._announce, self.builder)
+        self.failures = Failures(scenario, self._tell_outages, self.builder)
         self.lans: Sequence[Lan] = ()
         self.interrupted_by: int | None = None
         """A signal's number."""
@@ -308,7 +308,7 @@ class Emulation:
             services=list(self.logbook.services.values()) if self.logbook.is_planned else None,
         )
 
-    def _announce(self, outages: list[Outage]) -> None:
+    def _tell_outages(self, outages: list[Outage]) -> None:
         self.engine.ask(Outages(outages))
         self.noccs.set_outages(outages)
 
