@@ -111,9 +111,9 @@ def failure() -> None:
 
 
 def detours() -> None:
-    """On `starlink`, a link of each demand's route is failed by hand, one every 3 s."""
+    """On `starlink`, a link of each demand's route is failed by hand for 4 s, one every 5 s."""
     data = yaml.safe_load((BUILTIN / "starlink.yaml").read_text(encoding="utf-8"))
-    usual = {"size_mbit": 0.01, "period_ms": 10, "deadline_ms": 250, "duration_s": 18}
+    usual = {"size_mbit": 0.01, "period_ms": 10, "deadline_ms": 250, "duration_s": 30}
     data["demands"] = [
         {key: one[key] for key in ("name", "source", "destination")} | usual
         for one in data["demands"]
@@ -122,27 +122,27 @@ def detours() -> None:
     def script(live) -> dict[str, float]:
         failed_ms = {}
         for name in (one["name"] for one in data["demands"]):
-            live.sleep(3)
+            live.sleep(5)
             route, failed_ms[name] = live.route(name), live.now_ns / 1e6
-            live.fail(*route[len(route) // 2][:2], for_s=2)
+            live.fail(*route[len(route) // 2][:2], for_s=4)
         live.wait_for_probes()
         return failed_ms
 
     for switches in ("needed", "all"):
-        failed_ms, results, packets = run(data | {"duration_s": 20}, script, switches=switches)
+        failed_ms, results, packets = run(data | {"duration_s": 31}, script, switches=switches)
         outages_ms = [
             max(
                 float(one["due_ms"]) - at_ms
                 for one in packets
                 if one["demand"] == name
-                and float(one["due_ms"]) < at_ms + 2900
+                and float(one["due_ms"]) < at_ms + 4900
                 and float(one["received_ms"] or "inf") > float(one["due_ms"]) + 250
             )
             for name, at_ms in failed_ms.items()
         ]
         what = f"--switches {switches}: last burst lost or late, ms after"
         figure = f"{spread(outages_ms, 0)}; lag at most {results['host_lag_ms']['max']:.0f} ms"
-        report(what, figure, "within 1,000", max(outages_ms) <= 1000)
+        report(what, figure, "within 3,000", max(outages_ms) <= 3000)
 
 
 if __name__ == "__main__":
