@@ -82,7 +82,7 @@ class SetLans(NamedTuple):
     lans: Sequence[Lan]
 
 
-class Outages(NamedTuple):
+class RealOutages(NamedTuple):
     """Says what really fails, for the light times of messages alone. It gets no reply."""
 
     outages: Sequence[Outage]

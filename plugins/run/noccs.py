@@ -99,7 +99,7 @@ class Noccs:
     def set_outages(self, outages: Sequence[Outage]) -> None:
         """Tell the NOCCs what their messages meet."""
         with self._record:
-            self._tell_all(messages.Outages(outages))
+            self._tell_all(messages.RealOutages(outages))
 
     def ask_for(self, node: int, request: object) -> messages.Reply:
         """Have a node's NOCC carry out a request. Raises if it is at fault."""

@@ -181,7 +181,7 @@ class NoccApp(RyuApp):
             self.progress = content
             if self.is_deploying and not self.switches.are_busy:
                 self._deploy(Decided([], []))
-        elif isinstance(content, messages.Outages):
+        elif isinstance(content, messages.RealOutages):
             self.control.set_outages(content.outages)
         elif isinstance(content, messages.AddHost):
             self.deployment.add_host(content.node)
