@@ -88,8 +88,9 @@ class _Repairs:
             self._controls = [
                 DomainControl(*shared, self.exchange, at, 0, planner) for at in range(len(domains))
             ]
+        exposed = sorted(self._exposed.values(), key=lambda one: one.id)
         for control in self._controls:
-            control.take_in(sorted(self._exposed.values(), key=lambda one: one.id), 0)
+            control.take_in(exposed, 0)
         self.exchange.on_commit, self.exchange.longest_wait_ns = self._pass_round, LONGEST_WAIT_NS
         reporters = Reporters(self._signalling, deployment.ports)
         arriving = defaultdict[tuple[int, int], list[PortReport]](list)

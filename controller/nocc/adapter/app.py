@@ -9,7 +9,7 @@ import os
 import select
 import time
 import traceback
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial, wraps
 from multiprocessing.connection import Connection
@@ -328,14 +328,11 @@ class NoccApp(RyuApp):
         failed = self.control.maintenance.reported_links()
 
         def begin() -> Sequence[object]:
-            self._set_failed(failed)
+            self.control.set_failed(failed, self._timing(REPAIR_LEAD_NS))
             return then
 
         self._in_background(begin)
         hub.spawn_after(_FINISH_AFTER_S, self._in_background, self._finish_repairs)
-
-    def _set_failed(self, links: Collection[int]) -> None:
-        self.control.set_failed(links, self._timing(REPAIR_LEAD_NS))
 
     def _finish_repairs(self) -> Sequence[object]:
         self.control.finish_repairs(self._timing(REPAIR_LEAD_NS))
