@@ -75,6 +75,8 @@ class Noccs:
             for domain in range(len(self._domains))
         ]
         self._false_starts = [0] * len(self.links)
+        self._stopped: set[int] = set()
+        """The domains whose NOCC has been at work and is not yet back."""
 
     @property
     def are_deployed(self) -> bool:
@@ -160,6 +162,7 @@ class Noccs:
             link.generation += 1
             self._tell_peers(messages.Presence(link.domain, is_present=False))
         if was_deployed and not self._supervisor.failure:
+            self._stopped.add(link.domain)
             self._note("nocc_stopped", link)
 
     def _take(self, link: NoccLink, message: object) -> None:
@@ -179,7 +182,9 @@ class Noccs:
         elif isinstance(message, messages.Deployed):
             link.is_deployed, self._false_starts[link.domain] = True, 0
             self._tell_peers(messages.Presence(link.domain, is_present=True))
-            self._note("nocc_resumed", link)
+            if link.domain in self._stopped:
+                self._stopped.remove(link.domain)
+                self._note("nocc_resumed", link)
         elif isinstance(message, OrbitgateError) and (self._framework or self._clock is None):
             raise message
 

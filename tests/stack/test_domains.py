@@ -51,6 +51,8 @@ def test_each_nocc_has_its_own_switches_and_the_others_decide_while_one_is_dead(
     assert "".join(port[-1] for port in ports.values()) == "334455"
     assert asked["accepted"] and asked["signalling_ms"] > 0 and local["accepted"]
     assert [one["switches"] for one in done.results["noccs"]] == [3, 2, 2]
+    comings = [one for one in done.results["events"] if one["kind"].startswith("nocc_")]
+    assert [one["kind"] for one in comings] == ["nocc_stopped", "nocc_resumed"]
     failed_ms = next(one["time_ms"] for one in done.results["events"] if one["kind"] == "link_down")
     lost = [float(one["due_ms"]) - failed_ms for one in done.packets if not one["received_ms"]]
     assert min(lost) > -40 and max(lost) < 2000 and done.demands["g"]["withdrawn"]
