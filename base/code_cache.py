@@ -72,7 +72,8 @@ def _imports(module: str) -> list[str]:
 def _statements(node: ast.AST) -> Iterator[ast.AST]:
     """The statements that run when a module is imported. Kernels see no name that others bind."""
     for child in ast.iter_child_nodes(node):
-        if not isinstance(child, ast.expr | ast.FunctionDef):
+        is_for_types = isinstance(child, ast.If) and ast.unparse(child.test) == "TYPE_CHECKING"
+        if not (is_for_types or isinstance(child, ast.expr | ast.FunctionDef)):
             yield child
             yield from _statements(child)
 

@@ -8,6 +8,7 @@ Numba is imported only when a kernel is first used. Most of a run's processes ne
 """
 
 import contextlib
+import copy
 import ctypes
 import os
 import sys
@@ -53,7 +54,9 @@ class _Kernel:
                 compiled = compile_(self._function)
             finally:
                 numba.config.CACHE_DIR = users_folder
-        compiled._cache.save_overload = partial(_save_if_possible, compiled._cache.save_overload)
+        cache = compiled._cache
+        cache.save_overload = partial(_save_if_possible, cache.save_overload)
+        cache.load_overload = partial(_load_lightly, cache.load_overload)
         return compiled
 
 
@@ -74,6 +77,20 @@ def _save_if_possible(save: Callable[..., None], *arguments: object) -> None:
     """Save machine code. On a full disk Numba would fail, and lose what it has just compiled."""
     with contextlib.suppress(OSError):
         save(*arguments)
+
+
+def _load_lightly(load: Callable[..., Any], signature: Any, target: Any) -> Any:
+    """Load machine code with Numba's runtime alone.
+
+    Numba would first refresh its target, which imports all that it can compile. That takes 15 MB
+    and a quarter of a second, and is done again before it does compile.
+    """
+    from numba.core.runtime import rtsys
+
+    rtsys.initialize(target)
+    unrefreshed = copy.copy(target)
+    unrefreshed.refresh = lambda: None
+    return load(signature, unrefreshed)
 
 
 def _register(step: Callable[[Any], object]) -> None:

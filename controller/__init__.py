@@ -1,9 +1,27 @@
 """Routing, reservations, flow rules and the NOCC. Planning needs neither root nor Mininet."""
 
-from orbitgate.controller.planning.admission import Admission, Hop, Plan
-from orbitgate.controller.planning.planner import Planner
-from orbitgate.controller.planning.scenarios import plan
-from orbitgate.controller.routing.eteg import Eteg
-from orbitgate.controller.strategies.plugged import Step
+from typing import TYPE_CHECKING
+
+from orbitgate.base.lazy import lazy_names
+
+if TYPE_CHECKING:
+    from orbitgate.controller.planning.admission import Admission, Hop, Plan
+    from orbitgate.controller.planning.planner import Planner
+    from orbitgate.controller.planning.scenarios import plan
+    from orbitgate.controller.routing.eteg import Eteg
+    from orbitgate.controller.strategies.plugged import Step
 
 __all__ = ["Admission", "Eteg", "Hop", "Plan", "Planner", "Step", "plan"]
+
+__getattr__, __dir__ = lazy_names(
+    globals(),
+    {
+        "Admission": "controller.planning.admission",
+        "Eteg": "controller.routing.eteg",
+        "Hop": "controller.planning.admission",
+        "Plan": "controller.planning.admission",
+        "Planner": "controller.planning.planner",
+        "Step": "controller.strategies.plugged",
+        "plan": "controller.planning.scenarios",
+    },
+)

@@ -4,13 +4,15 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import NamedTuple, Self, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from orbitgate.base.arrays import Ints
 from orbitgate.base.units import BITS_PER_MBIT, NS_PER_MS, NS_PER_S
-from orbitgate.topologies.schema.keys import DemandSpec, PoissonSpec
+
+if TYPE_CHECKING:  # so the link engine needs no pydantic
+    from orbitgate.topologies.schema.keys import DemandSpec, PoissonSpec
 
 MAX_PERIODS = 10_000_000
 _Number = TypeVar("_Number", int, Ints)
@@ -109,7 +111,7 @@ class Demand:
         )
 
 
-def listed_demands(spec: DemandSpec, default_name: str, horizon_ns: int) -> list[Demand]:
+def listed_demands(spec: "DemandSpec", default_name: str, horizon_ns: int) -> list[Demand]:
     """The demand that a user has listed and, with `both_ways`, its partner.
 
     Without a duration, it lasts for as long as its deadline fits into the modelled time.
@@ -163,7 +165,7 @@ def listed_demands(spec: DemandSpec, default_name: str, horizon_ns: int) -> list
     return [replace(there, partner=back.name), back]
 
 
-def poisson_demands(spec: PoissonSpec, endpoints: Sequence[str], horizon_ns: int) -> list[Demand]:
+def poisson_demands(spec: "PoissonSpec", endpoints: Sequence[str], horizon_ns: int) -> list[Demand]:
     """Draw demands that arrive at random between random pairs. Lives end with the horizon."""
     # NumPy keeps the stream of RandomState fixed across releases, and no other generator's.
     random = np.random.RandomState(np.random.MT19937(spec.seed))
@@ -198,7 +200,7 @@ def poisson_demands(spec: PoissonSpec, endpoints: Sequence[str], horizon_ns: int
     return demands
 
 
-def _with_ends(spec: DemandSpec) -> tuple[str, ...]:
+def _with_ends(spec: "DemandSpec") -> tuple[str, ...]:
     """A demand's path, which the user may give without its source and its destination."""
     if not spec.path:
         return ()
@@ -206,7 +208,7 @@ def _with_ends(spec: DemandSpec) -> tuple[str, ...]:
     return *first, *spec.path, *[spec.destination] * (spec.path[-1] != spec.destination)
 
 
-def _jitter_ns(spec: DemandSpec | PoissonSpec) -> int | None:
+def _jitter_ns(spec: "DemandSpec | PoissonSpec") -> int | None:
     return None if spec.jitter_ms is None else round(spec.jitter_ms * NS_PER_MS)
 
 

@@ -4,8 +4,9 @@
 fate, and `emulate` runs it on real switches.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from orbitgate.base.lazy import lazy_names
 
 if TYPE_CHECKING:
     from orbitgate.cli.script import emulate, simulate
@@ -15,20 +16,12 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = ["__version__", "emulate", "load_scenario", "plan", "simulate"]
 
-_HOMES = {
-    "load_scenario": "topologies",
-    "plan": "controller",
-    "emulate": "cli.script",
-    "simulate": "cli.script",
-}
-
-
-def __getattr__(name: str) -> Any:
-    """Import a function on its first use, since every process of a run loads this package."""
-    if name not in _HOMES:
-        raise AttributeError(f"module 'orbitgate' has no attribute {name!r}")
-    return getattr(import_module(f"orbitgate.{_HOMES[name]}"), name)
-
-
-def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+__getattr__, __dir__ = lazy_names(
+    globals(),
+    {
+        "load_scenario": "topologies",
+        "plan": "controller",
+        "emulate": "cli.script",
+        "simulate": "cli.script",
+    },
+)

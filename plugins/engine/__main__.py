@@ -22,6 +22,7 @@ from orbitgate.plugins.engine.counters import open_counters
 from orbitgate.plugins.engine.io.hosts import HostSockets
 from orbitgate.plugins.engine.io.outbox import CaptureFile, Outbox
 from orbitgate.plugins.engine.io.pump import SPARE_SLOTS, Tally, load_pump, new_io, pump
+from orbitgate.plugins.engine.io.rings import slots_lent
 from orbitgate.plugins.engine.io.trunk import open_trunk, slots_for
 from orbitgate.plugins.engine.logic.capture import file_header
 from orbitgate.plugins.engine.logic.logs import DROP_CAUSES
@@ -50,7 +51,6 @@ class EngineProcess:
         counters.status[:] = engine.status
         self.engine, self.trunk = open_trunk(engine._replace(**counters._asdict()), setup.trunk)
         self.status, self.sockets = self.engine.status[0], HostSockets()
-        self.slots = int(self.status.free_slots)
         self.tally = records(1, Tally)
         for node, interface in setup.hosts.items():
             self.sockets.add_host(node, interface)
@@ -154,7 +154,8 @@ class EngineProcess:
         return is_empty or time.monotonic_ns() >= self.stop.latest_at
 
     def _frames_held(self) -> int:
-        return int(self.slots - self.status.free_slots + frames_inside(self.engine).sum())
+        in_slots = len(self.engine.free) - self.status.free_slots - slots_lent(self.trunk.rings)
+        return int(in_slots + frames_inside(self.engine).sum())
 
     def _empty_logs(self) -> None:
         if self.status.deliveries:

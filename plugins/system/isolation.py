@@ -5,6 +5,7 @@ process ends, in whatever way, the kernel ends all the others and removes their 
 """
 
 import contextlib
+import gc
 import os
 import resource
 import signal
@@ -74,6 +75,7 @@ def _fork() -> int:
 
 
 def _move_in() -> None:
+    gc.freeze()  # or a collection would copy each page that is shared with the parent
     on_stop_signals(_interrupt_once)
     with _refusal_explained():
         _furnish()

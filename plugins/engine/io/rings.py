@@ -1,8 +1,8 @@
 """The rings of a memif trunk, through which frames pass to and from the switches uncopied.
 
-A descriptor points at one of the link engine's slots. Every descriptor always has one, so a frame
-is sent or received by swapping slots. The engine advances each ring's head, and Open vSwitch its
-tail. Both count on for ever, in 16 bits.
+A descriptor points at one of the link engine's slots. The engine advances each ring's head, and
+Open vSwitch its tail. Both count on for ever, in 16 bits. The switches are offered little more room
+than they need, in slots that they have just read, so that they copy within the processor's cache.
 """
 
 from typing import Annotated, NamedTuple
@@ -10,14 +10,23 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from orbitgate.base.arrays import Bytes, Ints, Record, Records
-from orbitgate.base.jit import subroutine
+from orbitgate.base.jit import inline, subroutine
 from orbitgate.plugins.engine.logic.memory import acquire, fetch_ahead, release
-from orbitgate.plugins.engine.logic.state import SLOT_BYTES, TRUNK, Engine, take_slot
+from orbitgate.plugins.engine.logic.state import (
+    NONE,
+    SLOT_BYTES,
+    TRUNK,
+    Engine,
+    free_slot,
+    take_slot,
+)
 
 TO_SWITCHES, FROM_MAIN_THREAD, FROM_POLLING_THREAD = RINGS = range(3)
 """Each of Open vSwitch's threads sends on a ring of its own. The main one sends packet-outs."""
 LOG2_SIZE = 11
 SIZE = 1 << LOG2_SIZE
+SPARE_ROOM = 256
+"""For so many frames at least is there room that the engine does not expect: a rule's copies."""
 _FETCHED_BYTES, _CACHE_LINE_BYTES = 192, 64
 _COOKIE, _NO_INTERRUPTS = 0x3E31F20, 1
 _FLAGS, _HEAD, _TAIL, _HEADER_WORDS = 2, 3, 32, 64
@@ -44,60 +53,84 @@ class Rings(NamedTuple):
 
     words: Ints
     descriptors: Records[Descriptor]
+    taken: Ints
+    """By ring: up to where the engine has taken its slots back."""
 
 
 def rings_in(memory: Bytes) -> Rings:
     """The rings that some memory holds."""
-    return Rings(memory.view(np.uint16), memory.view(Descriptor.dtype))  # type: ignore[arg-type]
+    words, descriptors = memory.view(np.uint16), memory.view(Descriptor.dtype)
+    return Rings(words, descriptors, np.zeros(len(RINGS), np.int64))  # type: ignore[arg-type]
 
 
-def stock(engine: Engine, rings: Rings) -> None:
-    """Give each descriptor a slot, and offer the switches all the room for their frames."""
+def mark(rings: Rings) -> None:
+    """Write the rings' headers. Only the main thread's frames are to wake the engine."""
     for ring in RINGS:
         words = rings.words[ring * _RING_WORDS :]
         words[:_FLAGS].view(np.uint32)[0] = _COOKIE
         words[_FLAGS] = 0 if ring == FROM_MAIN_THREAD else _NO_INTERRUPTS
-        descriptors = rings.descriptors[ring * _RING_ROWS + _FIRST_ROW :][:SIZE]
-        descriptors["offset"] = [take_slot(engine) * SLOT_BYTES for _ in range(SIZE)]
-        descriptors["length"] = SLOT_BYTES
 
 
-def offer_room(rings: Rings) -> None:
-    """Let the switches send. They set the rings' counters back as they connect."""
-    for ring in (FROM_MAIN_THREAD, FROM_POLLING_THREAD):
-        rings.words[ring * _RING_WORDS + _HEAD] = SIZE
+def slots_lent(rings: Rings) -> int:
+    """How many of the engine's slots the rings have."""
+    heads = rings.words[_HEAD::_RING_WORDS]
+    return int(np.sum((heads - rings.taken[: len(heads)]) & 0xFFFF))
+
+
+@inline
+def _descriptor(rings: Rings, ring: int, position: int) -> Descriptor:
+    return rings.descriptors[ring * _RING_ROWS + _FIRST_ROW + position % SIZE]
+
+
+@inline
+def _finished(rings: Rings, ring: int) -> int:
+    """How many descriptors the switches are done with, whose slots are still to be taken back."""
+    return int(acquire(rings.words, ring * _RING_WORDS + _TAIL) - rings.taken[ring]) & 0xFFFF
 
 
 @subroutine
 def receive_from_ring(engine: Engine, rings: Rings, ring: int, slots: Ints) -> int:
     """List the slots of as many frames as wait and as `slots` has room for. Returns how many."""
-    header = ring * _RING_WORDS
-    head = int(rings.words[header + _HEAD])
-    waiting = (int(acquire(rings.words, header + _TAIL)) - head + SIZE) & 0xFFFF
-    count = max(0, min(waiting, len(slots), engine.status[0].free_slots - 1))
+    count = min(_finished(rings, ring), len(slots))
     for index in range(count):
-        descriptor = rings.descriptors[ring * _RING_ROWS + _FIRST_ROW + (head + index) % SIZE]
+        descriptor = _descriptor(rings, ring, rings.taken[ring] + index)
         slots[index] = descriptor.offset // SLOT_BYTES
         engine.frames[slots[index]].length = descriptor.length
         for at in range(0, _FETCHED_BYTES, _CACHE_LINE_BYTES):
             fetch_ahead(engine.data[slots[index]], at)
-        descriptor.offset, descriptor.length = take_slot(engine) * SLOT_BYTES, SLOT_BYTES
-    if count:
-        release(rings.words, header + _HEAD, (head + count) & 0xFFFF)
+    rings.taken[ring] += count
     return count
 
 
 @subroutine
 def send_on_ring(engine: Engine, rings: Rings) -> None:
-    """Send the outgoing frames for the switches. Each leaves a used slot in its place."""
+    """Lend the switches the outgoing frames' slots, and room for all that may come back."""
+    for _ in range(_finished(rings, TO_SWITCHES)):
+        descriptor = _descriptor(rings, TO_SWITCHES, rings.taken[TO_SWITCHES])
+        free_slot(engine, descriptor.offset // SLOT_BYTES)
+        rings.taken[TO_SWITCHES] += 1
+    inside = engine.status[0].next_ticket - engine.status[0].oldest_ticket
+    _offer_room(engine, rings, FROM_POLLING_THREAD, min(SIZE, inside + max(inside, SPARE_ROOM)))
+    _offer_room(engine, rings, FROM_MAIN_THREAD, SPARE_ROOM)
     first = head = int(rings.words[_HEAD])
-    end = head + SIZE - ((head - int(acquire(rings.words, _TAIL))) & 0xFFFF)
+    end = head + SIZE - ((head - rings.taken[TO_SWITCHES]) & 0xFFFF)
     for index in range(engine.status[0].outgoing):
         entry = engine.outgoing[index]
         if entry.outlet == TRUNK and head < end:
-            descriptor, slot = rings.descriptors[_FIRST_ROW + head % SIZE], entry.slot
-            entry.slot = descriptor.offset // SLOT_BYTES
-            descriptor.offset, descriptor.length = slot * SLOT_BYTES, engine.frames[slot].length
-            head += 1
+            descriptor = _descriptor(rings, TO_SWITCHES, head)
+            descriptor.offset = entry.slot * SLOT_BYTES
+            descriptor.length = engine.frames[entry.slot].length
+            entry.slot, head = NONE, head + 1
     if head > first:
         release(rings.words, _HEAD, head & 0xFFFF)
+
+
+@inline
+def _offer_room(engine: Engine, rings: Rings, ring: int, wanted: int) -> None:
+    head = int(rings.words[ring * _RING_WORDS + _HEAD])
+    count = min(wanted - ((head - rings.taken[ring]) & 0xFFFF), engine.status[0].free_slots - 1)
+    for index in range(count):
+        descriptor = _descriptor(rings, ring, head + index)
+        descriptor.offset, descriptor.length = take_slot(engine) * SLOT_BYTES, SLOT_BYTES
+    if count > 0:
+        release(rings.words, ring * _RING_WORDS + _HEAD, (head + count) & 0xFFFF)

@@ -30,7 +30,7 @@ from orbitgate.plugins.system.linux import mount
 
 _RINGS_BYTES = len(rings.RINGS) * rings.RING_BYTES
 _MOST_SHARED_SLOTS = ((1 << 32) - _RINGS_BYTES) // SLOT_BYTES
-_WARM_SLOTS = 5 * rings.SIZE
+_WARM_SLOTS = 2 * rings.SIZE
 """So many are touched before the start, or the first bursts would wait for their pages."""
 
 
@@ -46,7 +46,7 @@ def slots_for(place: str | Path, frames: int) -> int:
     """How many slots an engine on a trunk is to have, to hold so many frames if it can."""
     if isinstance(place, str):
         return frames
-    return min(frames + len(rings.RINGS) * rings.SIZE, _MOST_SHARED_SLOTS)
+    return min(frames + rings.SIZE + rings.SPARE_ROOM, _MOST_SHARED_SLOTS)
 
 
 def open_trunk(engine: Engine, place: str | Path) -> tuple[Engine, Trunk]:
@@ -69,10 +69,9 @@ def _open_shared(engine: Engine, path: Path) -> tuple[Engine, Trunk]:
     engine = engine._replace(data=memory[:-_RINGS_BYTES].reshape(engine.data.shape))
     engine.data[:_WARM_SLOTS] = 0
     shared = rings.rings_in(memory[-_RINGS_BYTES:])
-    rings.stock(engine, shared)
+    rings.mark(shared)
     wakers = [os.eventfd(0, os.EFD_NONBLOCK) for _ in rings.RINGS]
     memif.connect(path, memory_fd, size, wakers).detach()
-    rings.offer_room(shared)
     return engine, closed_trunk(engine)._replace(fd=wakers[FROM_MAIN_THREAD], rings=shared)
 
 

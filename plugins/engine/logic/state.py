@@ -166,6 +166,7 @@ class Outgoing(Record):
     """A frame to send: to a node's host, to a tap (numbered after those), or to the TRUNK."""
 
     slot: int
+    """NONE once a trunk in shared memory has borrowed it."""
     outlet: int
 
 
@@ -414,5 +415,6 @@ def start_journey(engine: Engine, slot: int, node: int, time_ns: int) -> None:
 def clear_outgoing(engine: Engine) -> None:
     """Free the slots of the frames in `outgoing`, once they have been sent."""
     for index in range(engine.status[0].outgoing):
-        free_slot(engine, engine.outgoing[index].slot)
+        if engine.outgoing[index].slot != NONE:
+            free_slot(engine, engine.outgoing[index].slot)
     engine.status[0].outgoing = 0

@@ -155,7 +155,11 @@ def settle(engine: Engine, now_at: int) -> int:
             head = engine.ticket_heads[status.oldest_ticket % TICKETS]
             ticket.drop_row = log_drop(engine, ticket, head, IN_A_SWITCH)
         status.oldest_ticket += 1
-    if status.oldest_ticket < status.next_ticket and now_at >= status.fence_at:
+    if (
+        status.oldest_ticket < status.next_ticket
+        and now_at >= status.fence_at
+        and status.free_slots
+    ):
         _send_fence(engine, now_at)
 
     earliest_ns = NEVER

@@ -1,6 +1,7 @@
 """The memif rings, against a switch that is a few lines of Python."""
 
 import numpy as np
+import pytest
 
 from orbitgate.plugins.engine.io import rings
 from orbitgate.plugins.engine.logic import state
@@ -10,26 +11,23 @@ WORDS, ROWS = rings.RING_BYTES // 2, rings.RING_BYTES // 16
 HEAD, TAIL = 3, 32
 
 
-def echo(engine, shared):
+def echo(engine, shared, copies=1):
     """Take every frame that waits, and send it back as the polling thread does."""
     back, memory = rings.FROM_POLLING_THREAD, engine.data.reshape(-1)
     taken, put = int(shared.words[TAIL]), int(shared.words[back * WORDS + TAIL])
     while taken % 65536 != shared.words[HEAD]:
-        assert put % 65536 != shared.words[back * WORDS + HEAD]
-        source = shared.descriptors[8 + taken % rings.SIZE]
-        target = shared.descriptors[back * ROWS + 8 + put % rings.SIZE]
-        length = target.length = source.length
-        memory[target.offset :][:length] = memory[source.offset :][:length]
-        taken, put = taken + 1, put + 1
+        source, taken = shared.descriptors[8 + taken % rings.SIZE], taken + 1
+        for _ in range(copies):
+            assert put % 65536 != shared.words[back * WORDS + HEAD], "there is no room"
+            target, put = shared.descriptors[back * ROWS + 8 + put % rings.SIZE], put + 1
+            length = target.length = source.length
+            memory[target.offset :][:length] = memory[source.offset :][:length]
     shared.words[TAIL], shared.words[back * WORDS + TAIL] = taken % 65536, put % 65536
 
 
 def ready():
-    engine = state.new_engine(load_scenario("relay").network, 3 * rings.SIZE + 100)
-    shared = rings.rings_in(np.zeros(3 * rings.RING_BYTES, np.uint8))
-    rings.stock(engine, shared)
-    rings.offer_room(shared)
-    return engine, shared
+    engine = state.new_engine(load_scenario("relay").network, 3 * rings.SIZE)
+    return engine, rings.rings_in(np.zeros(3 * rings.RING_BYTES, np.uint8))
 
 
 def send(engine, shared, numbers):
@@ -38,17 +36,14 @@ def send(engine, shared, numbers):
         engine.data[slot, :4] = list(number.to_bytes(4))
         engine.frames[slot].length = 60 + number % 7
         state.send(engine, slot, state.TRUNK)
+        engine.status[0].next_ticket += 1
     rings.send_on_ring(engine, shared)
     state.clear_outgoing(engine)
 
 
 def test_frames_come_back_in_order_across_the_wrap_and_no_slot_is_lost():
     (engine, shared), slots = ready(), np.zeros(64, int)
-    for ring in rings.RINGS:
-        for word in (HEAD, TAIL):
-            shared.words[ring * WORDS + word] = (
-                int(shared.words[ring * WORDS + word]) - 3000
-            ) % 65536
+    shared.taken[:] = shared.words[HEAD::WORDS] = shared.words[TAIL::WORDS] = 65536 - 3000
     for first in range(0, 6000, 50):
         send(engine, shared, range(first, first + 50))
         echo(engine, shared)
@@ -57,14 +52,26 @@ def test_frames_come_back_in_order_across_the_wrap_and_no_slot_is_lost():
             assert int.from_bytes(engine.data[slot, :4]) == number
             assert engine.frames[slot].length == 60 + number % 7
             state.free_slot(engine, slot)
-    in_rings = shared.descriptors.reshape(3, -1)[:, 8:]["offset"].ravel() // state.SLOT_BYTES
-    free = engine.free[: engine.status[0].free_slots]
-    assert sorted([*in_rings, *free]) == list(range(len(engine.free)))
+        engine.status[0].oldest_ticket += 50
+    free = engine.free[: engine.status[0].free_slots].tolist()
+    assert len(set(free)) == len(free) == len(engine.free) - rings.slots_lent(shared)
+    assert rings.slots_lent(shared) == 2 * rings.SPARE_ROOM + 50
+
+
+@pytest.mark.parametrize(("frames", "copies"), [(50, 5), (1000, 2), (2000, 1)])
+def test_the_switches_have_room_for_all_frames_and_for_a_rules_copies(frames, copies):
+    (engine, shared), slots = ready(), np.zeros(rings.SIZE, int)
+    for first in range(0, frames, 50):
+        send(engine, shared, range(first, first + 50))
+    echo(engine, shared, copies)
+    count = rings.receive_from_ring(engine, shared, rings.FROM_POLLING_THREAD, slots)
+    assert len(set(slots[:count].tolist())) == frames * copies
 
 
 def test_a_full_ring_overwrites_nothing():
     engine, shared = ready()
     for first in range(0, 2100, 50):
         send(engine, shared, range(first, first + 50))
-    assert (shared.words[HEAD], engine.status[0].free_slots) == (rings.SIZE, 100)
+    assert shared.words[HEAD] == rings.SIZE
+    assert engine.status[0].free_slots == len(engine.free) - rings.slots_lent(shared)
     assert int.from_bytes(engine.data.reshape(-1)[shared.descriptors[8].offset :][:4]) == 0
