@@ -7,6 +7,9 @@ from orbitgate.base.arrays import Record, Records
 from orbitgate.base.jit import inline
 from orbitgate.base.units import NEVER
 
+_UNSIGNED = (1 << 62) - 1
+"""An index under this mask is known not to count from the end, which spares kernels a test."""
+
 
 class HeapEntry(Record):
     """An entry of a heap: `index` says what it stands for, and `key` and `tie` order it."""
@@ -18,7 +21,7 @@ class HeapEntry(Record):
 
 @inline
 def _precedes(key: int, tie: int, other: HeapEntry) -> bool:
-    return bool(key < other.key or (key == other.key and tie < other.tie))
+    return bool((key < other.key) | ((key == other.key) & (tie < other.tie)))  # with no branch
 
 
 @inline
@@ -35,29 +38,30 @@ def first_key(heap: Records[HeapEntry], size: int) -> int:
 @inline
 def push(heap: Records[HeapEntry], size: int, key: int, tie: int, index: int) -> int:
     """Add an entry and return the new size."""
-    hole = size
+    hole = size & _UNSIGNED
     while hole > 0:
-        parent = heap[(hole - 1) >> 1]
+        above = (hole - 1) >> 1 & _UNSIGNED
+        parent = heap[above]
         if not _precedes(key, tie, parent):
             break
         _put(heap[hole], parent.key, parent.tie, parent.index)
-        hole = (hole - 1) >> 1
+        hole = above
     _put(heap[hole], key, tie, index)
     return size + 1
 
 
 @inline
 def pop(heap: Records[HeapEntry], size: int) -> int:
-    """Remove `heap[0]` and return the new size."""
+    """Remove `heap[0]` and return the new size.
+
+    The hole sinks all the way, and the last entry rises from there. That is seldom far.
+    """
     size -= 1
-    key, tie, index = heap[size].key, heap[size].tie, heap[size].index
-    hole, child = 0, 1
-    while child < size:
-        if child + 1 < size and _precedes(heap[child + 1].key, heap[child + 1].tie, heap[child]):
-            child += 1
-        if _precedes(key, tie, heap[child]):
-            break
+    hole, left = 0, 1
+    while left < size:
+        right = heap[(left + 1) & _UNSIGNED]
+        child = (left + _precedes(right.key, right.tie, heap[left & _UNSIGNED])) & _UNSIGNED
         _put(heap[hole], heap[child].key, heap[child].tie, heap[child].index)
-        hole, child = child, 2 * child + 1
-    _put(heap[hole], key, tie, index)
+        hole, left = child, 2 * child + 1
+    push(heap, hole, heap[size].key, heap[size].tie, heap[size].index)
     return size

@@ -26,6 +26,7 @@ def send_command(
     destination: str, port: int, size_mbit: float, period_ms: float, count: int, path: str | None
 ) -> None:
     """Send bursts of probes from this host, in real time."""
+    from orbitgate.plugins.probes.departures import Departures
     from orbitgate.plugins.probes.sender import Sender
 
     if not _LEAST_MBIT <= size_mbit <= _MOST_MBIT:
@@ -47,7 +48,7 @@ def send_command(
     )
     stamps = array("q")
     try:
-        sender = Sender(stamps, along)
+        sender = Sender(Departures(stamps), along)
         sender.put(stream)
         clock = Clock(time.monotonic_ns(), 1)
         while (wait_s := sender.send_next(clock, 0)) is not None:

@@ -9,40 +9,39 @@ from typing import Any
 
 import numpy as np
 
-from orbitgate.base.arrays import Ints
 from orbitgate.controller.wire.frames import ETHERTYPE_IPV6, HOST_MAC, UDP_PAYLOAD
 from orbitgate.controller.wire.probe import PERIOD_AT, SENT_AT
 from orbitgate.plugins.probes.datagrams import datagram
-from orbitgate.plugins.probes.stamps import Stamps, date_offset_ns
+from orbitgate.plugins.probes.departures import MOST_AT_ONCE, Departures
 from orbitgate.plugins.probes.streams import Stream
 from orbitgate.plugins.system.linux import SO_RCVBUFFORCE, SO_SNDBUFFORCE, network_of
-from orbitgate.plugins.system.mmsg import message_headers, receive_many, send_many
+from orbitgate.plugins.system.mmsg import message_headers, send_many
 
 _SO_TIMESTAMPING, _AS_QUEUED, _IN_SOFTWARE, _WITHOUT_PACKET = 37, 1 << 8, 1 << 4, 1 << 11
-_MOST_AT_ONCE, _ERROR_QUEUE, _BUFFER_BYTES = 1024, int(socket.MSG_ERRQUEUE), 4 << 20
+_BUFFER_BYTES = 4 << 20
 _ETHERNET = 2 * HOST_MAC.to_bytes(6) + ETHERTYPE_IPV6.to_bytes(2)
 
 
 class SingleOutlet:
     """Sends on a UDP socket, a packet at a time, so that each can carry its own sending time."""
 
-    def __init__(self, sock: Any) -> None:
-        self._socket = sock
+    def __init__(self, sock: Any, departures: Departures) -> None:
+        self._socket, self._departures = sock, departures
 
     def prepare(self, stream: Stream, payloads: Sequence[bytes]) -> Any:
         """A burst of these probes, to be sent in each period."""
         found = socket.getaddrinfo(stream.address, stream.port, type=socket.SOCK_DGRAM)
         return found[0][4], [bytearray(payload) for payload in payloads]
 
-    def send(self, burst: Any, period: int) -> Ints:
-        """Send a burst, and return the monotonic time at which each packet left."""
+    def send(self, burst: Any, demand: int, period: int) -> None:
+        """Send a burst, and record when each packet left."""
         (address, packets), times_ns = burst, []
         for packet in packets:
             times_ns.append(time.time_ns())
             struct.pack_into("!I", packet, PERIOD_AT, period)
             struct.pack_into("!Q", packet, SENT_AT, times_ns[-1])
             self._socket.sendto(packet, address)
-        return np.array(times_ns, np.int64) - np.int64(date_offset_ns())
+        self._departures.add(demand, period, np.array(times_ns, np.int64))
 
 
 class _Batch:
@@ -54,26 +53,24 @@ class _Batch:
         column: Any = partial[Any](np.ndarray, count, buffer=data, strides=longest)
         self._periods = column(">u4", offset=UDP_PAYLOAD + PERIOD_AT)
         self._sent_ns = column(">u8", offset=UDP_PAYLOAD + SENT_AT)
-        self._checksums = column(">u2", offset=UDP_PAYLOAD - 2)
-        self._blank_sums = 0xFFFF - self._checksums.astype(int)
         self._headers, self._vectors = message_headers(count, 0)
         self._vectors["address"] = column("u1").ctypes.data + longest * np.arange(count)
         self._vectors["length"] = list(map(len, frames))
         self.parts = [
-            (self._headers[first:].ctypes.data, min(_MOST_AT_ONCE, count - first))
-            for first in range(0, count, _MOST_AT_ONCE)
+            (self._headers[first:].ctypes.data, first, min(MOST_AT_ONCE, count - first))
+            for first in range(0, count, MOST_AT_ONCE)
         ]
 
     def date(self, period: int, sent_ns: int) -> None:
-        """Write a period and a time into each probe, and correct its checksum."""
-        self._periods[:], self._sent_ns[:] = period, sent_ns
-        self._checksums[:] = 0xFFFF - (self._blank_sums + (period + sent_ns) % 0xFFFF) % 0xFFFF
+        """Write a period and a time into each probe, the time rounded to keep the checksum right."""
+        self._periods.fill(period)
+        self._sent_ns.fill(sent_ns - (sent_ns + period) % 0xFFFF)
 
 
 class BatchOutlet:
     """Sends a burst on a host's `eth0` in one call. The kernel stamps each packet as it leaves."""
 
-    def __init__(self, host_pid: int) -> None:
+    def __init__(self, host_pid: int, departures: Departures) -> None:
         with network_of(host_pid):
             sock = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
             sock.bind(("eth0", 0))
@@ -81,8 +78,7 @@ class BatchOutlet:
         sock.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPING, flags)
         for buffer in (SO_RCVBUFFORCE, SO_SNDBUFFORCE):
             sock.setsockopt(socket.SOL_SOCKET, buffer, _BUFFER_BYTES)
-        self._fd = sock.detach()
-        self._stamps = Stamps(message_headers(_MOST_AT_ONCE, 0))
+        self._fd, self._departures = sock.detach(), departures
 
     def prepare(self, stream: Stream, payloads: Sequence[bytes]) -> Any:
         """A burst of these probes, to be sent in each period."""
@@ -91,13 +87,9 @@ class BatchOutlet:
         )
         return _Batch([_ETHERNET + datagram(ends, stream.port, payload) for payload in payloads])
 
-    def send(self, burst: _Batch, period: int) -> Ints:
-        """Send a burst, and return the monotonic time at which each packet left."""
-        offset_ns, stamps, parts = date_offset_ns(), self._stamps, []
+    def send(self, burst: _Batch, demand: int, period: int) -> None:
+        """Send a burst, and record when each packet left."""
         burst.date(period, time.time_ns())
-        for headers_at, count in burst.parts:
+        for headers_at, first_seq, count in burst.parts:
             send_many(self._fd, headers_at, count)
-            if receive_many(self._fd, stamps.headers_at, count, _ERROR_QUEUE) < count:
-                raise OSError("the kernel has not stamped every probe")
-            parts.append(stamps.take(count) - offset_ns)
-        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+            self._departures.read(self._fd, demand, period, first_seq, count)

@@ -20,7 +20,7 @@ from orbitgate.plugins.system.mmsg import message_headers, receive_many
 from orbitgate.plugins.system.worker import Journal, Signal, channel
 
 _BUFFER_BYTES = 32 << 20
-_READ_EVERY_S = 0.02
+_READ_EVERY_S = 0.06
 _AT_ONCE, _ROW_BYTES = 256, 1536
 _ROW = np.dtype(
     {
@@ -62,11 +62,10 @@ class Receiver:
 
     def read(self, timeout_s: float | None) -> Iterator[Records[Arrival]]:
         """Yield the intact probes that are waiting. Whatever else came counts as corrupted."""
-        filled, headers = 0, self._stamps.headers
+        filled = 0
         for key, _ in self._selector.select(timeout_s):
             for _ in range(_BUFFER_BYTES // 256 // _AT_ONCE):  # a flood may go on for ever
-                free_at = self._stamps.headers_at + filled * headers.itemsize
-                filled += receive_many(key.fd, free_at, _AT_ONCE - filled)
+                filled += receive_many(key.fd, self._stamps.header_at(filled), _AT_ONCE - filled)
                 if filled < _AT_ONCE:
                     break
                 yield self._intact(filled)

@@ -6,15 +6,11 @@ import os
 import select
 import socket
 import time
-from array import array
 from bisect import bisect_right
 from functools import cache
 from operator import itemgetter
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from orbitgate.base.arrays import Ints
 from orbitgate.base.clock import HANDOVER_LEAD_NS, Clock
 from orbitgate.controller.wire.probe import (
     HEADER,
@@ -24,6 +20,7 @@ from orbitgate.controller.wire.probe import (
     filling,
     payload_sizes,
 )
+from orbitgate.plugins.probes.departures import Departures
 from orbitgate.plugins.probes.outlets import BatchOutlet, SingleOutlet
 from orbitgate.plugins.probes.streams import Stream
 from orbitgate.plugins.scapy.layers import Probe
@@ -31,27 +28,29 @@ from orbitgate.plugins.system.scheduling import polling_core
 from orbitgate.plugins.system.worker import JOURNAL_EVERY_S, Journal, Signal, channel
 
 _NICENESS = -10  # below the link engine and the switches: a sender has its lead to spare
-
+_SHORTEST_SLEEP_S = 0.004
+"""It gathers bursts, which cost less in a row. They leave with that much less lead."""
 
 _Outlet = BatchOutlet | SingleOutlet
 
 
 class _Prepared(NamedTuple):
     stream: Stream
-    bursts: dict[int, tuple[Any, Ints]]
-    """By a period's overhead: its packets, and a row for the `Stamp` of each."""
+    bursts: dict[int, Any]
+    """By a period's overhead: its packets, as its outlet wants them."""
 
 
 class Sender:
     """Sends the bursts of any number of streams, each at its time."""
 
-    def __init__(self, stamps: "array[int]", path: Any = None) -> None:
-        self._stamps = stamps
-        """Gets the numbers of a `Stamp` for each packet."""
+    def __init__(self, departures: Departures, path: Any = None) -> None:
+        self._departures = departures
         self._next_period: dict[int, int] = {}
         self._streams: dict[int, _Prepared] = {}
-        self._outlets: dict[int | None, _Outlet] = {None: SingleOutlet(path)} if path else {}
+        self._outlets: dict[int | None, _Outlet] = {}
         """By host. None is ever closed: that would hold the other bursts up for milliseconds."""
+        if path:
+            self._outlets[None] = SingleOutlet(path, departures)
         self._due: list[tuple[int, int]] = []
         """A heap of each stream's next burst: its time, and the demand."""
 
@@ -64,7 +63,7 @@ class Sender:
         """Take on a new stream, or one whose later periods have changed."""
         period = self._next_period.setdefault(stream.demand, 0)
         if stream.host_pid not in self._outlets:
-            self._outlets[stream.host_pid] = _outlet_for(stream)
+            self._outlets[stream.host_pid] = _outlet_for(stream, self._departures)
         self._streams.pop(stream.demand, None)
         self._due = sorted(entry for entry in self._due if entry[1] != stream.demand)
         if overheads := {cut.overhead_bytes for cut in stream.cuts if cut.until_period > period}:
@@ -92,21 +91,18 @@ class Sender:
     def _send_burst(self, prepared: _Prepared, period: int) -> None:
         stream, bursts = prepared
         cut = stream.cuts[bisect_right(stream.cuts, period, key=itemgetter(0))]
-        burst, stamps = bursts[cut.overhead_bytes]
-        stamps[:, 1] = period
-        stamps[:, 3] = self._outlets[stream.host_pid].send(burst, period)
-        self._stamps.frombytes(stamps.tobytes())
+        self._outlets[stream.host_pid].send(bursts[cut.overhead_bytes], stream.demand, period)
 
 
-def _outlet_for(stream: Stream) -> _Outlet:
+def _outlet_for(stream: Stream, departures: Departures) -> _Outlet:
     """A run's delays count from the period. By hand, they count from the time in each probe."""
     if stream.host_pid:
-        return BatchOutlet(stream.host_pid)
+        return BatchOutlet(stream.host_pid, departures)
     family = socket.getaddrinfo(stream.address, stream.port, type=socket.SOCK_DGRAM)[0][0]
-    return SingleOutlet(socket.socket(family, socket.SOCK_DGRAM))
+    return SingleOutlet(socket.socket(family, socket.SOCK_DGRAM), departures)
 
 
-def _prepare(stream: Stream, overhead_bytes: int, outlet: _Outlet) -> tuple[Any, Ints]:
+def _prepare(stream: Stream, overhead_bytes: int, outlet: _Outlet) -> Any:
     header = _header(stream.demand, stream.scheduled)
     sizes = payload_sizes(stream.burst_bytes, overhead_bytes, stream.most_payload_bytes)
     packets = [
@@ -116,8 +112,7 @@ def _prepare(stream: Stream, overhead_bytes: int, outlet: _Outlet) -> tuple[Any,
         + filling(stream.demand, seq, size - HEADER.size)
         for seq, size in enumerate(sizes)
     ]
-    stamps = np.array([(stream.demand, 0, seq, 0) for seq in range(len(sizes))])
-    return outlet.prepare(stream, packets), stamps
+    return outlet.prepare(stream, packets)
 
 
 @cache
@@ -132,14 +127,17 @@ def main() -> None:
     """
     run, clock = channel(), None
     journal = Journal(run)
-    sender, listening = Sender(journal.rows), select.poll()
+    departures = Departures(journal.rows)
+    sender, listening = Sender(departures), select.poll()
     listening.register(run, select.POLLIN)
     with contextlib.suppress(EOFError, ConnectionError):
         while True:
             wait_s = clock and sender.send_next(clock, HANDOVER_LEAD_NS)
-            journal.send_if_due()
+            if journal.is_due:
+                departures.flush()
+                journal.send_if_due()
             wait_s = JOURNAL_EVERY_S if wait_s is None else min(wait_s, JOURNAL_EVERY_S)
-            if not listening.poll(1000 * wait_s):  # which rounds up, and so gathers bursts
+            if not listening.poll(1000 * (wait_s and max(wait_s, _SHORTEST_SLEEP_S))):
                 continue
             message = run.recv()
             if isinstance(message, Clock):
@@ -150,6 +148,7 @@ def main() -> None:
                     os.sched_setaffinity(0, {polling_core()})
             elif message == Signal.STOP:
                 clock = None
+                departures.flush()
                 journal.send()
                 run.send(Signal.STOP)
             else:

@@ -17,12 +17,16 @@ class Stamps:
 
     def __init__(self, messages: tuple[Records[Mmsghdr], Records[Iovec]]) -> None:
         self.headers, self.vectors = messages
-        self.headers_at = self.headers.ctypes.data
+        self._headers_at = self.headers.ctypes.data
         control = np.zeros((len(self.headers), _CONTROL_WORDS), np.int64)
         self._seconds, self._nanoseconds = control[:, _SECONDS], control[:, _NANOSECONDS]
         self.headers["control"] = control.ctypes.data + 8 * _CONTROL_WORDS * np.arange(len(control))
         self._lengths = self.headers["control_length"]
         self._lengths[:] = 8 * _CONTROL_WORDS
+
+    def header_at(self, position: int) -> int:
+        """The address of a message's header."""
+        return int(self._headers_at + position * self.headers.itemsize)
 
     def take(self, count: int) -> Ints:
         """The stamps of the first messages, whose headers are then ready for use again."""

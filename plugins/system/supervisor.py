@@ -73,7 +73,10 @@ class Supervisor:
         is_expendable: bool = False,
         **options: Any,
     ) -> Process:
-        """Start a process, in a session of its own so that Ctrl-C reaches only the run."""
+        """Start a process, in a group of its own so that Ctrl-C reaches only the run.
+
+        In a session of its own, Linux's autogroups would make its niceness count for nothing.
+        """
         log = RUN_DIR / f"{name}.log"
         with log.open("wb") as output:
             popen = subprocess.Popen(
@@ -81,7 +84,7 @@ class Supervisor:
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=output,
-                start_new_session=True,
+                process_group=0,
                 **options,
             )
         process = self.processes[name] = Process(title, popen, log, channel, journals)
@@ -240,7 +243,7 @@ def roomy_pipe() -> tuple[Connection, Connection]:
 def run_tool(*command: str, stdin: str | None = None) -> str:
     """Run a short command, and return its output."""
     done = subprocess.run(
-        command, input=stdin or "", capture_output=True, text=True, start_new_session=True
+        command, input=stdin or "", capture_output=True, text=True, process_group=0
     )
     if done.returncode:
         raise OrbitgateError(f"{' '.join(command)[:200]} failed: {done.stderr.strip()[:500]}")

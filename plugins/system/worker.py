@@ -36,9 +36,14 @@ class Journal:
         self.rows = array("q")
         self._run, self._number, self._sent_at = run, number, 0.0
 
+    @property
+    def is_due(self) -> bool:
+        """Whether the last rows were sent a while ago."""
+        return time.monotonic() > self._sent_at + JOURNAL_EVERY_S
+
     def send_if_due(self) -> None:
         """Send the rows that have gathered, unless the last ones were sent just now."""
-        if self.rows and time.monotonic() > self._sent_at + JOURNAL_EVERY_S:
+        if self.rows and self.is_due:
             self.send()
 
     def send(self) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from orbitgate.base.arrays import Ints, Records, records
 from orbitgate.base.jit import inline
+from orbitgate.controller.wire.frames import ETHERTYPE_IPV6
 from orbitgate.controller.wire.lans import Lan
 from orbitgate.controller.wire.rules import Claim
 from orbitgate.plugins.engine.io import filters
@@ -74,7 +75,8 @@ class HostSockets:
         self._hosts[node] = []
         for lane in filters.LANES:
             size = _BEST_EFFORT_BUFFER_BYTES if lane == filters.BEST_EFFORT else BUFFER_BYTES
-            host = open_listener(interface, size, self._program(node, lane))
+            ethertype = ETHERTYPE_IPV6 if lane == filters.PROBES else None
+            host = open_listener(interface, size, self._program(node, lane), ethertype)
             self._hosts[node].append(host)
             self._epoll(lane).register(host, select.EPOLLIN)
 

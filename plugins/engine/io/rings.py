@@ -27,7 +27,8 @@ LOG2_SIZE = 11
 SIZE = 1 << LOG2_SIZE
 SPARE_ROOM = 256
 """For so many frames at least is there room that the engine does not expect: a rule's copies."""
-_FETCHED_BYTES, _CACHE_LINE_BYTES = 192, 64
+_FETCHED_BYTES = 256
+"""They hold the headers of a usual route."""
 _COOKIE, _NO_INTERRUPTS = 0x3E31F20, 1
 _FLAGS, _HEAD, _TAIL, _HEADER_WORDS = 2, 3, 32, 64
 """Places in a ring, in words of 16 bits."""
@@ -96,8 +97,7 @@ def receive_from_ring(engine: Engine, rings: Rings, ring: int, slots: Ints) -> i
         descriptor = _descriptor(rings, ring, rings.taken[ring] + index)
         slots[index] = descriptor.offset // SLOT_BYTES
         engine.frames[slots[index]].length = descriptor.length
-        for at in range(0, _FETCHED_BYTES, _CACHE_LINE_BYTES):
-            fetch_ahead(engine.data[slots[index]], at)
+        fetch_ahead(engine.data[slots[index]], _FETCHED_BYTES)
     rings.taken[ring] += count
     return count
 

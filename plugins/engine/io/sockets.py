@@ -5,20 +5,26 @@ import struct
 
 from orbitgate.plugins.system.linux import SO_RCVBUFFORCE, SO_SNDBUFFORCE, attach_filter
 
-_ETH_P_ALL, _SOL_PACKET, _PACKET_STATISTICS, _PACKET_IGNORE_OUTGOING = 3, 263, 6, 23
+_ETH_P_ALL, _SOL_PACKET = 3, 263
+_PACKET_STATISTICS, _PACKET_QDISC_BYPASS, _PACKET_IGNORE_OUTGOING = 6, 20, 23
 BUFFER_BYTES = 16 << 20
 NO_FD = -1
 """In place of a descriptor. `ppoll` passes over it."""
 
 
-def open_listener(interface: str, buffer_bytes: int, program: bytes = b"") -> socket.socket:
-    """A packet socket that receives what arrives on an interface and passes a filter."""
+def open_listener(
+    interface: str, buffer_bytes: int, program: bytes = b"", ethertype: int | None = None
+) -> socket.socket:
+    """A packet socket that receives what arrives on an interface and passes a filter.
+
+    One that takes a single `ethertype` comes last in the kernel's list, and so needs no clone.
+    """
     listener = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
     listener.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, buffer_bytes)
     listener.setsockopt(_SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
     if program:
         attach_filter(listener, program)
-    listener.bind((interface, _ETH_P_ALL))
+    listener.bind((interface, ethertype or _ETH_P_ALL))
     return listener
 
 
@@ -26,6 +32,7 @@ def open_sender() -> socket.socket:
     """A packet socket that sends on any interface, and receives nothing."""
     sender = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
     sender.setsockopt(socket.SOL_SOCKET, SO_SNDBUFFORCE, BUFFER_BYTES)
+    sender.setsockopt(_SOL_PACKET, _PACKET_QDISC_BYPASS, 1)
     return sender
 
 

@@ -15,7 +15,7 @@ from orbitgate.plugins.engine.logic.drops import drop
 from orbitgate.plugins.engine.logic.elimination import pass_on
 from orbitgate.plugins.engine.logic.ingress import admit, claim_fragment, is_claimed
 from orbitgate.plugins.engine.logic.logs import Cause
-from orbitgate.plugins.engine.logic.memory import fetch_ahead
+from orbitgate.plugins.engine.logic.memory import CACHE_LINE_BYTES, fetch_ahead
 from orbitgate.plugins.engine.logic.ports import deliver, leave_switch, work
 from orbitgate.plugins.engine.logic.state import (
     BATCH,
@@ -129,8 +129,8 @@ def _fetch_next(engine: Engine, heap: Records[HeapEntry]) -> None:
     """Fetch the frames that are next in a heap. They have waited long enough to leave the cache."""
     for position in range(min(3, len(heap))):
         slot = max(0, heap[position].index)
-        fetch_ahead(engine.frames, slot)
-        fetch_ahead(engine.data[slot], 0)
+        fetch_ahead(engine.frames[slot:], engine.frames.itemsize + CACHE_LINE_BYTES)
+        fetch_ahead(engine.data[slot], 2 * CACHE_LINE_BYTES)
 
 
 @inline

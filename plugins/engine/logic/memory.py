@@ -2,12 +2,15 @@
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from orbitgate.base.arrays import Ints
 from orbitgate.base.jit import compiled_as
+
+CACHE_LINE_BYTES = 64
 
 
 def _pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -35,21 +38,25 @@ def _store(_typing: Any, array: Any, index: Any, _value: Any) -> Any:
 
 
 @intrinsic
-def _prefetch(_typing: Any, array: Any, index: Any) -> Any:
+def _prefetch(_typing: Any, address: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer, word = _pointer(context, builder, signature, arguments), ir.IntType(32)
-        pointer = builder.bitcast(pointer, ir.IntType(8).as_pointer())
+        pointer, word = builder.inttoptr(arguments[0], ir.IntType(8).as_pointer()), ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [pointer.type, word, word, word])
         prefetch = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
         builder.call(prefetch, [pointer, word(1), word(3), word(1)])  # to write, soon, as data
-        return arguments[1]
+        return arguments[0]
 
-    return index(array, index), emit
+    return address(address), emit
 
 
-@compiled_as(lambda data, at: _prefetch(data, at))
-def fetch_ahead(data: NDArray[Any], at: int) -> None:
-    """Have the processor fetch an element into its cache, while the work goes on."""
+def _fetch_in_kernels(data: NDArray[Any], length: int) -> None:
+    for at in range(0, length, CACHE_LINE_BYTES):
+        _prefetch(np.int64(data.ctypes.data) + at)
+
+
+@compiled_as(_fetch_in_kernels)
+def fetch_ahead(data: NDArray[Any], length: int) -> None:
+    """Have the processor fetch an array's first bytes into its cache, while the work goes on."""
 
 
 @compiled_as(lambda array, index: _load(array, index))
