@@ -1,7 +1,6 @@
 """The layout of a probe: the UDP payload that senders send and receivers check."""
 
 import struct
-from functools import lru_cache
 from hashlib import shake_128
 
 MAGIC = 0x4F475031  # "OGP1"
@@ -20,7 +19,6 @@ IPV6_AND_UDP_BYTES = 48
 MAX_PAYLOAD_BYTES = HOST_MTU - IPV6_AND_UDP_BYTES
 
 
-@lru_cache(maxsize=1 << 14)
 def filling(demand: int, seq: int, length: int) -> bytes:
     """The bytes after a probe's header. A receiver works them out again, to see any change."""
     return shake_128(struct.pack("!II", demand, seq)).digest(length)

@@ -7,6 +7,7 @@ import os
 import selectors
 import socket
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -50,6 +51,7 @@ class Receiver:
         self.corrupted = 0
         self._sockets: dict[Listener, socket.socket] = {}
         self._selector = selectors.DefaultSelector()
+        self._filling = lru_cache(1 << 14)(filling)
         self._data = bytearray(_AT_ONCE * _ROW_BYTES)
         self._rows = np.frombuffer(self._data, _ROW)
         self._stamps = Stamps(message_headers(_AT_ONCE, _ROW_BYTES))
@@ -80,7 +82,7 @@ class Receiver:
         probes["received_ns"] = self._stamps.take(count)
         lengths = self._stamps.headers["length"][:count].astype(int) - HEADER.size
         keys = probes["demand"], probes["seq"], np.maximum(0, lengths)
-        fillings = map(filling, *(key.tolist() for key in keys))
+        fillings = map(self._filling, *(key.tolist() for key in keys))
         matches = map(
             self._data.startswith, fillings, range(HEADER.size, len(self._data), _ROW_BYTES)
         )
@@ -89,7 +91,8 @@ class Receiver:
         return probes.compress(is_intact)
 
     def close(self, listener: Listener) -> None:
-        """Close a socket."""
+        """Close a socket, and forget its probes' bytes."""
+        self._filling.cache_clear()
         with self._sockets.pop(listener) as sock:
             self._selector.unregister(sock)
 

@@ -1,4 +1,4 @@
-"""Sends bursts of probes. Scapy builds the header, once for each demand."""
+"""Sends bursts of probes. Scapy builds the header, once for each size of burst."""
 
 import contextlib
 import heapq
@@ -7,7 +7,6 @@ import select
 import socket
 import time
 from bisect import bisect_right
-from functools import cache
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -103,7 +102,7 @@ def _outlet_for(stream: Stream, departures: Departures) -> _Outlet:
 
 
 def _prepare(stream: Stream, overhead_bytes: int, outlet: _Outlet) -> Any:
-    header = _header(stream.demand, stream.scheduled)
+    header = bytes(Probe(flags=SCHEDULED if stream.scheduled else 0, demand=stream.demand))
     sizes = payload_sizes(stream.burst_bytes, overhead_bytes, stream.most_payload_bytes)
     packets = [
         header[:SEQ_AT]
@@ -113,11 +112,6 @@ def _prepare(stream: Stream, overhead_bytes: int, outlet: _Outlet) -> Any:
         for seq, size in enumerate(sizes)
     ]
     return outlet.prepare(stream, packets)
-
-
-@cache
-def _header(demand: int, scheduled: bool) -> bytes:
-    return bytes(Probe(flags=SCHEDULED if scheduled else 0, demand=demand))
 
 
 def main() -> None:

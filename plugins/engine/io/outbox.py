@@ -7,15 +7,19 @@ from pathlib import Path
 from typing import Any
 
 from orbitgate.base.errors import OrbitgateError, cannot_write
+from orbitgate.plugins.system.scheduling import run_promptly
 
 _MOST_WAITING = 256
+_PRIORITY = 1
+"""Real-time: set aside while it held Python's lock, the thread would hold up the links too."""
 
 
 class Outbox:
     """Passes things to a function in their order. Only if many wait does `put` wait too."""
 
     def __init__(self, write: Callable[[Any], None]) -> None:
-        self._write, self._thread = write, ThreadPoolExecutor(1)
+        self._write = write
+        self._thread = ThreadPoolExecutor(1, initializer=run_promptly, initargs=(_PRIORITY,))
         self._writes: deque[Future[None]] = deque([self._thread.submit(lambda: None)])
 
     def put(self, thing: object) -> None:
