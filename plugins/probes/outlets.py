@@ -62,7 +62,7 @@ class _Batch:
         ]
 
     def date(self, period: int, sent_ns: int) -> None:
-        """Write a period and a time into each probe, the time rounded to keep the checksum right."""
+        """Write a period and a time into each probe. The time is rounded to suit the checksum."""
         self._periods.fill(period)
         self._sent_ns.fill(sent_ns - (sent_ns + period) % 0xFFFF)
 

@@ -20,8 +20,9 @@ from orbitgate.controller.wire.lans import Lan
 from orbitgate.plugins.engine.logic.logs import MOST_DROP_ROWS
 from orbitgate.plugins.engine.messages import ConnectHost, ConnectLans, EngineSetup, Outages
 from orbitgate.plugins.mininet.fabric import Fabric
-from orbitgate.plugins.mininet.net import SatelliteNet, check_limits
+from orbitgate.plugins.mininet.net import SatelliteNet
 from orbitgate.plugins.mininet.nodes import SatelliteHost
+from orbitgate.plugins.mininet.scenario_net import check_limits
 from orbitgate.plugins.run.building import Builder
 from orbitgate.plugins.run.engine_link import EngineLink
 from orbitgate.plugins.run.failures import Failures

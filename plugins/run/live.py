@@ -21,7 +21,7 @@ from orbitgate.controller.planning.services import Service
 from orbitgate.plugins.engine.logic.state import MOST_TAPS
 from orbitgate.plugins.engine.messages import Tap
 from orbitgate.plugins.mininet.names import nodes_named_in
-from orbitgate.plugins.mininet.net import RunHooks
+from orbitgate.plugins.mininet.scenario_net import RunHooks
 from orbitgate.plugins.run import views
 from orbitgate.plugins.run.emulation import Emulation
 from orbitgate.plugins.run.measuring.drops import drop_view

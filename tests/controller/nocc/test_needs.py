@@ -7,7 +7,7 @@ from orbitgate.controller.nocc.deployment import Deployment, Progress
 from orbitgate.controller.planning.services import services_of
 from orbitgate.controller.wire.encapsulation import SRV6
 from orbitgate.controller.wire.numbering import Ports
-from orbitgate.plugins.mininet.net import check_ports
+from orbitgate.plugins.mininet.scenario_net import check_ports
 from orbitgate.topologies import InputError
 from tests.support.scenarios import MS, chain, constellation, contact, demand, load, scenario
 
