@@ -142,16 +142,20 @@ def random_demands(count: int) -> dict[str, object]:
     return data
 
 
-def rising_load(runs: int, datapath: str, counts: list[int]) -> None:
-    print(f"\n{datapath}\ndemands  packets/s  passes/s    lost  kept up  lag at p99, ms")
-    for count in counts:
-        with tempfile.NamedTemporaryFile("w", suffix=".json") as file:
-            json.dump(random_demands(count), file)
-            file.flush()
-            done = [run(file.name, f"--datapath={datapath}") for _ in range(runs)]
+def rising_load(runs: int, loads: list[tuple[str, int]]) -> None:
+    """Each datapath and number of demands. They take turns, as a shared machine's speed drifts."""
+    outcomes = defaultdict(list)
+    with tempfile.TemporaryDirectory() as folder:
+        for _, count in loads:
+            Path(folder, f"{count}.json").write_text(json.dumps(random_demands(count)))
+        for datapath, count in runs * loads:
+            done = run(f"{folder}/{count}.json", f"--datapath={datapath}")
+            outcomes[datapath, count].append(done)
+    print("\ndatapath  demands  packets/s  passes/s    lost  kept up  lag at p99, ms")
+    for (datapath, count), done in outcomes.items():
         results = [one.results for one in done]
         print(
-            f"{count:7}{done[0].sent / SECONDS:11,.0f}"
+            f"{datapath:8}{count:9}{done[0].sent / SECONDS:11,.0f}"
             f"{results[0]['switch_passes'] / SECONDS:10,.0f}"
             f"{sum(one.lost for one in done):8}{sum(one['kept_up'] for one in results):4} of {runs}"
             f"  {spread([one['host_lag_ms']['p99'] for one in results], 2)}",
@@ -176,5 +180,6 @@ if __name__ == "__main__":
         starlink(arguments.runs)
     if arguments.elements:
         all_of_starlink(arguments.runs, arguments.elements)
-    for datapath in ("memif", "afxdp") if "load" in arguments.parts else ():
-        rising_load(arguments.runs, datapath, getattr(arguments, datapath))
+    if "load" in arguments.parts:
+        counts = {"memif": arguments.memif, "afxdp": arguments.afxdp}
+        rising_load(arguments.runs, [(one, count) for one in counts for count in counts[one]])

@@ -111,9 +111,14 @@ def failure() -> None:
 
 
 def detours() -> None:
-    """On `starlink`, a link of each demand's route is failed by hand for 4 s, one every 5 s."""
+    for switches, apart_s in (("needed", 5), ("needed", 1), ("all", 5)):
+        detours_of(switches, apart_s)
+
+
+def detours_of(switches: str, apart_s: int) -> None:
+    """On `starlink`, a link of each demand's route in turn is failed by hand for good."""
     data = yaml.safe_load((BUILTIN / "starlink.yaml").read_text(encoding="utf-8"))
-    usual = {"size_mbit": 0.01, "period_ms": 10, "deadline_ms": 250, "duration_s": 30}
+    usual = {"size_mbit": 0.01, "period_ms": 10, "deadline_ms": 250, "duration_s": 35}
     data["demands"] = [
         {key: one[key] for key in ("name", "source", "destination")} | usual
         for one in data["demands"]
@@ -122,27 +127,28 @@ def detours() -> None:
     def script(live) -> dict[str, float]:
         failed_ms = {}
         for name in (one["name"] for one in data["demands"]):
-            live.sleep(5)
+            live.sleep(apart_s)
             route, failed_ms[name] = live.route(name), live.now_ns / 1e6
-            live.fail(*route[len(route) // 2][:2], for_s=4)
+            live.fail(*route[len(route) // 2][:2])
         live.wait_for_probes()
         return failed_ms
 
-    for switches in ("needed", "all"):
-        failed_ms, results, packets = run(data | {"duration_s": 31}, script, switches=switches)
-        outages_ms = [
-            max(
-                float(one["due_ms"]) - at_ms
-                for one in packets
-                if one["demand"] == name
-                and float(one["due_ms"]) < at_ms + 4900
-                and float(one["received_ms"] or "inf") > float(one["due_ms"]) + 250
-            )
-            for name, at_ms in failed_ms.items()
-        ]
-        what = f"--switches {switches}: last burst lost or late, ms after"
-        figure = f"{spread(outages_ms, 0)}; lag at most {results['host_lag_ms']['max']:.0f} ms"
-        report(what, figure, "within 3,000", max(outages_ms) <= 3000)
+    failed_ms, results, packets = run(data | {"duration_s": 36}, script, switches=switches)
+    outages_ms = []
+    for name, at_ms in failed_ms.items():
+        spoilt_ms = sorted(
+            float(one["due_ms"]) - at_ms
+            for one in packets
+            if one["demand"] == name
+            and float(one["received_ms"] or "inf") > float(one["due_ms"]) + 250
+        )
+        last_ms = 0.0
+        for ms in spoilt_ms:  # after half a second without loss, it is another failure's
+            last_ms = ms if last_ms < ms < last_ms + 500 else last_ms
+        outages_ms.append(last_ms)
+    what = f"--switches {switches}, {apart_s} s apart: outage, ms"
+    figure = f"{spread(outages_ms, 0)}; lag at most {results['host_lag_ms']['max']:.0f} ms"
+    report(what, figure, "within 3,000", max(outages_ms) <= 3000)
 
 
 if __name__ == "__main__":

@@ -72,6 +72,22 @@ def test_an_edit_to_an_inlined_helper_is_seen(tmp_path, statement, call):
     assert python(tmp_path, "-c", ASK) == "22 0\n"
 
 
+def test_a_module_that_only_annotations_name_costs_no_compiling(tmp_path):
+    statement = "TYPE_CHECKING = False\nif TYPE_CHECKING:\n    from trial import helper"
+    helper = package(tmp_path, statement, "(lambda: 0)")
+    assert python(tmp_path, "-c", ASK) == "0 0\n"
+    helper.write_text(HELPER.format(22))
+    assert python(tmp_path, "-c", ASK) == "0 1\n"
+
+
+def test_loading_imports_little_of_numba_and_compiling_still_works_after_it(tmp_path):
+    package(tmp_path, "@kernel\ndef total(values):\n    return values.sum()", "(lambda: 0)")
+    python(tmp_path, "-c", ASK)
+    later = "import numpy; from trial.kernels import total; print(total(numpy.arange(4)))"
+    program = f"{ASK}; import sys; print('numba.np.linalg' in sys.modules); {later}"
+    assert python(tmp_path, "-c", program) == "0 1\nFalse\n6\n"
+
+
 def test_an_edit_to_a_copy_of_orbitgates_own_mpls_is_seen(tmp_path):
     copy = shutil.copytree(ROOT / "front/orbitgate", tmp_path / "orbitgate")
     for folder in ("base", "topologies", "controller"):

@@ -1,8 +1,8 @@
 """The rings of a memif trunk, through which frames pass to and from the switches uncopied.
 
 A descriptor points at one of the link engine's slots. The engine advances each ring's head, and
-Open vSwitch its tail. Both count on for ever, in 16 bits. The switches are offered little more room
-than they need, in slots that they have just read, so that they copy within the processor's cache.
+Open vSwitch its tail. Both count on for ever, in 16 bits. The switches are offered room as they
+need it, in slots that they have just read, so that few slots are ever touched.
 """
 
 from typing import Annotated, NamedTuple
@@ -25,8 +25,8 @@ TO_SWITCHES, FROM_MAIN_THREAD, FROM_POLLING_THREAD = RINGS = range(3)
 """Each of Open vSwitch's threads sends on a ring of its own. The main one sends packet-outs."""
 LOG2_SIZE = 11
 SIZE = 1 << LOG2_SIZE
-SPARE_ROOM = 256
-"""For so many frames at least is there room that the engine does not expect: a rule's copies."""
+SPARE_ROOM = 768
+"""There is room for so many frames that the engine does not expect, such as a rule's copies."""
 _FETCHED_BYTES = 256
 """They hold the headers of a usual route."""
 _COOKIE, _NO_INTERRUPTS = 0x3E31F20, 1
@@ -110,7 +110,7 @@ def send_on_ring(engine: Engine, rings: Rings) -> None:
         free_slot(engine, descriptor.offset // SLOT_BYTES)
         rings.taken[TO_SWITCHES] += 1
     inside = engine.status[0].next_ticket - engine.status[0].oldest_ticket
-    _offer_room(engine, rings, FROM_POLLING_THREAD, min(SIZE, inside + max(inside, SPARE_ROOM)))
+    _offer_room(engine, rings, FROM_POLLING_THREAD, min(SIZE, inside + SPARE_ROOM))
     _offer_room(engine, rings, FROM_MAIN_THREAD, SPARE_ROOM)
     first = head = int(rings.words[_HEAD])
     end = head + SIZE - ((head - rings.taken[TO_SWITCHES]) & 0xFFFF)

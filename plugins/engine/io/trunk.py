@@ -30,7 +30,7 @@ from orbitgate.plugins.system.linux import mount
 
 _RINGS_BYTES = len(rings.RINGS) * rings.RING_BYTES
 _MOST_SHARED_SLOTS = ((1 << 32) - _RINGS_BYTES) // SLOT_BYTES
-_WARM_SLOTS = 2 * rings.SIZE
+_WARM_SLOTS = 3 * rings.SIZE
 """So many are touched before the start, or the first bursts would wait for their pages."""
 
 

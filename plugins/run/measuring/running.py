@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from orbitgate.plugins.engine.logic.logs import ClaimedPacket, Delivery
 from orbitgate.plugins.probes.streams import Passage, Stamp
 from orbitgate.plugins.run.measuring.claimed import HostStamps
 from orbitgate.plugins.run.measuring.measurements import LOST, by_service
+from orbitgate.plugins.system.shelf import Shelf
 from orbitgate.topologies.demands import Demand
 
 _REPORTED_NS = NS_PER_S
@@ -88,9 +89,13 @@ class DemandTally:
             "delay_ms": dict(zip(("latest", "min", "max"), delays_ms, strict=True)),
         }
 
+    def shelve(self, shelf: Shelf) -> None:
+        """Move the periods out of memory. A packet that is counted later brings them back."""
+        self.bursts = cast(Records[BurstTally], shelf.put(np.asarray(self.bursts[: self._end])))
+
     def _make_room(self, periods: Ints) -> None:
         self._end = max(self._end, int(periods.max()) + 1)
-        if self._end > len(self.bursts):
+        if self._end > len(self.bursts) or not np.asarray(self.bursts).flags.writeable:
             self.bursts = joined([self.bursts, records(self._end, BurstTally)], BurstTally)
 
 
@@ -109,6 +114,7 @@ class RunningTally:
         self._unstamped: list[tuple[int, int, int, int]] = []
         """Claimed packets that were delivered: the time, the number, the service, the period."""
         self._last_arrivals = records(0, Stamp)
+        self._shelf, self._unshelved = Shelf(), set[int]()
 
     def add(self, rows: FreshRows, services: Mapping[int, Service], now_ns: int) -> None:
         """Take in the rows that had come by a time."""
@@ -116,6 +122,7 @@ class RunningTally:
         for sent in (rows.sent, rows.claimed):
             for service, these in _split(sent, services):
                 self.demands[service.id].add_sent(these["period"] // service.demand.pieces.number)
+                self._unshelved.add(service.id)
         probes = self._without_copies(rows.arrivals)
         probes["at"] = np.rint(self._clock.modelled_ns(probes["at"]))
         for service, these in _split(
@@ -125,6 +132,10 @@ class RunningTally:
             if len(these):
                 periods = these["period"] // service.demand.pieces.number
                 self.demands[service.id].add_received(service.whole.demand, periods, these["at"])
+        for service in [services[position] for position in self._unshelved]:
+            if service.ends_ns + service.demand.deadline_ns < self.complete_ns:
+                self._unshelved.remove(service.id)
+                self.demands[service.id].shelve(self._shelf)
 
     def overdue_periods(self, service: Service) -> int:
         """How many of the user's periods are past their deadline, with all their arrivals known."""

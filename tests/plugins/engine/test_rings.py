@@ -58,7 +58,7 @@ def test_frames_come_back_in_order_across_the_wrap_and_no_slot_is_lost():
     assert rings.slots_lent(shared) == 2 * rings.SPARE_ROOM + 50
 
 
-@pytest.mark.parametrize(("frames", "copies"), [(50, 5), (1000, 2), (2000, 1)])
+@pytest.mark.parametrize(("frames", "copies"), [(50, 16), (750, 2), (2000, 1)])
 def test_the_switches_have_room_for_all_frames_and_for_a_rules_copies(frames, copies):
     (engine, shared), slots = ready(), np.zeros(rings.SIZE, int)
     for first in range(0, frames, 50):
