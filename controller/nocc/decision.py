@@ -154,7 +154,7 @@ def holds_port(service: Service, destination: str, now_ns: int) -> bool:
 
 
 def read_request(
-    request: Admit, network: Network, soonest_ns: Callable[[int], int]
+    request: Admit, network: Network, now_ns: int, soonest_ns: Callable[[int], int]
 ) -> list[Demand]:
     """The demands of a live request. `soonest_ns` says when one of so many periods can begin."""
     spec, document = request.spec, request.document
@@ -166,6 +166,7 @@ def read_request(
         spec = spec.model_copy(update={"start_ms": Decimal(start_ns) / NS_PER_MS})
         demands = read_demands(spec, request.default_name, network, network.horizon_ns, document)
     if demands[0].start_ns < earliest_ns:
-        cause = f"the soonest that this demand can now begin is {spoken_ms(earliest_ns)}"
-        raise InputError(document.place("start_ms"), cause, "Give a later time, or leave it out.")
+        soonest, lead = (spoken_ms(round(ns, -6)) for ns in (earliest_ns, earliest_ns - now_ns))
+        cause = f"the soonest that this demand can begin is {lead} from now, at {soonest}"
+        raise InputError(document.place("start_ms"), cause, "Leave it out, or allow more time.")
     return demands

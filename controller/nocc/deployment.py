@@ -69,6 +69,8 @@ class Progress(NamedTuple):
     now_ns: int
     settled_ns: int
     """Every packet has come at least this far."""
+    probes_are_late: bool = False
+    """Whether the machine is behind with sending them."""
 
 
 @dataclass(frozen=True)
@@ -193,7 +195,7 @@ class Deployment:
         """What to change once the network has reached a modelled time."""
         while self._orders:
             self._orders.popleft()()
-        now_ns, settled_ns = progress
+        now_ns, settled_ns, probes_are_late = progress
         first_needed = (settled_ns - GRACE_NS) // self._block_ns
         end_block = (now_ns + self._lookahead_ns) // self._block_ns + 1
         has_news = self._has_news or end_block * self._block_ns > self._until_ns
@@ -203,7 +205,9 @@ class Deployment:
         for gate in [gate for gate in self._open if gate.block < first_needed]:
             self._release(self._open.pop(gate))
         for claim, owner in list(self._owners.items()):
-            if owner.ends_ns < settled_ns - GRACE_NS:
+            # Without its rule, a probe that the machine has delayed would count as unreserved.
+            is_awaited = probes_are_late and owner.demand.port is None
+            if owner.ends_ns < settled_ns - GRACE_NS and not is_awaited:
                 self._release(self._classify_rules(self._owners.pop(claim)))
                 has_news |= owner.demand.port is not None
 

@@ -34,6 +34,7 @@ from orbitgate.plugins.system.worker import JournalRows, Signal, channel
 
 _REPORT_EVERY_NS = 100_000_000
 _STOPPING_STEP_NS = 2_000_000
+_STILL_LATE_NS = NS_PER_S
 _PRIORITY = 20
 
 
@@ -82,7 +83,8 @@ class EngineProcess:
             now_at = time.monotonic_ns()
             if now_at >= report_at:
                 now_ns, report_at = int(clock.modelled_ns(now_at)), now_at + _REPORT_EVERY_NS
-                self.orders.report(Progress(now_ns, int(self.status.settled_ns)))
+                are_late = now_at < int(self.status.late_probe_at) + _STILL_LATE_NS
+                self.orders.report(Progress(now_ns, int(self.status.settled_ns), are_late))
             # If a NOCC is behind, wait for it: that costs host lag, but no packet.
             deployed_at = (
                 int(clock.monotonic_ns(self.orders.complete_until_ns)) - 2 * HANDOVER_LEAD_NS

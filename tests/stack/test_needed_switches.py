@@ -1,7 +1,7 @@
 """With `--switches needed`, routes, failures, hosts and commands each get their switches."""
 
 import orbitgate
-from tests.support.live import assert_every_frame_is_accounted_for, steady, within
+from tests.support.live import assert_every_frame_is_accounted_for, eventually, steady, within
 from tests.support.scenarios import chain, scenario
 
 WAYS = [*chain("abd", 6), *chain("aced", 7), *chain("afgd", 9), *chain("dpq"), *chain("wxyz")]
@@ -41,3 +41,17 @@ def test_each_switch_comes_when_it_is_needed_and_the_results_are_the_same(tmp_pa
     assert [one for one in done.packets if one["demand"] == "g"][-1]["received_ms"]
     assert set(done.drops) == {"link_failed"}
     assert_every_frame_is_accounted_for(done)
+
+
+def test_the_log_says_when_a_detour_had_to_wait_for_its_switches(tmp_path):
+    def script(live):
+        live.sleep(0.3)
+        live.fail("b", "d")
+        eventually(lambda: any(one["kind"] == "held_up" for one in live.events()))
+        live.sleep(1)
+
+    data = scenario(WAYS, [steady("f", deadline_ms=60)], 60)
+    _, done = within(data, tmp_path, script, switches="needed")
+    kinds = [one["kind"] for one in done.results["events"]]
+    assert kinds[:4] == ["link_down", "seen_down", "rerouted", "held_up"]
+    assert done.packets[-1]["received_ms"]

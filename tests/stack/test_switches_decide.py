@@ -14,7 +14,7 @@ from orbitgate.plugins.scapy import Segment, SegmentRouting
 from orbitgate.plugins.system.isolation import isolated
 from orbitgate.plugins.system.linux import network_of
 from tests.support.command import run
-from tests.support.scenarios import contact, demand, load, scenario
+from tests.support.scenarios import chain, contact, demand, load, scenario
 
 
 def emulate(data, before):
@@ -96,6 +96,20 @@ def test_nor_does_the_link_carry_it_if_a_rule_lets_it_through():
         DOWN + UP, [("add-flow", "priority=999,in_port=1,ipv6,ipv6_dst=5f00::/16,actions=3")]
     )
     assert drops(measured) == {"link_down": 3}
+
+
+def test_the_copies_that_a_rule_makes_count_as_frames_sent():
+    keys = {"size_mbit": 0.1, "period_ms": 50, "duration_s": 0.5}
+    data = scenario(chain("abc", 6), [demand("f", "a", "c", **keys)], duration_s=0.6)
+
+    def copy_at_b(emulation):
+        assert not emulation.net["b"].dpctl("add-flow", "priority=999,in_port=3,actions=4,4,1")
+
+    measured = emulate(data, before=copy_at_b)
+    probes = len(measured.packets[0])
+    assert (measured.counts.from_hosts, measured.counts.to_hosts) == (3 * probes, 2 * probes)
+    assert drops(measured) == {"malformed": probes}
+    assert not any("a host may send" in one.detail for one in measured.dropped)
 
 
 def test_a_sender_at_twice_its_reservation_costs_its_neighbour_nothing(tmp_path):

@@ -15,7 +15,8 @@ from functools import partial, wraps
 from multiprocessing.connection import Connection
 from typing import Any, ClassVar, NoReturn
 
-from orbitgate.base.clock import Clock
+from orbitgate.base.arrays import Ints
+from orbitgate.base.clock import HANDOVER_LEAD_NS, Clock
 from orbitgate.base.errors import InputError, OrbitgateError, explained, report_error
 from orbitgate.base.units import spoken_ms
 from orbitgate.controller.domains.deals import NoccAwayError
@@ -242,7 +243,7 @@ class NoccApp(RyuApp):
                 cause = f"routing it took {took}, and its start has passed meanwhile"
                 raise InputError(request.document.place("start_ms"), cause, "Give a later time.")
 
-        demands = read_request(request, self.network, soonest_ns)
+        demands = read_request(request, self.network, timing.now_ns, soonest_ns)
         if request.spec.duration_s is None:
             self.control.check_open_ended(
                 demands, request.document.place("duration_s"), timing.now_ns
@@ -255,6 +256,7 @@ class NoccApp(RyuApp):
         changes = self.deployment.advance(self.progress._replace(now_ns=now_ns))
         if changes.to_build:
             self._tell(messages.Build(changes.to_build))
+        must_build = self.switches.must_build(changes.needed)
 
         def pass_on() -> None:
             if changes.update:
@@ -263,6 +265,8 @@ class NoccApp(RyuApp):
                 self._tell(news)
             for event in news.events:
                 self.logger.info("%s", event)
+            if must_build and changes.update:
+                self._note_if_held_up(changes.update.table.entries["due_ns"])
             if changes.on_trees:  # only now, as building holds all switches up
                 self._tell(messages.Build(changes.on_trees))
             self.switches.when_built(changes.on_trees, finish)
@@ -274,6 +278,14 @@ class NoccApp(RyuApp):
                 self._tell(message)
 
         self.switches.apply(changes, pass_on)
+
+    def _note_if_held_up(self, dues_ns: Ints) -> None:
+        """Log it if orders, just sent, come too late for some of the bursts that they are for."""
+        from_ns = self._now_ns(HANDOVER_LEAD_NS)
+        if self.clock and (dues_ns < from_ns).any():
+            since = spoken_ms(round(from_ns, -6))
+            detail = f"new routes hold only from {since}, as switches had to be built"
+            self._tell(Decided([], [Event(self._now_ns(), "held_up", (), detail)]))
 
     def _send_update(self, update: Update) -> None:
         self.latest_update = update
@@ -328,7 +340,10 @@ class NoccApp(RyuApp):
         failed = self.control.maintenance.reported_links()
 
         def begin() -> Sequence[object]:
-            self.control.set_failed(failed, self._timing(REPAIR_LEAD_NS))
+            timing = self._timing(REPAIR_LEAD_NS)
+            self.control.maintenance.set_failed(failed, timing)
+            self._tell(self.control.news())  # ahead of any deal that it leads to
+            self.control.set_failed(failed, timing)
             return then
 
         self._in_background(begin)

@@ -39,6 +39,11 @@ class Switches:
         """Whether some change still waits for a switch to confirm it."""
         return bool(self._waiting)
 
+    def must_build(self, needed: Collection[int]) -> bool:
+        """Whether a change that needs these nodes would wait for some switch to be built."""
+        earlier = (nodes for _, nodes, _ in self._waiting)
+        return not all(map(self._ready.issuperset, (needed, *earlier)))
+
     def connect(self, node: int, datapath: Any) -> None:
         """Give a switch that has just connected all its rules, whatever it has missed or lost."""
         self.disconnect(node)

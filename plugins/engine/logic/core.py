@@ -49,11 +49,14 @@ def from_host(engine: Engine, slot: int, node: int, now_ns: int, now_at: int) ->
 def from_switch(engine: Engine, slot: int, now_ns: int, now_at: int) -> None:
     """Take in the frame in `slot`, which has come out of the switches.
 
-    One without a ticket was made or copied by a switch, and starts its journey now.
+    One without a ticket was made or copied by a switch, and starts its journey now. It counts as a
+    frame sent.
     """
     data, frame = engine.data[slot], engine.frames[slot]
     is_known = redeem(engine, slot, now_at)
     node = tagged_node(data, DST_MAC)
+    if not is_known and data[DST_MAC] != FENCE_TAG:
+        engine.status[0].from_hosts += 1
     if data[DST_MAC] == SERVICE_TAG and is_known:
         if is_claimed(engine, slot):
             status = engine.status[0]

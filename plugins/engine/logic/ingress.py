@@ -99,7 +99,10 @@ def admit(engine: Engine, slot: int, now_at: int) -> None:
     if not is_probe and not (is_served and entries[index].segment_count):
         return _admit_best_effort(engine, slot, now_at)
     frame.kind, frame.demand = Kind.RESERVED, NONE if service == NO_SERVICE else service
-    if not is_served or (is_probe and entries[index].period != period):
+    is_entered = is_served and (not is_probe or entries[index].period == period)
+    if not is_entered or entries[index].due_ns < frame.time_ns:
+        engine.status[0].late_probe_at = now_at
+    if not is_entered:
         is_forgotten = service != NO_SERVICE and not _serves(entries, index - 1, service)
         return drop(engine, slot, Cause.HOST_OVERLOAD if is_forgotten else Cause.NO_RESERVATION)
     entry = entries[index]

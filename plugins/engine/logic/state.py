@@ -186,6 +186,8 @@ class Status(Record):
     out_of_order: int
     from_hosts: int
     probes_from_hosts: int
+    late_probe_at: int
+    """The real time at which a probe last came after its period had begun."""
     to_hosts: int
     eliminated: int
     best_effort_passes: int

@@ -152,7 +152,7 @@ class DropExplainer:
         return f"no rule of {here} opens port {port} for {when}, or another rule drops the packet"
 
     def _fault(self, row: DroppedFrame, head: bytes, segment: NamedSegment | None) -> str:
-        if row.in_port == NONE or (row.kind == Kind.RESERVED and not segment):
+        if row.in_port == row.out_port == NONE or (row.kind == Kind.RESERVED and not segment):
             if row.length > ETHERNET_BYTES + HOST_MTU:
                 return f"it has {row.length} bytes, which is more than a host may send"
             return "it is cut short, or its IP header has a wrong version or length"

@@ -7,6 +7,7 @@ from orbitgate.controller.nocc.deployment import Deployment, Progress
 from orbitgate.controller.planning.services import services_of
 from orbitgate.controller.wire.encapsulation import SRV6
 from orbitgate.controller.wire.numbering import Ports
+from orbitgate.controller.wire.rules import classify_rules
 from orbitgate.plugins.mininet.scenario_net import check_ports
 from orbitgate.topologies import InputError
 from tests.support.scenarios import MS, chain, constellation, contact, demand, load, scenario
@@ -32,6 +33,17 @@ def test_a_route_is_foreseen_long_before_it_is_needed():
     assert built.keys() == needed.keys() == set("abcd")
     assert (built["b"], needed["b"]) == (0, 0)
     assert 40 <= built["c"] <= 70 and 90 <= needed["c"] <= 98
+
+
+def test_probes_keep_their_way_in_for_as_long_as_the_machine_is_late_with_them():
+    one = demand("f", "a", "b", period_ms=100, size_mbit=0.01, duration_s=1)
+    routes = plan(load(scenario(chain("ab"), [one], 60)))
+    deployment = Deployment(routes.network, SRV6, 2 * S, False)
+    deployment.put(services_of(routes)[0])
+    deployment.advance(Progress(0, 0))
+    deployment.advance(Progress(20 * S, 20 * S, probes_are_late=True))
+    (rule, *_) = deployment.advance(Progress(21 * S, 21 * S)).remove
+    assert rule in classify_rules(services_of(routes)[0].claim, 0, ())
 
 
 def test_best_effort_needs_the_way_there_and_the_ways_back_for_errors():
