@@ -119,8 +119,9 @@ class Noccs:
         name, title = f"nocc{link.domain or ''}", self._domains.title(link.domain)
         environment = os.environ | {FRAMEWORK_VARIABLE: str(self._framework)}
         while not self._supervisor.failure:
+            # Its two threads for each switch would otherwise crowd Open vSwitch out.
             process = self._supervisor.start(
-                name, title, command, is_expendable=True, env=environment
+                name, title, command, is_expendable=True, env=environment, start_new_session=True
             )
             obituary = process.obituary()
             with link.taken:  # by then, all that it had said has been heard

@@ -75,7 +75,8 @@ class Supervisor:
     ) -> Process:
         """Start a process, in a group of its own so that Ctrl-C reaches only the run.
 
-        In a session of its own, Linux's autogroups would make its niceness count for nothing.
+        With `start_new_session`, Linux's autogroups give all its threads one share of the cores,
+        and its niceness counts for nothing against the other processes.
         """
         log = RUN_DIR / f"{name}.log"
         with log.open("wb") as output:
@@ -84,7 +85,7 @@ class Supervisor:
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=output,
-                process_group=0,
+                process_group=None if options.get("start_new_session") else 0,
                 **options,
             )
         process = self.processes[name] = Process(title, popen, log, channel, journals)
