@@ -22,6 +22,8 @@ from orbitgate.controller.wire.probe import HEADER, MAGIC
 from orbitgate.controller.wire.segments import SID_BLOCK
 
 _SID_BLOCK = SID_BLOCK.to_bytes(4)
+_MOST_SEGMENTS = 127
+"""All that the header's length can count. Scapy would give up after 100."""
 
 
 class Segment(Packet):
@@ -53,7 +55,13 @@ class SegmentRouting(Packet):
         FieldLenField("lastentry", None, count_of="segments", fmt="B", adjust=lambda _, n: n - 1),
         XByteField("flags", 0),
         ShortField("tag", 0),
-        PacketListField("segments", [], Segment, count_from=lambda header: header.lastentry + 1),
+        PacketListField(
+            "segments",
+            [],
+            Segment,
+            count_from=lambda header: header.lastentry + 1,
+            max_count=_MOST_SEGMENTS,
+        ),
     ]
 
     @property

@@ -112,6 +112,16 @@ def test_forty_hops_between_nodes_with_any_name(tmp_path):
     assert_as_planned(run(data, tmp_path, "--capture"), plan(load(data)))
 
 
+def test_the_longest_route_of_114_hops_passes(tmp_path):
+    contacts = [contact(a, b, 5) for a, b in pairwise(f"n{n}" for n in range(115))]
+    one = demand("f", "n0", "n114", size_mbit=0.06, deadline_ms=1200)
+    data = scenario(contacts, [one], duration_s=1.3)
+    routes, done = plan(load(data)), run(data, tmp_path, "--capture")
+    assert len(routes.admissions[0].hops()) == 114
+    assert done.demands["f"]["received"] == done.demands["f"]["sent"] > 0
+    assert_as_planned(done, routes)
+
+
 def test_every_datapath_gives_the_same_modelled_arrivals(tmp_path):
     arrivals = []
     for datapath in ("memif", "afxdp", "userspace"):
