@@ -1,6 +1,6 @@
 """Installs the top-level folders as `orbitgate.<folder>`, so no bare `controller` is importable."""
 
-import runpy
+import re
 from pathlib import Path
 
 from setuptools import find_packages, setup
@@ -9,10 +9,12 @@ FRONT_DOOR = "front/orbitgate"
 FOLDERS = ["base", "topologies", "controller", "plugins", "cli"]
 PACKAGES = find_packages(include=[*FOLDERS, *(f"{folder}.*" for folder in FOLDERS)])
 DASK = ["distributed>=2024.1"]
+# The front door is read, not run: it imports from the package, which is not installed yet.
+FRONT_DOOR_TEXT = Path(FRONT_DOOR, "__init__.py").read_text(encoding="utf-8")
 
 setup(
     name="orbitgate",
-    version=runpy.run_path(f"{FRONT_DOOR}/__init__.py")["__version__"],
+    version=re.findall(r'^__version__ = "(.+)"$', FRONT_DOOR_TEXT, re.MULTILINE)[0],
     description="Deterministic routing on an emulated satellite network: Mininet, Ryu and Scapy",
     long_description=Path(__file__).with_name("README.md").read_text(encoding="utf-8"),
     long_description_content_type="text/markdown",

@@ -22,7 +22,11 @@ def test_the_wheel_has_every_file_under_one_name(tmp_path):
     files = {path.relative_to(tmp_path) for path in tmp_path.rglob("*") if path.is_file()}
     for name in ("setup.py", "pyproject.toml", "README.md"):
         shutil.copy(ROOT / name, tmp_path)
-    build = "from setuptools.build_meta import build_wheel; build_wheel('.')"
+    # pip builds where Orbitgate is not installed yet, so here too it must not be importable.
+    build = (
+        "import sys; sys.modules['orbitgate'] = None;"
+        "from setuptools.build_meta import build_wheel; build_wheel('.')"
+    )
     subprocess.run([sys.executable, "-c", build], cwd=tmp_path, check=True, capture_output=True)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         packed = {name for name in wheel.namelist() if ".dist-info/" not in name}
