@@ -33,14 +33,19 @@ class Flaws(NamedTuple):
 def new_flaws(
     seed: int, losses: Iterable[float], nodes: Iterable[str], clock_error_ns: int
 ) -> Flaws:
-    """The flaws of contacts with these losses. A clock's error goes by its node's name."""
+    """The flaws of contacts with these losses, and of these nodes."""
+    limits = np.ldexp(np.fromiter(losses, float), _CHANCE_BITS).astype(np.int64)
+    return Flaws(seed, limits, clock_offsets_ns(seed, nodes, clock_error_ns))
+
+
+def clock_offsets_ns(seed: int, nodes: Iterable[str], clock_error_ns: int) -> Ints:
+    """By how much each node's clock is off. That goes by the seed and the node's name."""
 
     def offset_ns(name: str) -> int:
         draw = int.from_bytes(blake2b(f"{seed} {name}".encode(), digest_size=8).digest())
         return (draw * (2 * clock_error_ns + 1) >> 64) - clock_error_ns
 
-    limits = np.ldexp(np.fromiter(losses, float), _CHANCE_BITS).astype(np.int64)
-    return Flaws(seed, limits, np.fromiter(map(offset_ns, nodes), np.int64))
+    return np.fromiter(map(offset_ns, nodes), np.int64)
 
 
 @inline

@@ -1,7 +1,7 @@
 """The network in time: named nodes, and the links between them in each cycle."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ import numpy as np
 from orbitgate.base.arrays import Floats, records_from
 from orbitgate.base.errors import InputError, suggest
 from orbitgate.base.units import NS_PER_S
-from orbitgate.topologies.flaws import Flaws, new_flaws
+from orbitgate.topologies.flaws import Flaws, clock_offsets_ns, new_flaws
 from orbitgate.topologies.links import (
     DOWN,
     Contact,
@@ -51,6 +51,8 @@ class Network:
     handovers: tuple[Handover, ...] = ()
     """By station and time."""
     shells: tuple[ShellSummary, ...] = ()
+    groups: Mapping[str, range] = field(default_factory=dict)
+    """The satellites that a shell's name stands for, or the word `elements`."""
     left_out: Mapping[str, Sequence[str]] = field(default_factory=dict)
     """By reason, the objects in the file of elements that are not in the network."""
 
@@ -83,6 +85,11 @@ class Network:
     def horizon_ns(self) -> int:
         """When the modelled time ends."""
         return self.cycles * self.cycle_ns
+
+    def with_seed(self, seed: int) -> "Network":
+        """This network with the losses and clock errors of another seed."""
+        offsets_ns = clock_offsets_ns(seed, self.nodes, self.links.clock_error_ns)
+        return replace(self, flaws=self.flaws._replace(seed=seed, clock_offsets_ns=offsets_ns))
 
     def find(self, node: str, place: str) -> int:
         """The index of a node that a user has named at some place."""

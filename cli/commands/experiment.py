@@ -42,6 +42,8 @@ def experiment_command(request: ExperimentRequest) -> ExitStatus:
     scenario = load_and_warn(source, request.time_limit_s)
     if scenario.domains.are_given:
         warn("an experiment has one NOCC, so the scenario's noccs are left out.")
+    if scenario.outages:
+        warn("an experiment has no failures, so the scenario's events are left out.")
     setup = Setup(scenario.network, _poisson(scenario), request.ilps_sample, scenario.time_limit_s)
     trials = _trials(request, setup)
     store = TrialStore(request.out, setup, request.overwrite)

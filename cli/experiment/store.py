@@ -67,7 +67,7 @@ def _scenario_of(path: Path) -> object:
 
 def _fingerprint(setup: Setup) -> str:
     """A hash of the network and the kind of demand, however the scenario spells them."""
-    links, poisson = setup.network.links, setup.poisson
+    network, links, poisson = setup.network, setup.network.links, setup.poisson
     digest = hashlib.sha256()
     contacts = [links.contacts[key] for key in ("first_cycle", "last_cycle", "rate_bps")]
     shape = [
@@ -82,4 +82,10 @@ def _fingerprint(setup: Setup) -> str:
     times = poisson.arrivals_s, poisson.period_ms, poisson.deadline_ms, poisson.jitter_ms
     values = (*times, *poisson.size_mbit, *poisson.duration_s)
     digest.update(repr([None if value is None else float(value) for value in values]).encode())
+    # The rest counts only where it is used, so that trials stored without it stay valid.
+    if links.clock_error_ns or network.flaws.loss_limits.any():
+        digest.update(repr((setup.seed_of_flaws(0), links.clock_error_ns, network.nodes)).encode())
+        digest.update(network.flaws.loss_limits.astype("<i8").tobytes())
+    if network.gateways:
+        digest.update(repr(network.endpoints).encode())
     return digest.hexdigest()[:32]

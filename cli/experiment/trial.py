@@ -39,6 +39,10 @@ class Setup:
         from_ns = max(0, min(peak_ns - _STRETCH_NS // 2, self.network.horizon_ns - _STRETCH_NS))
         return Stretch(from_ns, from_ns + _STRETCH_NS)
 
+    def seed_of_flaws(self, seed: int) -> int:
+        """The seed of losses and clock errors, which counts up along with that of the demands."""
+        return self.network.flaws.seed + seed - self.poisson.seed
+
 
 class Trial(NamedTuple):
     """What tells one trial of an experiment from the others."""
@@ -90,7 +94,7 @@ class _Attempt(NamedTuple):
 def run_trial(pickled_setup: bytes, trial: Trial) -> TrialResult:
     """Run one trial. The setup comes pickled, so every kind of worker gets the very same arrays."""
     setup: Setup = pickle.loads(pickled_setup)
-    network = setup.network
+    network = setup.network.with_seed(setup.seed_of_flaws(trial.seed))
     poisson = setup.poisson.model_copy(update={"rate_per_s": trial.rate_per_s, "seed": trial.seed})
     demands = poisson_demands(poisson, network.endpoints, network.horizon_ns)
     if trial.strategy == "ilps" and setup.ilps_sample:

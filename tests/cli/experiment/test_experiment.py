@@ -12,7 +12,7 @@ from orbitgate.cli.experiment.intervals import estimates, student_t
 from orbitgate.cli.experiment.trial import ResultRow
 from orbitgate.controller import plan
 from tests.support.command import COMMAND, orbitgate, read_csv
-from tests.support.scenarios import MS, constellation, load, save
+from tests.support.scenarios import MS, constellation, load, save, station
 
 POISSON = {"rate_per_s": 1, "arrivals_s": 0.5, "size_mbit": [2, 5], "duration_s": [0.3, 0.5]}
 SMALL = constellation({"poisson": POISSON}, duration_s=1.2)
@@ -87,6 +87,42 @@ def test_what_is_kept_is_what_a_simulation_finds_unharmed(tmp_path):
     assert "from 0.5 s to 2.5 s" in (tmp_path / "out/kept.svg").read_text()
 
 
+def test_each_seed_has_losses_of_its_own_and_events_are_warned_of(tmp_path):
+    def data(seed):
+        poisson = {"rate_per_s": 100, "arrivals_s": 0.5, "duration_s": 0.2, "seed": seed}
+        lossy = constellation({"poisson": poisson}, duration_s=1) | {"seed": 6 + seed}
+        lossy["network"] |= {"loss": 0.001, "clock_error_us": 500}
+        return lossy
+
+    options, events = (
+        ("--strategies=detr", "--rates=100", "--seeds=2"),
+        [{"at_s": 0, "node_down": "sat-0-0"}],
+    )
+    done = experiment(tmp_path, *options, data=data(1) | {"events": events})
+    assert "events are left out" in done.stderr
+    for seed, row in zip((1, 2), untimed(tmp_path), strict=True):
+        demands = simulate(data(seed), packets=False).demands
+        kept = [
+            d
+            for d in demands
+            if d["accepted"] and d["received"] - d["missed_deadline"] == d["sent"]
+        ]
+        assert 0 < len(kept) < len(demands)
+        assert float(row["kept_mbit"]) == pytest.approx(sum(one["size_mbit"] for one in kept))
+
+
+def test_it_never_mixes_demands_between_other_stations(tmp_path):
+    def data(station_keys, nodes):
+        stations = [station(name, 40, 20 * at) for at, name in enumerate("ABC")]
+        stations[0] |= station_keys
+        return SMALL | {"stations": stations, "network": SMALL["network"] | {"nodes": nodes}}
+
+    options = "--strategies=detr", "--rates=10", "--seeds=1"
+    experiment(tmp_path, *options, data=data({"relay": True}, {}))
+    done = experiment(tmp_path, *options, data=data({}, {"A": {"relay": True}}), status=2)
+    assert "holds the results of another experiment" in done.stderr
+
+
 def test_dask_gives_the_same_results(sweep, tmp_path):
     from distributed import LocalCluster
 
@@ -120,6 +156,24 @@ def test_it_never_mixes_two_scenarios(sweep, tmp_path):
     assert "holds the results of another experiment" in done.stderr
     stored = next((sweep / "out/trials").iterdir())
     assert json.loads(stored.read_text())["format"] == 1
+
+
+def test_it_never_mixes_networks_that_differ_only_in_their_flaws(tmp_path):
+    def flawed(seed=1, **flaws):
+        return SMALL | {"seed": seed, "network": SMALL["network"] | flaws}
+
+    options = "--strategies=detr", "--rates=10", "--seeds=1"
+    experiment(tmp_path, *options, data=flawed(loss=0.01))
+    assert "Resuming: 1 of 1" in experiment(tmp_path, *options, data=flawed(loss=0.01)).stderr
+    for other in (
+        flawed(),
+        flawed(loss=0.02),
+        flawed(loss=0.01, seed=2),
+        flawed(loss=0.01, clock_error_us=50),
+        flawed(loss=0.01, switching_us=10),
+    ):
+        done = experiment(tmp_path, *options, data=other, status=2)
+        assert "holds the results of another experiment" in done.stderr
 
 
 def test_an_installed_strategy_and_the_whole_ilp(example_installed, tmp_path):
