@@ -73,6 +73,24 @@ def check_delays(listed: Iterable[ListedContact], placed: Container[str]) -> Non
             raise InputError(contact.place, cause, "Add it.")
 
 
+def ways_back(
+    listed: Sequence[ListedContact], sky: Sky, index: Mapping[str, int]
+) -> list[ListedContact]:
+    """The other direction of each one-way contact that keeps an antenna on a satellite.
+
+    The antenna is no longer the station's to choose with, yet that link is there while it is used.
+    """
+    links, found = {(one.source, one.target) for one in listed}, []
+    for one in (one for one in listed if (one.target, one.source) not in links):
+        satellite, station = sorted((index[one.source], index[one.target]))
+        if satellite < sky.satellites <= station < sky.nodes:
+            rule = sky.rules[station - sky.satellites]
+            if rule.antennas and (rule.satellites is None or satellite in rule.satellites):
+                back = replace(one, source=one.target, target=one.source, delay_ns=BY_GEOMETRY)
+                found.append(replace(back, loss=None, has_own_rate=False))
+    return found
+
+
 def with_ground_quality(
     contact: ListedContact, sky: Sky, index: Mapping[str, int]
 ) -> ListedContact:

@@ -16,6 +16,7 @@ from orbitgate.topologies.reading.doubts import Doubts
 from orbitgate.topologies.reading.listed import (
     by_geometry,
     check_delays,
+    ways_back,
     with_antennas_taken,
     with_ground_quality,
     with_members,
@@ -94,6 +95,7 @@ class NetworkReader:
         check_delays(listed, placed)
         nodes = placed | dict.fromkeys(_further_nodes(listed, placed), True)
         index = {name: node for node, name in enumerate(nodes)}
+        listed += ways_back(listed, sky, index)
         listed = [with_ground_quality(one, sky, index) for one in listed]
         listed_links = frozenset((index[one.source], index[one.target]) for one in listed)
         self._check(
@@ -116,6 +118,7 @@ class NetworkReader:
             gateways=frozenset(one.name for one in stations if one.relay),
             handovers=tuple(handovers),
             shells=tuple(fleet.shells),
+            groups=fleet.groups,
             left_out=dict(fleet.left_out),
         )
         if sky.satellites:

@@ -45,7 +45,7 @@ def read_noccs(specs: Sequence[NoccSpec], network: Network, source: Source) -> D
 
 def _nodes_meant(word: str, network: Network, place: str) -> list[int]:
     """The nodes of a name or a pattern, or the satellites of a named shell."""
-    for pattern in (word, f"{word}-[0-9]*-[0-9]*"):
-        if nodes := nodes_meant(pattern, network.nodes, {}):
-            return nodes
-    raise InputError(place, f"no node fits {word!r}", suggest(word, network.nodes))
+    if nodes := nodes_meant(word, network.nodes, network.groups):
+        return nodes
+    remedy = suggest(word, [*network.groups, *network.nodes])
+    raise InputError(place, f"no node fits {word!r}", remedy)

@@ -15,7 +15,16 @@ from orbitgate.controller.domains import books
 from orbitgate.controller.domains.deals import Dealer, LocalExchange
 from orbitgate.controller.domains.signalling import Signalling
 from orbitgate.topologies import InputError
-from tests.support.scenarios import MS, chain, constellation, contact, demand, load, scenario
+from tests.support.scenarios import (
+    MS,
+    PAPER_WALKER,
+    chain,
+    constellation,
+    contact,
+    demand,
+    load,
+    scenario,
+)
 
 WAYS = [*chain("abd", 6), *chain("aced", 7), *chain("dn", 40)]
 TWO = [
@@ -187,3 +196,10 @@ def test_a_hold_fails_on_a_loan_from_an_earlier_nocc():
 def test_faulty_noccs_are_named(noccs, words):
     with pytest.raises(InputError, match=words):
         load(scenario(WAYS) | {"noccs": noccs})
+
+
+def test_a_shells_name_stands_for_that_shell_alone():
+    shells = [PAPER_WALKER | {"name": name} for name in ("leo", "leo-2")]
+    noccs = [{"name": "rest"}, {"nodes": ["leo"]}]
+    loaded = load({"duration_s": 1, "network": {"walker": shells}, "noccs": noccs})
+    assert loaded.domains.of_node.tolist() == [1] * 168 + [0] * 168

@@ -126,6 +126,14 @@ def test_a_listed_link_to_a_satellite_takes_an_antenna():
     assert network.link_state("GEO", "London", 1)
 
 
+@pytest.mark.parametrize("antennas", [{}, {"antennas": 1}])
+def test_a_slower_uplink_leaves_the_downlink_as_it_is(antennas):
+    uplink = {"from": "Madrid", "to": "GEO", "rate_mbps": 10}
+    network = loaded([CITIES[1] | antennas], geo=GEO, contacts=[uplink]).network
+    up, down = network.link_state("Madrid", "GEO", 1), network.link_state("GEO", "Madrid", 1)
+    assert (up.rate_bps, down.rate_bps, down.delay_ns) == (10**7, 10**9, up.delay_ns)
+
+
 @pytest.mark.parametrize(
     ("network", "keys", "message"),
     [
