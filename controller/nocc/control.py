@@ -1,6 +1,6 @@
 """The NOCC's logic as one whole: it calls the paper's four parts in the right order. No I/O."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -119,13 +119,12 @@ class Control:
         self.finish_repairs(timing)
         return self._decision.withdraw(name, self._with_orders(timing))
 
-    def set_failed(self, links: Collection[int], timing: Timing) -> None:
-        """Route round these links from now on. Only the next seconds are seen to at once."""
-        self.maintenance.set_failed(links, timing)
+    def begin_repairs(self, timing: Timing) -> None:
+        """Route round the links that have failed. Only the next seconds are seen to at once."""
         self._evolution.begin_repairs(self.failed_links, self._keep_off_failures(timing))
 
     def finish_repairs(self, timing: Timing) -> None:
-        """Re-route the later periods, which `set_failed` has left."""
+        """Re-route the later periods, which `begin_repairs` has left."""
         self._evolution.finish_repairs(self._with_orders(timing))
 
     def _keep_off_failures(self, timing: Timing) -> Timing:

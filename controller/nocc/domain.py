@@ -139,9 +139,8 @@ class DomainControl(Control):
 
         return self._settle(act, timing, [name, known.get(name)])
 
-    def set_failed(self, links: Collection[int], timing: Timing) -> None:
-        """Take in what its own switches report, and mend the services that cross those links."""
-        self.maintenance.set_failed(links, timing)
+    def begin_repairs(self, timing: Timing) -> None:
+        """Mend all periods at once, since a deal changes a service as a whole."""
         self.finish_repairs(timing)
 
     def finish_repairs(self, timing: Timing) -> None:

@@ -117,7 +117,8 @@ class _Repairs:
             if isinstance(peer, DomainControl) and other != domain:
                 way_ns = self._signalling.between_ns(domain, other, timing.now_ns)
                 self._plan(timing.now_ns + way_ns, partial(peer.hear, domain, failed))
-        control.set_failed(failed, timing)
+        control.maintenance.set_failed(failed, timing)
+        control.begin_repairs(timing)
         control.finish_repairs(timing)
 
     def _pass_round(self, decided: Decided) -> None:

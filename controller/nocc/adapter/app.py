@@ -343,7 +343,7 @@ class NoccApp(RyuApp):
             timing = self._timing(REPAIR_LEAD_NS)
             self.control.maintenance.set_failed(failed, timing)
             self._tell(self.control.news())  # ahead of any deal that it leads to
-            self.control.set_failed(failed, timing)
+            self.control.begin_repairs(timing)
             return then
 
         self._in_background(begin)

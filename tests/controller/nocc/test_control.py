@@ -49,7 +49,8 @@ class Nocc:
 
     def fail(self, at_ms, *failures):
         links = [link for nodes in failures for link in links_of(self.network, nodes)]
-        self.control.set_failed(links, at(at_ms))
+        self.control.maintenance.set_failed(links, at(at_ms))
+        self.control.begin_repairs(at(at_ms))
         self.pass_on()
         self.control.finish_repairs(at(at_ms))
         self.pass_on()
