@@ -80,12 +80,22 @@ class Fragment(NamedTuple):
     """Which datagram a packet is a fragment of. Only the first fragment has a `port`."""
 
     datagram: int
+    """A number made of its two addresses and its id."""
     protocol: int
     port: int
 
 
+_ADDRESS_SPREAD, _ADDRESS_PRIME = 1_000_003, (1 << 40) - 87
 NO_FRAGMENT = -1
 """In place of a datagram: the packet is whole. In place of a port: it is a later fragment."""
+
+
+@inline
+def _datagram_number(data: Bytes, addresses_at: int, length: int, id_: int) -> int:
+    number = 0
+    for at in range(addresses_at, addresses_at + length, 2):
+        number = (number * _ADDRESS_SPREAD + read(data, at, 2)) % _ADDRESS_PRIME
+    return number * _ADDRESS_SPREAD + id_
 
 
 @inline
@@ -93,11 +103,13 @@ def fragment_of(data: Bytes, at: int) -> Fragment:
     """The datagram that a sound packet is a fragment of."""
     datagram = protocol = port = NO_FRAGMENT
     if data[at] >> 4 == 4 and read(data, at + 6, 2) & 0x3FFF:
-        datagram, protocol = read(data, at + 4, 2), read(data, at + 9, 1)
+        datagram = _datagram_number(data, at + 12, 8, read(data, at + 4, 2))
+        protocol = read(data, at + 9, 1)
         if read(data, at + 6, 2) & 0x1FFF == 0:
             port = read(data, at + 4 * (read(data, at, 1) & 0xF) + 2, 2)
     elif data[at] >> 4 == 6 and data[at + 6] == IPV6_FRAGMENT:
-        datagram, protocol = 1 << 32 | read(data, at + 44, 4), read(data, at + _IPV6_BYTES, 1)
+        datagram = _datagram_number(data, at + 8, 32, read(data, at + 44, 4))
+        protocol = read(data, at + _IPV6_BYTES, 1)
         if read(data, at + 42, 2) >> 3 == 0:
             port = read(data, at + 50, 2)
     return Fragment(datagram, protocol, port)

@@ -24,9 +24,10 @@ from orbitgate.plugins.engine.io.outbox import CaptureFile, Outbox
 from orbitgate.plugins.engine.io.pump import SPARE_SLOTS, Tally, load_pump, new_io, pump
 from orbitgate.plugins.engine.io.rings import slots_lent
 from orbitgate.plugins.engine.io.trunk import open_trunk, slots_for
+from orbitgate.plugins.engine.logic.building import new_engine, with_claims, with_outages
 from orbitgate.plugins.engine.logic.capture import file_header
 from orbitgate.plugins.engine.logic.logs import DROP_CAUSES
-from orbitgate.plugins.engine.logic.state import NONE, new_engine, with_claims, with_outages
+from orbitgate.plugins.engine.logic.state import NONE
 from orbitgate.plugins.engine.logic.tickets import frames_inside
 from orbitgate.plugins.engine.orders import Orders
 from orbitgate.plugins.system.scheduling import cores_kept_awake, polling_core, run_promptly

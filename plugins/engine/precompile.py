@@ -4,7 +4,7 @@ from orbitgate.base.arrays import records
 from orbitgate.plugins.engine.io.hosts import no_hosts
 from orbitgate.plugins.engine.io.pump import Tally, load_pump, new_io
 from orbitgate.plugins.engine.io.trunk import closed_trunk
-from orbitgate.plugins.engine.logic.state import new_engine
+from orbitgate.plugins.engine.logic.building import new_engine
 from orbitgate.topologies.reading.scenario import load_scenario
 
 

@@ -17,6 +17,7 @@ from orbitgate.controller.wire.encapsulation import encapsulation_for
 from orbitgate.controller.wire.numbering import host_addresses
 from orbitgate.controller.wire.probe import payload_sizes
 from orbitgate.plugins.engine.logic import core, state, tags
+from orbitgate.plugins.engine.logic.building import new_engine, with_claims, with_outages
 from orbitgate.plugins.engine.logic.logs import DROP_CAUSES
 from orbitgate.plugins.scapy import Probe
 from tests.support.flow_table import FlowTables, fields_of, output_of
@@ -50,11 +51,11 @@ class Bench:
         deployment, self.services = deployment_of(routes, self.horizon_ns, **options)
         update = deployment.advance(Progress(0, 0)).update
         self.tables = FlowTables(deployment)
-        engine = state.new_engine(network, 1 << 15, encapsulation=deployment.encapsulation)
+        engine = new_engine(network, 1 << 15, encapsulation=deployment.encapsulation)
         engine = engine._replace(
             table=update.table, trees=merge_trees(engine.trees, update.trees, 0)
         )
-        self.engine = state.with_outages(state.with_claims(engine, update.claims), network, outages)
+        self.engine = with_outages(with_claims(engine, update.claims), network, outages)
         self.now_ns = -20 * _STEP_NS
         self.sent, self.received, self.switch_drops = 0, [], Counter()
         self._log, self._in_switches, self._numbers = [], [], count()

@@ -198,13 +198,18 @@ def claim_fragment(engine: Engine, slot: int) -> None:
     if fragment.datagram == NO_FRAGMENT:
         return
     destination = destination_node(engine.lans, data)
+    latest = engine.datagrams[fragment.datagram % len(engine.datagrams)]
     for claim in engine.claims:
         has_its_ends = claim.source == frame.node and claim.destination == destination
         if has_its_ends and claim.protocol == fragment.protocol:
+            is_known = latest.number == fragment.datagram and latest.service == claim.service
             if claim.port == fragment.port:
-                claim.datagram = fragment.datagram
-            if claim.datagram == fragment.datagram:
+                latest.number, latest.service = fragment.datagram, claim.service
                 frame.demand = claim.service
+            elif is_known and fragment.port == NO_FRAGMENT:
+                frame.demand = claim.service
+            elif is_known:  # its id has come round again, in a datagram to another port
+                latest.service = NONE
 
 
 @inline

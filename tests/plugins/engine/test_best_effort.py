@@ -3,7 +3,8 @@
 from itertools import cycle
 
 import pytest
-from scapy.layers.inet import TCP, UDP
+from scapy.layers.inet import IP, TCP, UDP, fragment
+from scapy.layers.inet6 import IPv6, IPv6ExtHdrFragment, fragment6
 from scapy.layers.l2 import Ether
 
 from orbitgate.controller import plan
@@ -98,3 +99,23 @@ def test_a_programs_packets_keep_their_order_though_a_switch_does_not():
     bench.send(0, [datagram(0, 1, size) for size in sizes])
     assert [len(frame) - 62 for _, frame in bench.run(200 * MS).received] == sizes
     assert len(set(bench.deliveries["period"])) > 2
+
+
+@pytest.mark.parametrize("version", [4, 6])
+def test_fragments_are_claimed_though_datagrams_interleave_and_ids_come_round(version):
+    def fragments(id_, port):
+        whole = Ether(host_frame(0, 1, UDP(sport=1, dport=port) / bytes(2000), version))
+        if version == 4:
+            whole[IP].id, whole[IP].chksum = id_, None
+            return [bytes(part) for part in fragment(whole, 1200)]
+        ip = IPv6(src=whole[IPv6].src, dst=whole[IPv6].dst) / IPv6ExtHdrFragment(id=id_)
+        below = Ether(src=whole.src, dst=whole.dst)
+        return [bytes(below / part) for part in fragment6(ip / whole[UDP], 1280)]
+
+    bench = bench_for(scenario(chain("ab"), [demand("f", "a", "b", start_ms=21, port=7)], 1))
+    bench.send(
+        0, [part for pair in zip(fragments(1, 7), fragments(2, 7), strict=True) for part in pair]
+    )
+    bench.send(0, fragments(1, 8))
+    assert len(bench.run(20 * MS).received) == 2
+    assert len(bench.run(100 * MS).deliveries) == 4

@@ -5,6 +5,7 @@ import pytest
 
 from orbitgate.plugins.engine.io import rings
 from orbitgate.plugins.engine.logic import state
+from orbitgate.plugins.engine.logic.building import new_engine
 from orbitgate.topologies import load_scenario
 
 WORDS, ROWS = rings.RING_BYTES // 2, rings.RING_BYTES // 16
@@ -26,7 +27,7 @@ def echo(engine, shared, copies=1):
 
 
 def ready():
-    engine = state.new_engine(load_scenario("relay").network, 3 * rings.SIZE)
+    engine = new_engine(load_scenario("relay").network, 3 * rings.SIZE)
     return engine, rings.rings_in(np.zeros(3 * rings.RING_BYTES, np.uint8))
 
 
