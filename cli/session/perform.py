@@ -109,7 +109,11 @@ def perform(
         stack.enter_context(stop_signals_given_to(lambda _: None))  # none may cut the writing short
         is_watched = request.watch is not None
         session = Session(scenario, options, programs, script, listeners, is_watched, began_at)
-        run, outcome = isolated(session.run)
+        try:
+            run, outcome = isolated(session.run)
+        except KeyboardInterrupt:  # once it is ready, a run ends in good order and returns
+            warn("the run was interrupted before it was ready, so there are no results.")
+            raise
         run, results, folder = keeper.keep(run)
     try:
         page = write_run_report(folder) if folder else None

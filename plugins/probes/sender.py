@@ -129,7 +129,7 @@ def main() -> None:
             wait_s = clock and sender.send_next(clock, HANDOVER_LEAD_NS)
             if journal.is_due:
                 departures.flush()
-                journal.send_if_due()
+                journal.send()
             wait_s = JOURNAL_EVERY_S if wait_s is None else min(wait_s, JOURNAL_EVERY_S)
             if not listening.poll(1000 * (wait_s and max(wait_s, _SHORTEST_SLEEP_S))):
                 continue

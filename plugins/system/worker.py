@@ -43,11 +43,12 @@ class Journal:
 
     def send_if_due(self) -> None:
         """Send the rows that have gathered, unless the last ones were sent just now."""
-        if self.rows and self.is_due:
+        if self.is_due:
             self.send()
 
     def send(self) -> None:
-        """Send the rows that have gathered."""
-        self._run.send(JournalRows(self._number, self.rows.tobytes()))
-        del self.rows[:]
-        self._sent_at = time.monotonic()
+        """Send the rows that have gathered, if there are any."""
+        if self.rows:
+            self._run.send(JournalRows(self._number, self.rows.tobytes()))
+            del self.rows[:]
+            self._sent_at = time.monotonic()

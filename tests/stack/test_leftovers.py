@@ -92,6 +92,7 @@ def test_a_signal_to_any_process_leaves_nothing(tmp_path, victim, stage, number)
         assert left <= {"capture.pcapng.part"}
     elif process.returncode == 130 and (victim == "the host h-a" or is_ours):
         assert "results.json" in left or (stage, left) == ("starting", set())
+        assert ("interrupted before it was ready" in notes) == (not left)
     else:
         assert process.returncode == 1
         assert ("results.json" in left) == (stage != "starting" and not is_ours)
