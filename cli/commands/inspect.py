@@ -84,9 +84,7 @@ def _number_of(journey: journeys.Journey, period: int | None, record: StoredRun)
 
 def _ending(record: StoredRun, crossing: journeys.CapturedCrossing) -> dict[str, str] | None:
     """Where and why a packet was dropped just after a crossing, if it was."""
-    node = record.nodes[crossing.frame.target]
-    ending = record.endings.get((crossing.time_ns, node))
-    return ending and {"node": node, **ending}
+    return record.ending(crossing.time_ns, crossing.frame.source, crossing.frame.target)
 
 
 def _ends_of_segments(frame: CapturedFrame, record: StoredRun) -> Iterator[tuple[str, str]]:

@@ -44,7 +44,7 @@ def plan_command(
             file = stack.enter_context(writing(schedule))
             has_copies = any(demand.copies > 1 for demand in scenario.demands)
             table = ScheduleTable(
-                scenario.network, strategy, has_releases=False, has_copies=has_copies
+                scenario.network, strategy, is_of_a_run=False, has_copies=has_copies
             )
             file.write(table.header)
         stack.enter_context(contextlib.redirect_stdout(sys.stderr))  # a strategy's prints
@@ -95,6 +95,7 @@ def _demand_document(admission: Admission, encapsulation: Encapsulation) -> dict
         "pieces": admission.as_sent.demand.pieces.number,
         **decision_keys(admission),
         "second_hops": [hop_view(hop) for hop in second_hops(admission)],
+        "second_delay_ms": ms(admission.twin.delays_ns[0]) if admission.twin else None,
     }
 
 
@@ -115,7 +116,7 @@ def _print_routes(demands: Listing) -> None:
         figures = [None if time is None else f"{time:.3f}" for time in times_ms]
         rows.append([one["name"], _route(one["hops"]), one["periods"], *figures])
         if second := one["second_hops"]:
-            delay = f"{second[-1]['arrive_ms'] - one['start_ms']:.3f}"
+            delay = f"{one['second_delay_ms']:.3f}"
             rows.append(["  and", _route(second), "", delay, *[""] * (len(figures) - 1)])
     if rows:
         headings = ["demand", "first route", "periods", "delay ms", "worst ms"]

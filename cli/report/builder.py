@@ -8,7 +8,6 @@ import numpy as np
 
 from orbitgate.base.arrays import Records, Row, records
 from orbitgate.base.errors import InputError
-from orbitgate.base.units import BITS_PER_MBIT
 from orbitgate.cli import files
 from orbitgate.cli.console import warn
 from orbitgate.cli.report.load import Load
@@ -45,9 +44,8 @@ class Report:
     ) -> None:
         """Add a demand with its planned hops, its packets and its captured frames."""
         if demand["accepted"]:
-            pieces = demand.get("pieces", 1)
-            self._load.add(hops, round(demand["size_mbit"] * BITS_PER_MBIT / pieces))
-            if pieces > 1:
+            self._load.add(hops)
+            if (pieces := demand.get("pieces", 1)) > 1:
                 hops, seen = _of_last_pieces(hops, seen, pieces)
             self._series[position] = demand_series(
                 demand, hops, fates_of(packets), seen, self._budget

@@ -23,13 +23,13 @@ class Load:
         self._bits = defaultdict[int, Floats](lambda: np.zeros(1 << _PAGE_SHIFT, np.float32))
         """By link and page of cycles."""
 
-    def add(self, hops: Records[PlannedHop], bits: int) -> None:
-        """Add one demand's hops, each of which carries `bits`."""
+    def add(self, hops: Records[PlannedHop]) -> None:
+        """Add one demand's hops."""
         hops = hops[hops["cycle"] <= self._cycles]
         pairs, cycles = hops["source"] * self._nodes + hops["target"], hops["cycle"]
-        amounts: Floats = np.full(len(hops), bits, np.float32)
+        amounts: Floats = hops["booked_bits"].astype(np.float32)
         if self._crosses_cycles:
-            pairs, cycles, amounts = self._spread(pairs, hops, bits)
+            pairs, cycles, amounts = self._spread(pairs, hops)
         pages, cells = np.divmod(cycles - 1, 1 << _PAGE_SHIFT)
         keys = pairs * self._pages + pages
         order = np.argsort(keys, kind="stable")
@@ -37,9 +37,7 @@ class Load:
         for key, part in zip(unique.tolist(), np.split(order, firsts[1:]), strict=False):
             np.add.at(self._bits[key], cells[part], amounts[part])
 
-    def _spread(
-        self, pairs: Ints, hops: Records[PlannedHop], bits: int
-    ) -> tuple[Ints, Ints, Floats]:
+    def _spread(self, pairs: Ints, hops: Records[PlannedHop]) -> tuple[Ints, Ints, Floats]:
         """Each hop's bits by the cycles that its window reaches: the link, the cycle, the bits."""
         capacities = np.zeros(len(hops))
         for pair in np.unique(pairs).tolist():
@@ -47,7 +45,7 @@ class Load:
             contacts = np.searchsorted(firsts, hops["cycle"][pairs == pair], "right") - 1
             capacities[pairs == pair] = np.maximum(1, sizes[contacts])
         starts = hops["depart_ns"] / self._cycle_ns
-        ends = np.minimum(starts + bits / capacities, self._cycles)
+        ends = np.minimum(starts + hops["booked_bits"] / capacities, self._cycles)
         counts = np.maximum(1, np.ceil(ends - 1e-6).astype(int) - hops["cycle"] + 1)
         hop = np.repeat(np.arange(len(hops)), counts)
         cycles = hops["cycle"][hop] + np.arange(len(hop)) - (np.cumsum(counts) - counts)[hop]

@@ -57,8 +57,7 @@ def demand_series(
     )
     periods, firsts, counts = np.unique(hops["period"], return_index=True, return_counts=True)
     last_hops = hops.take(firsts + counts - 1)
-    planned_ns = np.maximum(last_hops["arrive_ns"], last_hops["release_ns"]) - start_ns
-    planned_ns -= periods * period_ns
+    planned_ns = last_hops["planned_ns"] - start_ns - periods * period_ns
     changes = _route_changes(hops, periods, firsts, counts)
     if len(second):  # a period is drawn hop by hop for its first copy alone
         seen = seen[~np.isin(_link_keys(seen), _link_keys(second))]
@@ -196,7 +195,8 @@ def _details(
         parts = np.split(np.column_stack(columns), np.searchsorted(records["period"], periods[1:]))
         return [part.tolist() for part in parts][: len(periods)]
 
-    planned = rows(hops, ["source", "target", "cycle"], ["depart_ns", "arrive_ns", "release_ns"])
+    times = ["depart_ns", "arrive_ns", "release_ns", "planned_ns"]
+    planned = rows(hops, ["source", "target", "cycle"], times)
     observed = rows(seen, ["source", "target", "frames"], ["first_ns", "last_ns"])
     spans_ns = np.column_stack([bursts.quickest_ns, bursts.slowest_ns]).tolist()
     measured = dict(zip(bursts.arrived.tolist(), spans_ns, strict=True))
@@ -204,8 +204,9 @@ def _details(
     return [
         {
             "period": period,
-            "hops": [hop[:-1] for hop in route],
-            "releaseNs": route[-1][-1],
+            "hops": [hop[:-2] for hop in route],
+            "releaseNs": route[-1][-2],
+            "plannedNs": route[-1][-1],
             "seen": crossings,
             "measuredNs": measured.get(period),
             "lost": lost.get(period, 0),
@@ -229,4 +230,6 @@ def _planned_hops(admission: Admission, periods: range) -> Records[PlannedHop]:
         hops[key] = schedule[key]
     hops["source"], hops["target"] = links.source[schedule["link"]], links.target[schedule["link"]]
     hops["release_ns"] = admission.release_ns[schedule["period"]]
+    hops["planned_ns"] = admission.delivered_ns[schedule["period"]]
+    hops["booked_bits"] = admission.booked_bits[schedule["period"]]
     return hops

@@ -4,7 +4,6 @@ import contextlib
 import csv
 from collections.abc import Callable, Iterator
 from functools import cache, cached_property
-from itertools import repeat
 from operator import itemgetter
 from pathlib import Path
 
@@ -12,7 +11,7 @@ import numpy as np
 
 from orbitgate.base.arrays import Bools, Ints, Record, Records, records_from
 from orbitgate.base.errors import InputError
-from orbitgate.base.units import NS_PER_MS, NS_PER_US
+from orbitgate.base.units import BITS_PER_MBIT, NS_PER_MS, NS_PER_US
 from orbitgate.cli.files import as_text
 from orbitgate.cli.results.shapes import NetworkFile, ResultsFile, read_document
 from orbitgate.controller.wire.encapsulation import SRV6, with_labels
@@ -31,7 +30,8 @@ class PlannedHop(Record):
     """A row of `schedule.csv`.
 
     If a demand's bursts are in pieces, `period` counts those, as a probe's header does. Only a
-    period's last hop has a `release_ns`: when the destination may hand its packets over.
+    period's last hop has a `release_ns` and a `planned_ns`: from when the destination may hand its
+    packets over, and by when the receiver is to have them all.
     """
 
     service: int
@@ -43,6 +43,8 @@ class PlannedHop(Record):
     arrive_ns: int
     release_ns: int
     copy: int
+    planned_ns: int
+    booked_bits: int
 
 
 class SentPacket(Record):
@@ -124,32 +126,36 @@ class StoredRun:
     def schedule(self) -> Records[PlannedHop]:
         """The planned hops, by demand, period and copy and then in path order."""
         demand, node = self._demand_at, lookup(self.nodes)
-        columns = "demand period from to cycle depart_ms arrive_ms release_ms"
-        columns += " piece" if max(self.pieces, default=1) > 1 else ""
+        columns = "demand period from to cycle depart_ms arrive_ms release_ms piece copy"
         has_copies = any(self.copies_of(at) > 1 for at in range(len(self.names)))
+        optional = "planned_ms booked_bits" + " copy" * (not has_copies)
+        optional += " piece" * (max(self.pieces, default=1) == 1)
+        sizes_bits = [
+            round((one["size_mbit"] or 0) * BITS_PER_MBIT / pieces)
+            for one, pieces in zip(self.results["demands"], self.pieces, strict=True)
+        ]
+
+        def hop_of(cells: tuple[str, ...]) -> tuple[int, ...]:
+            name, period, a, b, cycle, leave, come, release, piece, copy, planned, bits = cells
+            service, arrive_ns = demand(name), ns(come)
+            release_ns = ns(release) if release else NO_TIME
+            return (
+                service,
+                int(period) * self.pieces[service] + int(piece or 0),
+                node(a),
+                node(b),
+                int(cycle),
+                ns(leave),
+                arrive_ns,
+                release_ns,
+                int(copy or 0),
+                ns(planned) if planned else max(arrive_ns, release_ns),
+                int(bits) if bits else sizes_bits[service],
+            )
+
         with self._reading(SCHEDULE) as path:
-            copies = (
-                (int(copy) for copy, _ in csv_rows(path, "copy period"))
-                if has_copies
-                else repeat(0)
-            )
-            rows = (
-                (
-                    service := demand(name),
-                    int(period) * self.pieces[service] + sum(map(int, piece)),
-                    node(a),
-                    node(b),
-                    int(cycle),
-                    ns(leave),
-                    ns(come),
-                    ns(release) if release else NO_TIME,
-                    next(copies),
-                )
-                for name, period, a, b, cycle, leave, come, release, *piece in csv_rows(
-                    path, columns
-                )
-            )
-            hops = records_from(rows, PlannedHop)
+            rows = csv_rows(path, f"{columns} planned_ms booked_bits", optional)
+            hops = records_from(map(hop_of, rows), PlannedHop)
             self._check_links(hops)
             hops = hops.take(
                 np.lexsort([hops[key] for key in ("depart_ns", "copy", "period", "service")])
@@ -173,18 +179,27 @@ class StoredRun:
         return packets.take(np.lexsort((packets["period"], packets["service"])))
 
     @cached_property
-    def endings(self) -> dict[tuple[int, str], dict[str, str]]:
-        """The drops of frames that had crossed a link, by when they entered it and where it led."""
+    def _endings(self) -> dict[tuple[int, int | None, int], dict[str, str]]:
+        """The drops of frames that had crossed a link, by when they entered it and by its ends."""
         if not (self.folder / DROPS).exists():
             return {}
         with self._reading(DROPS) as path:
-            rows = csv_rows(path, "left_ms node cause detail")
+            rows = csv_rows(path, "left_ms came_from node cause detail", optional="came_from")
             node = lookup(self.nodes)
             return {
-                (ns(left), self.nodes[node(at)]): {"cause": cause, "detail": detail}
-                for left, at, cause, detail in rows
+                (ns(left), node(source) if source else None, node(at)): {
+                    "node": self.nodes[node(at)],
+                    "cause": cause,
+                    "detail": detail,
+                }
+                for left, source, at, cause, detail in rows
                 if left
             }
+
+    def ending(self, time_ns: int, source: int, target: int) -> dict[str, str] | None:
+        """Where and why the frame that entered a link at a time was then dropped, if it was."""
+        endings = self._endings
+        return endings.get((time_ns, source, target)) or endings.get((time_ns, None, target))
 
     @property
     def clock_error_ns(self) -> int:
@@ -270,22 +285,27 @@ class StoredRun:
         return self.schedule["service"] << 32 | self.schedule["period"]
 
 
-def csv_rows(path: Path, columns: str) -> Iterator[tuple[str, ...]]:
-    """The named columns of each row. They are found by heading, as a spreadsheet may move them."""
+def csv_rows(path: Path, columns: str, optional: str = "") -> Iterator[tuple[str, ...]]:
+    """The named columns of each row. They are found by heading, as a spreadsheet may move them.
+
+    Those of them that are `optional` may be missing, and then read as empty.
+    """
     with path.open(encoding="utf-8-sig", newline="") as file:
         header = next((line for line in file if line.strip()), "")
         delimiter = max(",;\t", key=header.count)
         headings = [heading.strip() for heading in next(csv.reader([header], delimiter=delimiter))]
+        absent = [column for column in optional.split() if column not in headings]
+        known, blanks = headings + absent, [""] * len(absent)
         for column in columns.split():
-            if headings.count(column) != 1:
+            if known.count(column) != 1:
                 raise ValueError(f"its header must have {column} once")
-        pick = itemgetter(*map(headings.index, columns.split()))
+        pick = itemgetter(*map(known.index, columns.split()))
         for row in csv.reader(file, delimiter=delimiter):
             if not "".join(row).strip():
                 continue
             if len(row) != len(headings):
                 raise ValueError(f"a row has {len(row)} cells, and the header {len(headings)}")
-            yield pick(row)
+            yield pick(row + blanks)
 
 
 def lookup(names: list[str]) -> Callable[[str], int]:

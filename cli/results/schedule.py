@@ -14,16 +14,17 @@ PIPELINED = "pipelined"
 
 
 class ScheduleTable:
-    """The lines of one schedule. A run's also says when each burst is released to its host."""
+    """The lines of one schedule. A run's also has each burst's size and its delivery."""
 
     def __init__(
-        self, network: Network, strategy: str, has_releases: bool, has_copies: bool
+        self, network: Network, strategy: str, is_of_a_run: bool, has_copies: bool
     ) -> None:
         links = range(len(network.link_index))
         self._ends = [",".join(map(csv_text, network.ends(link))) for link in links]
-        self._has_releases, self._has_pieces = has_releases, strategy == PIPELINED
+        self._is_of_a_run, self._has_pieces = is_of_a_run, strategy == PIPELINED
         self._has_copies = has_copies
-        more = ",release_ms" * has_releases + ",piece" * self._has_pieces + ",copy" * has_copies
+        more = ",release_ms" * is_of_a_run + ",piece" * self._has_pieces + ",copy" * has_copies
+        more += ",planned_ms,booked_bits" * is_of_a_run
         self.header = f"demand,period,from,to,cycle,depart_ms,arrive_ms{more}\n"
 
     def lines(self, admission: Admission, periods: int | None = None) -> Iterator[str]:
@@ -39,8 +40,12 @@ class ScheduleTable:
         for (part, link, cycle, depart_ns, arrive_ns), is_last in zip(
             rows, ends_route, strict=True
         ):
-            times = f"{exact_ms(depart_ns)},{exact_ms(arrive_ns)}"
-            if self._has_releases:
-                times += f",{exact_ms(int(admission.release_ns[part]))}" if is_last else ","
-            piece = f",{part % pieces}" if self._has_pieces else ""
-            yield f"{name},{part // pieces},{self._ends[link]},{cycle},{times}{piece}{copy}\n"
+            cells = f"{exact_ms(depart_ns)},{exact_ms(arrive_ns)}"
+            which = f",{part % pieces}{copy}" if self._has_pieces else copy
+            if self._is_of_a_run:
+                release = exact_ms(int(admission.release_ns[part])) if is_last else ""
+                planned = exact_ms(int(admission.delivered_ns[part])) if is_last else ""
+                cells += f",{release}{which},{planned},{admission.booked_bits[part]}"
+            else:
+                cells += which
+            yield f"{name},{part // pieces},{self._ends[link]},{cycle},{cells}\n"

@@ -44,12 +44,11 @@ def draft_files(run: Measurements, results: Results, folder: Path) -> None:
 
 def _draft_drops(folder: Path, drops: Iterable[Drop]) -> None:
     with drafting(folder / DROPS) as file:
-        file.write("time_ms,node,cause,demand,segment,detail,left_ms\n")
-        for time_ns, *words, left_ns in drops:
+        file.write("time_ms,node,cause,demand,segment,detail,left_ms,came_from\n")
+        for time_ns, *words, left_ns, came_from in drops:
             cells = ",".join(csv_text(word or "") for word in words)
-            file.write(
-                f"{exact_ms(time_ns)},{cells},{'' if left_ns is None else exact_ms(left_ns)}\n"
-            )
+            left = "" if left_ns is None else exact_ms(left_ns)
+            file.write(f"{exact_ms(time_ns)},{cells},{left},{csv_text(came_from or '')}\n")
 
 
 def draft_packets(
@@ -72,7 +71,7 @@ def draft_schedule(
     """Write the draft of `schedule.csv`, with so many periods of each admission."""
     schedules = list(schedules)
     has_copies = any(admission.twin for admission, _ in schedules)
-    table = ScheduleTable(network, strategy, has_releases=True, has_copies=has_copies)
+    table = ScheduleTable(network, strategy, is_of_a_run=True, has_copies=has_copies)
     with drafting(folder / SCHEDULE) as file:
         file.write(table.header)
         for admission, periods in schedules:

@@ -1,7 +1,7 @@
 """The outcome of planning: for each demand, its schedule or the reason for its refusal."""
 
 from bisect import bisect_left
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -74,6 +74,10 @@ class Admission:
         first, *second = map(change, self.copies)
         return replace(first, twin=second[0]) if second else first
 
+    def with_warnings(self, more: Iterable[str]) -> "Admission":
+        """This admission with further warnings. None stands twice."""
+        return replace(self, warnings=tuple(dict.fromkeys([*self.warnings, *more])))
+
     @property
     def copy_counts(self) -> Ints:
         """By period, how many of its copies have a route."""
@@ -95,6 +99,11 @@ class Admission:
         hops = np.max([one.hop_counts for one in self.copies], axis=0)
         margin_ns = np.clip(left_ns // 2, 0, hops * self.network.cycle_ns)
         return np.maximum.accumulate(slower_ns + margin_ns)
+
+    @property
+    def on_time_until_ns(self) -> Ints:
+        """By period, the latest that a packet is handed over if every copy keeps to its plan."""
+        return self.give_up_ns if self.twin else self.delivered_ns
 
     @property
     def as_sent(self) -> "Admission":

@@ -100,14 +100,16 @@ class Planner:
             )
             admission = admit_copies(self, way, admit) if way.copies > 1 else admit(way)
             if admission.accepted:
-                warn = partial(packet_warnings, self.encapsulation, self._router.sends_in_no_time)
-                warnings = dict.fromkeys(one for copy in admission.copies for one in warn(copy))
-                return as_asked(replace(admission, warnings=(*admission.warnings, *warnings)))
+                is_instant = self._router.sends_in_no_time
+                return as_asked(
+                    admission.with_warnings(
+                        packet_warnings(self.encapsulation, is_instant, admission)
+                    )
+                )
             if way is demand:
                 reason = str(admission.reason)
-        return refusal(
-            self._sized(demand, self._request(demand)), reason, self.network, self.warnings
-        )
+        sized = self._sized(demand, self._request(demand))
+        return refusal(sized, reason, self.network, admission.warnings).with_warnings(self.warnings)
 
     @_pinned
     def admit_unexplained(self, demand: Demand) -> Admission:
@@ -287,6 +289,11 @@ class Planner:
             if done == len(last_hops):
                 return
             add_pages(ledger)
+
+    @property
+    def keeps_its_path(self) -> bool:
+        """Whether the strategy gives a demand one path for all its life."""
+        return self._router.keeps_its_path
 
     @property
     def period_at_fault(self) -> int:

@@ -75,21 +75,35 @@ def _admit_pair(
     first = replace(first, cut_hops=first.hop_counts)
     every, faults = np.ones(demand.periods, bool), list[tuple[int, _Pairing]]()
     both = complete(planner, replace(first, twin=only(first, ~every)), every, faults=faults)
-    if (both.copy_counts == 2).all():
+    if (both.copy_counts < 2).any():
+        period, pairing = faults[0] if faults else (int(both.copy_counts.argmin()), _Pairing(None))
+        reason = _why_no_pair(planner.network, demand, period, pairing)
+    elif planner.keeps_its_path and (period := _first_change(both)):
+        reason = "one of its two paths no longer serves, and this strategy never takes another"
+    else:
         return both
     planner.release(both)
-    period, pairing = faults[0] if faults else (int(both.copy_counts.argmin()), _Pairing(None))
+    if demand.periods > 1:
+        reason = f"{demand.spoken_period(period)} (at {spoken_ms(demand.due_ns(period))}): {reason}"
+    return refusal(first.demand, reason, planner.network, both.warnings)
+
+
+def _first_change(admission: Admission) -> int:
+    """The first period whose two paths are not those of period 0, or else 0."""
+    marks = np.sort([_route_marks(copy) for copy in admission.copies], axis=0)
+    return int((marks != marks[:, :1]).any(axis=0).argmax())
+
+
+def _why_no_pair(network: Network, demand: Demand, period: int, pairing: _Pairing) -> str:
     routes = f"share no link and no node and meet the deadline of {spoken_ms(demand.deadline_ns)}"
     reason = (
         f"{MOST_SEARCHES} searches found no two routes that {routes}"
         if pairing.has_given_up
         else f"there is room for one route, but not for two that {routes}"
     )
-    if pairing.bottleneck is not None:
-        reason += f": {_bottleneck(planner.network, demand, period, pairing.bottleneck)}"
-    if demand.periods > 1:
-        reason = f"{demand.spoken_period(period)} (at {spoken_ms(demand.due_ns(period))}): {reason}"
-    return refusal(first.demand, reason, planner.network)
+    if pairing.bottleneck is None:
+        return reason
+    return f"{reason}: {_bottleneck(network, demand, period, pairing.bottleneck)}"
 
 
 def _bottleneck(network: Network, demand: Demand, period: int, node: int) -> str:
@@ -143,7 +157,7 @@ def complete(
                 faults.append((run.start, pairing))
                 break
     first, second = _earlier_first(first, second, chosen)
-    return replace(first, twin=second)
+    return replace(first, twin=second).with_warnings(second.warnings)
 
 
 def _find_pair(planner: "Planner", admission: Admission, period: int) -> _Pairing:

@@ -112,16 +112,17 @@ def route_stretches(
     check: Check,
 ) -> Admission:
     """Route runs of one copy's unrouted periods that are cut alike, each as a demand says."""
-    schedules = [admission.schedule]
+    schedules, warnings = [admission.schedule], list[str]()
     arrays = {key: getattr(admission, key).copy() for key in BY_PERIOD}
     for run, demand in stretches:
         demand = as_cut(planner, demand, int(admission.cut_hops[run.start]))
         for first, part in _parts(planner, demand, run, check):
             part.schedule["period"] += first
             schedules.append(part.schedule)
+            warnings += part.warnings
             for key in ("delivered_ns", "release_ns", "booked_bits"):
                 arrays[key][first : first + part.demand.periods] = getattr(part, key)
-    return replace(admission, schedule=by_period(schedules), **arrays)
+    return replace(admission, schedule=by_period(schedules), **arrays).with_warnings(warnings)
 
 
 def by_period(schedules: Iterable[Records[BookedHop]]) -> Records[BookedHop]:

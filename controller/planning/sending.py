@@ -45,12 +45,13 @@ def packet_warnings(
     encapsulation: Encapsulation, is_sent_in_no_time: bool, admission: Admission
 ) -> Iterator[str]:
     """Where sending time that the strategy leaves out does harm, and where headers take more."""
-    demand, network, bits = admission.demand, admission.network, int(admission.booked_bits[0])
-    if is_sent_in_no_time:
-        request = request_for(demand, network, encapsulation)._replace(size_bits=bits)
-        yield from _sending_warnings(network.links, admission.schedule, request)
-        yield from _clock_warnings(network.links, admission.schedule, request)
-    if bits > demand.size_bits and demand.copies == 1:
+    demand, network = admission.demand, admission.network
+    request = request_for(demand, network, encapsulation)
+    for copy in admission.copies if is_sent_in_no_time else ():
+        sized = request._replace(size_bits=int(copy.booked_bits[0]))
+        yield from _sending_warnings(network.links, copy.schedule, sized)
+        yield from _clock_warnings(network.links, copy.schedule, sized)
+    if (bits := min(int(copy.booked_bits[0]) for copy in admission.copies)) > demand.size_bits:
         yield (
             f"its size_mbit is too small for its headers, so a burst takes {spoken_mbit(bits)}. "
             "To have the headers added, give payload_bytes"

@@ -46,6 +46,8 @@ class Copies:
             for one in service.admission.copies
         )
         give_up_ns = service.admission.give_up_ns[periods.start : periods.stop]
+        if service.admission.crosses_cycles:
+            first.rows["spills_after_ns"] = give_up_ns
         self._services[service.id] = first.rows.copy(), give_up_ns
         first.rows["is_reported"] = second.rows["is_reported"] = 1
         second.rows["service"] = service.id + SECOND_COPY

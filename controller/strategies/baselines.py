@@ -184,7 +184,7 @@ class Baseline(Router):
     def __init__(self, workspace: Workspace, kind: BaselineKind) -> None:
         super().__init__(workspace)
         frontier = new_frontier(workspace.links, workspace.search.bounds)
-        self._kind = kind
+        self._kind, self.keeps_its_path = kind, kind == BaselineKind.SPR
         self._known = _Knowledge(kind.value, new_snapshots(workspace.links), frontier)
 
     @property

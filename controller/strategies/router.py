@@ -32,6 +32,8 @@ class Router(ABC):
     sends_in_no_time = True
     crosses_cycles = False
     """Whether a burst may take a link for longer than the cycle in which it begins."""
+    keeps_its_path = False
+    """Whether a demand has one path for all its life, unless something fails."""
 
     def __init__(self, workspace: Workspace) -> None:
         self.space = workspace

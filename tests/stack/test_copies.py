@@ -72,3 +72,14 @@ def test_under_mpls_and_loss_it_loses_what_a_simulation_loses(tab, tmp_path):
     assert ways == {0: ("as planned", "ad"), 1: ("as planned", "bcd")}
     tab.open(done.out / "report.html")
     assert "s → a → d, and dashed s → b → c → d" in tab.text("#path")
+
+
+def test_inspect_gives_a_loss_to_its_own_packet_where_two_links_carry_alike(tmp_path):
+    contacts = [*chain("ar", 1), *chain("br", 1), *chain("rd", 1, loss=0.3)]
+    alike = [steady(source, source, "d", size_mbit=0.01) for source in "ab"]
+    done = run(scenario(contacts, alike, 1), tmp_path, "--capture", "--slowdown=2")
+    lost = {(one["demand"], int(one["period"])): not one["received_ms"] for one in done.packets}
+    seen = [json.loads(line) for line in command("inspect", done.out, "--json").stdout.splitlines()]
+    assert {(one["demand"], one["period"]): bool(one["dropped"]) for one in seen} == lost
+    assert len(seen) == len(lost) and any(lost["a", k] != lost["b", k] for _, k in lost)
+    assert all(one["came_from"] == one["demand"] for one in read_csv(done.out / "drops.csv"))

@@ -49,7 +49,7 @@ function describe(model, demand, period, detail) {
   return [
     detail.period === period ? "" : `To keep this file small, period ${period} is left out.`,
     `Period ${detail.period} begins at ${exact(dueNs(demand, detail.period))}.`,
-    `Its planned delay is ${exact(Math.max(detail.hops.at(-1)[4], detail.releaseNs))}.`,
+    `Its planned delay is ${exact(detail.plannedNs)}.`,
     detail.measuredNs ? `The ${model.found} delay of its last packet is ${exact(detail.measuredNs[1])}.` : "",
     detail.lost ? `It lost ${counted(detail.lost)} of its packets.` : "",
     model.isRun && !model.isSimulated && !model.hasCapture ? "Run with --capture to see each hop observed." : "",

@@ -36,7 +36,7 @@ _DETAILS = {
 
 
 class Drop(NamedTuple):
-    """A dropped frame. `left_ns` is when it entered its last link, if it crossed one."""
+    """A dropped frame. The last two say when and where it entered its last link, if any."""
 
     time_ns: int
     node: str | None
@@ -45,6 +45,7 @@ class Drop(NamedTuple):
     segment: str | None
     detail: str
     left_ns: int | None
+    came_from: str | None
 
 
 class DropExplainer:
@@ -90,7 +91,16 @@ class DropExplainer:
                 segment=segment.text if segment else None,
                 detail=self._detail(cause, row, head, segment),
                 left_ns=None if row.left_ns == NONE else max(0, int(row.left_ns)),
+                came_from=None if row.left_ns == NONE else self._came_from(row),
             )
+
+    def _came_from(self, row: DroppedFrame) -> str | None:
+        """The node before a frame's own. One that is still on its link has met no port there."""
+        links, nodes = self._network.links, self._network.nodes
+        if row.link != NONE and links.target[row.link] == row.node:
+            return str(nodes[links.source[row.link]])
+        ports = self._ports.towards[row.node].items()
+        return next((nodes[other] for other, port in ports if port == row.in_port), None)
 
     def _detail(
         self, cause: str, row: DroppedFrame, head: bytes, segment: NamedSegment | None

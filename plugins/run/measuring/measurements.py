@@ -259,7 +259,8 @@ def in_users_terms(service: Service, packets: Records[MeasuredPacket]) -> Record
     Where windows cross the ends of cycles, only a packet that is later than its plan has spilled.
     """
     if service.admission.crosses_cycles:
-        packets["spilled"] &= packets["modelled_ns"] > packets["planned_ns"]
+        until_ns = service.admission.on_time_until_ns[packets["period"]]
+        packets["spilled"] &= packets["modelled_ns"] > until_ns
     if service.demand.whole:
         period = packets["period"] = packets["period"] // service.demand.pieces.number
         packets["seq"] = np.arange(len(packets)) - np.searchsorted(period, period)

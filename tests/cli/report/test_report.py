@@ -16,6 +16,7 @@ from tests.support.command import STORED_RUN, orbitgate, read_csv
 from tests.support.scenarios import (
     FIGURE_3,
     MS,
+    chain,
     constellation,
     contact,
     demand,
@@ -122,7 +123,7 @@ def test_thinning_keeps_the_worst_delays_and_every_loss():
     hops, packets = records(count, PlannedHop), records(count, SentPacket)
     hops["period"] = packets["period"] = np.arange(count)
     packets["due_ns"] = hops["depart_ns"] = MS * np.arange(count)
-    hops["arrive_ns"] = hops["depart_ns"] + 5 * MS
+    hops["arrive_ns"] = hops["planned_ns"] = hops["depart_ns"] + 5 * MS
     packets["received_ns"] = hops["arrive_ns"] + draw.integers(0, MS, count)
     worst = [17, 90_001, 199_990]
     packets["received_ns"][worst] += 9 * MS
@@ -139,6 +140,33 @@ def test_thinning_keeps_the_worst_delays_and_every_loss():
     for first, last, number in losses:
         assert number == np.sum((first <= lost) & (lost <= last))
     assert set(worst) <= {detail["period"] for detail in series["details"]}
+
+
+def pages_of(data, folder):
+    """The report of a scenario's plan, and that of its simulation, which is read from its files."""
+    source = save(data, folder)
+    orbitgate("simulate", source, "--out", folder / "out")
+    return planned(source, folder)[1], folder / "out/report.html"
+
+
+def test_each_copy_loads_its_links_with_its_own_headers(tab, tmp_path):
+    voice = demand("f", "a", "b", size_mbit=None, payload_bytes=160, copies=2, period_ms=20)
+    data = scenario([*chain("ab", 1), *chain("axyb", 1)], [voice], 1, rate_mbps=1)
+    for page in pages_of(data, tmp_path):
+        load = tab.open(page).script("return page.model.load")
+        # Frames of 302 bytes and, with two more segments, of 334. A cycle has 5,000 bits.
+        assert [max(one) for one in load["perMille"]] == [535, 535, 535, 484]
+
+
+def test_a_held_burst_is_drawn_at_its_planned_delay_whatever_the_clocks(tab, tmp_path):
+    contacts = [contact("a", "b", 1, end_ms=500), contact("a", "b", 10, start_ms=500)]
+    held = demand("f", "a", "b", size_mbit=0.01, period_ms=20, jitter_ms=1)
+    data = scenario(contacts, [held], 1, clock_error_us=1000) | {"strategy": "pipelined"}
+    pages, first = pages_of(data, tmp_path), read_csv(tmp_path / "out/packets.csv")[0]
+    delay_ms = float(first["planned_ms"]) - float(first["due_ms"])
+    for page in pages:
+        assert f"planned delay is {delay_ms:.3f} ms" in tab.open(page).text("#period-note")
+        assert tab.script("return page.demand.planned.ns[0]") == round(delay_ms * MS)
 
 
 def test_a_stored_run_opens(tab, tmp_path):

@@ -1,15 +1,18 @@
 """Two copies: their routes, against brute force, and what a failure does to them."""
 
-from itertools import pairwise
+import json
+from itertools import count, pairwise
 
 import numpy as np
 import pytest
 
 import orbitgate
 from orbitgate.controller import Planner, plan
+from orbitgate.controller.strategies import ilps
 from orbitgate.topologies import InputError
+from tests.support import command
 from tests.support.pairs import random_case
-from tests.support.scenarios import MS, chain, constellation, contact, demand, load, scenario
+from tests.support.scenarios import MS, chain, constellation, contact, demand, load, save, scenario
 
 TRAP = [*chain("sabd", 5), *chain("sxb", 7), *chain("ayd", 7)]
 """The quickest route, by a and b, blocks both others."""
@@ -116,3 +119,47 @@ def test_the_share_lost_is_that_of_two_independent_routes():
     (one,) = orbitgate.simulate(data, packets=False)["demands"]
     expected = one["sent"] * (1 - 0.99**2) * (1 - 0.99**3)
     assert abs(one["sent"] - one["received"] - expected) < 4 * expected**0.5
+
+
+def test_spr_gives_neither_copy_a_second_path():
+    contacts = [*chain("sd", 1), *chain("sxd", 2, end_ms=500), *chain("syd", 3)]
+    loaded = load(scenario(contacts, [twice(period_ms=50)], 1))
+    assert plan(loaded, "str").admissions[0].accepted
+    planner = Planner(loaded.network, "spr")
+    reason = planner.admit(loaded.demands[0]).reason
+    assert reason.startswith("period 10") and "never takes another" in reason
+    assert not any(ledger.cells.any() for ledger in planner.ledgers)
+
+
+def test_a_time_limit_that_only_the_second_copy_meets_is_warned_of(monkeypatch):
+    solve, calls = ilps.solve, count()
+    monkeypatch.setattr(
+        ilps, "solve", lambda *given: solve(*given)._replace(timed_out=next(calls) > 0)
+    )
+    (admission,) = plan(scenario(THREE_WAYS, [twice()], 0.2), "ilps").admissions
+    (warning,) = admission.warnings
+    assert admission.accepted and "ilps hit its time limit" in warning
+
+
+def test_only_a_size_that_fits_neither_copy_is_warned_of():
+    small, large = (
+        plan(scenario(THREE_WAYS, [twice(size_mbit=size)], 1)).admissions[0].warnings
+        for size in (0.0001, 0.03)
+    )
+    assert len(small) == 1 and "too small for its headers" in small[0] and not large
+
+
+def test_under_pipelined_a_packet_that_waits_for_its_other_copy_has_not_spilled():
+    contacts = [*chain("sad", 1), *chain("sbd", 10)]
+    data = scenario(contacts, [twice(size_mbit=0.1, period_ms=50)], 3, loss=0.05, rate_mbps=10)
+    for has_packets in (True, False):
+        (one,) = orbitgate.simulate(data, "pipelined", packets=has_packets)["demands"]
+        assert one["delay_ms"]["max"] > one["planned_delay_ms"]["max"] and one["spilled"] == 0
+
+
+def test_the_second_copys_delay_has_its_hold(tmp_path):
+    contacts = [*chain("sad", 6), *chain("sbd", 7, end_ms=500), *chain("scd", 15)]
+    source = save(scenario(contacts, [twice(jitter_ms=1)], 1), tmp_path)
+    (one,) = json.loads(command.orbitgate("plan", source, "--json").stdout)["demands"]
+    assert (one["delay_ms"], one["second_delay_ms"]) == (29, 29)
+    assert command.orbitgate("plan", source).stdout.count("29.000") == 3
