@@ -89,7 +89,8 @@ class Changes:
     """The further nodes that the update's trees are the first to rely on."""
 
 
-_cached_gate_rule = lru_cache(1 << 14)(gate_rule)
+_cached_gate_rule = lru_cache(1 << 12)(gate_rule)
+"""A wide gate is asked for again in each of its blocks, and never after them."""
 
 
 class _Gate(NamedTuple):
