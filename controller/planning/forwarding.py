@@ -25,6 +25,7 @@ class ForwardingEntry(Record):
     bits_spent: int
     is_rate: int
     """Whether a program's packet that finds it full may wait for a later period."""
+    is_withdrawn: int
     first_segment: int
     segment_count: int
     second_count: int
@@ -57,6 +58,7 @@ def table_for(service: Service, ports: Ports, periods: range) -> ForwardingTable
     entries["piece"] = entries["period"] % admission.demand.pieces.number
     entries["bits"] = admission.booked_bits[these]
     entries["is_rate"] = admission.demand.is_rate
+    entries["is_withdrawn"] = entries["period"] >= service.periods
     entries["segment_count"], segments = _segments(admission, ports, periods)
     if admission.twin:
         entries["second_count"], seconds = _segments(admission.twin, ports, periods)

@@ -5,9 +5,9 @@ import subprocess
 
 import pytest
 
-from tests.support.command import orbitgate, run
+from tests.support.command import orbitgate, read_csv, run
 from tests.support.live import assert_every_frame_is_accounted_for, eventually, within
-from tests.support.scenarios import chain, demand, scenario
+from tests.support.scenarios import MS, chain, demand, scenario
 
 SEND = """python -c '
 import socket, sys, time
@@ -110,3 +110,22 @@ def test_mininets_calls(tmp_path):
 def test_a_node_that_is_named_by_a_number_gets_a_hint(tmp_path):
     done = run(scenario(chain("12"), [], 30), tmp_path, "--exec", "1 ping -c 1 -W 1 2")
     assert "To reach that node, write h-2." in done.stderr
+
+
+def test_a_programs_packets_take_their_periods_latest_route_or_count_as_lost(tmp_path):
+    """Each is sent most of a period early, before the failures that its period must go round."""
+    wanted = {"size_mbit": 0.1, "period_ms": 1000, "deadline_ms": 100, "port": 5004, "start_ms": 0}
+    data = scenario([*chain("abc"), *chain("axc", 9)], [demand("f", "a", "c", **wanted)], 60)
+    data["events"] = [{"at_s": 1.5, "link_down": ["a", "b"]}, {"at_s": 2.5, "node_down": "c"}]
+
+    def script(net):
+        for second in (1, 2, 3):
+            eventually(lambda second=second: net.now_ns > second * 10**9 + 50 * MS)
+            net.run("a", "bash -c 'echo > /dev/udp/c/5004'")
+        net.sleep(1.2)
+
+    _, done = within(data, tmp_path, script, slowdown=2)
+    fates = [(one["period"], bool(one["received_ms"])) for one in done.packets]
+    assert fates == [("2", True), ("3", False), ("4", False)]
+    drops = [(one["cause"], one["demand"]) for one in read_csv(done.out / "drops.csv")]
+    assert drops.count(("no_route", "f")) == 2

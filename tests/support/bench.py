@@ -9,6 +9,7 @@ from scapy.layers.inet import IP, UDP
 from scapy.layers.inet6 import IPv6
 from scapy.layers.l2 import Ether
 
+from orbitgate.base.arrays import joined, records
 from orbitgate.controller.nocc.deployment import Deployment, Progress
 from orbitgate.controller.planning.services import services_of
 from orbitgate.controller.planning.traffic import Traffic
@@ -18,7 +19,7 @@ from orbitgate.controller.wire.numbering import host_addresses
 from orbitgate.controller.wire.probe import payload_sizes
 from orbitgate.plugins.engine.logic import core, state, tags
 from orbitgate.plugins.engine.logic.building import new_engine, with_claims, with_outages
-from orbitgate.plugins.engine.logic.logs import DROP_CAUSES
+from orbitgate.plugins.engine.logic.logs import DROP_CAUSES, ClaimedPacket
 from orbitgate.plugins.scapy import Probe
 from tests.support.flow_table import FlowTables, fields_of, output_of
 
@@ -44,10 +45,10 @@ def deployment_of(routes, lookahead_ns, encap="srv6", best_effort=False, trust=F
 
 
 class Bench:
-    def __init__(self, routes, switch_time_ns=lambda: 0, outages=(), **options):
+    def __init__(self, routes, switch_time_ns=lambda: 0, outages=(), early_ns=0, **options):
         network = routes.network
         self.routes, self.switch_time_ns = routes, switch_time_ns
-        self.horizon_ns = network.horizon_ns
+        self.horizon_ns, self.early_ns = network.horizon_ns, early_ns
         deployment, self.services = deployment_of(routes, self.horizon_ns, **options)
         update = deployment.advance(Progress(0, 0)).update
         self.tables = FlowTables(deployment)
@@ -58,6 +59,7 @@ class Bench:
         self.engine = with_outages(with_claims(engine, update.claims), network, outages)
         self.now_ns = -20 * _STEP_NS
         self.sent, self.received, self.switch_drops = 0, [], Counter()
+        self.claimed = records(0, ClaimedPacket)
         self._log, self._in_switches, self._numbers = [], [], count()
 
     @property
@@ -95,7 +97,7 @@ class Bench:
             busy = True
             while busy:
                 settled_ns = int(self.engine.status[0].settled_ns)
-                core.advance(self.engine, self.now_ns, self._now_at, 0)
+                core.advance(self.engine, self.now_ns, self._now_at, self.early_ns)
                 busy = self._carry() or settled_ns != self.engine.status[0].settled_ns
         return self
 
@@ -122,7 +124,9 @@ class Bench:
                     heapq.heappush(self._in_switches, (back_ns, next(self._numbers), frame))
             self._log.append(engine.deliveries[: status.deliveries].copy())
             moved, status.outgoing, status.deliveries = moved + status.outgoing, 0, 0
-            status.claimed = 0
+            if status.claimed:
+                rows = engine.claimed[: status.claimed]
+                self.claimed, status.claimed = joined([self.claimed, rows], ClaimedPacket), 0
             if not self._in_switches or self._in_switches[0][0] > self.now_ns:
                 return moved
             slot = self._load(heapq.heappop(self._in_switches)[2])

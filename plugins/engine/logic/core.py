@@ -13,7 +13,7 @@ from orbitgate.controller.wire.probe import NO_PERIOD
 from orbitgate.plugins.engine.logic.capture import capture_has_room
 from orbitgate.plugins.engine.logic.drops import drop
 from orbitgate.plugins.engine.logic.elimination import pass_on
-from orbitgate.plugins.engine.logic.ingress import admit, claim_fragment, is_claimed
+from orbitgate.plugins.engine.logic.ingress import admit, begin_period, claim_fragment, is_claimed
 from orbitgate.plugins.engine.logic.logs import Cause
 from orbitgate.plugins.engine.logic.memory import CACHE_LINE_BYTES, fetch_ahead
 from orbitgate.plugins.engine.logic.ports import deliver, leave_switch, work
@@ -104,7 +104,9 @@ def advance(engine: Engine, now_ns: int, now_at: int, early_ns: int) -> None:
         slot = flights[0].index
         status.flights = pop(flights, status.flights)
         _fetch_next(engine, flights)
-        if failure_ns(engine, engine.frames[slot]) < NEVER:  # one made during the flight
+        if engine.frames[slot].link == NONE:
+            begin_period(engine, slot, now_at)
+        elif failure_ns(engine, engine.frames[slot]) < NEVER:  # one made during the flight
             drop(engine, slot, Cause.LINK_FAILED)
         else:
             enter_switch(engine, slot, engine.receiving_port[engine.frames[slot].link], now_at)

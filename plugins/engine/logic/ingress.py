@@ -2,6 +2,7 @@
 
 from orbitgate.base.arrays import Bytes, Records
 from orbitgate.base.clock import GRACE_NS
+from orbitgate.base.heap import push
 from orbitgate.base.jit import inline, subroutine
 from orbitgate.controller.planning.forwarding import ForwardingEntry
 from orbitgate.controller.wire.best_effort import NO_WAY
@@ -80,8 +81,8 @@ def admit(engine: Engine, slot: int, now_at: int) -> None:
     """Take a packet that its source switch has classified.
 
     A scheduled probe names its period, and keeps to it though the machine delivers it late,
-    until its gates may have closed. Any other packet joins the next period to begin. If there is
-    none, or that has no route, it goes as best effort. A probe never does.
+    until its gates may have closed. Any other packet joins the next period to begin, and waits
+    for it among the flights. If there is none, it goes as best effort. A probe never does.
     """
     frame, data = engine.frames[slot], engine.data[slot]
     service = read(data, DST_MAC + 1, 5)
@@ -96,7 +97,7 @@ def admit(engine: Engine, slot: int, now_at: int) -> None:
     if not is_probe:
         index = _entry_with_room(engine, index, service, frame.length)
     is_served = _serves(entries, index, service)
-    if not is_probe and not (is_served and entries[index].segment_count):
+    if not is_probe and (not is_served or entries[index].is_withdrawn):
         return _admit_best_effort(engine, slot, now_at)
     frame.kind, frame.demand = Kind.RESERVED, NONE if service == NO_SERVICE else service
     is_entered = is_served and (not is_probe or entries[index].period == period)
@@ -106,13 +107,11 @@ def admit(engine: Engine, slot: int, now_at: int) -> None:
         is_forgotten = service != NO_SERVICE and not _serves(entries, index - 1, service)
         return drop(engine, slot, Cause.HOST_OVERLOAD if is_forgotten else Cause.NO_RESERVATION)
     entry = entries[index]
-    if entry.segment_count == 0:
+    if is_probe and entry.segment_count == 0:
         return drop(engine, slot, Cause.NO_ROUTE)
     if entry.due_ns < engine.status[0].settled_ns - GRACE_NS:
         return drop(engine, slot, Cause.HOST_OVERLOAD)
     bits, second_bits = _bits_of_copies(engine, entry, frame.length)
-    if max(bits, second_bits) > 8 * (ETHERNET_BYTES + TRUNK_MTU):
-        return drop(engine, slot, Cause.MALFORMED)
     is_policed = not _fits(engine, entry, frame.length)
     if not is_probe:
         _log_claimed(engine, slot, entry, max(bits, second_bits), is_policed)
@@ -121,16 +120,41 @@ def admit(engine: Engine, slot: int, now_at: int) -> None:
 
     entry.bits_spent += bits
     entry.second_bits_spent += second_bits
-    frame.service, frame.period = service, entry.period
-    frame.seq = probe_seq(data, ETHERNET_BYTES) if is_probe else frame.ticket
+    frame.service, frame.period, frame.time_ns = service, entry.period, entry.due_ns
+    if is_probe:
+        frame.seq = probe_seq(data, ETHERNET_BYTES)
+        return _leave_source(engine, slot, entry, True, now_at)
+    status, frame.seq = engine.status[0], frame.ticket
+    _take_turn(engine, frame, service)
+    status.flights = push(engine.flights, status.flights, frame.time_ns, frame.order, slot)
+    return None
+
+
+@subroutine
+def begin_period(engine: Engine, slot: int, now_at: int) -> None:
+    """Send off a program's packet that has waited for its period, on its present route."""
+    frame, entries = engine.frames[slot], engine.table.entries
+    index = _entry_from(entries, frame.service, frame.period, 0)
+    if not (_serves(entries, index, frame.service) and entries[index].period == frame.period):
+        return drop(engine, slot, Cause.HOST_OVERLOAD)
+    if entries[index].segment_count == 0:
+        return drop(engine, slot, Cause.NO_ROUTE)
+    return _leave_source(engine, slot, entries[index], False, now_at)
+
+
+@inline
+def _leave_source(
+    engine: Engine, slot: int, entry: ForwardingEntry, is_probe: bool, now_at: int
+) -> None:
+    """Number a reserved packet, and send it on each of its period's routes."""
+    frame, service, first = engine.frames[slot], entry.service, entry.first_segment
+    if max(_bits_of_copies(engine, entry, frame.length)) > 8 * (ETHERNET_BYTES + TRUNK_MTU):
+        return drop(engine, slot, Cause.MALFORMED)
     frame.number = engine.sequences[service % len(engine.sequences)]
     engine.sequences[service % len(engine.sequences)] += 1
-    frame.time_ns, frame.give_up_ns, first = entry.due_ns, entry.give_up_ns, entry.first_segment
+    frame.give_up_ns, end = entry.give_up_ns, first + entry.segment_count
     burst, position = (entry.period, frame.seq) if is_probe else (_BY_COUNT, frame.number)
-    frame.luck, end = (
-        luck_of(engine.flaws.seed, service, burst, position),
-        first + entry.segment_count,
-    )
+    frame.luck = luck_of(engine.flaws.seed, service, burst, position)
     if entry.second_count:
         luck = luck_of(engine.flaws.seed, service + SECOND_COPY, burst, position)
         _replicate(
@@ -179,11 +203,11 @@ def _entry_with_room(engine: Engine, index: int, service: int, length: int) -> i
         index += 1
     while _serves(entries, index + 1, service):
         entry = entries[index]
-        if entry.segment_count and _fits(engine, entry, length):
+        if entry.is_withdrawn or _fits(engine, entry, length):
             break
         if not entries[index + 1].piece:
             waited += 1
-            if not (entry.is_rate and entry.segment_count and waited < _MOST_PERIODS_WAITED):
+            if not (entry.is_rate and waited < _MOST_PERIODS_WAITED):
                 break
         entry.bits_spent = entry.bits  # or a smaller packet would overtake this one
         index += 1

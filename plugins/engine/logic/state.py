@@ -238,7 +238,7 @@ class Engine(NamedTuple):
     port_events: Records[HeapEntry]
     """A heap of the frames that wait in ports, by modelled time. Below 0, a service's alarm."""
     flights: Records[HeapEntry]
-    """A heap of the frames on links, by arrival."""
+    """A heap of the frames on links, by arrival, and of programs' that wait for their period."""
     handovers: Records[HeapEntry]
     """A heap of the frames that wait to reach their hosts."""
     claimants: Records[HeapEntry]

@@ -89,7 +89,8 @@ class ClaimedPackets:
         for service in services:
             rows = self._claimed(service.id)
             if policed := int(rows["is_policed"].sum()):
-                bursts = rows["period"] // service.demand.pieces.number
+                # By the period that each was sent for: under a rate, it may have got a later one.
+                bursts = np.searchsorted(service.whole.demand.dues_ns(), rows["taken_ns"])
                 found[service.id] = Policing(policed, int(np.bincount(bursts, rows["bits"]).max()))
         return found
 

@@ -7,7 +7,13 @@ from scapy.layers.inet import IP, TCP, UDP, fragment
 from scapy.layers.inet6 import IPv6, IPv6ExtHdrFragment, fragment6
 from scapy.layers.l2 import Ether
 
+from orbitgate.base.arrays import records
+from orbitgate.base.clock import Clock
 from orbitgate.controller import plan
+from orbitgate.plugins.engine.io.pump import EARLY_NS
+from orbitgate.plugins.engine.logic.logs import Delivery
+from orbitgate.plugins.probes.streams import Passage
+from orbitgate.plugins.run.measuring.claimed import ClaimedPackets
 from tests.support.bench import Bench, host_frame
 from tests.support.scenarios import MS, chain, contact, demand, load, scenario
 
@@ -88,12 +94,14 @@ def test_a_demand_claims_its_protocol_and_port_alone(version):
     assert bench.run(28 * MS).received[2][1][14:] == host_frame(0, 1, claimed, version)[14:]
 
 
-def test_a_programs_packets_keep_their_order_though_a_switch_does_not():
+@pytest.mark.parametrize("slow", range(3))
+def test_a_programs_packets_keep_their_order_though_a_switch_does_not(slow):
     rate = {"payload_mbps": 2, "size_mbit": None, "period_ms": 10, "deadline_ms": 50, "port": 7}
-    times_ns = cycle([MS // 5, 0, 0])
+    times_ns = cycle([MS // 5 * (at == slow) for at in range(3)])
     bench = bench_for(
         scenario(chain("ab"), [demand("u", "a", "b", **rate)], 1),
         switch_time_ns=lambda: next(times_ns),
+        early_ns=EARLY_NS,
     )
     sizes = list(range(1000, 1009))
     bench.send(0, [datagram(0, 1, size) for size in sizes])
@@ -119,3 +127,13 @@ def test_fragments_are_claimed_though_datagrams_interleave_and_ids_come_round(ve
     bench.send(0, fragments(1, 8))
     assert len(bench.run(20 * MS).received) == 2
     assert len(bench.run(100 * MS).deliveries) == 4
+
+
+def test_the_size_that_would_fit_is_that_of_all_that_was_sent_for_one_period():
+    rate = {"payload_mbps": 0.1, "size_mbit": None, "period_ms": 100, "deadline_ms": 50, "port": 7}
+    bench = bench_for(scenario(chain("ab"), [demand("u", "a", "b", **rate)], 2))
+    bench.run(10 * MS).send(0, [datagram(0, 1, 1452)] * 20)
+    claimed = bench.run().claimed
+    nothing = records(0, Delivery), records(0, Passage)
+    (policing,) = ClaimedPackets(Clock(0, 1), claimed, *nothing).policing(bench.services).values()
+    assert tuple(policing) == (12, 20 * claimed[0].bits)
