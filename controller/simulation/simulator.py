@@ -79,6 +79,9 @@ class Simulator:
         traffic = Traffic(service, self._encapsulation)
         self.packets_due += int(traffic.packet_counts[reported.start : reported.stop].sum())
         if service.admission.twin:
+            # A packet that is lost on both routes holds the next one up, however late that is.
+            earlier = np.flatnonzero(service.hop_counts[: reported.start])
+            near = range(int(earlier[-1:].min(initial=near.start)), near.stop)
             for bursts in self._copies.bursts_of(traffic, near, reported):
                 self._spool.add(bursts)
         else:

@@ -163,3 +163,11 @@ def test_the_second_copys_delay_has_its_hold(tmp_path):
     (one,) = json.loads(command.orbitgate("plan", source, "--json").stdout)["demands"]
     assert (one["delay_ms"], one["second_delay_ms"]) == (29, 29)
     assert command.orbitgate("plan", source).stdout.count("29.000") == 3
+
+
+def test_a_stretch_knows_of_a_loss_long_before_it_that_holds_its_first_burst_up():
+    event = {"at_s": 2.005, "node_down": "d", "for_s": 0.5}
+    data = scenario(THREE_WAYS, [twice(period_ms=1000)], 6) | {"events": [event]}
+    whole, part = (orbitgate.simulate(data, from_s=time).packets for time in (0, 3))
+    assert part["received_ms"][0] > part["planned_ms"][0] + 5
+    assert part["received_ms"].tolist() == whole["received_ms"][whole["period"] >= 3].tolist()
