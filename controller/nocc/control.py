@@ -121,6 +121,8 @@ class Control:
 
     def begin_repairs(self, timing: Timing) -> None:
         """Route round the links that have failed. Only the next seconds are seen to at once."""
+        if not self.failed_links.issuperset(self._evolution.failed):
+            self.finish_repairs(timing)  # however short a failure was, it moves all later periods
         self._evolution.begin_repairs(self.failed_links, self._keep_off_failures(timing))
 
     def finish_repairs(self, timing: Timing) -> None:

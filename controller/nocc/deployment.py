@@ -163,7 +163,8 @@ class Deployment:
         if node in self._hosts:
             return
         self._hosts.add(node)
-        self._needs.add_node(node)
+        if self.is_own[node]:
+            self._needs.add_node(node)
         self._hold(delivery_rules(self.encapsulation, node, self._paths is not None))
         if self._paths:
             self._hold(rules.best_effort_rules(node, self._lans))
@@ -222,7 +223,7 @@ class Deployment:
             if has_news or len(trees.keys)
             else None,
             ports=self._port_changes(first_needed, end_block),
-            needed=[node for node in needed if self.is_own[node]],
+            needed=needed,
             to_build=to_build,
             on_trees=on_trees,
         )
@@ -321,7 +322,11 @@ class Deployment:
             yield from self._classify_rules(owner)
 
     def _open_gates(self, copy: Admission, periods: range) -> None:
-        links = self.network.links
+        """Open this domain's gates. A source waits for all its route's switches, in any domain."""
+        links, is_from_here = (
+            self.network.links,
+            self.is_own[self.network.index[copy.demand.source]],
+        )
         hops = copy.period_hops(periods.start, periods.stop)
         link, period = hops["link"], hops["period"]
         turns = (links.target[link[1:]] == links.source[link[:-1]]) & (period[1:] == period[:-1])
@@ -332,8 +337,9 @@ class Deployment:
             strict=True,
         )
         for gate in map(_Gate._make, sorted(set(keys))):
-            if gate not in self._open and self.is_own[links.source[gate.link]]:
+            if is_from_here:
                 self._needs.add_link(gate.link)
+            if gate not in self._open and self.is_own[links.source[gate.link]]:
                 self._open[gate] = self._rules(gate)
                 self._hold(self._open[gate])
 

@@ -41,7 +41,8 @@ class Evolution:
         """A new route passes the nodes in `rather_not` only if there is no other."""
         self._rather_not = rather_not
         self._planner, self._register, self._check = planner, register, check
-        self._failed: Collection[int] = ()
+        self.failed: Collection[int] = ()
+        """The links that the latest repairs go round."""
         self._excerpts: dict[int, tuple[range, Service]] = {}
         """By service: the periods that have been re-routed ahead of its others."""
         self._reported: set[tuple[int, str]] = set()
@@ -49,7 +50,7 @@ class Evolution:
 
     def begin_repairs(self, failed_links: Collection[int], timing: Timing) -> None:
         """Repair the periods of the next seconds, which is quick however long the demands last."""
-        self._failed = failed_links
+        self.failed = failed_links
         for service in self._register.services.values():
             effective_ns = timing.effective_at(service.claim.source)
             times_ns = effective_ns, effective_ns + _URGENT_NS
@@ -71,7 +72,7 @@ class Evolution:
 
     def repair_at_once(self, failed_links: Collection[int], timing: Timing) -> None:
         """Repair all periods in one go."""
-        self._failed, self._is_unfinished = failed_links, True
+        self.failed, self._is_unfinished = failed_links, True
         self.finish_repairs(timing)
 
     def finish_repairs(self, timing: Timing) -> None:
@@ -101,7 +102,7 @@ class Evolution:
             np.zeros(demand.periods, bool),
         )
         to_come[demand.first_period_from(effective_ns) : service.periods] = True
-        hits = [crossing(copy, self._failed) & to_come for copy in admission.copies]
+        hits = [crossing(copy, self.failed) & to_come for copy in admission.copies]
         hit = np.any(hits, axis=0)
         if not (wanting := hit | (to_come & (admission.copy_counts < demand.copies))).any():
             return None
@@ -142,7 +143,7 @@ class Evolution:
     def _report_stuck(self, service: Service, timing: Timing) -> None:
         demand = service.demand
         later = slice(demand.first_period_from(timing.now_ns), service.periods)
-        if any(crossing(copy, self._failed)[later].any() for copy in service.admission.copies):
+        if any(crossing(copy, self.failed)[later].any() for copy in service.admission.copies):
             detail = f"no order reaches {demand.source}, so it keeps its routes"
             self._register.log(timing, "unreachable", (demand.name,), detail)
 

@@ -10,7 +10,7 @@ one `Reply`.
 
 Among several NOCCs, the run also passes each `Letter` on, and keeps the record: a deal holds once
 the run has taken its `Commit`, and tells all NOCCs with `Closed`. It tells them of each other's
-`Presence`.
+`Presence` and `SwitchReady`.
 
 On its channel, the link engine sends `deployment.Progress`, and the NOCC `deployment.Update`.
 """
@@ -52,6 +52,8 @@ class NoccSetup(NamedTuple):
     services: list[Service] | None = None
     """What they decided."""
     clock: Clock | None = None
+    ready_switches: frozenset[int] = frozenset()
+    """The nodes of other domains for which there has been a `SwitchReady`."""
 
 
 class Admit(NamedTuple):
@@ -68,6 +70,10 @@ class Withdraw(NamedTuple):
     """A request to end a demand."""
 
     name: str
+
+
+class FinishRepairs(NamedTuple):
+    """A request to report the re-routing that is under way, as the run is ending."""
 
 
 class AddHost(NamedTuple):
@@ -103,6 +109,12 @@ class Build(NamedTuple):
 
 class Connected(NamedTuple):
     """Says that switches have connected."""
+
+
+class SwitchReady(NamedTuple):
+    """Says that a switch, built when needed, has its rules. The run tells the other NOCCs."""
+
+    node: int
 
 
 class Deployed(NamedTuple):

@@ -97,12 +97,15 @@ def route_again(
     """Route as many as can be of the unrouted periods that a mask chooses.
 
     The sender may not hear in time of a period before `recut_from`. So such a burst keeps its
-    packets, and gets the room that they need on the new route. Later ones keep their size.
+    packets, and gets the room that they need on the new route. Later ones keep their size. One
+    that finds no route stays cut as it was, since a repair may give it one at short notice.
     """
     cut_hops = admission.cut_hops.copy()
     cut_hops[recut_from:][chosen[recut_from:]] = 0
     stretches = ((run, admission.demand) for run in runs_of(chosen, cut_hops))
-    return route_stretches(planner, replace(admission, cut_hops=cut_hops), stretches, check)
+    routed = route_stretches(planner, replace(admission, cut_hops=cut_hops), stretches, check)
+    has_route = routed.delivered_ns < NEVER
+    return replace(routed, cut_hops=np.where(has_route, cut_hops, admission.cut_hops))
 
 
 def route_stretches(

@@ -194,6 +194,8 @@ class Emulation:
         """
         self.is_finishing = True
         sent = self.probing.stop_sending()
+        if self.failures.outages:
+            self.noccs.finish_repairs()
         services = [service for _, service in sorted(self.logbook.services.items())]
         final = self.engine.stop(self.wait, len(sent))
         events, ended_ns, by_switch = self.events(), self.now_ns, {}

@@ -29,7 +29,7 @@ _LOOKAHEAD_NS, _LOOKAHEAD_A_SWITCH_NS = 5 * NS_PER_S, 5_000_000
 """Time to start a NOCC again. Open vSwitch takes longer to confirm a change among many bridges."""
 _BY_HAND_LOOKAHEAD_NS = 300 * NS_PER_S
 """So long may a NOCC that was started by hand stay away."""
-_MOST_FALSE_STARTS = 3
+_MOST_FALSE_STARTS, _LAST_REPAIRS_S = 3, 10
 
 
 def lookahead_ns(switches: int, is_by_hand: bool) -> int:
@@ -75,6 +75,7 @@ class Noccs:
             for domain in range(len(self._domains))
         ]
         self._false_starts = [0] * len(self.links)
+        self._ready_switches: set[int] = set()
         self._stopped: set[int] = set()
         """The domains whose NOCC has been at work and is not yet back."""
 
@@ -112,6 +113,19 @@ class Noccs:
         for link in self.links:
             with contextlib.suppress(NoccAwayError):
                 link.ask(request)
+
+    def finish_repairs(self) -> None:
+        """Have the NOCCs report the re-routing that is under way. One that hangs is passed over."""
+        are_done = threading.Event()
+
+        def ask() -> None:
+            try:
+                self.ask_all(messages.FinishRepairs())
+            finally:
+                are_done.set()
+
+        self._supervisor.spawn(ask)
+        are_done.wait(_LAST_REPAIRS_S)
 
     def _keep_running(self, link: NoccLink, path: Path) -> None:
         """Start a NOCC, and again whenever it dies once the network runs, unless it keeps dying."""
@@ -154,14 +168,16 @@ class Noccs:
             self._supervisor.wait_until(lambda: self._logbook.is_planned, None, "the NOCC", 1)
         with self._record:
             own = {"domain": link.domain, "generation": link.generation, "clock": self._clock}
-            channel.send(self._hooks.setup()._replace(**own))  # type: ignore[arg-type]
+            others = (at for at in self._ready_switches if self._domains.of_node[at] != link.domain)
+            setup = self._hooks.setup()._replace(ready_switches=frozenset(others))
+            channel.send(setup._replace(**own))  # type: ignore[arg-type]
             link.channel = channel
 
     def _on_gone(self, link: NoccLink) -> None:
         with self._record:
             was_deployed, link.is_deployed, link.channel = link.is_deployed, False, None
             link.generation += 1
-            self._tell_peers(messages.Presence(link.domain, is_present=False))
+            self._tell_peers(link, messages.Presence(link.domain, is_present=False))
         if was_deployed and not self._supervisor.failure:
             self._stopped.add(link.domain)
             self._note("nocc_stopped", link)
@@ -178,11 +194,15 @@ class Noccs:
             self._tell_all(message)
         elif isinstance(message, messages.Build):
             self._supervisor.spawn(partial(self._hooks.build, message.nodes))
+        elif isinstance(message, messages.SwitchReady):
+            with self._record:
+                self._ready_switches.add(message.node)
+                self._tell_peers(link, message)
         elif isinstance(message, messages.Connected):
             self._hooks.on_connected()
         elif isinstance(message, messages.Deployed):
             link.is_deployed, self._false_starts[link.domain] = True, 0
-            self._tell_peers(messages.Presence(link.domain, is_present=True))
+            self._tell_peers(link, messages.Presence(link.domain, is_present=True))
             if link.domain in self._stopped:
                 self._stopped.remove(link.domain)
                 self._note("nocc_resumed", link)
@@ -208,9 +228,9 @@ class Noccs:
     def _still_run(self, generations: Mapping[int, int]) -> bool:
         return all(self.links[domain].generation == one for domain, one in generations.items())
 
-    def _tell_peers(self, presence: messages.Presence) -> None:
-        for link in (link for link in self.links if link.domain != presence.domain):
-            link.tell(presence)
+    def _tell_peers(self, own: NoccLink, message: object) -> None:
+        for link in (link for link in self.links if link is not own):
+            link.tell(message)
 
     def _tell_all(self, message: object) -> None:
         for link in self.links:

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from tests.support.command import Run, orbitgate, run
+from tests.support.command import Run, orbitgate, read_csv, run
 from tests.support.live import (
     EXAMPLES,
     assert_every_frame_is_accounted_for,
@@ -144,3 +144,16 @@ def test_the_example_script():
     assert broken.removeprefix("Broke ") not in path
     assert path.endswith("> Sydney")
     assert not lost.startswith("It lost 0 ")
+
+
+def test_a_repair_just_before_the_end_is_in_the_results(tmp_path):
+    def script(live):
+        live.fail("b", "d")
+        eventually(lambda: any(one["kind"] == "rerouted" for one in live.events()))
+        live.sleep(0.15)  # the NOCC sees to the later periods 0.3 s after the first
+
+    _, done = within(square([steady("f")]), tmp_path, script)
+    last = done.packets[-1]
+    hops = [one for one in read_csv(done.out / "schedule.csv") if one["period"] == last["period"]]
+    assert [hop["to"] for hop in hops] == list("ced")
+    assert float(last["planned_ms"]) - float(last["due_ms"]) == pytest.approx(21)

@@ -1,5 +1,7 @@
 """With `--switches needed`, routes, failures, hosts and commands each get their switches."""
 
+import pytest
+
 import orbitgate
 from tests.support.live import assert_every_frame_is_accounted_for, eventually, steady, within
 from tests.support.scenarios import chain, scenario
@@ -43,15 +45,19 @@ def test_each_switch_comes_when_it_is_needed_and_the_results_are_the_same(tmp_pa
     assert_every_frame_is_accounted_for(done)
 
 
-def test_the_log_says_when_a_detour_had_to_wait_for_its_switches(tmp_path):
+@pytest.mark.parametrize("noccs", [[], [{"name": "west"}, {"name": "east", "nodes": ["[cefg]"]}]])
+def test_the_log_says_when_a_detour_had_to_wait_for_its_switches(tmp_path, noccs):
     def script(live):
         live.sleep(0.3)
-        live.fail("b", "d")
+        with live.emulation.builder._turn:  # as if it were busy with other switches
+            live.fail("b", "d")
+            live.sleep(1)
         eventually(lambda: any(one["kind"] == "held_up" for one in live.events()))
         live.sleep(1)
 
-    data = scenario(WAYS, [steady("f", deadline_ms=60)], 60)
+    data = scenario(WAYS, [steady("f", deadline_ms=60)], 60) | {"noccs": noccs}
     _, done = within(data, tmp_path, script, switches="needed")
     kinds = [one["kind"] for one in done.results["events"]]
     assert kinds[:4] == ["link_down", "seen_down", "rerouted", "held_up"]
+    assert set(done.drops) == {"link_failed"}
     assert done.packets[-1]["received_ms"]

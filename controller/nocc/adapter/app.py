@@ -113,7 +113,7 @@ class NoccApp(RyuApp):
         check = partial(check_on_wire, setup.encapsulation)
         self.control = self._new_control(scenario, check)
         self.control.set_outages(setup.outages)
-        self.switches = Switches(self.deployment, setup.generation)
+        self.switches = Switches(self.deployment, setup.generation, setup.ready_switches)
         self.progress = Progress(self._now_ns(), self._now_ns())
         self.is_gathering = self.is_deploying = self.is_welcoming = False
         self.deciding, self.telling = Background(self._guarded), Background(self._guarded)
@@ -184,6 +184,8 @@ class NoccApp(RyuApp):
                 self._deploy(Decided([], []))
         elif isinstance(content, messages.RealOutages):
             self.control.set_outages(content.outages)
+        elif isinstance(content, messages.SwitchReady):
+            self.switches.note_ready(content.node)
         elif isinstance(content, messages.AddHost):
             self.deployment.add_host(content.node)
             self._deploy(Decided([], []), messages.Reply())
@@ -225,6 +227,9 @@ class NoccApp(RyuApp):
         try:
             if isinstance(request, messages.Admit):
                 return messages.Reply(self._admit(request, timing))
+            if isinstance(request, messages.FinishRepairs):
+                self._finish_repairs()
+                return messages.Reply()
             assert isinstance(request, messages.Withdraw)
             return messages.Reply(self.control.withdraw(request.name, timing))
         except (InputError, NoccAwayError) as error:
@@ -357,6 +362,8 @@ class NoccApp(RyuApp):
     @fatal
     def _confirmed(self, reply: Any) -> None:
         if reply.msg.xid == XID and (node := self._node_of(reply.msg.datapath)) is not None:
+            if not (self.setup.has_all_switches or self.switches.is_ready(node)):
+                self._tell(messages.SwitchReady(node))
             self.switches.confirmed(node)
 
     @handler.set_ev_cls(ofp_event.EventOFPErrorMsg, handler.MAIN_DISPATCHER)

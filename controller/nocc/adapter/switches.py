@@ -16,7 +16,7 @@ _ROUNDS_A_NOCC = 1 << 12
 class Switches:
     """The connected switches, and the changes that they have yet to confirm."""
 
-    def __init__(self, deployment: Deployment, generation: int) -> None:
+    def __init__(self, deployment: Deployment, generation: int, ready: Iterable[int]) -> None:
         self._deployment = deployment
         self.datapaths: dict[int, Any] = {}
         """By node, while it is connected."""
@@ -27,12 +27,21 @@ class Switches:
         self._waiting: deque[tuple[set[int], Collection[int], Callable[[], None]]] = deque()
         """For each change: the nodes yet to confirm it, those that it needs, and its sequel."""
         self._awaited: deque[tuple[Collection[int], Callable[[], None]]] = deque()
-        self._ready: set[int] = set()
-        """The nodes whose switches have had their rules at some time."""
+        self._ready = set(ready)
+        """The nodes whose switches have had their rules at some time, from whichever NOCC."""
 
     def has_known(self, node: int) -> bool:
         """Whether a node's switch has ever connected."""
         return node in self._rounds
+
+    def is_ready(self, node: int) -> bool:
+        """Whether a node's switch has ever had its rules."""
+        return node in self._ready
+
+    def note_ready(self, node: int) -> None:
+        """Note that a switch has its rules, and go on with whatever has waited for that."""
+        self._ready.add(node)
+        self._pass_on()
 
     @property
     def are_busy(self) -> bool:
@@ -89,8 +98,7 @@ class Switches:
     def confirmed(self, node: int) -> None:
         """Note that a switch has answered its oldest barrier."""
         self._barriers[node].popleft().discard(node)
-        self._ready.add(node)
-        self._pass_on()
+        self.note_ready(node)
 
     def _send(
         self, batches: dict[int, list[Any]], then: Callable[[], None], needed: Collection[int] = ()

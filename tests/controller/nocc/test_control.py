@@ -11,7 +11,9 @@ from orbitgate.controller.nocc.control import Control
 from orbitgate.controller.nocc.deployment import Deployment, Progress
 from orbitgate.controller.nocc.register import Timing
 from orbitgate.controller.planning.forwarding import combine
-from orbitgate.controller.wire.encapsulation import SRV6
+from orbitgate.controller.planning.traffic import Traffic
+from orbitgate.controller.wire.encapsulation import SRV6, overhead_bytes
+from orbitgate.controller.wire.probe import payload_sizes
 from orbitgate.topologies import Demand, InputError
 from orbitgate.topologies.outages import links_of
 from tests.support.scenarios import MS, chain, contact, demand, load, random_scenario, scenario
@@ -47,11 +49,14 @@ class Nocc:
         self.table = combine([self.table, *([update.table] if update else [])])
         return news
 
-    def fail(self, at_ms, *failures):
+    def see(self, at_ms, *failures):
         links = [link for nodes in failures for link in links_of(self.network, nodes)]
         self.control.maintenance.set_failed(links, at(at_ms))
         self.control.begin_repairs(at(at_ms))
         self.pass_on()
+
+    def fail(self, at_ms, *failures):
+        self.see(at_ms, *failures)
         self.control.finish_repairs(at(at_ms))
         self.pass_on()
 
@@ -95,6 +100,13 @@ def test_a_failure_moves_the_periods_that_it_hits_and_nothing_else(strategy):
     assert nocc.events == [("seen_down", "b", "d"), ("rerouted", "hit")]
 
 
+def test_a_failure_that_is_over_before_the_repairs_are_moves_all_periods_too():
+    nocc = Nocc(scenario(SQUARE, [steady("f")], 8))
+    nocc.see(100, "bd")
+    nocc.fail(200)
+    assert nocc.paths("f") == ["bd"] * 5 + ["cd"] * 393
+
+
 def test_a_demand_without_a_way_is_stranded_until_the_repair():
     nocc = Nocc(scenario(SQUARE, [steady("f", duration_s=0.3)], 1))
     nocc.fail(100, "b", "cd")
@@ -103,6 +115,18 @@ def test_a_demand_without_a_way_is_stranded_until_the_repair():
     nocc.fail(200, "b")
     assert nocc.paths("f") == ["bd"] * 5 + [""] * 5 + ["cd"] * 5
     assert nocc.services["f"].stranded_periods == 5
+
+
+def test_after_a_long_stranding_bursts_that_are_cut_already_fit_their_reservation():
+    nocc = Nocc(scenario(SQUARE, [steady("f")], 8))
+    nocc.fail(100, "d")
+    as_sent = Traffic(nocc.services["f"])
+    nocc.fail(5000)
+    service, period = nocc.services["f"], 250
+    sizes = payload_sizes(as_sent.burst_bytes, int(as_sent.overhead_bytes[period]))
+    on_link = sum(sizes) + len(sizes) * overhead_bytes(SRV6, int(service.hop_counts[period]))
+    assert service.hop_counts[period] == 2
+    assert 8 * on_link <= service.admission.booked_bits[period]
 
 
 def test_a_stranded_demand_goes_on_when_another_link_comes_up():
