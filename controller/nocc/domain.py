@@ -96,10 +96,9 @@ class DomainControl(Control):
             if service.admission.accepted:
                 self._deployment.put(service, first_under_way(service, now_ns))
 
-    def hear(self, domain: int, links: Collection[int], timing: Timing) -> None:
+    def hear(self, domain: int, links: Collection[int]) -> None:
         """Take another NOCC's word that these of its links have failed, and no others."""
         self._heard[domain] = frozenset(links)
-        self.finish_repairs(timing)
 
     def way_ns(self, domain: int, now_ns: int) -> int:
         """How long a message to another NOCC takes."""
@@ -146,21 +145,30 @@ class DomainControl(Control):
     def finish_repairs(self, timing: Timing) -> None:
         """Mend whichever services are this NOCC's to mend. One that needs an absent NOCC waits."""
         self._keep_off_failures(timing)
-        broken = [
-            service
-            for service in self._services()
-            if self._tried.get(service.id) != (service.revision, self.failed_links)
-            and self._is_to_mend(service, timing.now_ns)
-        ]
+        broken = self._broken(timing.now_ns)
         for is_inside in (True, False):  # those inside the domain may need no other NOCC
             if some := [one for one in broken if self._is_inside(one) == is_inside]:
                 self._mend_together(some, timing)
 
+    def free_from_ns(self, now_ns: int) -> int:
+        """In a simulation: when the deals are over that its next repair would build on."""
+        return self._free_from_ns(self._broken(now_ns))
+
+    def _free_from_ns(self, services: Iterable[Service]) -> int:
+        return max([self._busy_until_ns, *(self._changed_ns[one.id] for one in services)])
+
+    def _broken(self, now_ns: int) -> list[Service]:
+        return [
+            service
+            for service in self._services()
+            if self._tried.get(service.id) != (service.revision, self.failed_links)
+            and self._is_to_mend(service, now_ns)
+        ]
+
     def _mend_together(self, services: Sequence[Service], timing: Timing) -> None:
         """Mend some services in one deal or, if that fails, each in one of its own."""
         failed, names = self.failed_links, [one.demand.name for one in services]
-        changed_ns = max(self._changed_ns[one.id] for one in services)
-        self._exchange.wait_until(max(self._busy_until_ns, changed_ns))
+        self._exchange.wait_until(self._free_from_ns(services))
         try:
             self._settle(partial(self._mend, services), timing, names)
         except (NoccAwayError, ConflictError) as error:

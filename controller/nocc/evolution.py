@@ -28,6 +28,8 @@ from orbitgate.controller.planning.services import Service
 
 REPAIR_LEAD_NS = HANDOVER_LEAD_NS + 25_000_000
 """In real time, how far a repair is ahead of the first period that it holds for."""
+REPAIR_KINDS = ("rerouted", "one_copy", "stranded")
+"""The events that say that a repair has changed a schedule."""
 _URGENT_NS = 3_000_000_000
 """The periods of this much time are repaired first, and their bursts are not cut anew."""
 

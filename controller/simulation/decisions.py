@@ -116,16 +116,28 @@ class _Repairs:
         for other, peer in enumerate(self._controls):
             if isinstance(peer, DomainControl) and other != domain:
                 way_ns = self._signalling.between_ns(domain, other, timing.now_ns)
-                self._plan(timing.now_ns + way_ns, partial(peer.hear, domain, failed))
+                self._plan(timing.now_ns + way_ns, partial(self._hear, peer, domain, failed))
         control.maintenance.set_failed(failed, timing)
-        control.begin_repairs(timing)
-        control.finish_repairs(timing)
+        self._mend(control, timing)
+
+    def _hear(self, control: DomainControl, domain: int, failed: set[int], timing: Timing) -> None:
+        control.hear(domain, failed)
+        self._mend(control, timing)
+
+    def _mend(self, control: Control, timing: Timing) -> None:
+        """Let a NOCC mend, once earlier deals are over. So it acts on all the news until then."""
+        free_ns = control.free_from_ns(timing.now_ns) if isinstance(control, DomainControl) else 0
+        if free_ns > timing.now_ns:
+            self._plan(free_ns, partial(self._mend, control))
+        else:
+            control.begin_repairs(timing)
+            control.finish_repairs(timing)
 
     def _pass_round(self, decided: Decided) -> None:
         self._enter(decided)
         for control in self._controls if decided.services else ():
             control.take_in(decided.services, self.exchange.time_ns)
-            self._plan(self.exchange.time_ns, control.finish_repairs)
+            self._plan(self.exchange.time_ns, partial(self._mend, control))
 
     def _enter(self, decided: Decided) -> None:
         self._exposed |= {service.id: service for service in decided.services}

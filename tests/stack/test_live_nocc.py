@@ -28,7 +28,9 @@ def lost_due_ms(done, name):
 
 
 def events(done):
-    return [(event["kind"], *event["names"]) for event in done.results["events"]]
+    """All but `held_up`, which depends on the machine."""
+    logged = (event for event in done.results["events"] if event["kind"] != "held_up")
+    return [(event["kind"], *event["names"]) for event in logged]
 
 
 @pytest.mark.parametrize(
@@ -157,3 +159,13 @@ def test_a_repair_just_before_the_end_is_in_the_results(tmp_path):
     hops = [one for one in read_csv(done.out / "schedule.csv") if one["period"] == last["period"]]
     assert [hop["to"] for hop in hops] == list("ced")
     assert float(last["planned_ms"]) - float(last["due_ms"]) == pytest.approx(21)
+
+
+def test_the_log_says_when_a_repair_took_the_machine_too_long(tmp_path):
+    slow = "import time\nfrom orbitgate.controller import Step\n\ndef route(eteg):\n"
+    slow += "    time.sleep(0.3)\n    way = 'ced' if eteg.start_ns > 10**8 else 'bd'\n"
+    (tmp_path / "slow.py").write_text(slow + "    return [Step(to, 0) for to in way]\n")
+    data = square([steady("f")], 2, events=[{"at_s": 0.5, "link_down": ["b", "d"]}])
+    done = run(data, tmp_path, "--strategy", f"{tmp_path / 'slow.py'}:route")
+    (held,) = [one for one in done.results["events"] if one["kind"] == "held_up"]
+    assert "as the machine took so long" in held["detail"] and held["time_ms"] > 800

@@ -9,7 +9,7 @@ import os
 import select
 import time
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from functools import partial, wraps
 from multiprocessing.connection import Connection
@@ -36,7 +36,7 @@ from orbitgate.controller.nocc.adapter.switches import XID, Switches
 from orbitgate.controller.nocc.control import Control
 from orbitgate.controller.nocc.decision import read_request
 from orbitgate.controller.nocc.deployment import Changes, Deployment, Progress, Update
-from orbitgate.controller.nocc.evolution import REPAIR_LEAD_NS
+from orbitgate.controller.nocc.evolution import REPAIR_KINDS, REPAIR_LEAD_NS
 from orbitgate.controller.nocc.register import Decided, Timing
 from orbitgate.controller.planning.admission import Admission
 from orbitgate.controller.planning.forwarding import combine
@@ -115,6 +115,8 @@ class NoccApp(RyuApp):
         self.control.set_outages(setup.outages)
         self.switches = Switches(self.deployment, setup.generation, setup.ready_switches)
         self.progress = Progress(self._now_ns(), self._now_ns())
+        self.reported: Collection[int] = ()
+        """The links that its switches report as failed. The background reads it too."""
         self.is_gathering = self.is_deploying = self.is_welcoming = False
         self.deciding, self.telling = Background(self._guarded), Background(self._guarded)
 
@@ -262,6 +264,7 @@ class NoccApp(RyuApp):
         if changes.to_build:
             self._tell(messages.Build(changes.to_build))
         must_build = self.switches.must_build(changes.needed)
+        is_repair = any(event.kind in REPAIR_KINDS for event in news.events)
 
         def pass_on() -> None:
             if changes.update:
@@ -270,8 +273,9 @@ class NoccApp(RyuApp):
                 self._tell(news)
             for event in news.events:
                 self.logger.info("%s", event)
-            if must_build and changes.update:
-                self._note_if_held_up(changes.update.table.entries["due_ns"])
+            if (must_build or is_repair) and changes.update:
+                why = "switches had to be built" if must_build else "the machine took so long"
+                self._note_if_held_up(changes.update.table.entries["due_ns"], why)
             if changes.on_trees:  # only now, as building holds all switches up
                 self._tell(messages.Build(changes.on_trees))
             self.switches.when_built(changes.on_trees, finish)
@@ -284,12 +288,12 @@ class NoccApp(RyuApp):
 
         self.switches.apply(changes, pass_on)
 
-    def _note_if_held_up(self, dues_ns: Ints) -> None:
+    def _note_if_held_up(self, dues_ns: Ints, why: str) -> None:
         """Log it if orders, just sent, come too late for some of the bursts that they are for."""
         from_ns = self._now_ns(HANDOVER_LEAD_NS)
         if self.clock and (dues_ns < from_ns).any():
             since = spoken_ms(round(from_ns, -6))
-            detail = f"new routes hold only from {since}, as switches had to be built"
+            detail = f"new routes hold only from {since}, as {why}"
             self._tell(Decided([], [Event(self._now_ns(), "held_up", (), detail)]))
 
     def _send_update(self, update: Update) -> None:
@@ -342,17 +346,20 @@ class NoccApp(RyuApp):
 
     def _repair(self, *then: object) -> None:
         self.is_gathering = False
-        failed = self.control.maintenance.reported_links()
+        self.reported = self.control.maintenance.reported_links()
 
         def begin() -> Sequence[object]:
-            timing = self._timing(REPAIR_LEAD_NS)
-            self.control.maintenance.set_failed(failed, timing)
-            self._tell(self.control.news())  # ahead of any deal that it leads to
+            self._take_in_news(timing := self._timing(REPAIR_LEAD_NS))
             self.control.begin_repairs(timing)
             return then
 
         self._in_background(begin)
         hub.spawn_after(_FINISH_AFTER_S, self._in_background, self._finish_repairs)
+
+    def _take_in_news(self, timing: Timing) -> None:
+        """Have `Control` go by the latest reports, however long its work has had to wait."""
+        self.control.maintenance.set_failed(self.reported, timing)
+        self._tell(self.control.news())  # ahead of any deal that it leads to
 
     def _finish_repairs(self) -> Sequence[object]:
         self.control.finish_repairs(self._timing(REPAIR_LEAD_NS))

@@ -203,3 +203,14 @@ def test_a_shells_name_stands_for_that_shell_alone():
     noccs = [{"name": "rest"}, {"nodes": ["leo"]}]
     loaded = load({"duration_s": 1, "network": {"walker": shells}, "noccs": noccs})
     assert loaded.domains.of_node.tolist() == [1] * 168 + [0] * 168
+
+
+def test_a_nocc_that_had_to_wait_acts_on_the_latest_news():
+    far = demand("f", "sat-0-0", "sat-4-2", size_mbit=0.01, period_ms=20, deadline_ms=150)
+    data = constellation([far], 10) | {"events": [{"at_s": 3, "node_down": "sat-4-2", "for_s": 1}]}
+    data["noccs"] = [{"at": "sat-1-1", "nodes": ["sat-[0-2]-*"]}, {"at": "sat-7-0", "nodes": ["*"]}]
+    results = orbitgate.simulate(data)
+    decided = [one["kind"] for one in results["events"] if one["names"] == ["f"]]
+    assert decided == ["stranded", "rerouted"]
+    lost_ms = results.packets["due_ms"][np.isnan(results.packets["received_ms"])]
+    assert lost_ms.min() > 2900 and lost_ms.max() < 4800
