@@ -6,7 +6,6 @@ Only the part `outages` needs root.
 import argparse
 import time
 from collections import Counter
-from dataclasses import replace
 
 import numpy as np
 import yaml
@@ -43,17 +42,16 @@ def pairs() -> None:
         report("  found where brute force has none", figure, "all do", further == loops)
 
 
-def paper_load() -> dict:
+def paper_load(copies: int) -> dict:
     """As many of the paper's demands as its highest rate has at once, all alive for one second."""
     data = yaml.safe_load((BUILTIN / "paper-evaluation.yaml").read_text(encoding="utf-8"))
-    poisson = {"rate_per_s": 22_000, "arrivals_s": 0.5, "duration_s": 1.5}
+    poisson = {"rate_per_s": 22_000, "arrivals_s": 0.5, "duration_s": 1.5, "copies": copies}
     return data | {"duration_s": 2.1, "demands": {"poisson": poisson}}
 
 
 def admit(noccs: list[dict], copies: int) -> tuple[float, float, list[float]]:
     """The Mbit accepted, the fullest link's share in any cycle, and the signalling times in ms."""
-    scenario = orbitgate.load_scenario(paper_load() | {"noccs": noccs})
-    scenario = replace(scenario, demands=[replace(one, copies=copies) for one in scenario.demands])
+    scenario = orbitgate.load_scenario(paper_load(copies) | {"noccs": noccs})
     network, planner = scenario.network, planner_for(scenario, "detr", "srv6")
     booked = np.zeros((len(network.links.source), network.cycles + 1))
     bits, signalling_ms = 0, []

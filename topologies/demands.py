@@ -193,6 +193,7 @@ def poisson_demands(spec: "PoissonSpec", endpoints: Sequence[str], horizon_ns: i
                 periods=periods,
                 size_bits=round(size_mbit * BITS_PER_MBIT),
                 deadline_ns=deadline_ns,
+                copies=spec.copies,
                 jitter_ns=_jitter_ns(spec),
             )
         )

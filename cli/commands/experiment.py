@@ -69,6 +69,10 @@ def experiment_command(request: ExperimentRequest) -> ExitStatus:
 
 def _poisson(scenario: Scenario) -> PoissonSpec:
     if isinstance(scenario.spec.demands, GeneratedSpec):
+        if scenario.spec.demands.poisson.copies > 1:
+            cause = "an experiment counts one copy of each demand"
+            remedy = "Leave it out, or use `plan` or `simulate`."
+            raise InputError("demands.poisson.copies", cause, remedy)
         return scenario.spec.demands.poisson
     if scenario.demands:
         warn(

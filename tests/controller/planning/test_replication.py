@@ -51,6 +51,15 @@ def test_a_pair_is_found_just_where_brute_force_finds_one():
     assert 50 < sum(outcomes) < 250
 
 
+def test_random_demands_may_have_two_copies():
+    poisson = {"rate_per_s": 20, "arrivals_s": 0.5, "deadline_ms": 150, "copies": 2}
+    admissions = plan(constellation({"poisson": poisson}, duration_s=1)).admissions
+    accepted = [one for one in admissions if one.accepted]
+    assert len(accepted) > 3
+    for admission in accepted:
+        assert_disjoint(admission)
+
+
 @pytest.mark.parametrize("strategy", ["detr", "spr", "cgr", "windowed", "pipelined"])
 def test_the_quickest_route_gives_way_where_it_blocks_every_other(strategy):
     (admission,) = plan(scenario(TRAP, [twice()], 1), strategy).admissions
