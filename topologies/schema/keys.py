@@ -299,7 +299,7 @@ class PoissonSpec(Spec):
     jitter_ms: Instant | None = None
     size_mbit: tuple[Size, Size] = (Decimal("0.05"), Decimal("0.6"))
     duration_s: tuple[Seconds, Seconds] = (Decimal(60), Decimal(180))
-    copies: int = Field(1, ge=1, le=2)
+    copies: int = Field(default=1, ge=1, le=2)
 
     @model_validator(mode="before")
     @classmethod

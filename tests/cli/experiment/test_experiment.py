@@ -176,9 +176,13 @@ def test_it_never_mixes_networks_that_differ_only_in_their_flaws(tmp_path):
         assert "holds the results of another experiment" in done.stderr
 
 
-def test_trials_of_one_copy_are_never_given_out_for_two(sweep):
+def test_two_copies_are_refused_before_any_trial_is_resumed(tmp_path):
+    experiment(tmp_path, "--strategies=detr", "--rates=10", "--seeds=1")
     twice = SMALL | {"demands": {"poisson": POISSON | {"copies": 2}}}
-    assert "demands.poisson.copies" in experiment(sweep, *SWEEP, data=twice, status=2).stderr
+    done = experiment(
+        tmp_path, "--strategies=detr", "--rates=10", "--seeds=1", data=twice, status=2
+    )
+    assert "demands.poisson.copies" in done.stderr
 
 
 def test_an_installed_strategy_and_the_whole_ilp(example_installed, tmp_path):
