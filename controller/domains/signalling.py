@@ -5,7 +5,8 @@ must. It meets the failures of that instant, known or not, and takes no capacity
 without a place hears of everything after the control delay.
 """
 
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,9 @@ from orbitgate.controller.wire.numbering import Ports
 from orbitgate.topologies.links import Links, delay_in, next_contact
 from orbitgate.topologies.outages import Outage, links_of
 from orbitgate.topologies.scenario import Scenario
+
+_End = tuple[int, int]
+"""The end of a link: a node and its port."""
 
 
 class Signalling:
@@ -82,25 +86,49 @@ class PortReport(NamedTuple):
 
 
 class Reporters:
-    """The switches at the ends of links that fail or come back, and what they have reported."""
+    """The switches at the ends of links that fail or come back, and their reports under way."""
 
     def __init__(self, signalling: Signalling, ports: Ports) -> None:
         self._signalling, self._ports = signalling, ports
-        self._reported: set[tuple[int, int]] = set()
-        self._latest_ns: dict[tuple[int, int], int] = {}
+        self._under_way: list[PortReport] = []
+        """In order of arrival."""
+        self._known: set[_End] = set()
+        """The ports whose failure has reached their NOCC."""
 
-    def see(self, time_ns: int) -> Iterator[PortReport]:
-        """The reports that set out when an outage begins or ends. A node that is cut off tries
-        again at the next change."""
+    @property
+    def next_ns(self) -> int:
+        """When the next report arrives."""
+        return self._under_way[0].time_ns if self._under_way else NEVER
+
+    def see(self, time_ns: int) -> None:
+        """Send reports, as an outage begins or ends.
+
+        A port whose news has yet to arrive reports anew, since there may now be a quicker way.
+        What that overtakes is out of date, and is dropped.
+        """
         links, ports = self._signalling.network.links, self._ports
         failed = self._signalling.failed_at(time_ns)
         ends = {(int(links.source[link]), int(ports.sending[link])) for link in failed}
         ends |= {(int(links.target[link]), int(ports.receiving[link])) for link in failed}
-        for end in sorted(ends ^ self._reported):
-            if (delay_ns := self._signalling.news_ns(end[0], time_ns)) < NEVER:
-                self._reported ^= {end}
-                self._latest_ns[end] = max(time_ns + delay_ns, self._latest_ns.get(end, 0) + 1)
-                yield PortReport(self._latest_ns[end], *end, end in ends)
+        reports = defaultdict[_End, list[PortReport]](list)
+        for report in self._under_way:
+            reports[report.node, report.port].append(report)
+        for end in (ends ^ self._known) | reports.keys():
+            own = reports[end]
+            arrival_ns = min(NEVER, time_ns + self._signalling.news_ns(end[0], time_ns))
+            own[:] = [one for one in own if one.time_ns < arrival_ns]
+            was_failed = own[-1].has_failed if own else end in self._known
+            if was_failed != (end in ends) and arrival_ns < NEVER:
+                own.append(PortReport(arrival_ns, *end, end in ends))
+        self._under_way = sorted(one for own in reports.values() for one in own)
+
+    def take_arrived(self, time_ns: int) -> list[PortReport]:
+        """The reports that have reached their NOCCs by a time, in order. Each is given once."""
+        arrived = [one for one in self._under_way if one.time_ns <= time_ns]
+        del self._under_way[: len(arrived)]
+        for report in arrived:
+            self._known ^= {(report.node, report.port)}
+        return arrived
 
 
 @kernel

@@ -78,14 +78,15 @@ class Control:
         for service in services:
             self._register.take_over(service, service.demand.first_period_from(now_ns))
 
-    def lead_ns(self, source: str, now_ns: int) -> int:
-        """How much signalling a request from a node must allow for. Raises if it is cut off."""
-        node = self._scenario.network.index[source]
-        if self._signalling.domains.places[self._signalling.domains.of_node[node]] is None:
+    def lead_ns(self, sources: Sequence[str], now_ns: int) -> int:
+        """How much signalling a request must allow for. Raises if a source is cut off."""
+        domains, index = self._signalling.domains, self._scenario.network.index
+        if all(domains.places[domains.of_node[index[source]]] is None for source in sources):
             return 0
-        if (lead_ns := round_trip_ns(self._signalling, node, now_ns)) >= NEVER:
-            raise unreachable(source)
-        return lead_ns
+        for source in sources:
+            if round_trip_ns(self._signalling, [sources[0], source], now_ns) >= NEVER:
+                raise unreachable(source)
+        return round_trip_ns(self._signalling, sources, now_ns)
 
     def request(
         self,
@@ -147,6 +148,6 @@ class Control:
     ) -> list[Admission]:
         if not self._scenario.domains.are_given:
             return admissions
-        source = self._scenario.network.index[admissions[0].demand.source]
-        spent_ns = round_trip_ns(self._signalling, source, timing.now_ns)
+        sources = [admission.demand.source for admission in admissions]
+        spent_ns = round_trip_ns(self._signalling, sources, timing.now_ns)
         return with_signalling(admissions, spent_ns, dealer)

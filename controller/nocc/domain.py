@@ -4,7 +4,7 @@ It knows the schedules of the services that touch its domain. Of the others it k
 """
 
 from collections import deque
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import TypeVar
@@ -20,6 +20,7 @@ from orbitgate.controller.nocc.control import Control
 from orbitgate.controller.nocc.decision import Decision, first_under_way
 from orbitgate.controller.nocc.deployment import Deployment
 from orbitgate.controller.nocc.evolution import Evolution, crossing
+from orbitgate.controller.nocc.messages import Seen
 from orbitgate.controller.nocc.register import Decided, Register, Timing
 from orbitgate.controller.planning.planner import Planner
 from orbitgate.controller.planning.rerouting import Check
@@ -51,20 +52,20 @@ class DomainControl(Control):
         self._exchange, self._is_own = exchange, scenario.domains.of_node == domain
         self._dealer = Dealer(domain, generation, self._planner.ledgers, self._signalling, exchange)
         self._arrived: deque[Service] = deque()
-        self._heard: dict[int, frozenset[int]] = {}
-        """By other domain: the links that it has seen fail."""
+        self._heard: dict[int, Seen] = {}
+        """By other domain: its latest word of the links that have failed."""
         self._tried: dict[int, tuple[int, frozenset[int]]] = {}
         """By service: its revision and the failures when it was last mended."""
         self._postponed: dict[int, str] = {}
         """By service: why it waits to be mended."""
         self._changed_ns: dict[int, int] = {}
-        self._busy_until_ns = 0
+        self.busy_until_ns = 0
         """In a simulation deals overlap. None may begin before those that it builds on are over."""
 
     @property
     def failed_links(self) -> frozenset[int]:
         """The links that it has seen fail, or has heard of."""
-        return self.maintenance.failed_links.union(*self._heard.values())
+        return self.maintenance.failed_links.union(*(one.links for one in self._heard.values()))
 
     def admit_scenario(self) -> None:
         """Admit the scenario's demands for all domains, by their steps. `resume` must follow."""
@@ -96,19 +97,19 @@ class DomainControl(Control):
             if service.admission.accepted:
                 self._deployment.put(service, first_under_way(service, now_ns))
 
-    def hear(self, domain: int, links: Collection[int]) -> None:
-        """Take another NOCC's word that these of its links have failed, and no others."""
-        self._heard[domain] = frozenset(links)
+    def hear(self, domain: int, seen: Seen) -> None:
+        """Take another NOCC's word of its failures, unless it has had a later one."""
+        self._heard[domain] = seen.or_later(self._heard.get(domain))
 
     def way_ns(self, domain: int, now_ns: int) -> int:
         """How long a message to another NOCC takes."""
         return self._signalling.between_ns(self._dealer.domain, domain, now_ns)
 
-    def lead_ns(self, source: str, now_ns: int) -> int:
-        """How much signalling a request from a node must allow for. Raises if it is cut off."""
+    def lead_ns(self, sources: Sequence[str], now_ns: int) -> int:
+        """How much signalling a request must allow for. Raises if a source is cut off."""
         ways_ns = (self.way_ns(one, now_ns) for one in range(len(self._scenario.domains)))
         furthest_ns = max(ns for ns in ways_ns if 2 * ns <= self._exchange.longest_wait_ns)
-        return super().lead_ns(source, now_ns) + 2 * _ROUND_TRIPS_ALLOWED * furthest_ns
+        return super().lead_ns(sources, now_ns) + 2 * _ROUND_TRIPS_ALLOWED * furthest_ns
 
     def request(
         self,
@@ -155,7 +156,7 @@ class DomainControl(Control):
         return self._free_from_ns(self._broken(now_ns))
 
     def _free_from_ns(self, services: Iterable[Service]) -> int:
-        return max([self._busy_until_ns, *(self._changed_ns[one.id] for one in services)])
+        return max([self.busy_until_ns, *(self._changed_ns[one.id] for one in services)])
 
     def _broken(self, now_ns: int) -> list[Service]:
         return [
@@ -181,7 +182,7 @@ class DomainControl(Control):
                 self._register.log(timing, "postponed", tuple(names), why.rstrip("."))
             self._postponed[services[0].id] = why
         else:
-            self._busy_until_ns = self._exchange.now_ns()
+            self.busy_until_ns = self._exchange.now_ns()
             for service in services:
                 self._tried[service.id] = service.revision, failed
                 self._postponed.pop(service.id, None)

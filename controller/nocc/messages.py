@@ -54,6 +54,8 @@ class NoccSetup(NamedTuple):
     clock: Clock | None = None
     ready_switches: frozenset[int] = frozenset()
     """The nodes of other domains for which there has been a `SwitchReady`."""
+    heard: Mapping[int, "Seen"] = {}
+    """By other domain, the latest word of its failures that has reached this one."""
 
 
 class Admit(NamedTuple):
@@ -144,9 +146,14 @@ class Answer(NamedTuple):
 
 
 class Seen(NamedTuple):
-    """In a letter: all the links that the sender's switches now report as failed."""
+    """In a letter: all the links that the sender's switches report as failed at a time."""
 
     links: frozenset[int]
+    time_ns: int
+
+    def or_later(self, known: "Seen | None") -> "Seen":
+        """This word, unless one that was sent later has found a quicker way and is known."""
+        return known if known and known.time_ns > self.time_ns else self
 
 
 class Commit(NamedTuple):

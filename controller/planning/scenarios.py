@@ -79,20 +79,21 @@ def admit_in_order(
         together = [demands[position] for position in group]
         work = partial(admit_together, planner, together, admit)
         if scenario.domains.are_given:
-            work = partial(_as_asked_for, work, together[0], planner, signalling, exchange)
+            work = partial(_as_asked_for, work, together, planner, signalling, exchange)
         yield from zip(group, work(), strict=True)
 
 
 def _as_asked_for(
     work: Callable[[], list[Admission]],
-    demand: Demand,
+    demands: Sequence[Demand],
     planner: Planner,
     signalling: Signalling,
     exchange: LocalExchange,
 ) -> list[Admission]:
-    """Admissions by the NOCC of a demand's source, as if that had asked at the demand's start."""
-    source, domains = planner.network.index[demand.source], signalling.domains
-    spent_ns = round_trip_ns(signalling, source, demand.start_ns)
+    """Admissions by the NOCC of the first source, as if that had asked at the demands' start."""
+    demand, domains = demands[0], signalling.domains
+    source = planner.network.index[demand.source]
+    spent_ns = round_trip_ns(signalling, [one.source for one in demands], demand.start_ns)
     if len(domains) == 1:
         return with_signalling(work(), spent_ns)
     exchange.time_ns = demand.start_ns
@@ -100,9 +101,10 @@ def _as_asked_for(
     return dealer.settle(lambda: with_signalling(work(), spent_ns, dealer))
 
 
-def round_trip_ns(signalling: Signalling, node: int, time_ns: int) -> int:
-    """From a node to its NOCC and back."""
-    return signalling.news_ns(node, time_ns) + int(signalling.orders_ns(time_ns)[node])
+def round_trip_ns(signalling: Signalling, sources: Sequence[str], time_ns: int) -> int:
+    """From the first of a request's sources to its NOCC, and the longest of their orders."""
+    nodes = [signalling.network.index[source] for source in sources]
+    return signalling.news_ns(nodes[0], time_ns) + int(signalling.orders_ns(time_ns)[nodes].max())
 
 
 def with_signalling(

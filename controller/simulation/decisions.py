@@ -13,6 +13,7 @@ from orbitgate.controller.nocc.control import Control
 from orbitgate.controller.nocc.deployment import Deployment
 from orbitgate.controller.nocc.domain import DomainControl
 from orbitgate.controller.nocc.evolution import REPAIR_LEAD_NS, crossing
+from orbitgate.controller.nocc.messages import Seen
 from orbitgate.controller.nocc.register import Decided, Timing
 from orbitgate.controller.planning.planner import Planner
 from orbitgate.controller.planning.rerouting import admit_checked
@@ -92,12 +93,9 @@ class _Repairs:
         for control in self._controls:
             control.take_in(exposed, 0)
         self.exchange.on_commit, self.exchange.longest_wait_ns = self._pass_round, LONGEST_WAIT_NS
-        reporters = Reporters(self._signalling, deployment.ports)
         arriving = defaultdict[tuple[int, int], list[PortReport]](list)
-        edges = {time_ns for one, _ in self._outages for time_ns in (one.from_ns, one.until_ns)}
-        for time_ns in sorted(edge for edge in edges if edge <= self._until_ns):
-            for report in reporters.see(time_ns):
-                arriving[report.time_ns, int(domains.of_node[report.node])].append(report)
+        for report in self._reports(Reporters(self._signalling, deployment.ports)):
+            arriving[report.time_ns, int(domains.of_node[report.node])].append(report)
         for (time_ns, domain), reports in arriving.items():
             self._plan(time_ns, partial(self._report, domain, reports))
         while self._agenda:
@@ -107,27 +105,37 @@ class _Repairs:
             for control in self._controls:
                 self._enter(control.news())
 
+    def _reports(self, reporters: Reporters) -> Iterator[PortReport]:
+        edges = {time_ns for one, _ in self._outages for time_ns in (one.from_ns, one.until_ns)}
+        for time_ns in sorted(edge for edge in edges if edge <= self._until_ns):
+            yield from reporters.take_arrived(time_ns)
+            reporters.see(time_ns)
+        yield from reporters.take_arrived(NEVER)
+
     def _report(self, domain: int, reports: list[PortReport], timing: Timing) -> None:
         control = self._controls[domain]
+        before = control.maintenance.reported_links()
         for _, node, port, has_failed in reports:
             control.maintenance.see_port(node, port, has_failed)
-        if (failed := control.maintenance.reported_links()) == control.maintenance.failed_links:
+        if (failed := control.maintenance.reported_links()) == before:
             return
+        seen = Seen(frozenset(failed), timing.now_ns)
         for other, peer in enumerate(self._controls):
             if isinstance(peer, DomainControl) and other != domain:
                 way_ns = self._signalling.between_ns(domain, other, timing.now_ns)
-                self._plan(timing.now_ns + way_ns, partial(self._hear, peer, domain, failed))
-        control.maintenance.set_failed(failed, timing)
+                self._plan(timing.now_ns + way_ns, partial(self._hear, peer, domain, seen))
         self._mend(control, timing)
 
-    def _hear(self, control: DomainControl, domain: int, failed: set[int], timing: Timing) -> None:
-        control.hear(domain, failed)
+    def _hear(self, control: DomainControl, domain: int, seen: Seen, timing: Timing) -> None:
+        control.hear(domain, seen)
         self._mend(control, timing)
 
     def _mend(self, control: Control, timing: Timing) -> None:
         """Let a NOCC mend, once earlier deals are over. So it acts on all the news until then."""
-        free_ns = control.free_from_ns(timing.now_ns) if isinstance(control, DomainControl) else 0
-        if free_ns > timing.now_ns:
+        domain = control if isinstance(control, DomainControl) else None
+        if domain is None or domain.busy_until_ns <= timing.now_ns:
+            control.maintenance.set_failed(control.maintenance.reported_links(), timing)
+        if domain and (free_ns := domain.free_from_ns(timing.now_ns)) > timing.now_ns:
             self._plan(free_ns, partial(self._mend, control))
         else:
             control.begin_repairs(timing)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from orbitgate.base.clock import Clock
 from orbitgate.base.units import NEVER, NS_PER_S
-from orbitgate.controller.domains.signalling import PortReport, Reporters, Signalling
+from orbitgate.controller.domains.signalling import Reporters, Signalling
 from orbitgate.controller.planning.services import Event
 from orbitgate.controller.wire.numbering import Ports
 from orbitgate.plugins.mininet.port_flags import flag_ports
@@ -76,7 +76,6 @@ class Failures:
 
     def tell_switches(self, clock: Clock) -> None:
         """Let each switch report each change once that is due at its NOCC, until the run ends."""
-        due: list[PortReport] = []
         seen_until_ns = -1
         while True:
             with self._changed:
@@ -84,18 +83,17 @@ class Failures:
                 edges_ns = {
                     t for _, *times_ns in self.outages for t in times_ns if t > seen_until_ns
                 }
-                next_ns = min([*edges_ns, *(one.time_ns for one in due), NEVER])
+                next_ns = min([*edges_ns, self._reporters.next_ns])
                 if next_ns > now_ns:
                     self._changed.wait(min((next_ns - now_ns) * clock.slowdown / NS_PER_S, 3600))
                     continue
-            if next_ns in edges_ns:
-                due += self._reporters.see(next_ns)
-                seen_until_ns = next_ns
+            for edge_ns in sorted(edge_ns for edge_ns in edges_ns if edge_ns <= now_ns):
+                self._reporters.see(edge_ns)
+                seen_until_ns = edge_ns
             changes = defaultdict[str, dict[int, bool]](dict)
-            for time_ns, node, port, has_failed in sorted(due):
-                if time_ns <= now_ns and node in self._builder.switched:
+            for _, node, port, has_failed in self._reporters.take_arrived(now_ns):
+                if node in self._builder.switched:
                     changes[switch_name(self._network, node)][port] = has_failed
-            due = [one for one in due if one.time_ns > now_ns]
             flag_ports(changes)
 
     def _change(self, outages: list[Outage], now_ns: int) -> None:

@@ -76,6 +76,8 @@ class Noccs:
         ]
         self._false_starts = [0] * len(self.links)
         self._ready_switches: set[int] = set()
+        self._heard = [dict[int, messages.Seen]() for _ in self.links]
+        """By receiver and sender: the latest word of failures, for a NOCC that resumes."""
         self._stopped: set[int] = set()
         """The domains whose NOCC has been at work and is not yet back."""
 
@@ -167,10 +169,15 @@ class Noccs:
         if link.domain:  # the first admits the scenario's demands
             self._supervisor.wait_until(lambda: self._logbook.is_planned, None, "the NOCC", 1)
         with self._record:
-            own = {"domain": link.domain, "generation": link.generation, "clock": self._clock}
             others = (at for at in self._ready_switches if self._domains.of_node[at] != link.domain)
-            setup = self._hooks.setup()._replace(ready_switches=frozenset(others))
-            channel.send(setup._replace(**own))  # type: ignore[arg-type]
+            setup = self._hooks.setup()._replace(
+                domain=link.domain,
+                generation=link.generation,
+                clock=self._clock,
+                ready_switches=frozenset(others),
+                heard=dict(self._heard[link.domain]),
+            )
+            channel.send(setup)
             link.channel = channel
 
     def _on_gone(self, link: NoccLink) -> None:
@@ -210,8 +217,12 @@ class Noccs:
             raise message
 
     def _pass_on(self, letter: messages.Letter) -> None:
-        receiver = self.links[letter.receiver]
-        if receiver.is_deployed or not isinstance(letter.content, messages.Question):
+        receiver, heard = self.links[letter.receiver], self._heard[letter.receiver]
+        if isinstance(seen := letter.content, messages.Seen):
+            with self._record:
+                heard[letter.sender] = seen.or_later(heard.get(letter.sender))
+                receiver.tell(letter)
+        elif receiver.is_deployed or not isinstance(letter.content, messages.Question):
             receiver.tell(letter)
         else:
             self.links[letter.sender].tell(messages.Presence(letter.receiver, is_present=False))

@@ -111,6 +111,23 @@ def test_a_nocc_killed_at_any_step_strands_nothing_and_costs_no_packet(tmp_path)
     )
 
 
+def test_a_nocc_that_resumes_knows_of_the_failures_in_other_domains(tmp_path):
+    contacts = [*chain("amd", 3), *chain("abnd", 4), *chain("acod", 9)]
+    data = scenario(contacts, [steady("f", "a", "d", deadline_ms=60)], 120)
+    data["noccs"] = [{"at": "a"}, {"at": "d", "nodes": ["m", "n", "o", "d"]}]
+
+    def script(live):
+        live.fail("m", "d")
+        eventually(lambda: live.demand("f")["path"][1] == "b")
+        kill(live, 0)
+        live.fail("a", "b")
+        await_noccs(live, 1)
+        eventually(lambda: live.demand("f")["path"][1] == "c")
+
+    _, done = within(data, tmp_path, script, slowdown=2)
+    assert sum(one["kind"] == "rerouted" for one in done.results["events"]) == 2
+
+
 def test_a_lone_nocc_is_started_again(tmp_path):
     def script(live):
         live.request(name="g", size_mbit=0.02, **ACROSS)

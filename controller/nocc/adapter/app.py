@@ -238,9 +238,12 @@ class NoccApp(RyuApp):
             return messages.Reply(error=error)
 
     def _admit(self, request: messages.Admit, timing: Timing) -> int:
+        spec = request.spec
+        sources = [spec.source, spec.destination] if spec.both_ways else [spec.source]
+
         def soonest_ns(periods: int) -> int:
             building_ns = 0 if self.setup.has_all_switches else _LEAD_FOR_BUILDING_NS
-            signalling_ns = self.control.lead_ns(request.spec.source, timing.now_ns)
+            signalling_ns = self.control.lead_ns(sources, timing.now_ns)
             lead_ns = _REQUEST_LEAD_NS + building_ns + _LEAD_A_PERIOD_NS * periods
             return self._now_ns(lead_ns) + signalling_ns
 
@@ -251,7 +254,7 @@ class NoccApp(RyuApp):
                 raise InputError(request.document.place("start_ms"), cause, "Give a later time.")
 
         demands = read_request(request, self.network, timing.now_ns, soonest_ns)
-        if request.spec.duration_s is None:
+        if spec.duration_s is None:
             self.control.check_open_ended(
                 demands, request.document.place("duration_s"), timing.now_ns
             )

@@ -1,6 +1,6 @@
 """The Ryu application of one NOCC among several. It adds their letters and deals to `NoccApp`."""
 
-from collections import defaultdict, deque
+from collections import deque
 from collections.abc import Collection, Sequence
 from functools import partial
 
@@ -26,10 +26,8 @@ class DomainApp(NoccApp):
 
     def _new_control(self, scenario: Scenario, check: Check) -> Control:
         setup, self.domains = self.setup, scenario.domains
-        self.heard: dict[int, frozenset[int]] = {}
-        """By other domain, its latest word of what has failed. The background reads it too."""
-        self.under_way = defaultdict[int, deque[messages.Seen]](deque)
-        """By other domain, the news that has yet to reach it. None overtakes an earlier one."""
+        self.unread = deque(setup.heard.items())
+        """Other NOCCs' word of what has failed, until the background takes it in."""
         self.peers = Peers(scenario.domains, setup, self._tell)
         shared = scenario, setup.strategy, self.deployment, check
         return DomainControl(*shared, self.peers, setup.domain, setup.generation)
@@ -48,20 +46,25 @@ class DomainApp(NoccApp):
         if not isinstance(content, messages.Letter | messages.Closed | messages.Presence):
             return super()._obey(content)
         if isinstance(content, messages.Letter) and isinstance(content.content, messages.Seen):
-            self.heard = self.heard | {content.sender: content.content.links}
-            return self._in_background(self._finish_repairs)
+            self.unread.append((content.sender, content.content))
+            return self._look_again()
         if isinstance(content, messages.Closed) and content.services:
             self.control.take_in(content.services, self._now_ns())
             self._deploy(Decided([], []))
-            self._in_background(self._finish_repairs)
+            self._look_again()
         if isinstance(content, messages.Presence) and content.is_present:
             self._share([content.domain])
-            self._in_background(self._finish_repairs)
+            self._look_again()
         return self.peers.take(content)
 
+    def _look_again(self) -> None:
+        """Mend what needs it now, unless its switches have yet to say what has failed."""
+        if self.is_deploying:
+            self._in_background(self._finish_repairs)
+
     def _take_in_news(self, timing: Timing) -> None:
-        for domain, links in self.heard.items():
-            self.control.hear(domain, links)
+        while self.unread:
+            self.control.hear(*self.unread.popleft())
         super()._take_in_news(timing)
 
     def _finish_repairs(self) -> Sequence[object]:
@@ -76,13 +79,9 @@ class DomainApp(NoccApp):
     def _share(self, domains: Collection[int]) -> None:
         """Tell other NOCCs of the failures, each after the time that this takes to reach it."""
         slowdown = self.clock.slowdown if self.clock else 0
-        seen = messages.Seen(frozenset(self.control.maintenance.reported_links()))
+        now_ns = self._now_ns()
+        seen = messages.Seen(frozenset(self.control.maintenance.reported_links()), now_ns)
         for other in domains:
-            if (way_ns := self.control.way_ns(other, self._now_ns())) < NEVER:
-                self.under_way[other].append(seen)
-                hub.spawn_after(
-                    slowdown * way_ns / NS_PER_S, self._post, partial(self._deliver, other)
-                )
-
-    def _deliver(self, other: int) -> None:
-        self._tell(messages.Letter(self.setup.domain, other, self.under_way[other].popleft()))
+            if (way_ns := self.control.way_ns(other, now_ns)) < NEVER:
+                send = partial(self._tell, messages.Letter(self.setup.domain, other, seen))
+                hub.spawn_after(slowdown * way_ns / NS_PER_S, self._post, send)

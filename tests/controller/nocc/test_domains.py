@@ -14,6 +14,7 @@ from orbitgate.controller import Planner, plan
 from orbitgate.controller.domains import books
 from orbitgate.controller.domains.deals import Dealer, LocalExchange
 from orbitgate.controller.domains.signalling import Signalling
+from orbitgate.controller.nocc.messages import Seen
 from orbitgate.topologies import InputError
 from tests.support.scenarios import (
     MS,
@@ -73,6 +74,29 @@ def test_an_order_waits_for_a_contact():
     assert "(at 1061 ms)" in events(outage([{"at": "n"}], contacts), "rerouted")[0][
         "detail"
     ].replace(",", "")
+
+
+@pytest.mark.parametrize("later_way", [[], [contact("d", "n", 5, 1800, both_ways=True)]])
+def test_news_that_waits_for_a_contact_is_sent_again_when_a_link_comes_back(later_way):
+    contacts = [*WAYS[:-1], contact("a", "n", 5, both_ways=True), *later_way]
+    cut_off = {"at_s": 0.3, "link_down": ["a", "n"], "for_s": 0.4}
+    data = scenario(contacts, [steady()], 2) | {"noccs": [{"at": "n"}]}
+    results = orbitgate.simulate(
+        data | {"events": [cut_off, {"at_s": 0.5, "link_down": ["b", "d"]}]}
+    )
+    seen = [(one["kind"], one["time_ms"]) for one in results["events"] if "seen" in one["kind"]]
+    assert seen == [("seen_down", 300), ("seen_up", 700), ("seen_down", 711)]
+    assert not np.isnan(results.packets["received_ms"][results.packets["due_ms"] > 800]).any()
+
+
+def test_word_from_another_nocc_that_was_overtaken_is_ignored():
+    down, up = Seen(frozenset([3]), 100), Seen(frozenset(), 200)
+    assert up.or_later(down) == down.or_later(up) == up.or_later(None) == up
+
+
+def test_the_orders_for_both_ways_must_reach_both_ends():
+    data = scenario(chain("ad", 40), [steady(both_ways=True)], 1) | {"noccs": [{"at": "a"}]}
+    assert [one.signalling_ns for one in plan(data).admissions] == [40 * MS] * 2
 
 
 def test_a_domain_mends_by_itself_where_it_can():
