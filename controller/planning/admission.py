@@ -59,6 +59,8 @@ class Admission:
     """The second copies. In each period, this admission has the route that arrives first."""
     signalling_ns: int | None = None
     """Under `noccs`: the light time from the source's request to its orders, if those reach it."""
+    plans_queueing: bool = field(default=False, repr=False)
+    """Whether its times include sending and queueing, so that no packet comes later."""
 
     @property
     def copies(self) -> tuple["Admission", ...]:
@@ -89,7 +91,8 @@ class Admission:
         """By period, until when the destination holds a packet back for a missing earlier one.
 
         That is when the slower copy is planned to arrive, and a margin for queueing: a cycle a hop,
-        but at most half of the time that is left to the deadline.
+        but at most half of the time that is left to the deadline. A jitter band that holds on the
+        wire has no room for a margin, and needs none.
         """
         demand, whole = self.demand, self.demand.whole or self.demand
         planned_ns = np.array([one.delivered_ns for one in self.copies])
@@ -97,7 +100,8 @@ class Admission:
         bursts: Ints = np.arange(demand.periods) // demand.pieces.number
         left_ns = whole.due_ns(bursts) + whole.deadline_ns - slower_ns
         hops = np.max([one.hop_counts for one in self.copies], axis=0)
-        margin_ns = np.clip(left_ns // 2, 0, hops * self.network.cycle_ns)
+        keeps_band = self.plans_queueing and demand.jitter_ns is not None
+        margin_ns = 0 if keeps_band else np.clip(left_ns // 2, 0, hops * self.network.cycle_ns)
         return np.maximum.accumulate(slower_ns + margin_ns)
 
     @property

@@ -138,6 +138,7 @@ class Planner:
             booked_bits=np.broadcast_to(request.size_bits, demand.periods),
             cut_hops=np.broadcast_to(0, demand.periods),
             crosses_cycles=self._router.crosses_cycles,
+            plans_queueing=not self._router.sends_in_no_time,
         )
 
     @staticmethod

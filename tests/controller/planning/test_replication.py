@@ -100,6 +100,15 @@ def test_either_copy_keeps_to_one_band_of_jitter():
     assert {int(ns) for one in admission.copies for ns in one.delays_ns} == {20 * MS, 21 * MS}
 
 
+@pytest.mark.parametrize("strategy", ["windowed", "pipelined"])
+def test_the_wait_for_a_lost_packet_keeps_to_the_band_of_jitter(strategy):
+    data = scenario(THREE_WAYS, [twice(jitter_ms=1, period_ms=5)], 10, loss=0.05)
+    results = orbitgate.simulate(data, strategy)
+    delays_ms = results.packets["received_ms"] - results.packets["due_ms"]
+    assert np.isnan(delays_ms).sum() > 20 and not results["drops"]["out_of_sequence"]
+    assert np.nanmax(delays_ms) - np.nanmin(delays_ms) <= 1.03  # a burst takes 0.03 ms to send
+
+
 @pytest.mark.parametrize("encap", ["srv6", "mpls"])
 def test_no_one_failure_costs_a_packet_and_the_broken_copy_is_replaced(encap):
     links = [{"link_down": pair} for way in ("sad", "sbcd") for pair in pairwise(way)]
