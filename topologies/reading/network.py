@@ -1,6 +1,6 @@
 """Builds the network that a scenario's `network` and `stations` keys describe."""
 
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -21,6 +21,7 @@ from orbitgate.topologies.reading.listed import (
     with_ground_quality,
     with_members,
 )
+from orbitgate.topologies.reading.satellites import nodes_meant
 from orbitgate.topologies.reading.sky import read_sky
 from orbitgate.topologies.reading.source import Source, check_node_count
 from orbitgate.topologies.schema.keys import NodeSpec, ScenarioSpec
@@ -62,7 +63,7 @@ class NetworkReader:
             listed = self._listed(has_places=False)
             check_delays(listed, ())
             nodes = _further_nodes(listed, ())
-            network = self._build(dict.fromkeys(nodes, True), self._in_cycles(listed, nodes))
+            network = self._build(dict.fromkeys(nodes, True), self._in_cycles(listed, nodes), {})
             self._doubts.of_plan(network, listed)
         link_cycles = self.cycles * (len(network.links.source) + len(network.nodes))
         self._check(link_cycles, MAX_LINK_CYCLES, "cycles times links and nodes")
@@ -112,7 +113,7 @@ class NetworkReader:
         contacts = [one for one in contacts if one[:2] not in listed_links]
         contacts += by_geometry(self._in_cycles(listed, nodes), sky, survey)
         network = replace(
-            self._build(nodes, contacts),
+            self._build(nodes, contacts, fleet.groups),
             sky=sky,
             listed_links=listed_links,
             gateways=frozenset(one.name for one in stations if one.relay),
@@ -153,17 +154,16 @@ class NetworkReader:
             listed = [replace(one, loss=loss) if one.loss is None else one for one in listed]
         return list(whole_cycles(listed, index, self.cycle_ns, self.cycles))
 
-    def _build(self, nodes: dict[str, bool], contacts: list[Contact]) -> Network:
+    def _build(
+        self, nodes: dict[str, bool], contacts: list[Contact], groups: Mapping[str, range]
+    ) -> Network:
         """`nodes` says of each name whether it relays, unless `network.nodes` says otherwise."""
         keys = ["network", "contacts"] if self.spec.contacts else ["network"]
         check_node_count(len(nodes), self.place(*keys))
-        relaying = dict(nodes)
-        for name in (name for name in self.spec.nodes if name not in relaying):
-            place = self.place("network", "nodes", name)
-            raise InputError(place, f"unknown node {name!r}", suggest(name, relaying))
+        relaying, exceptions = dict(nodes), self._exceptions(list(nodes), groups)
         storage_bits, no_exception = [], NodeSpec()
         for name in relaying:
-            node = self.spec.nodes.get(name, no_exception)
+            node = exceptions.get(name, no_exception)
             mbit = self.spec.storage_mbit if node.storage_mbit is None else node.storage_mbit
             storage_bits.append(round(mbit * BITS_PER_MBIT))
             relaying[name] = relaying[name] if node.relay is None else node.relay
@@ -172,6 +172,24 @@ class NetworkReader:
         return build_network(
             relaying, contacts, storage_bits, self.cycle_ns, self.cycles, imperfection
         )
+
+    def _exceptions(self, names: list[str], groups: Mapping[str, range]) -> dict[str, NodeSpec]:
+        """By node, what `network.nodes` says of it. Of two entries, that for fewer nodes counts."""
+        known, meant = set(names), {}
+        for word in self.spec.nodes:
+            found = (
+                [word] if word in known else [names[at] for at in nodes_meant(word, names, groups)]
+            )
+            if not found:
+                place = self.place("network", "nodes", word)
+                raise InputError(place, f"unknown node {word!r}", suggest(word, [*groups, *names]))
+            meant[word] = found
+        exceptions: dict[str, NodeSpec] = {}
+        for word in sorted(meant, key=lambda word: -len(meant[word])):
+            given = self.spec.nodes[word].model_dump(exclude_none=True)
+            for name in meant[word]:
+                exceptions[name] = exceptions.get(name, NodeSpec()).model_copy(update=given)
+        return exceptions
 
     def _check(self, amount: float, limit: int, what: str) -> None:
         if amount > limit:

@@ -15,7 +15,7 @@ from orbitgate.topologies.formats.lists import DEMANDS
 from orbitgate.topologies.formats.text import read_text
 from orbitgate.topologies.network import Network
 from orbitgate.topologies.reading.demands import read_listed, read_poisson
-from orbitgate.topologies.reading.events import read_event
+from orbitgate.topologies.reading.events import antenna_warnings, read_event
 from orbitgate.topologies.reading.network import NetworkReader
 from orbitgate.topologies.reading.noccs import read_noccs
 from orbitgate.topologies.reading.source import Source
@@ -131,6 +131,7 @@ def _read(files: Source, at_least_s: float | None) -> Scenario:
     for at, event, place_of_event in events:
         with faults.at("events", at):
             outages.append(read_event(event, network, place_of_event))
+            files.warnings.extend(antenna_warnings(outages[-1], network, place_of_event))
     with faults.at("noccs"):
         domains = read_noccs(spec.noccs, network, files)
     faults.raise_any()

@@ -192,3 +192,31 @@ def test_a_plan_warns_where_an_early_clock_would_lose_a_burst():
     data["network"]["clock_error_us"] = 1
     assert "clock is early" in plan(data).admissions[0].warnings[0]
     assert not plan(data, "pipelined").admissions[0].warnings
+
+
+def test_exceptions_name_shells_and_patterns_and_the_narrower_counts():
+    shells = [PAPER_WALKER | {"name": name} for name in ("leo", "meo")]
+    nodes = {"leo-1-1": {"storage_mbit": 3}, "leo-1-*": {"storage_mbit": 2, "relay": False}}
+    network = loaded(walker=shells, nodes=nodes | {"leo": {"storage_mbit": 1}}).network
+    names = ["leo-0-0", "leo-1-0", "leo-1-1", "meo-1-1"]
+    assert [network.storage_bits(name) / 10**6 for name in names] == [1, 2, 3, 1000]
+    assert network.stations == tuple(f"leo-1-{slot}" for slot in range(14))
+    with pytest.raises(InputError, match="unknown node 'loe'. Did you mean 'leo'"):
+        loaded(walker=shells, nodes={"loe": {"relay": False}})
+
+
+@pytest.mark.parametrize(
+    ("antennas", "event", "is_warned_of"),
+    [
+        (1, {"node_down": "sat-0-0"}, True),
+        (1, {"link_down": ["sat-0-0", "here"]}, True),
+        (None, {"node_down": "sat-0-0"}, False),
+        (1, {"node_down": "sat-5-5"}, False),
+        (1, {"node_down": "here"}, False),
+    ],
+)
+def test_a_failure_of_what_an_antenna_follows_is_warned_of(antennas, event, is_warned_of):
+    data = {"duration_s": 2, "network": {"walker": PAPER_WALKER}, "events": [event | {"at_s": 1}]}
+    here = station("here", 0, 0) | ({"antennas": 1, "choose": "highest"} if antennas else {})
+    warnings = load_scenario(data | {"stations": [here]}).warnings
+    assert any("here stays on sat-0-0" in one for one in warnings) == is_warned_of
