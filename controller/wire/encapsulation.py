@@ -31,6 +31,9 @@ from orbitgate.topologies.network import Network
 ENCAPSULATIONS = ("srv6", "mpls")
 _TCP_BEYOND_UDP_BYTES = 24
 """How much longer a TCP header with timestamps is than a UDP header."""
+_UDP_HEADER_BYTES, _LARGEST_DATAGRAM_BYTES = 8, 65_507
+_IN_A_FRAGMENT_BYTES = MAX_PAYLOAD_BYTES // 8 * 8
+"""Fragments are cut at multiples of 8 bytes."""
 MAX_SEGMENTS = (TRUNK_MTU - HOST_MTU - srv6.header_bytes(0)) // SID_BYTES
 """The most segments that fit beside a host's largest packet."""
 
@@ -267,8 +270,21 @@ def burst_bits(encapsulation: Encapsulation, demand: Demand, hops: int) -> int:
     payload_bytes = demand.payload_bytes if demand.port else max(HEADER_BYTES, demand.payload_bytes)
     if demand.port and demand.is_rate:  # a program's packets are not cut to fit a period
         return 8 * payload_packets(demand, payload_bytes) * (MAX_PAYLOAD_BYTES + overhead)
+    if demand.port and demand.protocol == "udp" and payload_bytes > MAX_PAYLOAD_BYTES:
+        return 8 * _bytes_in_fragments(payload_bytes, overhead)
     overhead += _beyond_udp_bytes(demand)
     return 8 * (payload_bytes + payload_packets(demand, payload_bytes) * overhead)
+
+
+def _bytes_in_fragments(payload_bytes: int, overhead: int) -> int:
+    """What a payload takes as IPv6 fragments, which is more than as IPv4's or as whole datagrams.
+
+    Each has a fragment header, as long as the UDP header that now comes once for each datagram.
+    """
+    datagrams = -(-payload_bytes // _LARGEST_DATAGRAM_BYTES)
+    carried_bytes = payload_bytes + datagrams * _UDP_HEADER_BYTES
+    fragments = -(-carried_bytes // _IN_A_FRAGMENT_BYTES) + datagrams - 1
+    return carried_bytes + fragments * overhead
 
 
 def _beyond_udp_bytes(demand: Demand) -> int:
