@@ -1,5 +1,7 @@
 """With `--switches needed`, routes, failures, hosts and commands each get their switches."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
 
 import orbitgate
@@ -61,3 +63,18 @@ def test_the_log_says_when_a_detour_had_to_wait_for_its_switches(tmp_path, noccs
     assert kinds[:4] == ["link_down", "seen_down", "rerouted", "held_up"]
     assert set(done.drops) == {"link_failed"}
     assert done.packets[-1]["received_ms"]
+
+
+def test_a_withdrawal_does_not_wait_for_switches_that_are_being_built(tmp_path):
+    def script(live):
+        live.sleep(0.3)
+        with ThreadPoolExecutor() as pool, live.emulation.builder._turn:
+            live.fail("b", "d")
+            live.sleep(0.3)
+            pool.submit(live.withdraw, "g")
+            live.sleep(2)
+
+    demands = [steady("f", deadline_ms=60), steady("g", "w", "x", size_mbit=0.01)]
+    _, done = within(scenario(WAYS, demands, 60), tmp_path, script, switches="needed", slowdown=2)
+    assert 0 < done.demands["g"]["periods"] == done.demands["g"]["sent"]
+    assert done.demands["g"]["received"] == done.demands["g"]["sent"]

@@ -9,6 +9,7 @@ import os
 import select
 import time
 import traceback
+from collections import deque
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from functools import partial, wraps
@@ -117,6 +118,8 @@ class NoccApp(RyuApp):
         self.progress = Progress(self._now_ns(), self._now_ns())
         self.reported: Collection[int] = ()
         """The links that its switches report as failed. The background reads it too."""
+        self.untold = deque[Decided]()
+        """The news that wait, in order, for the switches to confirm their rules."""
         self.is_gathering = self.is_deploying = self.is_welcoming = False
         self.deciding, self.telling = Background(self._guarded), Background(self._guarded)
 
@@ -268,12 +271,17 @@ class NoccApp(RyuApp):
             self._tell(messages.Build(changes.to_build))
         must_build = self.switches.must_build(changes.needed)
         is_repair = any(event.kind in REPAIR_KINDS for event in news.events)
+        if any(news):
+            self.untold.append(news)
+        if any(
+            event.kind == "withdrawn" for event in news.events
+        ):  # a sender needs no rule to stop
+            self._tell_up_to(news)
 
         def pass_on() -> None:
             if changes.update:
                 self._send_update(changes.update._replace(trees=no_trees(len(self.network.nodes))))
-            if any(news):
-                self._tell(news)
+            self._tell_up_to(news)
             for event in news.events:
                 self.logger.info("%s", event)
             if (must_build or is_repair) and changes.update:
@@ -290,6 +298,11 @@ class NoccApp(RyuApp):
                 self._tell(message)
 
         self.switches.apply(changes, pass_on)
+
+    def _tell_up_to(self, news: Decided) -> None:
+        """Tell the run some news and all before them, unless it has been told."""
+        while any(one is news for one in self.untold):
+            self._tell(self.untold.popleft())
 
     def _note_if_held_up(self, dues_ns: Ints, why: str) -> None:
         """Log it if orders, just sent, come too late for some of the bursts that they are for."""
