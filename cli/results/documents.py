@@ -68,8 +68,6 @@ def results_document(run: Measurements, labels: dict[str, str | None]) -> Result
     demands = [
         planned_keys(one, range(run.periods_run(one)))
         | packet_keys(run.packets.get(one.id, records(0, MeasuredPacket)), _deadline_ns(one))
-        | {"stranded_periods": one.whole.stranded_periods}
-        | {"one_copy_periods": one.whole.one_copy_periods}
         | {"duplicates_eliminated": run.eliminated.get(one.id, 0)}
         | _program_keys(run, one)
         for one in run.services

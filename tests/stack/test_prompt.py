@@ -77,6 +77,13 @@ def test_a_run_that_is_left_early_gives_the_plan_of_the_periods_that_ran(tmp_pat
     assert done.demands["f"]["planned_delay_ms"] == {"min": 6, "p50": 6, "p99": 6, "max": 6}
 
 
+def test_periods_that_never_came_are_not_counted_as_stranded(tmp_path):
+    flow = demand("f", "a", "b", size_mbit=0.01, period_ms=100)
+    data = scenario(chain("ab"), [flow], 300) | {"events": [{"at_s": 0.2, "node_down": "b"}]}
+    done = run(data, tmp_path, "--cli", input="sh sleep 2\n")
+    assert 0 < done.drops["no_route"] == done.demands["f"]["stranded_periods"]
+
+
 def test_ctrl_c_at_a_terminal_stops_the_program_and_not_the_network(tmp_path):
     pid, terminal = pty.fork()
     if pid == 0:

@@ -162,13 +162,14 @@ class Measurements:
         return math.ceil(max(enough, 2 * self.slowdown))
 
     def periods_run(self, service: Service) -> int:
-        """How many of a service's periods had begun or been sent when the run ended.
+        """How many of a service's periods had been sent when the run ended or, of a program, begun.
 
         Ask with `service.whole` for the user's periods, and with `service` for their pieces.
         """
         sent = self.packets[service.id][-1].period + 1 if service.id in self.packets else 0
-        begun = max(int(sent), service.whole.demand.first_period_from(self.ended_ns))
-        return begun * service.demand.pieces.number
+        is_probed = sent and service.demand.port is None
+        begun = 0 if is_probed else service.whole.demand.first_period_from(self.ended_ns)
+        return max(int(sent), begun) * service.demand.pieces.number
 
     def _lag_ns(self, percentile: float) -> float:
         return float(np.percentile(self.lags_ns, percentile)) if len(self.lags_ns) else 0.0
