@@ -9,7 +9,12 @@ from typing import NamedTuple
 
 from orbitgate.base.errors import InputError
 from orbitgate.cli.console import warn
-from orbitgate.plugins.mininet.names import naming_hints, nodes_named_in, split_off_node
+from orbitgate.plugins.mininet.names import (
+    naming_hints,
+    nodes_named_in,
+    spellings_of,
+    split_off_node,
+)
 from orbitgate.plugins.run.live import LiveNetwork
 from orbitgate.topologies.network import Network
 
@@ -23,11 +28,12 @@ class Program(NamedTuple):
 
 def parse_program(text: str, network: Network) -> Program:
     """The program that one `--exec 'NODE COMMAND'` names."""
-    node, command = split_off_node(text, network.nodes)
+    spellings = spellings_of(network)
+    node, command = split_off_node(text, spellings)
     if not command:
         raise InputError("--exec", f"{text!r} is not a node and a command", "Write 'NODE COMMAND'.")
-    network.find(node, "--exec")
-    return Program(node, command)
+    position = spellings[node].node if node in spellings else network.find(node, "--exec")
+    return Program(network.nodes[position], command)
 
 
 def hosts_for(programs: Sequence[Program], network: Network) -> list[str]:

@@ -19,8 +19,9 @@ def print_summary(run: Measurements, results: dict[str, Any]) -> None:
         measured = "measured" if run.kept_up else "with lag"
         headings = ["demand", "planned\nms", f"{measured}\nms", "p99\nms", "jitter\nms"]
         print_table([*headings, "sent", "lost", "late"], map(_row, probed))
+    rates = {one.demand.name for one in run.services if one.demand.is_rate}
     for demand in (one for one in probed if one["wait_ms"]):
-        _print_programs_view(demand)
+        _print_programs_view(demand, demand["name"] in rates)
     _print_fates(results, run.plan.accepted_bits)
     if untrusted := sum(drop.detail == UNTRUSTED for drop in run.dropped):
         print(f"{untrusted} packets were not let in: {UNTRUSTED}.")
@@ -65,7 +66,7 @@ def warn_of_idle_claims(demands: list[dict[str, Any]]) -> None:
         )
 
 
-def _print_programs_view(demand: dict[str, Any]) -> None:
+def _print_programs_view(demand: dict[str, Any], is_rate: bool) -> None:
     name, wait, whole = demand["name"], demand["wait_ms"], demand["host_to_host_ms"]
     if wait["p50"] is not None:
         print(
@@ -74,11 +75,13 @@ def _print_programs_view(demand: dict[str, Any]) -> None:
         )
     if demand["policed"]:
         print(
-            f"{demand['policed']} packets of {name} were policed. "
+            f"{demand['policed']} of {demand['sent']} packets of {name} were policed. "
             f"With size_mbit: {demand['fitting_size_mbit']:g} they would all have fitted."
         )
-        if demand["payload_bytes"]:
-            print(f"A payload allows for the headers of full packets: {MAX_PAYLOAD_BYTES:,} bytes.")
+        if is_rate:
+            print(f"A rate allows for the headers of full packets: {MAX_PAYLOAD_BYTES:,} bytes.")
+        elif demand["period_ms"]:
+            print("Under payload_mbps, a packet that finds its period full may take a later one.")
 
 
 def _harm(demand: dict[str, Any]) -> int:

@@ -5,9 +5,10 @@ import re
 import shlex
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 from orbitgate.controller.wire.numbering import host_addresses
-from orbitgate.plugins.mininet.topo import host_name
+from orbitgate.plugins.mininet.topo import host_name, switch_name
 from orbitgate.plugins.system import linux
 from orbitgate.plugins.system.isolation import RUN_DIR
 from orbitgate.topologies.network import Network
@@ -41,9 +42,34 @@ class HostsFile:
             file.truncate()
 
 
+class Spelling(NamedTuple):
+    """What a name stands for among Mininet's nodes: a node's switch, or its host."""
+
+    node: int
+    is_host: bool
+
+
+def spellings_of(network: Network) -> dict[str, Spelling]:
+    """Every name by which a user may ask for a node's switch or host. A node's own comes first."""
+    found: dict[str, Spelling] = {}
+    numbers = range(len(network.nodes))
+    for names in (
+        [_in_one_word(name) for name in network.nodes],
+        [switch_name(network, node) for node in numbers],
+        network.nodes,
+    ):
+        found |= {f"h-{names[node]}": Spelling(node, is_host=True) for node in numbers}
+        found |= {names[node]: Spelling(node, is_host=False) for node in numbers}
+    return found
+
+
+def _in_one_word(name: str) -> str:
+    return re.sub(r"[\s#]", "-", name)
+
+
 def names_of(network: Network, node: int) -> list[str]:
     """The names that resolve to a node's host."""
-    names = [re.sub(r"[\s#]", "-", network.nodes[node]), host_name(network, node)]
+    names = [_in_one_word(network.nodes[node]), host_name(network, node)]
     with contextlib.suppress(UnicodeError):  # some programs ask for an accented name in this form
         names.append(names[0].encode("idna").decode())
     return list(dict.fromkeys(names))

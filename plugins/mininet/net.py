@@ -157,6 +157,14 @@ class SatelliteNet(ScenarioNet):
     def staticArp(self) -> None:
         """Do nothing: hosts need no ARP to reach each other."""
 
+    def ping(self, hosts: Sequence[Any] | None = None, timeout: Any = None) -> Any:
+        """Ping between hosts, as in Mininet. A node's switch stands for its host."""
+        return super().ping(hosts and self._hosts_of(hosts, "ping"), timeout)
+
+    def pingFull(self, hosts: Sequence[Any] | None = None, timeout: Any = None) -> Any:
+        """Ping between hosts and give the times, as in Mininet. A switch stands for its host."""
+        return super().pingFull(hosts and self._hosts_of(hosts, "pingFull"), timeout)
+
     def iperf(
         self,
         hosts: Sequence[Any] | None = None,
@@ -170,7 +178,7 @@ class SatelliteNet(ScenarioNet):
 
         Returns the server's rate and the client's, and for UDP before them the rate asked for.
         """
-        client, server = hosts or (self.hosts[0], self.hosts[-1])
+        client, server = self._hosts_of(hosts or (self.hosts[0], self.hosts[-1]), "iperf")
         if l4Type not in ("TCP", "UDP"):
             raise InputError("l4Type", f"{l4Type!r} is unknown", "Give TCP or UDP.")
         output(f"*** Iperf: testing {l4Type} bandwidth between {client} and {server}\n")
@@ -202,9 +210,19 @@ class SatelliteNet(ScenarioNet):
             raise InputError(place, f"there is no {thing!r}", suggest(thing, self))
         return self[thing]
 
+    def _hosts_of(self, things: Sequence[Any], place: str) -> list[Any]:
+        """The hosts that some nodes stand for. Raises unless each has an address."""
+        hosts = []
+        for thing in (self._named(one, place) for one in things):
+            is_node = isinstance(thing, SatelliteSwitch)
+            hosts.append(self._hooks.host(self._switch_nodes[thing.name]) if is_node else thing)
+            if not (isinstance(hosts[-1], Host) and hosts[-1].intfs and hosts[-1].IP()):
+                remedy = "Name a node, or a host that is linked to one."
+                raise InputError(place, f"{thing} is no host with an address", remedy)
+        return hosts
+
     def _check_name(self, name: str, place: str) -> None:
-        is_a_hosts = name.startswith("h-") and name[2:] in self._switch_nodes
-        if name in self or name in self.network.index or is_a_hosts:
+        if name in self:
             raise InputError(place, f"the name {name!r} is taken", "Choose another.")
         if not _OWN_NAME.fullmatch(name):
             cause = f"Linux would not take {name + '-eth0'!r} as an interface's name"

@@ -18,6 +18,7 @@ from orbitgate.controller.wire.numbering import HOST_PORT, Ports, host_addresses
 from orbitgate.controller.wire.rules import GUARD
 from orbitgate.controller.wire.segments import MAX_CYCLE_NS
 from orbitgate.plugins.mininet.fabric import MAX_PORTS, Fabric
+from orbitgate.plugins.mininet.names import spellings_of
 from orbitgate.plugins.mininet.nodes import (
     HostIntf,
     NoccController,
@@ -83,6 +84,7 @@ class ScenarioNet(Mininet):
         self.network, self.host_nodes = network, list(hosts)
         self.lans: Sequence[Lan] = ()
         self._switch_nodes = {switch_name(network, at): at for at in range(len(network.nodes))}
+        self.spellings = spellings_of(network)
         self.switched = set(range(len(network.nodes)) if nodes is None else nodes)
         """The nodes that have a switch."""
         domains = domains or one_domain(network)
@@ -96,15 +98,17 @@ class ScenarioNet(Mininet):
         )
 
     def __contains__(self, name: object) -> bool:
-        return name in self.nameToNode or (self.is_sealed and name in self._switch_nodes)
+        return name in self.nameToNode or (self.is_sealed and name in self.spellings)
 
     def __getitem__(self, name: str) -> Any:
-        if self.is_sealed and name in self._switch_nodes:
-            self._hooks.build([self._switch_nodes[name]])
+        is_there = name in self.nameToNode and name not in self._switch_nodes
+        if self.is_sealed and name in self.spellings and not is_there:
+            node, is_host = self.spellings[name]
+            return self._hooks.host(node) if is_host else self.switch_of(node)
         return self.nameToNode[name]
 
     def getNodeByName(self, *names: str) -> Any:
-        """The node of a name, or a list for several. A satellite's switch is built if need be."""
+        """The node of a name, or a list for several. A node's switch or host is made if need be."""
         return self[names[0]] if len(names) == 1 else [self[name] for name in names]
 
     def seal(self, hooks: RunHooks) -> None:
@@ -143,12 +147,14 @@ class ScenarioNet(Mininet):
 
     def switch_of(self, node: int) -> SatelliteSwitch:
         """A node's switch, which is built if need be."""
-        switch: SatelliteSwitch = self[switch_name(self.network, node)]
+        if self.is_sealed:
+            self._hooks.build([node])
+        switch: SatelliteSwitch = self.nameToNode[switch_name(self.network, node)]
         return switch
 
     def host_of(self, node: int) -> SatelliteHost:
         """A node's host, which must exist."""
-        host: SatelliteHost = self[host_name(self.network, node)]
+        host: SatelliteHost = self.nameToNode[host_name(self.network, node)]
         return host
 
     def engine_interfaces(self) -> dict[int, str]:

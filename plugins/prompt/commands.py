@@ -14,7 +14,6 @@ from orbitgate.base.cycles import cycle_from
 from orbitgate.base.errors import InputError, OrbitgateError, suggest
 from orbitgate.base.units import NS_PER_S, exact_ms
 from orbitgate.plugins.mininet.names import naming_hints, nodes_named_in, split_off_node
-from orbitgate.plugins.mininet.topo import host_name, switch_name
 from orbitgate.plugins.run.live import LiveNetwork
 from orbitgate.plugins.run.measuring.drops import drop_view
 
@@ -28,11 +27,7 @@ class Prompt(CLI):
 
     def __init__(self, live: LiveNetwork, script: str | None = None) -> None:
         self.live, network = live, live.network
-        self._nodes = {
-            name: node
-            for index, node in enumerate(network.nodes)
-            for name in (host_name(network, index), switch_name(network, index))
-        } | {node: node for node in network.nodes}
+        self._nodes = {name: network.nodes[at] for name, (at, _) in live.mininet.spellings.items()}
         self.prompt = CLI.prompt if sys.stdin.isatty() else ""
         super().__init__(live.mininet, stdin=sys.stdin, script=script)
 

@@ -58,7 +58,9 @@ class LiveNetwork:
 
     def host(self, node: str) -> Any:
         """A node's Mininet host. It is made if the node has none yet. Or one of the user's."""
-        if node not in self.network.index and node in self.mininet:
+        if node in self.mininet.spellings:
+            return self.emulation.host(self.mininet.spellings[node].node)
+        if node in self.mininet:
             return self.mininet[node]
         return self.emulation.host(self.network.find(node, "node"))
 

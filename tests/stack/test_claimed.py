@@ -2,9 +2,11 @@
 
 import json
 import subprocess
+import sys
 
 import pytest
 
+from orbitgate.base.errors import InputError
 from tests.support.command import orbitgate, read_csv, run
 from tests.support.live import assert_every_frame_is_accounted_for, eventually, within
 from tests.support.scenarios import MS, chain, demand, scenario
@@ -59,6 +61,27 @@ def test_equal_datagrams_in_fragments_are_claimed_and_timed_as_tcpdump_does(
     assert "best effort" not in orbitgate("inspect", done.out, "--summary", "--check").stdout
 
 
+def test_a_payload_has_room_for_the_fragments_of_one_datagram(tmp_path):
+    def script(net):
+        for family in ("AF_INET6", "AF_INET"):
+            for size in sizes:
+                sending = f"s.socket(s.{family}, s.SOCK_DGRAM).sendto(bytes({size}), ('c', {size}))"
+                net.run("a", f'{sys.executable} -c "import socket as s; {sending}"')
+            net.sleep(0.2)
+
+    sizes = 1453, 2000, 2889, 2900, 5000, 65_000
+    data = claiming()
+    data["demands"] = [
+        data["demands"][0]
+        | {"name": str(size), "payload_bytes": size, "port": size, "period_ms": 20}
+        for size in sizes
+    ]
+    data["network"]["rate_mbps"] = 1000
+    _, done = within(data, tmp_path, script)
+    assert all(one["sent"] == one["received"] >= 3 for one in done.demands.values())
+    assert "policed" not in done.drops
+
+
 def test_a_rate_takes_what_iperf_sends_just_below_it(tmp_path):
     def script(net):
         serving = net.popen("c", "iperf3 -s -1 -p 5004 --forceflush", stdout=subprocess.PIPE)
@@ -92,6 +115,12 @@ def test_mininets_calls(tmp_path):
         link.intf1.setIP("192.168.1.2/24")
         link.intf2.setIP("192.168.1.1/24")
         pinged = mn["own"].pexec("ping -c1 192.168.1.1")[2]
+        assert mn["h-São-Paulo"] is mn["h-São Paulo"] is net.host("São-Paulo") is far
+        assert mn["São Paulo"] is mn["São-Paulo"] is mn["node.2"]
+        assert mn.ping([mn["1"], mn["São Paulo"]]) == 0
+        assert len(mn.iperf([mn["1"], mn["São Paulo"]], seconds=1)) == 2
+        with pytest.raises(InputError, match="lone is no host with an address"):
+            mn.iperf([near, mn.addHost("lone")])
         mn.configLinkStatus("1", "São Paulo", "down")
         return seen, shown, rates, pinged, eventually(lambda: net.state()["failed"])
 

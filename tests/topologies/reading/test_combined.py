@@ -201,7 +201,7 @@ def test_exceptions_name_shells_and_patterns_and_the_narrower_counts():
     names = ["leo-0-0", "leo-1-0", "leo-1-1", "meo-1-1"]
     assert [network.storage_bits(name) / 10**6 for name in names] == [1, 2, 3, 1000]
     assert network.stations == tuple(f"leo-1-{slot}" for slot in range(14))
-    with pytest.raises(InputError, match="unknown node 'loe'. Did you mean 'leo'"):
+    with pytest.raises(InputError, match=r"unknown node 'loe'\. Did you mean 'leo'"):
         loaded(walker=shells, nodes={"loe": {"relay": False}})
 
 
