@@ -9,17 +9,14 @@ import os
 import select
 import time
 import traceback
-from collections import deque
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from functools import partial, wraps
 from multiprocessing.connection import Connection
 from typing import Any, ClassVar, NoReturn
 
-from orbitgate.base.arrays import Ints
-from orbitgate.base.clock import HANDOVER_LEAD_NS, Clock
+from orbitgate.base.clock import Clock
 from orbitgate.base.errors import InputError, OrbitgateError, explained, report_error
-from orbitgate.base.units import spoken_ms
 from orbitgate.controller.domains.deals import NoccAwayError
 from orbitgate.controller.nocc import messages
 from orbitgate.controller.nocc.adapter import openflow
@@ -33,24 +30,18 @@ from orbitgate.controller.nocc.adapter.framework import (
     ofp,
     ofp_event,
 )
+from orbitgate.controller.nocc.adapter.rollout import Rollout
 from orbitgate.controller.nocc.adapter.switches import XID, Switches
 from orbitgate.controller.nocc.control import Control
-from orbitgate.controller.nocc.decision import read_request
-from orbitgate.controller.nocc.deployment import Changes, Deployment, Progress, Update
-from orbitgate.controller.nocc.evolution import REPAIR_KINDS, REPAIR_LEAD_NS
+from orbitgate.controller.nocc.deployment import Changes, Deployment, Progress
+from orbitgate.controller.nocc.evolution import REPAIR_LEAD_NS
 from orbitgate.controller.nocc.register import Decided, Timing
-from orbitgate.controller.planning.admission import Admission
-from orbitgate.controller.planning.forwarding import combine
+from orbitgate.controller.nocc.requests import REQUEST_LEAD_NS, Requests
 from orbitgate.controller.planning.rerouting import Check
 from orbitgate.controller.planning.services import Event
 from orbitgate.controller.planning.traffic import check_on_wire
-from orbitgate.controller.wire.best_effort import no_trees
 from orbitgate.topologies.scenario import Scenario
 
-# Real times, by which a change must be ahead of the first period that it holds for.
-_REQUEST_LEAD_NS = 500_000_000
-_LEAD_A_PERIOD_NS = 10_000
-_LEAD_FOR_BUILDING_NS = 1_500_000_000
 _GATHER_S, _FINISH_AFTER_S = 0.002, 0.3
 """A failure is reported by several ports. They are dealt with together, urgent periods first."""
 _GATHER_SWITCHES_S = 0.5
@@ -118,8 +109,10 @@ class NoccApp(RyuApp):
         self.progress = Progress(self._now_ns(), self._now_ns())
         self.reported: Collection[int] = ()
         """The links that its switches report as failed. The background reads it too."""
-        self.untold = deque[Decided]()
-        """The news that wait, in order, for the switches to confirm their rules."""
+        self.rollout = Rollout(
+            self.switches, network, engine, self._tell, self._now_ns, self.logger
+        )
+        self.requests = Requests(self.control, network, setup.has_all_switches, self._now_ns)
         self.is_gathering = self.is_deploying = self.is_welcoming = False
         self.deciding, self.telling = Background(self._guarded), Background(self._guarded)
 
@@ -222,16 +215,16 @@ class NoccApp(RyuApp):
     def _begin(self, first: Changes) -> None:
         self.is_deploying = True
         assert first.update
-        self._send_update(first.update)
+        self.rollout.send_update(first.update)
         self._tell(messages.Connected())
         self._repair(messages.Deployed())
         self.logger.info("All %d switches are connected.", len(self.switches.datapaths))
 
     def _answer(self, request: object) -> messages.Reply:
-        timing = self._timing(_REQUEST_LEAD_NS)
+        timing = self._timing(REQUEST_LEAD_NS)
         try:
             if isinstance(request, messages.Admit):
-                return messages.Reply(self._admit(request, timing))
+                return messages.Reply(self.requests.admit(request, timing))
             if isinstance(request, messages.FinishRepairs):
                 self._finish_repairs()
                 return messages.Reply()
@@ -240,82 +233,10 @@ class NoccApp(RyuApp):
         except (InputError, NoccAwayError) as error:
             return messages.Reply(error=error)
 
-    def _admit(self, request: messages.Admit, timing: Timing) -> int:
-        spec = request.spec
-        sources = [spec.source, spec.destination] if spec.both_ways else [spec.source]
-
-        def soonest_ns(periods: int) -> int:
-            building_ns = 0 if self.setup.has_all_switches else _LEAD_FOR_BUILDING_NS
-            signalling_ns = self.control.lead_ns(sources, timing.now_ns)
-            lead_ns = _REQUEST_LEAD_NS + building_ns + _LEAD_A_PERIOD_NS * periods
-            return self._now_ns(lead_ns) + signalling_ns
-
-        def check_in_time(admission: Admission) -> None:
-            if admission.demand.start_ns < self._now_ns(REPAIR_LEAD_NS):
-                took = spoken_ms(self._now_ns() - timing.now_ns)
-                cause = f"routing it took {took}, and its start has passed meanwhile"
-                raise InputError(request.document.place("start_ms"), cause, "Give a later time.")
-
-        demands = read_request(request, self.network, timing.now_ns, soonest_ns)
-        if spec.duration_s is None:
-            self.control.check_open_ended(
-                demands, request.document.place("duration_s"), timing.now_ns
-            )
-        return self.control.request(demands, timing, request.probe_ports, check_in_time).id
-
     def _deploy(self, news: Decided, *then: object) -> None:
-        """Send the switches their changes. Sources hear of a period once its gates are open."""
         now_ns = max(self.progress.now_ns, self._now_ns())
         changes = self.deployment.advance(self.progress._replace(now_ns=now_ns))
-        if changes.to_build:
-            self._tell(messages.Build(changes.to_build))
-        must_build = self.switches.must_build(changes.needed)
-        is_repair = any(event.kind in REPAIR_KINDS for event in news.events)
-        if any(news):
-            self.untold.append(news)
-        if any(
-            event.kind == "withdrawn" for event in news.events
-        ):  # a sender needs no rule to stop
-            self._tell_up_to(news)
-
-        def pass_on() -> None:
-            if changes.update:
-                self._send_update(changes.update._replace(trees=no_trees(len(self.network.nodes))))
-            self._tell_up_to(news)
-            for event in news.events:
-                self.logger.info("%s", event)
-            if (must_build or is_repair) and changes.update:
-                why = "switches had to be built" if must_build else "the machine took so long"
-                self._note_if_held_up(changes.update.table.entries["due_ns"], why)
-            if changes.on_trees:  # only now, as building holds all switches up
-                self._tell(messages.Build(changes.on_trees))
-            self.switches.when_built(changes.on_trees, finish)
-
-        def finish() -> None:
-            if changes.update and len((trees := changes.update.trees).keys):
-                self._send_update(self.latest_update._replace(table=combine([]), trees=trees))
-            for message in then:
-                self._tell(message)
-
-        self.switches.apply(changes, pass_on)
-
-    def _tell_up_to(self, news: Decided) -> None:
-        """Tell the run some news and all before them, unless it has been told."""
-        while any(one is news for one in self.untold):
-            self._tell(self.untold.popleft())
-
-    def _note_if_held_up(self, dues_ns: Ints, why: str) -> None:
-        """Log it if orders, just sent, come too late for some of the bursts that they are for."""
-        from_ns = self._now_ns(HANDOVER_LEAD_NS)
-        if self.clock and (dues_ns < from_ns).any():
-            since = spoken_ms(round(from_ns, -6))
-            detail = f"new routes hold only from {since}, as {why}"
-            self._tell(Decided([], [Event(self._now_ns(), "held_up", (), detail)]))
-
-    def _send_update(self, update: Update) -> None:
-        self.latest_update = update
-        with contextlib.suppress(ConnectionError):
-            self.engine.send(update)
+        self.rollout.carry_out(changes, news, then)
 
     @handler.set_ev_cls(
         ofp_event.EventOFPStateChange, [handler.MAIN_DISPATCHER, handler.DEAD_DISPATCHER]
