@@ -83,10 +83,10 @@ class Control:
         domains, index = self._signalling.domains, self._scenario.network.index
         if all(domains.places[domains.of_node[index[source]]] is None for source in sources):
             return 0
-        for source in sources:
-            if round_trip_ns(self._signalling, [sources[0], source], now_ns) >= NEVER:
-                raise unreachable(source)
-        return round_trip_ns(self._signalling, sources, now_ns)
+        if (lead_ns := round_trip_ns(self._signalling, sources, now_ns)) >= NEVER:
+            is_the_first = round_trip_ns(self._signalling, sources[:1], now_ns) >= NEVER
+            raise unreachable(sources[0 if is_the_first else -1])
+        return lead_ns
 
     def request(
         self,

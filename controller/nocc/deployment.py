@@ -323,10 +323,8 @@ class Deployment:
 
     def _open_gates(self, copy: Admission, periods: range) -> None:
         """Open this domain's gates. A source waits for all its route's switches, in any domain."""
-        links, is_from_here = (
-            self.network.links,
-            self.is_own[self.network.index[copy.demand.source]],
-        )
+        links = self.network.links
+        is_from_here = self.is_own[self.network.index[copy.demand.source]]
         hops = copy.period_hops(periods.start, periods.stop)
         link, period = hops["link"], hops["period"]
         turns = (links.target[link[1:]] == links.source[link[:-1]]) & (period[1:] == period[:-1])

@@ -29,7 +29,9 @@ _LOOKAHEAD_NS, _LOOKAHEAD_A_SWITCH_NS = 5 * NS_PER_S, 5_000_000
 """Time to start a NOCC again. Open vSwitch takes longer to confirm a change among many bridges."""
 _BY_HAND_LOOKAHEAD_NS = 300 * NS_PER_S
 """So long may a NOCC that was started by hand stay away."""
-_MOST_FALSE_STARTS, _LAST_REPAIRS_S = 3, 10
+_MOST_FALSE_STARTS = 3
+_LAST_REPAIRS_S = 10
+"""So long does a run that is ending wait for the NOCCs to report their repairs."""
 
 
 def lookahead_ns(switches: int, is_by_hand: bool) -> int:

@@ -76,16 +76,16 @@ class Page {
   offerMoments() {
     const { model, demand } = this;
     const failures = model.failures.map((event) => [event.time_ms, `${event.names.join(" – ")} ${event.kind.endsWith("down") ? "fails" : "is repaired"}`]);
-    const changes = (demand?.routes ?? []).slice(1, MOST_MOMENTS + 1).map(([period, path], at) => {
+    const changes = (demand?.routes ?? []).slice(1).map(([period, path], at) => {
       const [before, timeMs] = [demand.routes[at][1], dueMs(demand, period)];
       const hasFailed = model.failedAt(timeMs).some((nodes) => nodes.every((node) => before.includes(node)));
       const isHandedOver = (end, next) => !hasFailed && model.stations.has(path.at(end)) && path.at(next) !== before.at(next);
       return [timeMs, isHandedOver(0, 1) || isHandedOver(-1, -2) ? "handover" : "new route"];
     });
-    const moments = [...failures.slice(0, MOST_MOMENTS), ...changes].sort((a, b) => a[0] - b[0]);
+    const moments = [...failures.slice(0, MOST_MOMENTS), ...changes.slice(0, MOST_MOMENTS)].sort((a, b) => a[0] - b[0]);
     const buttons = moments.map(([timeMs, what]) =>
       Object.assign(document.createElement("button"), { textContent: `${(timeMs / 1000).toFixed(2)} s: ${what}`, onclick: () => this.goTo(timeMs) }));
-    const more = failures.length + Math.max(0, (demand?.routes.length ?? 0) - 1) - moments.length;
+    const more = failures.length + changes.length - moments.length;
     byId("moments").replaceChildren(buttons.length ? "Go to" : "", ...buttons, more ? `and ${counted(more)} more` : "");
   }
 

@@ -167,9 +167,10 @@ class Measurements:
         Ask with `service.whole` for the user's periods, and with `service` for their pieces.
         """
         sent = self.packets[service.id][-1].period + 1 if service.id in self.packets else 0
-        is_probed = sent and service.demand.port is None
-        begun = 0 if is_probed else service.whole.demand.first_period_from(self.ended_ns)
-        return max(int(sent), begun) * service.demand.pieces.number
+        periods = int(sent)
+        if service.demand.port or not periods:
+            periods = max(periods, service.whole.demand.first_period_from(self.ended_ns))
+        return periods * service.demand.pieces.number
 
     def _lag_ns(self, percentile: float) -> float:
         return float(np.percentile(self.lags_ns, percentile)) if len(self.lags_ns) else 0.0
