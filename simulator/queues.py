@@ -81,7 +81,7 @@ def lose(
         packet.fate = Cause.LINK_FAILED.value
     elif model.has_loss:
         burst, seq = flight.bursts[packet.burst], at - flight.places[packet.burst].first_packet
-        seed, loss_limits, _ = model.impairments
+        seed, loss_limits, _, _ = model.impairments
         draw = draw_of(seed, burst.rank + int(burst.copy) * SECOND_COPY, burst.piece, seq)
         if is_lost(loss_limits[sent.contact], draw, hop):
             packet.fate = Cause.LINK_LOSS.value

@@ -20,7 +20,7 @@ from orbitgate.controller.planning.booking.requests import DIRECT_LINK, Constrai
 from orbitgate.controller.planning.rerouting import as_packed, only
 from orbitgate.controller.planning.scenarios import planner_for
 from orbitgate.simulator.decisions import decide
-from orbitgate.topologies.schema.keys import MAX_RATE_BPS
+from orbitgate.topologies.schema.values import MAX_RATE_BPS
 from tests.support.combined import combined_scenario
 from tests.support.scenarios import MS
 

@@ -4,15 +4,17 @@ A link is directed, and is up in the cycles of its contacts. Nothing is stored p
 keeps evenly spaced samples of its delay, and the cycles between them are interpolated. A delay is
 the propagation, and the switching in the node that the link leads to.
 
-A link's rate is a series of its own, which holds through the gaps between contacts. A scenario's
-readers also end a contact wherever its rate changes, and the strategies count on that.
+A contact is steady, with one rate and one loss, or it varies: a trace or the elevation gives it a
+series of steps. `topologies.varying` says how frames cross such a contact.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from orbitgate.base.arrays import Bools, Floats, Ints, Record, Records
 from orbitgate.base.jit import inline, subroutine
 from orbitgate.base.units import NEVER, NS_PER_S
+from orbitgate.topologies.quality import Quality
 
 DOWN = -1
 """In place of a contact's index: the link is down."""
@@ -20,8 +22,8 @@ CONSTANT_DELAY = 40
 """A `sample_shift` so large that two equal samples span any contact."""
 
 
-class Rate(Record):
-    """A step of a link's rate, which holds from a cycle until the link's next step."""
+class Step(Record):
+    """A contact's rate, from a cycle until its next step. At a rate of 0, frames wait."""
 
     first_cycle: int
     bps: int
@@ -30,14 +32,29 @@ class Rate(Record):
 
 
 class ContactRow(Record):
-    """A `Contact` as kernels read it. It has positions in `rates` and in `delay_samples_ns`."""
+    """A `Contact` as kernels read it. It has positions in `steps` and in `delay_samples_ns`."""
 
     first_cycle: int
     last_cycle: int
-    first_rate: int
-    last_rate: int
+    first_step: int
+    last_step: int
     first_sample: int
     sample_shift: int
+    full_bps: int
+    """The highest rate that its link can have."""
+    held_cycles: int
+    """For how long before it begins best effort may wait in its queue."""
+    varies: int
+    fall_cycles: int
+    """If it varies: no frame arrives after one that left more than so many cycles later."""
+
+
+class Steps(NamedTuple):
+    """The rate and the loss of a contact that varies, each from a cycle on."""
+
+    first_cycle: Ints
+    bps: Ints
+    loss: Floats
 
 
 class Contact(NamedTuple):
@@ -47,16 +64,17 @@ class Contact(NamedTuple):
     target: int
     first_cycle: int
     last_cycle: int
-    rate_bps: int
     delay_samples_ns: Floats
     """The delay at every 2**sample_shift-th cycle boundary, from the last such boundary at or
     before the contact's start to the first one after the start of its last cycle."""
     sample_shift: int
-    loss: float = 0
-    """The chance that it loses a packet."""
+    quality: Quality = Quality(0)
+    """Geometry leaves this to the scenario's reader."""
+    steps: Steps | None = None
+    held_cycles: int = 0
 
     def within(self, other: "Contact") -> "Contact | None":
-        """This contact's delays, in the cycles that it shares with another, at that one's rate."""
+        """This contact's delays, in the cycles that it shares with another, with its quality."""
         first, last = (
             max(self.first_cycle, other.first_cycle),
             min(self.last_cycle, other.last_cycle),
@@ -86,7 +104,7 @@ class Links(NamedTuple):
     """Node n receives on links `inbound[first_in[n]:first_in[n + 1]]`."""
     first_contact: Ints
     contacts: Records[ContactRow]
-    rates: Records[Rate]
+    steps: Records[Step]
     delay_samples_ns: Floats
     storage_bits: Ints
     relays: Bools
@@ -125,16 +143,40 @@ def contact_at(links: Links, link: int, cycle: int) -> int:
 
 
 @inline
-def rate_in(links: Links, contact: ContactRow, cycle: int) -> Rate:
-    """A link's rate in a cycle of one of its contacts."""
-    low, high = contact.first_rate, contact.last_rate
+def contact_for_queue(links: Links, link: int, cycle: int) -> int:
+    """The contact whose queue takes best effort in a cycle, which may be yet to begin. Or DOWN."""
+    index = next_contact(links, link, cycle)
+    if index == links.first_contact[link + 1]:
+        return DOWN
+    contact = links.contacts[index]
+    return index if contact.first_cycle - contact.held_cycles <= cycle else DOWN
+
+
+@inline
+def step_at(links: Links, contact: ContactRow, cycle: int) -> int:
+    """The position of a contact's step in a cycle. Outside the contact, that of the nearest."""
+    low, high = contact.first_step, contact.last_step
     while low < high:
         middle = (low + high + 1) >> 1
-        if links.rates[middle].first_cycle <= cycle:
+        if links.steps[middle].first_cycle <= cycle:
             low = middle
         else:
             high = middle - 1
-    return links.rates[low]
+    return low
+
+
+@inline
+def step_in(links: Links, contact: ContactRow, cycle: int) -> Step:
+    """A link's rate in a cycle of one of its contacts."""
+    return links.steps[step_at(links, contact, cycle)]
+
+
+@inline
+def last_cycle_of(links: Links, contact: ContactRow, step: int) -> int:
+    """The last cycle of one of a contact's steps."""
+    return (
+        contact.last_cycle if step == contact.last_step else links.steps[step + 1].first_cycle - 1
+    )
 
 
 @inline
@@ -180,3 +222,11 @@ def least_delay(links: Links, link: int, first_cycle: int, last_cycle: int) -> i
         for sample in range(first, last + 2):
             least = min(least, int(links.delay_samples_ns[sample]))
     return least
+
+
+def steps_of(links: Links, contact: ContactRow) -> Iterator[tuple[int, int, int]]:
+    """A contact's steps: the position, the first cycle and the last cycle of each."""
+    first = int(contact.first_step)
+    starts = links.steps["first_cycle"][first : contact.last_step + 1].tolist()
+    lasts = [*(start - 1 for start in starts[1:]), int(contact.last_cycle)]
+    return zip(range(first, first + len(starts)), starts, lasts, strict=True)

@@ -3,11 +3,12 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
-from orbitgate.base.arrays import Floats, records_from
+from orbitgate.base.arrays import Floats, Ints, Records, records, records_from
 from orbitgate.base.errors import InputError, suggest
 from orbitgate.base.names import normal
 from orbitgate.base.units import NS_PER_S
@@ -17,12 +18,13 @@ from orbitgate.topologies.links import (
     Contact,
     ContactRow,
     Links,
-    Rate,
+    Step,
     contact_at,
     delay_in,
     next_contact,
-    rate_in,
+    step_in,
 )
+from orbitgate.topologies.quality import Quality
 from orbitgate.topologies.space.antennas import Handover
 from orbitgate.topologies.space.shells import ShellSummary
 from orbitgate.topologies.space.sky import Sky
@@ -45,8 +47,12 @@ class Network:
     impairments: Impairments
     switching_ns: int
     """The part of each link's delay that is spent in the node that it leads to."""
+    qualities: tuple[Quality, ...]
+    """By link, that of its first contact. All of a link's contacts have the same queue."""
     sky: Sky | None = None
     """The satellites and stations. Any nodes after those have no place, as in a contact plan."""
+    ground_qualities: Mapping[int, tuple[Quality, Quality]] = field(default_factory=dict)
+    """By station: those of its uplinks and of its downlinks."""
     listed_links: frozenset[tuple[int, int]] = frozenset()
     """Beside a sky: the ends of the links that follow listed contacts in place of its rules."""
     gateways: frozenset[str] = frozenset()
@@ -143,7 +149,7 @@ class Network:
         if index == DOWN:
             return None
         contact = self.links.contacts[index]
-        delay_ns, rate = delay_in(self.links, contact, cycle), rate_in(self.links, contact, cycle)
+        delay_ns, rate = delay_in(self.links, contact, cycle), step_in(self.links, contact, cycle)
         return LinkState(delay_ns, int(rate.bps), int(rate.capacity_bits))
 
     def up_ranges(self, link: int, first_cycle: int, last_cycle: int) -> Iterator[tuple[int, int]]:
@@ -177,16 +183,13 @@ def build_network(
     `nodes` says of each name whether it relays.
     """
     rows, pairs, first_contact = [], [(-1, -1)], []
-    rates: list[tuple[int, int, int]] = []
     samples: list[Floats] = []
     sample_start: dict[int, int] = {}  # the two directions of a link share one array
-    sample_count = 0
+    sample_count = step_count = 0
     contacts = sorted(contacts, key=lambda contact: contact[:3])
     seed, clock_error_ns, switching_ns = imperfection
+    fall_cycles = _fall_cycles(contacts, cycle_ns)
     for index, contact in enumerate(contacts):
-        if contact[:2] != pairs[-1] or contact.rate_bps != rates[-1][1]:
-            capacity_bits = contact.rate_bps * cycle_ns // NS_PER_S
-            rates.append((contact.first_cycle, contact.rate_bps, capacity_bits))
         if contact[:2] != pairs[-1]:
             pairs.append(contact[:2])
             first_contact.append(index)
@@ -194,9 +197,19 @@ def build_network(
             sample_start[id(contact.delay_samples_ns)] = sample_count
             samples.append(contact.delay_samples_ns)
             sample_count += len(contact.delay_samples_ns)
-        rate, first_sample = len(rates) - 1, sample_start[id(contact.delay_samples_ns)]
-        rows.append((*contact[2:4], rate, rate, first_sample, contact.sample_shift))
+        first_step = step_count
+        step_count += len(contact.steps.bps) if contact.steps else 1
+        rows.append(
+            (
+                *(contact.first_cycle, contact.last_cycle, first_step, step_count - 1),
+                *(sample_start[id(contact.delay_samples_ns)], contact.sample_shift),
+                *(contact.quality.full_bps, contact.held_cycles),
+                *(contact.steps is not None, fall_cycles.get(contact[:2], 0)),
+            )
+        )
 
+    table = records_from(rows, ContactRow)
+    steps, losses, bursts_ns = _all_steps(contacts, table, cycle_ns)
     source, target = np.array(pairs[1:], np.int64).reshape(-1, 2).T.copy()
     inbound = np.argsort(target, kind="stable")
     node_bounds = np.arange(len(nodes) + 1)
@@ -209,14 +222,55 @@ def build_network(
         inbound=inbound,
         first_in=np.searchsorted(target[inbound], node_bounds),
         first_contact=np.array([*first_contact, len(rows)], np.int64),
-        contacts=records_from(rows, ContactRow),
-        rates=records_from(rates, Rate),
+        contacts=table,
+        steps=steps,
         delay_samples_ns=np.concatenate([np.empty(0), *samples]) + switching_ns,
         storage_bits=np.array(storage_bits, np.int64),
         relays=np.array(list(nodes.values()), bool),
         clock_error_ns=clock_error_ns,
     )
-    impairments = new_impairments(
-        seed, (contact.loss for contact in contacts), nodes, clock_error_ns
-    )
-    return Network(tuple(nodes), links, impairments, switching_ns)
+    impairments = new_impairments(seed, losses, bursts_ns, nodes, clock_error_ns)
+    qualities = tuple(contacts[index].quality for index in first_contact)
+    return Network(tuple(nodes), links, impairments, switching_ns, qualities)
+
+
+def _all_steps(
+    contacts: Sequence[Contact], table: Records[ContactRow], cycle_ns: int
+) -> tuple[Records[Step], Floats, Ints]:
+    """The steps of all contacts, end to end, with the loss of each and the length of its bursts."""
+    counts = table["last_step"] - table["first_step"] + 1
+    steps = records(int(counts.sum()), Step)
+    steps["first_cycle"] = np.repeat(table["first_cycle"], counts)
+    steps["bps"] = np.repeat(table["full_bps"], counts)
+    losses = np.repeat(np.array([one.quality.loss.chance for one in contacts], float), counts)
+    bursts_ns = np.repeat(np.array([one.quality.loss.burst_ns for one in contacts], int), counts)
+    for contact, first in zip(contacts, table["first_step"].tolist(), strict=True):
+        if contact.steps:
+            own = slice(first, first + len(contact.steps.bps))
+            steps["first_cycle"][own], steps["bps"][own], losses[own] = contact.steps
+    rates_bps, positions = np.unique(steps["bps"], return_inverse=True)
+    bits = [bps * cycle_ns // NS_PER_S for bps in rates_bps.tolist()]  # too large for NumPy
+    steps["capacity_bits"] = np.array(bits, np.int64)[positions]
+    return steps, losses, bursts_ns
+
+
+def _fall_cycles(contacts: Sequence[Contact], cycle_ns: int) -> dict[tuple[int, int], int]:
+    """By the ends of each link that varies: how far back a frame may be overtaken, in cycles."""
+    found = {}
+    varying = (contact for contact in contacts if contact.steps)
+    for ends, own in groupby(varying, key=lambda contact: contact[:2]):
+        cycles, delays_ns = np.concatenate([_delay_changes(one) for one in own], axis=1)
+        arrivals_ns = cycles * cycle_ns + delays_ns
+        last_ns = np.maximum.accumulate(arrivals_ns)
+        last_to_arrive = np.searchsorted(last_ns, last_ns)
+        found[ends] = int(np.max(cycles - cycles[last_to_arrive])) + 2
+    return found
+
+
+def _delay_changes(contact: Contact) -> Floats:
+    """Cycles and their delays: each of a trace's, or the two ends of one that changes slowly."""
+    count = contact.last_cycle - contact.first_cycle + 1
+    if contact.sample_shift == 0:
+        return np.array([np.arange(count) + contact.first_cycle, contact.delay_samples_ns[:count]])
+    samples_ns = contact.delay_samples_ns
+    return np.array([contact[2:4], [samples_ns.min(), samples_ns.max()]])

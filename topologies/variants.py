@@ -6,11 +6,19 @@ from dataclasses import replace
 import numpy as np
 
 from orbitgate.base.units import NS_PER_S
-from orbitgate.topologies.links import CONSTANT_DELAY, Contact, delay_in, next_contact, rate_in
+from orbitgate.topologies.links import (
+    CONSTANT_DELAY,
+    Contact,
+    Steps,
+    delay_in,
+    next_contact,
+)
 from orbitgate.topologies.network import Imperfection, Network, build_network
-from orbitgate.topologies.schema.keys import MAX_RATE_BPS
+from orbitgate.topologies.quality import Quality
+from orbitgate.topologies.schema.values import MAX_RATE_BPS
+from orbitgate.topologies.shaping import shaped
 from orbitgate.topologies.space.antennas import Handover
-from orbitgate.topologies.space.geometry import Quality, Survey
+from orbitgate.topologies.space.geometry import Survey
 
 
 def with_ample_storage(network: Network, bits: int) -> Network:
@@ -21,9 +29,10 @@ def with_ample_storage(network: Network, bits: int) -> Network:
 
 def with_ample_rates(network: Network, bits: int) -> Network:
     """The network, if every link could send at least so much in a cycle, at the highest rate."""
-    rates = network.links.rates.copy()
-    rates["bps"], rates["capacity_bits"] = MAX_RATE_BPS, np.maximum(rates["capacity_bits"], bits)
-    return replace(network, links=network.links._replace(rates=rates))
+    steps, contacts = network.links.steps.copy(), network.links.contacts.copy()
+    steps["capacity_bits"] = np.maximum(steps["capacity_bits"], bits)
+    steps["bps"] = contacts["full_bps"] = MAX_RATE_BPS
+    return replace(network, links=network.links._replace(steps=steps, contacts=contacts))
 
 
 def with_exact_clocks(network: Network) -> Network:
@@ -50,10 +59,8 @@ def with_gaps_bridged(network: Network, handovers: Iterable[Handover]) -> Networ
             nearest = min(max(cycle, model.first_cycle), model.last_cycle)
             delays_ns = np.full(2, float(delay_in(links, model, nearest) - network.switching_ns))
             source, target = int(links.source[link]), int(links.target[link])
-            rate_bps = int(rate_in(links, model, nearest).bps)
-            bridges.append(
-                Contact(source, target, first, last, rate_bps, delays_ns, CONSTANT_DELAY)
-            )
+            quality = Quality(int(model.full_bps))
+            bridges.append(Contact(source, target, first, last, delays_ns, CONSTANT_DELAY, quality))
     return _with_contacts(network, [*_contacts_of(network), *bridges])
 
 
@@ -67,23 +74,30 @@ def with_ample_antennas(network: Network) -> Network:
     sky = replace(network.sky, isls=[], rules=rules)
     survey = Survey(sky.locate, network.cycle_ns, network.cycles)
     passes = np.concatenate([np.empty((0, 4), int), *sky.passes(network.horizon_ns / NS_PER_S)])
-    ground, _ = sky.contacts(survey, passes, Quality(1, 0))
-    ground = [one for one in ground if one[:2] not in network.listed_links]
+    ground = [
+        one._replace(quality=network.ground_qualities[max(one[:2])][one.source < one.target])
+        for one in sky.contacts(survey, passes)[0]
+        if one[:2] not in network.listed_links
+    ]
+    ground = shaped(ground, network.cycle_ns, survey)
     replaced = {one[:2] for one in ground}
     others = (one for one in _contacts_of(network) if one[:2] not in replaced)
     return _with_contacts(network, [*others, *ground])
 
 
 def _contacts_of(network: Network) -> Iterator[Contact]:
-    """A network's contacts, as it was built from them. Their losses are left out."""
+    """A network's contacts, as it was built from them. Losses and queues are left out."""
     links = network.links
     samples_ns = links.delay_samples_ns - network.switching_ns
     for (source, target), link in network.link_index.items():
         rows = links.contacts[links.first_contact[link] : links.first_contact[link + 1]].tolist()
-        for first, last, rate, _, at, shift in rows:
-            rate_bps = int(links.rates[rate].bps)
-            count = ((last - 1) >> shift) - ((first - 1) >> shift) + 2
-            yield Contact(source, target, first, last, rate_bps, samples_ns[at : at + count], shift)
+        for first, last, first_step, last_step, at, shift, full_bps, held, varies, _ in rows:
+            count, steps = ((last - 1) >> shift) - ((first - 1) >> shift) + 2, None
+            if varies:
+                own = links.steps[first_step : last_step + 1]
+                steps = Steps(own["first_cycle"], own["bps"], np.zeros(len(own)))
+            delays = samples_ns[at : at + count], shift
+            yield Contact(source, target, first, last, *delays, Quality(full_bps), steps, held)
 
 
 def _with_contacts(network: Network, contacts: list[Contact]) -> Network:
@@ -96,4 +110,6 @@ def _with_contacts(network: Network, contacts: list[Contact]) -> Network:
         links.cycles,
         Imperfection(network.impairments.seed, links.clock_error_ns, network.switching_ns),
     )
-    return replace(network, links=built.links, impairments=built.impairments)
+    return replace(
+        network, links=built.links, impairments=built.impairments, qualities=built.qualities
+    )

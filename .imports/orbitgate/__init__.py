@@ -1,1 +1,26 @@
-../../front/orbitgate/__init__.py
+"""Orbitgate: deterministic routing on an emulated satellite network.
+
+`load_scenario` reads a scenario, `plan` routes its demands, `simulate` works out every packet's
+fate, and `emulate` runs it on real switches.
+"""
+
+from typing import TYPE_CHECKING
+
+from orbitgate.base.lazy import lazy_names
+
+if TYPE_CHECKING:
+    from orbitgate.api.functions import emulate, plan, simulate
+    from orbitgate.topologies import load_scenario
+
+__version__ = "0.1.0"
+__all__ = ["__version__", "emulate", "load_scenario", "plan", "simulate"]
+
+__getattr__, __dir__ = lazy_names(
+    globals(),
+    {
+        "load_scenario": "topologies",
+        "plan": "api.functions",
+        "emulate": "api.functions",
+        "simulate": "api.functions",
+    },
+)

@@ -17,7 +17,7 @@ from orbitgate.output.progress import long_work
 from orbitgate.results.model import FORMAT
 from orbitgate.topologies.formats.contacts import CSV_HEADER
 from orbitgate.topologies.impairments import loss_of
-from orbitgate.topologies.links import CONSTANT_DELAY, delay_in
+from orbitgate.topologies.links import CONSTANT_DELAY, delay_in, steps_of
 from orbitgate.topologies.network import Network
 from orbitgate.topologies.scenario import Scenario
 
@@ -109,22 +109,23 @@ def _handover_row(one: dict[str, Any]) -> list[object]:
 
 
 def _contact_lines(network: Network, step_cycles: int) -> Iterator[str]:
-    """The lines of a contact plan. A changing delay is cut into steps that keep their first."""
+    """The lines of a contact plan. A changing delay is cut into steps that keep their first.
+
+    A plan has no contact at a rate of 0, so the link is down in it then.
+    """
     links = network.links
     has_loss = network.impairments.loss_limits.any()
     yield ",".join([*CSV_HEADER, "loss"] if has_loss else CSV_HEADER) + "\n"
     for link in range(len(links.source)):
         ends = ",".join(map(csv_text, network.ends(link)))
-        for index in range(links.first_contact[link], links.first_contact[link + 1]):
-            contact = links.contacts[index]
-            first, end = int(contact.first_cycle), int(contact.last_cycle) + 1
-            step = end - first if contact.sample_shift == CONSTANT_DELAY else step_cycles
-            rate = f"{Decimal(int(links.rates[contact.first_rate].bps)) / BITS_PER_MBIT:f}"
-            rate += f",{loss_of(network.impairments, index):.9g}" if has_loss else ""
-            for cycle in range(first, end, step):
-                times = (
-                    exact_s(cycle_start_ns(c, network.cycle_ns))
-                    for c in (cycle, min(cycle + step, end))
-                )
-                delay_ns = delay_in(links, contact, cycle) - network.switching_ns
-                yield ",".join([ends, *times, exact_ms(delay_ns), rate]) + "\n"
+        for contact in links.contacts[links.first_contact[link] : links.first_contact[link + 1]]:
+            stride = links.cycles if contact.sample_shift == CONSTANT_DELAY else step_cycles
+            for step, first, last in steps_of(links, contact):
+                bps = int(links.steps[step].bps)
+                rate = f"{Decimal(bps) / BITS_PER_MBIT:f}"
+                rate += f",{loss_of(network.impairments, step):.9g}" if has_loss else ""
+                for cycle in range(first, last + 1, stride) if bps else ():
+                    span = cycle, min(cycle + stride, last + 1)
+                    times = (exact_s(cycle_start_ns(one, network.cycle_ns)) for one in span)
+                    delay_ns = delay_in(links, contact, cycle) - network.switching_ns
+                    yield ",".join([ends, *times, exact_ms(delay_ns), rate]) + "\n"

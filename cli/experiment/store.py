@@ -71,7 +71,7 @@ def _fingerprint(setup: Setup) -> str:
     network, links, poisson = setup.network, setup.network.links, setup.poisson
     digest = hashlib.sha256()
     contacts = [links.contacts["first_cycle"], links.contacts["last_cycle"]]
-    contacts.append(links.rates["bps"][links.contacts["first_rate"]])
+    contacts.append(links.steps["bps"][links.contacts["first_step"]])
     shape = [
         links.source,
         links.target,
@@ -90,6 +90,10 @@ def _fingerprint(setup: Setup) -> str:
             repr((setup.seed_of_impairments(0), links.clock_error_ns, network.nodes)).encode()
         )
         digest.update(network.impairments.loss_limits.astype("<i8").tobytes())
+    if links.contacts["varies"].any():
+        digest.update(links.steps.tobytes() + links.contacts["varies"].tobytes())
+    if network.impairments.bursts_ns.any():
+        digest.update(network.impairments.bursts_ns.tobytes())
     if network.gateways:
         digest.update(repr(network.endpoints).encode())
     if network.weights:

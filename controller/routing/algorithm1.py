@@ -32,7 +32,7 @@ from orbitgate.topologies.links import (
     delay_in,
     may_enter,
     next_contact,
-    rate_in,
+    step_in,
 )
 
 CACHED = -1
@@ -142,7 +142,7 @@ def _next_chance(
         is_of_use = to_go_ns[target] < NEVER and _is_open(links, search, request, target, manner)
         if is_of_use and index < links.first_contact[link + 1]:
             contact = links.contacts[index]
-            capacity_bits = rate_in(links, contact, soonest).capacity_bits
+            capacity_bits = step_in(links, contact, soonest).capacity_bits
             fits = request.size_bits <= capacity_bits and not request.is_closed[link]
             chance = min(
                 chance, max(soonest, contact.first_cycle) if fits else contact.last_cycle + 1
@@ -242,7 +242,7 @@ def _search(
             arrive_ns = time_ns + delay_in(links, contact, cycle)
             if arrive_ns + to_go_ns[target] > latest_ns:  # step 16, as early as it is known
                 continue
-            capacity_bits = rate_in(links, contact, cycle).capacity_bits
+            capacity_bits = step_in(links, contact, cycle).capacity_bits
             if reserved(ledger, link, cycle) + bits > capacity_bits:  # step 7
                 continue
             arrive_cycle = cycle_from(arrive_ns, links.cycle_ns)  # step 8

@@ -22,7 +22,7 @@ from orbitgate.controller.routing.ledger import (
 )
 from orbitgate.controller.routing.outcomes import Found, Outcome
 from orbitgate.controller.routing.streams import Cut
-from orbitgate.topologies.links import DOWN, Links, contact_at, delay_in, rate_in
+from orbitgate.topologies.links import DOWN, Links, contact_at, delay_in, step_in
 
 
 class BookedHop(Record):
@@ -163,7 +163,7 @@ def _try_hop(
     if serving == DOWN:
         return blocked(booking, Outcome.LINK_DOWN, link, cycle)
     contact = links.contacts[serving]
-    room_bits = rate_in(links, contact, cycle).capacity_bits - reserved(booking.ledger, link, cycle)
+    room_bits = step_in(links, contact, cycle).capacity_bits - reserved(booking.ledger, link, cycle)
     if bits > room_bits or request.is_closed[link]:  # constraint (3)
         return blocked(booking, Outcome.LINK_FULL, link, cycle)
     hop = booking.hops[index]

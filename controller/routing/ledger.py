@@ -80,7 +80,7 @@ class Ledger(NamedTuple):
 def empty_ledger(links: Links, word: DTypeLike | None = None) -> Ledger:
     """A ledger with nothing reserved. By default, its words hold any link's or node's capacity."""
     if word is None:
-        most = max(links.storage_bits.max(), links.rates["capacity_bits"].max(initial=0))
+        most = max(links.storage_bits.max(), links.steps["capacity_bits"].max(initial=0))
         word = np.int32 if most < 1 << 30 else np.int64  # a level may be twice its cycle's total
     resources = len(links.source) + len(links.storage_bits)
     return Ledger(empty_pages(resources, (links.cycles + 1) >> PAGE_SHIFT, word))

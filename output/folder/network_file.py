@@ -11,6 +11,7 @@ from orbitgate.base.units import NEVER, NS_PER_S, NS_PER_US, ms
 from orbitgate.controller.wire.encapsulation import Encapsulation
 from orbitgate.controller.wire.numbering import Ports
 from orbitgate.results.model import FORMAT
+from orbitgate.topologies.links import steps_of
 from orbitgate.topologies.network import Network
 from orbitgate.topologies.space.sky import Sky
 
@@ -59,12 +60,14 @@ def handover_views(network: Network, until_ns: int = NEVER) -> list[dict[str, An
 
 
 def _contacts(network: Network, link: int, cycles: int) -> list[list[int]]:
-    """A link's contacts: the first and last cycle of each, and the bits that a cycle carries."""
+    """A link's contacts, cut where the rate steps: two cycles, and the bits that each carries."""
     links = network.links
     listed = links.contacts[links.first_contact[link] : links.first_contact[link + 1]]
     found: list[list[int]] = []
-    for first, last, rate in listed[["first_cycle", "last_cycle", "first_rate"]].tolist():
-        bits = int(links.rates[rate].capacity_bits)
+    for step, first, last in (one for contact in listed for one in steps_of(links, contact)):
+        if first > cycles and not (found and found[-1][1] == first - 1):
+            break
+        bits = int(links.steps[step].capacity_bits)
         if found and found[-1][1:] == [first - 1, bits]:
             found[-1][1] = last
         elif first <= cycles:

@@ -4,7 +4,7 @@ The run sends the `Network`, and the engine says COMPILING if it has to. The run
 `EngineSetup`, and the engine answers READY. Then the run sends the `Clock`, and in the end `Stop`,
 which the engine answers with its `FinalCounts`. In between, the engine answers `ConnectHost`,
 `ConnectLans`, `Outages`, `Tap` and `AskCounts` with `Counts`. `AttachNocc` may come at any time
-after the network. Unasked, the engine sends the rows of three journals.
+after the network. Unasked, the engine sends the rows of its journals.
 """
 
 from collections.abc import Mapping, Sequence
@@ -18,8 +18,9 @@ from orbitgate.controller.wire.lans import Lan
 from orbitgate.topologies.outages import Outage
 from orbitgate.topologies.port.background import Cursor
 
-DELIVERIES, CLASSIFIED, TAKEOVERS = range(3)
-"""The engine's journals, of `Delivery`, of `ClassifiedPacket` and of `Takeover`."""
+DELIVERIES, CLASSIFIED, TAKEOVERS, FLOW_KEYS, FLOW_COUNTS, LINK_COUNTS = range(6)
+"""The engine's journals, whose rows are `Delivery`, `ClassifiedPacket`, `Takeover`, `FlowKey`,
+`FlowCount` and `LinkCount`."""
 
 
 class AttachNocc(NamedTuple):

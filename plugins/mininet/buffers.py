@@ -23,7 +23,7 @@ def bandwidth_delay_bytes(network: Network) -> int:
     links = network.links
     hops = min(len(network.nodes), MAX_SEGMENTS) - 1
     round_trip_ns = 2 * hops * (int(links.delay_samples_ns.max(initial=0)) + QUEUE_NS)
-    return int(links.rates["bps"].max(initial=0)) * round_trip_ns // (8 * NS_PER_S)
+    return int(links.steps["bps"].max(initial=0)) * round_trip_ns // (8 * NS_PER_S)
 
 
 def size_tcp_buffers(pid: int, in_flight_bytes: int) -> None:

@@ -21,6 +21,9 @@ from orbitgate.plugins.engine.logic.logs import (
     ClassifiedPacket,
     Delivery,
     DroppedFrame,
+    FlowCount,
+    FlowKey,
+    LinkCount,
 )
 from orbitgate.plugins.system.spill import Log
 from orbitgate.plugins.system.supervisor import Supervisor
@@ -38,7 +41,8 @@ class EngineLink:
         self._supervisor, self._counters = supervisor, open_counters(network)
         self._deliveries, self._classified = Log(Delivery.dtype), Log(ClassifiedPacket.dtype)
         self._takeovers = Log(Takeover.dtype)
-        journals = self._deliveries, self._classified, self._takeovers
+        self._traffic = [Log(row.dtype) for row in (FlowKey, FlowCount, LinkCount)]
+        journals = self._deliveries, self._classified, self._takeovers, *self._traffic
         self._process = supervisor.start_worker(
             "engine", "the link engine", "orbitgate.plugins.engine", *journals
         )

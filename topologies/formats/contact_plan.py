@@ -1,13 +1,15 @@
 """From listed contacts, which begin and end at any time, to whole cycles."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from orbitgate.base.errors import InputError
 from orbitgate.topologies.links import CONSTANT_DELAY, Contact
+from orbitgate.topologies.quality import Quality, QueueRule
+from orbitgate.topologies.schema.link_keys import LossKey, QueueSpec, TraceKey
 
 FOREVER_NS = 10**17
 """The end of a contact that has none: no scenario lasts longer."""
@@ -24,15 +26,20 @@ class ListedContact:
     start_ns: int
     end_ns: int
     delay_ns: int
-    rate_bps: int
+    rate_bps: int | None
     place: str
-    loss: float | None = None
-    """By default, that of its station or of the network."""
-    has_own_rate: bool = True
+    loss: LossKey | None = None
+    queue: QueueSpec | None = None
+    trace: TraceKey | None = None
+    """What it leaves open of these and of its rate is that of its station or of the network."""
 
 
 def whole_cycles(
-    listed: Iterable[ListedContact], index: dict[str, int], cycle_ns: int, cycles: int
+    listed: Iterable[ListedContact],
+    index: Mapping[str, int],
+    cycle_ns: int,
+    cycles: int,
+    quality_of: Callable[[ListedContact], Quality],
 ) -> Iterator[Contact]:
     """The cycles for all of which each link is up.
 
@@ -43,23 +50,37 @@ def whole_cycles(
     for contact in listed:
         by_link[index[contact.source], index[contact.target]].append(contact)
     for (source, target), contacts in by_link.items():
-        for first, last, parts in _served(_without_overlaps(contacts), cycle_ns):
+        queue = _one_queue(contacts, quality_of)
+        for first, last, parts in _served(_without_overlaps(contacts, quality_of), cycle_ns):
             first, last = max(first, 1), min(last, cycles)
             if first <= last:
-                rate_bps = min(part.rate_bps for part in parts)
+                qualities = list(map(quality_of, parts))
+                slowest = min(qualities, key=lambda quality: quality.full_bps)
+                quality = slowest._replace(loss=max(one.loss for one in qualities), queue=queue)
                 delay = np.full(2, float(max(part.delay_ns for part in parts)))
-                loss = max(part.loss or 0 for part in parts)
-                yield Contact(source, target, first, last, rate_bps, delay, CONSTANT_DELAY, loss)
+                yield Contact(source, target, first, last, delay, CONSTANT_DELAY, quality)
 
 
-def _without_overlaps(contacts: list[ListedContact]) -> list[ListedContact]:
+def _one_queue(
+    contacts: list[ListedContact], quality_of: Callable[[ListedContact], Quality]
+) -> QueueRule:
+    """The queue of a link, which any of its contacts may give."""
+    first, *others = [one for one in contacts if one.queue] or contacts[:1]
+    queue = quality_of(first).queue
+    for other in (one for one in others if quality_of(one).queue != queue):
+        cause = f"the link from {first.source} to {first.target} has another queue ({first.place})"
+        raise InputError(other.place, cause, "Give one queue for all of a link's contacts.")
+    return queue
+
+
+def _without_overlaps(
+    contacts: list[ListedContact], quality_of: Callable[[ListedContact], Quality]
+) -> list[ListedContact]:
     first, *others = sorted(contacts, key=lambda contact: contact.start_ns)
     merged = [first]
     for contact in others:
         last = merged[-1]
-        alike = all(
-            getattr(last, key) == getattr(contact, key) for key in ("delay_ns", "rate_bps", "loss")
-        )
+        alike = last.delay_ns == contact.delay_ns and quality_of(last) == quality_of(contact)
         if alike and contact.start_ns <= last.end_ns:
             merged[-1] = replace(last, end_ns=max(last.end_ns, contact.end_ns))
         elif contact.start_ns < last.end_ns:

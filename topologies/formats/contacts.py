@@ -14,8 +14,9 @@ from orbitgate.topologies.formats.plans.ion import is_ion, read_ion
 from orbitgate.topologies.formats.table import read_table
 from orbitgate.topologies.formats.tables.layout import Layout
 from orbitgate.topologies.schema.document import Document, parse_document
-from orbitgate.topologies.schema.keys import ContactSpec, Instant, NetworkSpec
+from orbitgate.topologies.schema.keys import ContactSpec, NetworkSpec
 from orbitgate.topologies.schema.validation import validate
+from orbitgate.topologies.schema.values import Instant
 
 CSV_HEADER = ["from", "to", "start_s", "end_s", "delay_ms", "rate_mbps"]
 
@@ -33,12 +34,14 @@ _TABLE = Layout(
         "rate_mbps": "data_rate bit_rate",
         "both_ways": BOTH_WAYS,
         "loss": "",
+        "queue": "",
+        "trace": "",
     },
     required=["from", "to", "delay_ms"],
     alternatives=["end_ms|duration_ms"],
     vital=["start_ms", "end_ms"],
-    rare=["loss"],
-    text=["from", "to", "both_ways"],
+    rare=["loss", "queue", "trace"],
+    text=["from", "to", "both_ways", "queue", "trace"],
     implied_units={"owlt": "s"},
     blanks={"end_ms": r"[-\u2212]1([.,]0*)?|[Ii]nf"},
     without_header=lambda lines: CSV_HEADER if len(lines[0].cells) == len(CSV_HEADER) else None,
@@ -65,7 +68,7 @@ def read_contacts(
             name, text, _TABLE_WITH_PLACES if has_places else _TABLE, warnings, _FORMATS
         )
         _warn_of_gaps(rows, rate_mbps, warnings)
-        listed = [one for row in rows for one in _both(_spec(row), row.place(), rate_mbps)]
+        listed = [one for row in rows for one in _both(_spec(row), row.place())]
     contacts = [one for one in listed if one.start_ns < one.end_ns]
     empty = list(dict.fromkeys(one.place for one in listed if one.start_ns >= one.end_ns))
     if empty and not contacts:
@@ -81,21 +84,21 @@ def read_contacts(
     return contacts
 
 
-def directions(spec: ContactSpec, place: str, rate_mbps: Decimal) -> Iterator[ListedContact]:
-    """A contact's one or two directions. `rate_mbps` is for one that has no rate of its own."""
+def directions(spec: ContactSpec, place: str) -> Iterator[ListedContact]:
+    """A contact's one or two directions."""
     if spec.end_ms is not None and spec.end_ms <= spec.start_ms:
         raise _backwards(place)
-    return _both(spec, place, rate_mbps)
+    return _both(spec, place)
 
 
-def _both(spec: ContactSpec, place: str, rate_mbps: Decimal) -> Iterator[ListedContact]:
+def _both(spec: ContactSpec, place: str) -> Iterator[ListedContact]:
     if spec.source == spec.target:
         raise InputError(place, f"it links {spec.source} to itself", "Name two nodes.")
     start_ns = round(spec.start_ms * NS_PER_MS)
     delay_ns = BY_GEOMETRY if spec.delay_ms is None else round(spec.delay_ms * NS_PER_MS)
     end_ns = FOREVER_NS if spec.end_ms is None else round(spec.end_ms * NS_PER_MS)
-    values = start_ns, end_ns, delay_ns, round((spec.rate_mbps or rate_mbps) * BITS_PER_MBIT), place
-    own = spec.loss, spec.rate_mbps is not None
+    rate_bps = None if spec.rate_mbps is None else round(spec.rate_mbps * BITS_PER_MBIT)
+    values, own = (start_ns, end_ns, delay_ns, rate_bps, place), (spec.loss, spec.queue, spec.trace)
     yield ListedContact(spec.source, spec.target, *values, *own)
     if spec.both_ways:
         yield ListedContact(spec.target, spec.source, *values, *own)

@@ -54,7 +54,7 @@ STATIONS = Layout(
     }
     | dict.fromkeys([*GroundLinksSpec.keys(), "relay", "weight"], ""),
     required=["name", "lat_deg", "lon_deg"],
-    text=["name", "satellites", "choose", "relay"],
+    text=["name", "satellites", "choose", "relay", "queue", "in_gap", "up_trace", "down_trace"],
     without_header=_station_columns,
     others="warn",
 )

@@ -1,6 +1,9 @@
 """The one place where users' files become text."""
 
 import codecs
+import gzip
+import io
+import zlib
 from pathlib import Path
 
 from orbitgate.base.errors import InputError
@@ -8,6 +11,7 @@ from orbitgate.topologies.formats.foreign import refuse_binary
 
 MAX_FILE_BYTES = 256 << 20
 
+_GZIP = b"\x1f\x8b"
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -16,7 +20,7 @@ _MARKS = [
 ]
 
 
-def read_text(path: Path, warnings: list[str]) -> str:
+def read_text(path: Path, warnings: list[str], *, may_be_gzip: bool = False) -> str:
     """A file's text with plain line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
     try:
         with path.open("rb") as file:
@@ -24,6 +28,8 @@ def read_text(path: Path, warnings: list[str]) -> str:
     except OSError as error:
         cause = f"cannot read it ({error.strerror})"
         raise InputError(str(path), cause, "Check the path and its permissions.") from None
+    if may_be_gzip and raw.startswith(_GZIP) and len(raw) <= MAX_FILE_BYTES:
+        raw = _unpacked(raw, path)
     if len(raw) > MAX_FILE_BYTES:
         cause = f"it is larger than the limit of {MAX_FILE_BYTES >> 20} MiB"
         raise InputError(str(path), cause, "Check that it is the right file.")
@@ -35,6 +41,14 @@ def read_text(path: Path, warnings: list[str]) -> str:
         raise InputError(place, "this is not readable text", "Save the file as UTF-8.") from None
     text = text.replace("\xa0", " ")  # text pasted from a web page has no-break spaces
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _unpacked(raw: bytes, path: Path) -> bytes:
+    try:
+        return gzip.GzipFile(fileobj=io.BytesIO(raw)).read(MAX_FILE_BYTES + 1)
+    except (OSError, EOFError, zlib.error):
+        cause = "it is compressed with gzip, but is damaged or cut short"
+        raise InputError(str(path), cause, "Get the file again.") from None
 
 
 def _decode(raw: bytes, path: Path, warnings: list[str]) -> str:

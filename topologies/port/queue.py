@@ -10,7 +10,7 @@ from orbitgate.base.arrays import Record, Records, records
 from orbitgate.base.cycles import cycle_from, cycle_until
 from orbitgate.base.jit import inline
 from orbitgate.base.units import NEVER
-from orbitgate.topologies.links import DOWN, Links, contact_at, delay_in, rate_in, sending_ns
+from orbitgate.topologies.links import DOWN, Links, contact_at, delay_in, sending_ns, step_in
 from orbitgate.topologies.port.transmitter import Transmission, Transmitter
 
 QUEUE_NS = 50_000_000
@@ -120,4 +120,4 @@ def _note_rate(links: Links, link: int, queue: Queue, time_ns: int) -> None:
     cycle = cycle_from(max(0, time_ns), links.cycle_ns)
     contact = contact_at(links, link, cycle)
     if contact != DOWN:
-        queue.rate_bps = rate_in(links, links.contacts[contact], cycle).bps
+        queue.rate_bps = step_in(links, links.contacts[contact], cycle).bps

@@ -12,7 +12,7 @@ from orbitgate.base.arrays import Record, Records, records
 from orbitgate.base.cycles import cycle_from, cycle_until
 from orbitgate.base.jit import inline
 from orbitgate.base.units import NEVER, NS_PER_S
-from orbitgate.topologies.links import DOWN, Links, contact_at, delay_in, rate_in
+from orbitgate.topologies.links import DOWN, Links, contact_at, delay_in, step_in
 
 
 class Transmitter(Record):
@@ -83,7 +83,7 @@ def _begin_cycle(links: Links, link: int, transmitter: Transmitter, cycle: int) 
     transmitter.contact = contact_at(links, link, cycle)
     if transmitter.contact != DOWN:
         contact = links.contacts[transmitter.contact]
-        transmitter.rate_bps = rate_in(links, contact, cycle).bps
+        transmitter.rate_bps = step_in(links, contact, cycle).bps
         transmitter.delay_ns = delay_in(links, contact, cycle)
 
 

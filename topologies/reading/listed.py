@@ -12,7 +12,7 @@ from orbitgate.base.errors import InputError, nearest_word, suggest
 from orbitgate.topologies.formats.contact_plan import BY_GEOMETRY, ListedContact
 from orbitgate.topologies.links import Contact
 from orbitgate.topologies.reading.satellites import nodes_meant
-from orbitgate.topologies.space.geometry import Quality, Survey, Usable, clears_the_earth
+from orbitgate.topologies.space.geometry import Survey, Usable, clears_the_earth
 from orbitgate.topologies.space.sky import Sky
 
 MAX_LISTED_PAIRS = 200_000
@@ -83,7 +83,7 @@ def ways_back(
     for one in (one for one in listed if (one.target, one.source) not in links):
         if has_antenna(sky, index[one.source], index[one.target]):
             back = replace(one, source=one.target, target=one.source, delay_ns=BY_GEOMETRY)
-            found.append(replace(back, loss=None, has_own_rate=False))
+            found.append(replace(back, rate_bps=None, loss=None, queue=None, trace=None))
     return found
 
 
@@ -94,24 +94,6 @@ def has_antenna(sky: Sky, *ends: int) -> bool:
         return False
     rule = sky.rules[station - sky.satellites]
     return bool(rule.antennas) and (rule.satellites is None or satellite in rule.satellites)
-
-
-def with_ground_quality(
-    contact: ListedContact, sky: Sky, index: Mapping[str, int]
-) -> ListedContact:
-    """A contact that, between a station and a satellite, has the station's rate and loss.
-
-    Those that it gives itself stay.
-    """
-    satellite, station = sorted((index[contact.source], index[contact.target]))
-    if not satellite < sky.satellites <= station < sky.nodes:
-        return contact
-    rate_bps, loss = sky.rules[station - sky.satellites].quality
-    return replace(
-        contact,
-        rate_bps=contact.rate_bps if contact.has_own_rate else rate_bps,
-        loss=loss if contact.loss is None else contact.loss,
-    )
 
 
 def with_antennas_taken(sky: Sky, listed: Iterable[ListedContact], index: Mapping[str, int]) -> Sky:
@@ -167,5 +149,5 @@ def by_geometry(contacts: Iterable[Contact], sky: Sky, survey: Survey) -> Iterat
             (high, low)
         )
     for usable, some in pairs.items():
-        for seen in survey.contacts(np.array(sorted(some)), usable, Quality(0, 0)):
+        for seen in survey.contacts(np.array(sorted(some)), usable):
             yield from filter(None, map(seen.within, in_sight.get((seen.source, seen.target), ())))

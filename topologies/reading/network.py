@@ -2,6 +2,7 @@
 
 from collections.abc import Container, Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -13,20 +14,22 @@ from orbitgate.topologies.formats.contact_plan import BY_GEOMETRY, ListedContact
 from orbitgate.topologies.formats.contacts import directions, read_contacts
 from orbitgate.topologies.links import Contact
 from orbitgate.topologies.network import Imperfection, Network, build_network
+from orbitgate.topologies.quality import Discipline
 from orbitgate.topologies.reading.doubts import Doubts
 from orbitgate.topologies.reading.listed import (
     by_geometry,
     check_delays,
     ways_back,
     with_antennas_taken,
-    with_ground_quality,
     with_members,
 )
+from orbitgate.topologies.reading.qualities import Qualities
 from orbitgate.topologies.reading.satellites import nodes_meant
 from orbitgate.topologies.reading.sky import read_sky
 from orbitgate.topologies.reading.source import Source, check_node_count
 from orbitgate.topologies.schema.keys import NodeSpec, ScenarioSpec
-from orbitgate.topologies.space.geometry import Quality, Survey
+from orbitgate.topologies.shaping import shaped
+from orbitgate.topologies.space.geometry import Survey
 from orbitgate.topologies.space.sky import Sky
 
 MAX_CYCLES = 100_000_000
@@ -34,6 +37,8 @@ MAX_LINK_CYCLES = 250_000_000_000
 MAX_SIGHTINGS = 20_000_000_000
 MAX_PASS_SECONDS = 20_000_000
 MAX_LISTED_SECONDS = 100_000_000
+MAX_TRACED_CYCLES = 10_000_000
+MAX_FLOW_QUEUED_LINKS = 50_000
 
 _NEEDS_ORBITS = ["isls", "max_isl_latitude_deg", "max_isl_range_km"]
 
@@ -46,6 +51,7 @@ class NetworkReader:
         self.place, self.warnings = source.document.place, source.warnings
         self.cycle_ns = round(spec.cycle_ms * NS_PER_MS)
         self.cycles = round(spec.duration_s * NS_PER_S) // self.cycle_ns
+        self._qualities = Qualities(spec, source)
         self._doubts = Doubts(self.spec, source, self.cycle_ns)
 
     def read(self) -> Network:
@@ -65,7 +71,8 @@ class NetworkReader:
             check_delays(listed, ())
             nodes = _further_nodes(listed, ())
             self._check_node_count(len(nodes))
-            network = self._build(dict.fromkeys(nodes, True), self._in_cycles(listed, nodes), {})
+            contacts = self._shaped(self._in_cycles(listed, nodes), None)
+            network = self._build(dict.fromkeys(nodes, True), contacts, {})
             self._doubts.of_plan(network, listed)
         self._check_link_cycles(len(network.links.source) + len(network.nodes))
         self._doubts.of_names(network.nodes)
@@ -90,7 +97,9 @@ class NetworkReader:
 
     def _with_places(self) -> Network:
         """The network of a scenario with satellites or stations, and perhaps listed contacts."""
-        sky, fleet, stations = read_sky(self.scenario, self.source)
+        sky, fleet, written = read_sky(self.scenario, self.source)
+        self._qualities.add_sky(sky, written)
+        stations = [station for station, _ in written]
         placed = dict.fromkeys(fleet.names, True) | {one.name: one.relay for one in stations}
         listed = with_members(
             self._listed(has_places=True), list(placed), fleet.groups, self.warnings
@@ -100,7 +109,6 @@ class NetworkReader:
         self._check_node_count(len(nodes))
         index = {name: node for node, name in enumerate(nodes)}
         listed += ways_back(listed, sky, index)
-        listed = [with_ground_quality(one, sky, index) for one in listed]
         listed_links = frozenset((index[one.source], index[one.target]) for one in listed)
         self._check(
             sum(one.delay_ns == BY_GEOMETRY for one in listed) * float(self.scenario.duration_s),
@@ -112,17 +120,21 @@ class NetworkReader:
             with_antennas_taken(sky, listed, index),
             Survey(sky.locate, self.cycle_ns, self.cycles),
         )
-        quality = Quality(round(self.spec.rate_mbps * BITS_PER_MBIT), self.spec.loss)
-        contacts, handovers = sky.contacts(survey, self._passes(sky, len(nodes)), quality)
+        contacts, handovers = sky.contacts(survey, self._passes(sky, len(nodes)))
         replaced = [one for one in contacts if one[:2] in listed_links]
-        contacts = [one for one in contacts if one[:2] not in listed_links]
+        contacts = [
+            one._replace(quality=self._qualities.of_link(one.source, one.target))
+            for one in contacts
+            if one[:2] not in listed_links
+        ]
         contacts += by_geometry(self._in_cycles(listed, nodes), sky, survey)
-        network = self._build(nodes, contacts, fleet.groups)
+        network = self._build(nodes, self._shaped(contacts, survey), fleet.groups)
         weights = {one.name: one.weight for one in stations if one.weight is not None}
         network = replace(
             network,
             weights={**weights, **network.weights},
             sky=sky,
+            ground_qualities=self._qualities.of_stations,
             listed_links=listed_links,
             gateways=frozenset(one.name for one in stations if one.relay),
             handovers=tuple(handovers),
@@ -162,14 +174,26 @@ class NetworkReader:
         else:
             places = (self.place("network", "contacts", at) for at in range(len(given)))
             specs = zip(given, places, strict=True)
-            listed = [way for one, at in specs for way in directions(one, at, spec.rate_mbps)]
-        return listed
+            listed = [way for one, at in specs for way in directions(one, at)]
+        return list(map(self._qualities.with_traced_delay, listed))
 
     def _in_cycles(self, listed: list[ListedContact], nodes: Iterable[str]) -> list[Contact]:
         index = {name: node for node, name in enumerate(nodes)}
-        if loss := self.spec.loss:
-            listed = [replace(one, loss=loss) if one.loss is None else one for one in listed]
-        return list(whole_cycles(listed, index, self.cycle_ns, self.cycles))
+        quality_of = partial(self._qualities.of_listed, index=index)
+        return list(whole_cycles(listed, index, self.cycle_ns, self.cycles, quality_of))
+
+    def _shaped(self, contacts: list[Contact], survey: Survey | None) -> list[Contact]:
+        traced = sum(one.last_cycle - one.first_cycle + 1 for one in contacts if one.quality.trace)
+        self._check(traced, MAX_TRACED_CYCLES, "the cycles of all contacts that follow a trace")
+        by_flow = {
+            one[:2] for one in contacts if one.quality.queue.discipline == Discipline.FQ_CODEL
+        }
+        if len(by_flow) > MAX_FLOW_QUEUED_LINKS:
+            cause = (
+                f"{len(by_flow):,} links have fq_codel, over the limit of {MAX_FLOW_QUEUED_LINKS:,}"
+            )
+            raise InputError(self.place("network", "queue"), cause, "Give it to fewer links.")
+        return shaped(contacts, self.cycle_ns, survey)
 
     def _build(
         self, nodes: dict[str, bool], contacts: list[Contact], groups: Mapping[str, range]

@@ -69,7 +69,7 @@ class SatelliteReader:
                 f"Give a whole number from 0 to {spec.planes - 1}.",
             )
         walker = Walker(
-            **spec.model_dump(exclude={"pattern", "name"}),
+            **spec.model_dump(exclude={"pattern", "name", "rate_mbps"}),
             star=spec.pattern == "star",
             name=spec.name or (f"sat{number + 1}" if number else "sat"),
             greenwich_rad=self.greenwich_rad,

@@ -20,12 +20,9 @@ from orbitgate.topologies.reading.source import Source
 from orbitgate.topologies.scenario import Scenario
 from orbitgate.topologies.schema.document import Document, document_of, parse_document
 from orbitgate.topologies.schema.faults import Faults
-from orbitgate.topologies.schema.keys import (
-    EventSpec,
-    ScenarioSpec,
-    Spec,
-)
+from orbitgate.topologies.schema.keys import EventSpec, ScenarioSpec
 from orbitgate.topologies.schema.validation import check
+from orbitgate.topologies.schema.values import Spec
 
 BUILTIN = Path(__file__).parents[1] / "builtin"
 PROMPT_S = 1800

@@ -6,24 +6,26 @@ import numpy as np
 
 from orbitgate.base.arrays import Ints
 from orbitgate.base.errors import InputError, suggest
-from orbitgate.base.units import BITS_PER_MBIT, NS_PER_MS, NS_PER_S
+from orbitgate.base.units import NS_PER_MS, NS_PER_S
 from orbitgate.topologies.reading.isls import read_isls
 from orbitgate.topologies.reading.satellites import SatelliteReader, nodes_meant
 from orbitgate.topologies.reading.source import Source
 from orbitgate.topologies.reading.stations import read_stations
+from orbitgate.topologies.schema.document import Document
 from orbitgate.topologies.schema.keys import GroundLinksSpec, ScenarioSpec, StationSpec
 from orbitgate.topologies.space.antennas import GroundRule
 from orbitgate.topologies.space.earth import InView, Stations
 from orbitgate.topologies.space.fleet import Fleet
-from orbitgate.topologies.space.geometry import Quality
 from orbitgate.topologies.space.shells import Pair
 from orbitgate.topologies.space.sky import InSight, Sky
 
 _DEFAULT_MASK_DEG = 25
 
 
-def read_sky(scenario: ScenarioSpec, source: Source) -> tuple[Sky, Fleet, list[StationSpec]]:
-    """A scenario's sky, with its satellites and with its stations as they were written."""
+def read_sky(
+    scenario: ScenarioSpec, source: Source
+) -> tuple[Sky, Fleet, list[tuple[StationSpec, Document]]]:
+    """A scenario's sky, with its satellites, and its stations with where they were written."""
     spec, satellites = scenario.network, SatelliteReader(scenario, source)
     fleet = satellites.read()
     if spec.isls != "grid":
@@ -69,24 +71,22 @@ def read_sky(scenario: ScenarioSpec, source: Source) -> tuple[Sky, Fleet, list[S
         stations=Stations(lat_deg, lon_deg, alt_m, satellites.greenwich_rad),
         rules=rules,
     )
-    return sky, fleet, [station for station, _ in stations]
+    return sky, fleet, stations
 
 
 def _rule(
     scenario: ScenarioSpec, station: StationSpec, satellites: frozenset[int] | None
 ) -> GroundRule:
-    """A station's rule: its own keys, or else those of `ground_links`, or else the network's."""
+    """A station's rule: its own keys, or else those of `ground_links`."""
     own = {
         key: getattr(station, key) for key in station.model_fields_set & {*GroundLinksSpec.keys()}
     }
-    ground, network = scenario.ground_links.model_copy(update=own), scenario.network
+    ground = scenario.ground_links.model_copy(update=own)
     mask_deg = ground.min_elevation_deg
     if mask_deg is None:
         mask_deg = 0 if ground.max_range_km else _DEFAULT_MASK_DEG
-    rate_bps = round((ground.rate_mbps or network.rate_mbps) * BITS_PER_MBIT)
     return GroundRule(
         in_view=InView(mask_deg, ground.max_range_km or math.inf),
-        quality=Quality(rate_bps, network.loss if ground.loss is None else ground.loss),
         satellites=satellites,
         antennas=ground.antennas,
         choose=ground.choose,

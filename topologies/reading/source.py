@@ -10,8 +10,8 @@ from orbitgate.topologies.formats.tables.layout import Layout
 from orbitgate.topologies.formats.text import read_text
 from orbitgate.topologies.schema.document import Document
 from orbitgate.topologies.schema.faults import Faults
-from orbitgate.topologies.schema.keys import MAX_NODES, Spec
 from orbitgate.topologies.schema.validation import validate
+from orbitgate.topologies.schema.values import MAX_NODES, Spec
 
 _Model = TypeVar("_Model", bound=Spec)
 
@@ -26,13 +26,18 @@ class Source:
 
     def file(self, written: str, *keys: str) -> tuple[str, str]:
         """The name and text of the file that stands under these keys."""
+        path = self.path(written, self.document.place(*keys))
+        return str(path), read_text(path, self.warnings)
+
+    def path(self, written: str, place: str) -> Path:
+        """The file that is named at some place. Raises InputError if there is none."""
         path = self.folder / written
         if not _is_file(path):
             path = self.folder / PureWindowsPath(written).as_posix()
         if not _is_file(path):
             remedy = "Give its path from the scenario's folder."
-            raise InputError(self.document.place(*keys), f"there is no file {path}", remedy)
-        return str(path), read_text(path, self.warnings)
+            raise InputError(place, f"there is no file {path}", remedy)
+        return path
 
     def items(
         self, given: str | list[_Model], key: str, model: type[_Model], layout: Layout

@@ -1,72 +1,39 @@
-"""The keys of a scenario file and their ranges. Decimals keep 33.33 ms exact."""
+"""The keys of a scenario file and their ranges."""
 
-import re
 from collections.abc import Collection, Iterator
-from datetime import UTC, datetime
 from decimal import Decimal
 from typing import Annotated, Any, Literal
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Discriminator,
-    Field,
-    Tag,
-    ValidationInfo,
-    WithJsonSchema,
-    model_validator,
+from pydantic import BeforeValidator, Discriminator, Field, Tag, WithJsonSchema, model_validator
+
+from orbitgate.topologies.schema.link_keys import GroundRate, LossKey, QueueSpec, TraceKey
+from orbitgate.topologies.schema.values import (
+    MAX_NODES,
+    MISSING,
+    FilePath,
+    Instant,
+    Latitude,
+    Longitude,
+    Microseconds,
+    Milliseconds,
+    Moment,
+    Name,
+    Nodes,
+    Range,
+    Rate,
+    Seconds,
+    Size,
+    Spec,
+    Storage,
+    Weight,
+    in_lower_case,
 )
 
-from orbitgate.base.names import is_name, normal
-
-MISSING = "this is required but missing"
 SIZE_KEYS = ("size_mbit", "payload_bytes", "payload_mbps")
 TABLE_ENDINGS = (".csv", ".tsv", ".txt")
 """By these, an item of a list of demands is known to name a file."""
-MAX_NODES = 50_000
-MAX_RATE_BPS = 10**13
 TIME_LIMIT_S = 10.0
 """By default, how long `ilps` may take over one route."""
-
-
-def _name(name: str) -> str:
-    if not is_name(name):
-        raise ValueError("a name must be printable text on one line")
-    return normal(name)
-
-
-def _moment(text: object) -> datetime:
-    try:
-        moment = datetime.fromisoformat(str(text).strip().upper().removesuffix(" UTC"))
-    except ValueError:
-        raise ValueError("a time is written as 2026-04-27T00:00:00Z") from None
-    return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
-
-
-def _degrees(text: object, info: ValidationInfo) -> object:
-    """`46.6° W` is -46.6."""
-    ahead, behind = "NS" if info.field_name == "lat_deg" else "EW"
-    found = re.fullmatch(rf"([\d.]+) *[°º]? *([{ahead}{behind}])", str(text).strip().upper())
-    if found:
-        return f"-{found[1]}" if found[2] == behind else found[1]
-    return text.strip().rstrip("°º") if isinstance(text, str) else text
-
-
-def _lower(text: object) -> object:
-    return text.strip().lower() if isinstance(text, str) else text
-
-
-def _listed(text: object) -> object:
-    """`a > c > d` and `a,c,d`, as a cell or the prompt has them, are lists."""
-    return re.split("[>,;]", text) if isinstance(text, str) else text
-
-
-def _share(text: object) -> object:
-    """`1%` is 0.01."""
-    found = re.fullmatch(r"(\d+\.?\d*|\.\d+) *%", str(text).strip())
-    return float(Decimal(found[1]) / 100) if found else text
 
 
 def _one_or_list(value: Any) -> str:
@@ -83,56 +50,10 @@ def _path_or_list(value: Any) -> str:
     return "<path>" if isinstance(value, str) else "<list>"
 
 
-Moment = Annotated[datetime, BeforeValidator(_moment)]
-FilePath = Annotated[str, Tag("<path>")]
-Range = Annotated[float, Field(gt=0)]
-Name = Annotated[str, Field(max_length=200), AfterValidator(_name)]
-Nodes = Annotated[list[Name], BeforeValidator(_listed), Field(max_length=MAX_NODES)]
-Instant = Annotated[Decimal, Field(ge=0, le=10**11)]
-Milliseconds = Annotated[Decimal, Field(ge=Decimal("0.001"), le=10**11)]
-Seconds = Annotated[Decimal, Field(gt=0, le=10**8)]
-Size = Annotated[Decimal, Field(ge=Decimal("0.000001"), le=10**9)]
-Chance = Annotated[
-    float,
-    Field(ge=0, le=1),
-    BeforeValidator(_share),
-    WithJsonSchema({"type": ["number", "string"], "minimum": 0, "maximum": 1, "pattern": "%$"}),
-]
-Microseconds = Annotated[Decimal, Field(ge=0, le=10**9)]
-Longitude = Annotated[float, Field(ge=-180, le=360), BeforeValidator(_degrees)]
-Weight = Annotated[float, Field(ge=0, le=10**15)]
-Storage = Annotated[Decimal, Field(ge=0, le=10**11)]
-Rate = Annotated[Decimal, Field(ge=Decimal("0.000001"), le=MAX_RATE_BPS // 10**6)]
 _POSITIVE = {"type": "number", "exclusiveMinimum": 0}
 _ONE_OR_TWO = WithJsonSchema(
     {"anyOf": [_POSITIVE, {"type": "array", "items": _POSITIVE, "minItems": 2, "maxItems": 2}]}
 )
-
-
-class Spec(BaseModel):
-    """A group of keys as the user wrote them. An unknown key is an error."""
-
-    model_config = ConfigDict(
-        extra="forbid", frozen=True, allow_inf_nan=False, str_strip_whitespace=True
-    )
-
-    @model_validator(mode="before")
-    @classmethod
-    def _empty_means_absent(cls, data: Any) -> Any:
-        if not isinstance(data, dict):
-            return data
-        known = cls.keys()
-        return {key: value for key, value in data.items() if value is not None or key not in known}
-
-    @classmethod
-    def faults_among(cls, keys: Collection[str]) -> Iterator[tuple[str, str, str]]:
-        """What is wrong with giving these keys together: a key, the cause and the remedy."""
-        yield from ()
-
-    @classmethod
-    def keys(cls) -> list[str]:
-        """The keys of this group, as files spell them."""
-        return [field.alias or name for name, field in cls.model_fields.items()]
 
 
 class WalkerSpec(Spec):
@@ -147,6 +68,7 @@ class WalkerSpec(Spec):
     plane_spacing_deg: float | None = Field(None, gt=0, le=360)
     elapsed_s: float = Field(0, ge=0, le=10**8)
     name: Name | None = None
+    rate_mbps: Rate | None = None
 
 
 class GeoSpec(Spec):
@@ -171,17 +93,25 @@ class GroundLinksSpec(Spec):
     min_elevation_deg: float | None = Field(default=None, ge=0, le=90)
     max_range_km: Range | None = None
     rate_mbps: Rate | None = None
-    loss: Chance | None = None
+    loss: LossKey | None = None
     satellites: Nodes | None = None
     antennas: int | None = Field(default=None, ge=0, le=MAX_NODES)
-    choose: Annotated[Literal["longest", "highest", "nearest"], BeforeValidator(_lower)] = "longest"
+    choose: Annotated[Literal["longest", "highest", "nearest"], BeforeValidator(in_lower_case)] = (
+        "longest"
+    )
     acquire_ms: Annotated[Decimal, Field(ge=0, le=600_000)] = Decimal(0)
     slot_s: Annotated[Decimal, Field(ge=Decimal("0.1"), le=3600)] | None = None
+    up_mbps: GroundRate | None = None
+    down_mbps: GroundRate | None = None
+    queue: QueueSpec | None = None
+    in_gap: Annotated[Literal["drop", "hold"], BeforeValidator(in_lower_case)] = "drop"
+    up_trace: TraceKey | None = None
+    down_trace: TraceKey | None = None
 
 
 class _Site(Spec):
     name: Name
-    lat_deg: Annotated[float, Field(ge=-90, le=90), BeforeValidator(_degrees)]
+    lat_deg: Latitude
     lon_deg: Longitude
     alt_m: float = Field(0, ge=-500, le=50_000)
     relay: bool = False
@@ -202,7 +132,9 @@ class ContactSpec(Spec):
     delay_ms: Instant | None = None
     rate_mbps: Rate | None = None
     both_ways: bool = False
-    loss: Chance | None = None
+    loss: LossKey | None = None
+    queue: QueueSpec | None = None
+    trace: TraceKey | None = None
 
 
 class NodeSpec(Spec):
@@ -236,7 +168,8 @@ class NetworkSpec(Spec):
     storage_mbit: Storage = Decimal(1000)
     nodes: dict[str, NodeSpec] = {}
     geo: list[GeoSpec] = []
-    loss: Chance = 0
+    loss: LossKey = 0
+    queue: QueueSpec | None = None
     clock_error_us: Microseconds = Decimal(0)
     switching_us: Microseconds = Decimal(0)
 
@@ -262,7 +195,7 @@ class DemandSpec(Spec):
     duration_s: Seconds | None = None
     jitter_ms: Instant | None = None
     port: int | None = Field(None, ge=1, le=65535)
-    protocol: Annotated[Literal["udp", "tcp"], BeforeValidator(_lower)] = "udp"
+    protocol: Annotated[Literal["udp", "tcp"], BeforeValidator(in_lower_case)] = "udp"
     both_ways: bool = False
     path: Nodes = []
     avoid: Nodes = []

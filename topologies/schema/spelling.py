@@ -2,7 +2,8 @@
 
 import re
 
-from orbitgate.topologies.schema.keys import PoissonSpec, Spec
+from orbitgate.topologies.schema.keys import PoissonSpec
+from orbitgate.topologies.schema.values import Spec
 
 _SYNONYMS = {
     "source": "src from origin",

@@ -11,8 +11,8 @@ from pydantic import ValidationError
 from orbitgate.base.errors import InputError
 from orbitgate.topologies.schema.document import Document, Keys
 from orbitgate.topologies.schema.faults import Faults
-from orbitgate.topologies.schema.keys import MISSING, Spec
 from orbitgate.topologies.schema.spelling import nearest_key, remedy_for, unit_of
+from orbitgate.topologies.schema.values import MISSING, Spec
 
 _Model = TypeVar("_Model", bound=Spec)
 
@@ -61,7 +61,9 @@ def check(model: type[_Model], document: Document, faults: Faults) -> _Model | N
         spec = model.model_validate(data)
     except ValidationError as invalid:
         for fault in invalid.errors():
-            keys = tuple(key for key in fault["loc"] if not re.fullmatch(r"<\w+>", str(key)))
+            keys = tuple(
+                key for key in fault["loc"] if not re.fullmatch(r"<\w+>|\[key\]", str(key))
+            )
             if fault["type"] != "missing" or keys not in meant:  # else its misspelling is reported
                 error = InputError(document.place(*keys), *_explain(fault, _spec_at(model, keys)))
                 faults.add(error, *document.prefix, *keys)

@@ -14,7 +14,7 @@ import numpy as np
 from orbitgate.base.arrays import Bools, Floats, Ints
 from orbitgate.base.units import NEVER, NS_PER_S
 from orbitgate.topologies.space.earth import InView, sight_of
-from orbitgate.topologies.space.geometry import Quality, Survey
+from orbitgate.topologies.space.geometry import Survey
 
 STEADY_NS = 10 * NS_PER_S
 """Without a beat, an antenna turns to a better satellite only if that stays better for so long."""
@@ -28,10 +28,9 @@ _LOOK_AHEAD_STEP_NS = 20 * NS_PER_S
 
 @dataclass(frozen=True)
 class GroundRule:
-    """When one station is linked to a satellite, and how well."""
+    """When one station is linked to a satellite."""
 
     in_view: InView
-    quality: Quality
     satellites: frozenset[int] | None = None
     """The satellites that the station may use, if not all."""
     antennas: int | None = None

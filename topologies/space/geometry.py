@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -45,13 +44,6 @@ def light_time_ns(a: Floats, b: Floats) -> Floats:
     return length_km(b - a) / LIGHT_KM_PER_NS
 
 
-class Quality(NamedTuple):
-    """A link's rate, and the chance that it loses a packet."""
-
-    rate_bps: int
-    loss: float
-
-
 @dataclass(frozen=True)
 class Survey:
     """Follows pairs of nodes through the modelled time. Boundary b is the instant bτ."""
@@ -60,7 +52,7 @@ class Survey:
     cycle_ns: int
     cycles: int
 
-    def contacts(self, pairs: Ints, usable: Usable, quality: Quality) -> Iterator[Contact]:
+    def contacts(self, pairs: Ints, usable: Usable) -> Iterator[Contact]:
         """Both directions' contacts for each pair: the cycles in which it is usable throughout."""
         boundaries = self._boundaries(1, self.cycles, self.shift)
         batch = max(1, _SURVEY_POINTS // len(boundaries))
@@ -69,14 +61,12 @@ class Survey:
             nodes, rows = np.unique(some, return_inverse=True)
             tracks = self.at(nodes[:, None], boundaries)
             by_row = np.broadcast_to(boundaries, (len(some), len(boundaries)))
-            yield from self._follow(some, by_row, tracks[rows.T], usable, quality)
+            yield from self._follow(some, by_row, tracks[rows.T], usable)
 
-    def contacts_within(
-        self, pairs: Ints, spans: Ints, usable: Usable, quality: Quality
-    ) -> Iterator[Contact]:
+    def contacts_within(self, pairs: Ints, spans: Ints, usable: Usable) -> Iterator[Contact]:
         """The contacts of pairs that can each be usable only from a first to a last cycle."""
         for some, boundaries, ends in self._looks(pairs, spans):
-            yield from self._follow(some, boundaries, ends, usable, quality)
+            yield from self._follow(some, boundaries, ends, usable)
 
     def runs_within(
         self, pairs: Ints, spans: Ints, usable: Usable
@@ -86,10 +76,10 @@ class Survey:
             for row, first, last in self._up_runs(some, usable, usable(*ends), boundaries):
                 yield int(some[row, 0]), int(some[row, 1]), first, last
 
-    def contacts_in(self, pair: Ints, first: int, last: int, quality: Quality) -> Iterator[Contact]:
+    def contacts_in(self, pair: Ints, first: int, last: int) -> Iterator[Contact]:
         """Both directions' contacts of a pair that is linked from a first to a last cycle."""
         ends = self.at(pair[:, None], self._boundaries(first, last, self.shift))
-        return self._both_ways(pair, first, last, light_time_ns(*ends), quality)
+        return self._both_ways(pair, first, last, light_time_ns(*ends))
 
     def _looks(self, pairs: Ints, spans: Ints) -> Iterator[tuple[Ints, Ints, Floats]]:
         """Batches of pairs, with boundaries across each one's span, and their positions then."""
@@ -109,23 +99,19 @@ class Survey:
         return max(1, SURVEY_STEP_NS // self.cycle_ns).bit_length() - 1
 
     def _follow(
-        self, pairs: Ints, boundaries: Ints, ends: Floats, usable: Usable, quality: Quality
+        self, pairs: Ints, boundaries: Ints, ends: Floats, usable: Usable
     ) -> Iterator[Contact]:
         """`ends` has both nodes' positions at each row's boundaries."""
         delays_ns, shift = light_time_ns(*ends), self.shift
         for row, first, last in self._up_runs(pairs, usable, usable(*ends), boundaries):
             begin, end = ((cycle - 1 - boundaries[row, 0]) >> shift for cycle in (first, last))
             coarse = delays_ns[row, begin : end + 2].copy()
-            yield from self._both_ways(pairs[row], first, last, coarse, quality)
+            yield from self._both_ways(pairs[row], first, last, coarse)
 
-    def _both_ways(
-        self, pair: Ints, first: int, last: int, coarse: Floats, quality: Quality
-    ) -> Iterator[Contact]:
+    def _both_ways(self, pair: Ints, first: int, last: int, coarse: Floats) -> Iterator[Contact]:
         samples, shift = self._refine(pair, first, last, coarse, self.shift)
         for source, target in (pair.tolist(), pair.tolist()[::-1]):
-            yield Contact(
-                source, target, first, last, quality.rate_bps, samples, shift, quality.loss
-            )
+            yield Contact(source, target, first, last, samples, shift)
 
     def at(self, nodes: Ints, boundaries: Ints) -> Floats:
         """The positions of nodes at some boundaries."""

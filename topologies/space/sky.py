@@ -13,7 +13,6 @@ from orbitgate.topologies.space.antennas import AntennaPlan, GroundRule, Handove
 from orbitgate.topologies.space.earth import Stations
 from orbitgate.topologies.space.geometry import (
     Locate,
-    Quality,
     Survey,
     Usable,
     clears_the_earth,
@@ -109,13 +108,9 @@ class Sky:
         in_view = rule.in_view(*(self.locate(passes[:, end], times_s) for end in (0, 1)))
         return len(np.unique(passes[in_view, 1]))
 
-    def contacts(
-        self, survey: Survey, passes: Ints, quality: Quality
-    ) -> tuple[list[Contact], list[Handover]]:
+    def contacts(self, survey: Survey, passes: Ints) -> tuple[list[Contact], list[Handover]]:
         """Every contact between satellites and with the stations, and the stations' handovers."""
-        contacts = [
-            one for pairs, usable in self.isls for one in survey.contacts(pairs, usable, quality)
-        ]
+        contacts = [one for pairs, usable in self.isls for one in survey.contacts(pairs, usable)]
         handovers: list[Handover] = []
         for rule, stations in self._stations_by_rule().items():
             ahead = replace(survey, cycles=survey.cycles + rule.foresight_ns // survey.cycle_ns + 2)
@@ -123,7 +118,7 @@ class Sky:
             pairs = theirs[:, :2]
             spans = np.minimum(theirs[:, 2:] * NS_PER_S // survey.cycle_ns + 1, ahead.cycles)
             if rule.takes_all:
-                contacts += survey.contacts_within(pairs, spans, rule.in_view, rule.quality)
+                contacts += survey.contacts_within(pairs, spans, rule.in_view)
                 continue
             runs = np.array(sorted(ahead.runs_within(pairs, spans, rule.in_view)), int).reshape(
                 -1, 4
@@ -135,7 +130,7 @@ class Sky:
                 handovers += handovers_of(station, tenures, survey.cycle_ns, survey.cycles)
                 for satellite, _, ready, left in (one for one in tenures if one.ready < one.left):
                     pair = np.array([station, satellite])
-                    contacts += survey.contacts_in(pair, ready + 1, left, rule.quality)
+                    contacts += survey.contacts_in(pair, ready + 1, left)
         return contacts, sorted(handovers, key=lambda one: one[:2])
 
     def follows_rules(self, sources: Ints, targets: Ints) -> Bools:

@@ -26,7 +26,7 @@ def fill_in_speeds(network: Network, now_ns: Callable[[], int]) -> None:
         if (link := link_at.get((switch, port.port_no))) is None:
             return port
         contacts = links.contacts[links.first_contact[link] : links.first_contact[link + 1]]
-        highest_bps = int(links.rates["bps"][contacts["first_rate"]].max())
+        highest_bps = int(contacts["full_bps"].max())
         state = network.state(link, cycle_from(now_ns(), network.cycle_ns))
         return port._replace(
             curr=ofp.OFPPF_OTHER,

@@ -10,7 +10,7 @@ from orbitgate.base.jit import kernel
 from orbitgate.base.units import NEVER, spoken_mbit, spoken_ms
 from orbitgate.controller.planning.admission import Admission
 from orbitgate.controller.routing.evolution import BookedHop, Request, due_ns, packet_bits
-from orbitgate.topologies.links import DOWN, Links, contact_at, delay_in, rate_in, sending_ns
+from orbitgate.topologies.links import DOWN, Links, contact_at, delay_in, sending_ns, step_in
 
 _ADVICE = "The strategy pipelined reserves that time"
 
@@ -27,7 +27,7 @@ def idle_delays(links: Links, hops: Records[BookedHop], request: Request, delays
         head_ns = tail_ns = due_ns(request, piece)
         for hop in hops[first:end]:
             contact = links.contacts[contact_at(links, hop.link, hop.cycle)]
-            rate_bps = rate_in(links, contact, hop.cycle).bps
+            rate_bps = step_in(links, contact, hop.cycle).bps
             start_ns, packet_ns = max(head_ns, hop.depart_ns), sending_ns(rate_bps, bits)
             end_ns = max(start_ns + sending_ns(rate_bps, request.size_bits), tail_ns + packet_ns)
             if contact_at(links, hop.link, cycle_until(end_ns, links.cycle_ns)) == DOWN:

@@ -22,7 +22,7 @@ from orbitgate.controller.routing.outcomes import Found, Outcome, needs_room
 from orbitgate.controller.strategies.earliest import Ready, earliest_route
 from orbitgate.controller.strategies.exclusive.crossings import Timetable, cross
 from orbitgate.controller.strategies.exclusive.windows import has_room_for, mark_window
-from orbitgate.topologies.links import Links, contact_at, delay_in, rate_in, sending_ns
+from orbitgate.topologies.links import Links, contact_at, delay_in, sending_ns, step_in
 
 ROOM_SHARE = 4
 """A piece that leaves room is followed by a gap of its own length divided by this."""
@@ -98,7 +98,7 @@ def follow(
 def window_ns(links: Links, hop: BookedHop, bits: int) -> int:
     """The length of a hop's window."""
     contact = links.contacts[contact_at(links, hop.link, hop.cycle)]
-    return sending_ns(rate_in(links, contact, hop.cycle).bps, bits)
+    return sending_ns(step_in(links, contact, hop.cycle).bps, bits)
 
 
 @inline

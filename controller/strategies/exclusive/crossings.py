@@ -25,8 +25,8 @@ from orbitgate.topologies.links import (
     Links,
     delay_in,
     next_contact,
-    rate_in,
     sending_ns,
+    step_in,
 )
 
 
@@ -75,7 +75,7 @@ def _cross_in_a_cycle(
         contact = links.contacts[index]
         if cycle_start_ns(contact.first_cycle, cycle_ns) > min(limit_ns, best.arrive_ns):
             break
-        rate = rate_in(links, contact, contact.first_cycle)
+        rate = step_in(links, contact, contact.first_cycle)
         length_ns = sending_ns(rate.bps, bits)
         if bits > rate.capacity_bits or margin_ns + length_ns + guard_ns > cycle_ns:
             continue
@@ -122,7 +122,7 @@ def _cross_pipelined(
         begins_ns = cycle_start_ns(contact.first_cycle, cycle_ns)
         if begins_ns > min(limit_ns, best.arrive_ns):
             break
-        rate_bps = rate_in(links, contact, contact.first_cycle).bps
+        rate_bps = step_in(links, contact, contact.first_cycle).bps
         length_ns = sending_ns(rate_bps, bits)
         # Where a byte takes no whole number of nanoseconds, a packet's times are rounded up.
         rounding_ns = 1 if 8 * NS_PER_S % rate_bps else 0

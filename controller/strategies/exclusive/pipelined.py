@@ -30,7 +30,7 @@ class Pipelined(Windowed):
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
-        rates = workspace.links.rates
+        rates = workspace.links.steps
         self._fastest_bps = int(rates["bps"].max(initial=1))
         self._always_whole_bits = int(rates["capacity_bits"].min(initial=_BULK_BITS))
 

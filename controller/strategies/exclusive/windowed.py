@@ -30,7 +30,7 @@ from orbitgate.controller.strategies.exclusive.windows import (
     first_stretch,
 )
 from orbitgate.controller.strategies.router import Attempt, Router
-from orbitgate.topologies.links import Links, contact_at, rate_in, sending_ns
+from orbitgate.topologies.links import Links, contact_at, sending_ns, step_in
 
 _MOST_OTHER_WAYS = 32
 
@@ -182,7 +182,7 @@ class Windowed(Router):
             if full < cycle:
                 return blocked(booking, Outcome.STORAGE_FULL, node, full)
             contact = links.contacts[contact_at(links, link, cycle)]
-            length_ns = sending_ns(rate_in(links, contact, cycle).bps, bits)
+            length_ns = sending_ns(step_in(links, contact, cycle).bps, bits)
             end_ns = depart_ns + length_ns
             start_ns = first_stretch(links, self._windows, link, depart_ns, length_ns, end_ns, 1)
             if start_ns == NO_ROOM:

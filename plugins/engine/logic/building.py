@@ -135,7 +135,7 @@ def with_outages(engine: Engine, network: Network, outages: Iterable[Outage]) ->
 
 def with_background(engine: Engine, arrivals: Records[Arrival], cursors: Records[Cursor]) -> Engine:
     """An engine that has not yet begun, with simulated packets at its ports."""
-    slots, fastest_bps = len(engine.frames), int(engine.links.rates["bps"].max(initial=0))
+    slots, fastest_bps = len(engine.frames), int(engine.links.steps["bps"].max(initial=0))
     in_a_queue = fastest_bps * QUEUE_NS // NS_PER_S // _LEAST_FRAME_BITS + 3
     places = int(np.minimum(cursors["end"] - cursors["next"], in_a_queue).sum())
     background = background_of(arrivals, cursors, slots)

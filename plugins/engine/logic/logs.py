@@ -1,5 +1,7 @@
 """The rows of the link engine's logs: what it has delivered, classified and dropped, and why."""
 
+from typing import Annotated
+
 from orbitgate.base.arrays import Record
 
 DELIVERIES_AT_ONCE = 1 << 12
@@ -37,6 +39,56 @@ class ClassifiedPacket(Record):
     """AS_SENT, or a number that all pieces share of one frame that was cut up or completed."""
     sent_fingerprint: int
     """The fingerprint of the frame as it left its host."""
+
+
+INTERVAL_NS = 100_000_000
+"""Flows and links are counted by intervals of modelled time that are this long."""
+
+
+class FlowKey(Record):
+    """What a flow's number stands for. It is logged with its first packet, and may be again."""
+
+    flow: int
+    source: int
+    destination: int
+    """Those are nodes. The destination is NO_HOST if no node has the address."""
+    version: int
+    addresses: Annotated[bytes, ("u1", 32)]
+    """The source's and then the destination's, as the IP header has them."""
+    protocol: int
+    source_port: int
+    destination_port: int
+    """The ports are 0 in a protocol that has none."""
+
+
+class FlowCount(Record):
+    """Some of what became of a flow's packets in an interval. Rows with the same key add up."""
+
+    flow: int
+    interval: int
+    packets: int
+    ip_bytes: int
+    delay_ns: int
+    """Those three are sums over the packets that were handed to their host in the interval.
+
+    A delay is measured, from the sending host's kernel timestamp, and divided by any slowdown.
+    """
+    dropped: int
+
+
+class LinkCount(Record):
+    """Some of what a link did with real frames in an interval. Rows with the same key add up."""
+
+    link: int
+    interval: int
+    reserved_bits: int
+    best_effort_bits: int
+    best_effort_frames: int
+    queued_ns: int
+    """Those four are sums over the frames whose last bit left in the interval."""
+    dropped: int
+    """By its queue, by chance, by a failure, or because it was down."""
+    marked: int
 
 
 IN_A_SWITCH, CAME_BACK = -1, -2

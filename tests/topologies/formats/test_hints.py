@@ -70,8 +70,12 @@ def test_faults_of_a_list_of_stations(tmp_path, text, fault):
 
 
 def test_a_cell_may_repeat_the_unit_of_its_heading(tmp_path):
-    sky = read(tmp_path, "stations", "name,lat,lon (°W),loss (%)\nA,1,46.5 W,2%").network.sky
-    assert (sky.stations.lon_deg[0], sky.rules[0].quality[1]) == (-46.5, 0.02)
+    network = read(tmp_path, "stations", "name,lat,lon (°W),loss (%)\nA,1,46.5 W,2%").network
+    sky = network.sky
+    assert (sky.stations.lon_deg[0], network.ground_qualities[sky.satellites][0].loss.chance) == (
+        -46.5,
+        0.02,
+    )
 
 
 def test_both_ways_out_of_an_ambiguous_number_work(tmp_path):

@@ -49,7 +49,9 @@ def test_properties_give_the_station_that_columns_give(tmp_path, write):
     network = read(tmp_path, write(PROPERTIES)).network
     (rule,) = network.sky.rules
     assert [rule] == read(tmp_path, table).network.sky.rules
-    assert (rule.quality, rule.antennas, len(rule.satellites)) == ((250_000_000, 0.02), 2, 14)
+    uplink, _ = network.ground_qualities[network.sky.satellites]
+    assert (uplink.rate_bps, uplink.loss.chance) == (250_000_000, 0.02)
+    assert (rule.antennas, len(rule.satellites)) == (2, 14)
     assert (network.gateways, network.sky.stations.alt_m[0]) == ({"North"}, 304.8)
 
 

@@ -171,7 +171,7 @@ def test_a_listed_ground_link_has_its_stations_rate_and_loss(own, rate_mbps, los
     listed = BENT_PIPE["network"] | {"contacts": [{"from": "A", "to": "G", **own}]}
     network = load_scenario(BENT_PIPE | {"network": listed}).network
     contact = network.links.first_contact[network.link_index[1, 0]]
-    assert network.links.rates[network.links.contacts[contact].first_rate].bps == rate_mbps * 10**6
+    assert network.links.steps[network.links.contacts[contact].first_step].bps == rate_mbps * 10**6
     assert loss_of(network.impairments, contact) == pytest.approx(loss)
 
 

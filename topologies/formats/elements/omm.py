@@ -15,8 +15,8 @@ from orbitgate.topologies.formats.elements.theory import check_theory
 from orbitgate.topologies.formats.table import read_table
 from orbitgate.topologies.formats.tables.layout import Layout
 from orbitgate.topologies.schema.document import Document, Keys, parse_document
-from orbitgate.topologies.schema.keys import Moment, Name, Spec
 from orbitgate.topologies.schema.validation import validate
+from orbitgate.topologies.schema.values import Moment, Name, Spec
 from orbitgate.topologies.space.orbits import Elements
 
 _THEORY_KEYS = ["MEAN_ELEMENT_THEORY", "EPHEMERIS_TYPE"]

@@ -12,8 +12,8 @@ from orbitgate.topologies.formats.contact_plan import ListedContact
 from orbitgate.topologies.formats.tables.layout import Layout, plain
 from orbitgate.topologies.formats.tables.unknown import missed_key
 from orbitgate.topologies.schema.document import Document
-from orbitgate.topologies.schema.keys import MAX_RATE_BPS, Name, Spec
 from orbitgate.topologies.schema.validation import validate
+from orbitgate.topologies.schema.values import MAX_RATE_BPS, Name, Spec
 
 _LATEST_RELATIVE_S = 10**8
 """A later start is a Unix time."""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from orbitgate.base.units import NS_PER_S
 from orbitgate.topologies.formats.contact_plan import ListedContact
-from orbitgate.topologies.schema.keys import MAX_RATE_BPS
+from orbitgate.topologies.schema.values import MAX_RATE_BPS
 
 
 class Span(NamedTuple):
