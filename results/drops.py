@@ -29,6 +29,7 @@ class Cause(IntEnum):
     BROADCAST = auto()
     UNSUPPORTED = auto()
     HOST_DOWN = auto()
+    CONGESTION = auto()
 
 
 DROP_CAUSES = tuple(cause.name.lower() for cause in Cause)
@@ -38,6 +39,7 @@ DETAILS = {
     "no_reservation": "no period of a demand is reserved for it",
     "policed": "its demand has already sent all of its size in this period",
     "queue_full": "the best-effort queue of {link} is full",
+    "congestion": "CoDel dropped it, since packets kept waiting too long in the queue of {link}",
     "link_failed": "{link} or one of its ends has failed",
     "spilled_past_contact": "{link} was down for some of its turn",
     "link_loss": "{link} lost it by chance",

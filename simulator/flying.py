@@ -13,7 +13,8 @@ from orbitgate.controller.wire.segments import ANY_CYCLE
 from orbitgate.simulator.bursts import Burst, Bursts, join
 from orbitgate.simulator.spool import Spool, UnderWay
 from orbitgate.simulator.state import Flight, Model, Packet, Place
-from orbitgate.topologies.port.queue import EMPTY, Queued
+from orbitgate.topologies.port.waiting import EMPTY, FLOW_QUEUES, FlowQueue, Queue, Queued
+from orbitgate.topologies.quality import Discipline
 
 if TYPE_CHECKING:
     from orbitgate.simulator.lanes import Crew
@@ -104,14 +105,24 @@ def _move_to_front(flight: Flight, positions: Ints) -> None:
 
 def _still_queued(model: Model, flight: Flight, kept: Ints) -> Records[Queued]:
     """The places in the queues of the kept bursts' packets, as the next flight numbers those."""
-    queues, is_busy = model.best_effort, model.best_effort["head"] != EMPTY
-    if not is_busy.any():
+    if np.all(model.best_effort["head"] == EMPTY):
         return records(0, Queued)
     packets = members(flight.bursts["packets"], kept)
     numbers = np.full(len(flight.packets) + 1, EMPTY)  # the last stands for EMPTY itself
     numbers[packets] = np.arange(len(packets))
     queued = flight.queued.take(packets)
     queued["next"] = numbers[queued["next"]]
-    for end in ("head", "tail"):
-        queues[end][is_busy] = numbers[queues[end][is_busy]]
+    _renumber(model.best_effort, model.flows, numbers)
     return queued
+
+
+@kernel
+def _renumber(queues: Records[Queue], flows: Records[FlowQueue], numbers: Ints) -> None:
+    """Give the frames at the ends of all queues their new numbers."""
+    for queue in queues:
+        if queue.head != EMPTY:
+            queue.head = numbers[queue.head]
+            count = FLOW_QUEUES if queue.discipline == Discipline.FQ_CODEL else 1
+            for flow in flows[queue.first_flow : queue.first_flow + count]:
+                if flow.frames:
+                    flow.first, flow.last = numbers[flow.first], numbers[flow.last]

@@ -17,12 +17,20 @@ from orbitgate.simulator.state import (
     Packet,
     Train,
 )
-from orbitgate.topologies.impairments import SECOND_COPY, draw_of, is_lost
-from orbitgate.topologies.links import DOWN, contact_at
+from orbitgate.topologies.impairments import SECOND_COPY, draw_of
+from orbitgate.topologies.links import DOWN, contact_for_queue
 from orbitgate.topologies.port.failures import failure_ns
-from orbitgate.topologies.port.queue import EMPTY, dequeue, enqueue, head_sent_ns, is_idle
+from orbitgate.topologies.port.losses import loses
+from orbitgate.topologies.port.queue import dequeue, enqueue, is_idle
 from orbitgate.topologies.port.storage import can_store, needs_storage
-from orbitgate.topologies.port.transmitter import Transmission, Transmitter, has_spilled, transmit
+from orbitgate.topologies.port.transmitter import (
+    Transmission,
+    Transmitter,
+    best_effort_sent_ns,
+    has_spilled,
+    transmit,
+)
+from orbitgate.topologies.port.waiting import EMPTY, Port, Verdict, take_dropped
 
 
 @inline
@@ -81,9 +89,9 @@ def lose(
         packet.fate = Cause.LINK_FAILED.value
     elif model.has_loss:
         burst, seq = flight.bursts[packet.burst], at - flight.places[packet.burst].first_packet
-        seed, loss_limits, _, _ = model.impairments
-        draw = draw_of(seed, burst.rank + int(burst.copy) * SECOND_COPY, burst.piece, seq)
-        if is_lost(loss_limits[sent.contact], draw, hop):
+        flow = burst.rank + int(burst.copy) * SECOND_COPY
+        draw = draw_of(model.impairments.seed, flow, burst.piece, seq)
+        if loses(model.links, model.impairments, link, sent, draw, hop):
             packet.fate = Cause.LINK_LOSS.value
 
 
@@ -102,14 +110,24 @@ def note_arrival(model: Model, link: int, train: Train, bits: int, ready_ns: int
 def join_queue(model: Model, flight: Flight, link: int, train: Train, at: int, bits: int) -> None:
     """Put a packet of best effort in a link's queue, or drop it if that is full or is down."""
     links, packet = model.links, flight.packets[at]
-    if contact_at(links, link, cycle_from(packet.time_ns, links.cycle_ns)) == DOWN:
+    if contact_for_queue(links, link, cycle_from(packet.time_ns, links.cycle_ns)) == DOWN:
         packet.fate = Cause.LINK_DOWN.value
         return
     note_arrival(model, link, train, bits, packet.time_ns)
-    flight.queued[at].bits, packet.hop = bits, train.hop
-    transmitter, queue = model.transmitters[link], model.best_effort[link]
-    has_room = enqueue(links, link, transmitter, queue, flight.queued, at, packet.time_ns)
-    packet.fate = QUEUED if has_room else Cause.QUEUE_FULL.value
+    queued = flight.queued[at]
+    port = Port(link, model.transmitters[link], model.best_effort[link], model.flows, flight.queued)
+    queued.bits, queued.verdict = bits, Verdict.NOT_MARKABLE
+    packet.hop, packet.fate = train.hop, QUEUED
+    enqueue(links, port, at, train.rank, packet.time_ns)
+    _end_dropped(flight, port)
+
+
+@inline
+def _end_dropped(flight: Flight, port: Port) -> None:
+    while port.queue.dropped != EMPTY:
+        at = take_dropped(port)
+        is_over = flight.queued[at].verdict == Verdict.OVER_LIMIT
+        flight.packets[at].fate = Cause.QUEUE_FULL.value if is_over else Cause.CONGESTION.value
 
 
 @inline
@@ -120,11 +138,12 @@ def leave_queue(
 
     Returns the list's new length.
     """
-    transmitter, queue = model.transmitters[link], model.best_effort[link]
-    while queue.head != EMPTY and head_sent_ns(transmitter, queue) <= until_ns:
-        departed[count] = at = queue.head
+    port = Port(link, model.transmitters[link], model.best_effort[link], model.flows, flight.queued)
+    while port.queue.head != EMPTY and best_effort_sent_ns(port.transmitter) <= until_ns:
+        departed[count] = at = port.queue.head
         packet, came_ns = flight.packets[at], flight.packets[at].time_ns
-        sent = dequeue(model.links, link, transmitter, queue, flight.queued)
+        sent = dequeue(model.links, port)
+        _end_dropped(flight, port)
         _cross(packet, sent)
         lose(model, flight, link, at, packet.hop, came_ns, sent)
         count += 1

@@ -21,8 +21,8 @@ from orbitgate.topologies.network import Network
 from orbitgate.topologies.outages import Outage
 from orbitgate.topologies.port.background import Arrival, Cursor
 from orbitgate.topologies.port.failures import LinkOutages, by_link
-from orbitgate.topologies.port.queue import Queue, Queued, empty_queues
 from orbitgate.topologies.port.transmitter import Transmitter, idle_transmitters
+from orbitgate.topologies.port.waiting import FlowQueue, Queue, Queued, empty_queues
 
 NONE = -1
 """In place of a packet: there is none."""
@@ -172,6 +172,7 @@ class Model(NamedTuple):
     outages: LinkOutages
     transmitters: Records[Transmitter]
     best_effort: Records[Queue]
+    flows: Records[FlowQueue]
     stored_bits: Ints
     lanes: Ints
     """By queue, the lane that works it."""
@@ -199,6 +200,7 @@ def new_model(network: Network, encapsulation: Encapsulation, outages: Iterable[
     """An idle network in one lane, in which these outages are to come."""
     links = network.links
     link_count, queues = len(links.source), len(links.source) + len(network.nodes)
+    best_effort, flows = empty_queues(network.qualities)
     return Model(
         links=links,
         impairments=network.impairments,
@@ -208,7 +210,8 @@ def new_model(network: Network, encapsulation: Encapsulation, outages: Iterable[
         has_loss=bool(network.impairments.loss_limits.any()),
         outages=by_link(network, outages),
         transmitters=idle_transmitters(link_count),
-        best_effort=empty_queues(link_count),
+        best_effort=best_effort,
+        flows=flows,
         stored_bits=np.zeros(len(network.nodes), np.int64),
         lanes=np.zeros(queues, np.int64),
         trains_end=np.full(queues, IDLE),

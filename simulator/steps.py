@@ -15,6 +15,7 @@ from orbitgate.simulator.queues import next_step
 from orbitgate.simulator.state import (
     FOLLOWS,
     NONE,
+    QUEUED,
     TO_SEND,
     TO_STORE,
     Flight,
@@ -23,7 +24,6 @@ from orbitgate.simulator.state import (
     lane_of,
 )
 from orbitgate.simulator.trains import push_head, remind, work_lane
-from orbitgate.topologies.port.queue import EMPTY
 
 DONE, NO_ROOM = -1, -2
 """What `advance` returns in place of the end of a step."""
@@ -116,7 +116,6 @@ def find_ready(model: Model, flight: Flight, lanes: Lanes, ready_ns: Ints) -> No
             if entry.index != NONE:
                 burst = flight.packets[entry.index].burst
                 ready_ns[burst] = min(ready_ns[burst], entry.key)
-    for queue in model.best_effort:
-        at = queue.head
-        while at != EMPTY:
-            ready_ns[flight.packets[at].burst], at = 0, flight.queued[at].next
+    for packet in flight.packets[: len(flight.queued)]:
+        if packet.fate == QUEUED:
+            ready_ns[packet.burst] = 0

@@ -30,8 +30,9 @@ from orbitgate.simulator.state import (
     is_under_way,
     lane_of,
 )
-from orbitgate.topologies.port.queue import EMPTY, head_sent_ns
 from orbitgate.topologies.port.storage import stored_until_ns
+from orbitgate.topologies.port.transmitter import best_effort_sent_ns
+from orbitgate.topologies.port.waiting import EMPTY
 
 _MUCH_OF_A_HEAP = 16
 """One entry in so many."""
@@ -110,7 +111,7 @@ def remind(model: Model, lane: Lane, link: int) -> None:
     """See to it that a link is worked in the step in which its queue's head may have been sent."""
     transmitter, queue = model.transmitters[link], model.best_effort[link]
     if queue.head != EMPTY and not model.has_reminder[link]:
-        model.has_reminder[link], last_bit_ns = True, head_sent_ns(transmitter, queue) - 1
+        model.has_reminder[link], last_bit_ns = True, best_effort_sent_ns(transmitter) - 1
         lane.counters[0].heads = push(lane.heads, lane.counters[0].heads, last_bit_ns, link, NONE)
 
 

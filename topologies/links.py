@@ -42,8 +42,10 @@ class ContactRow(Record):
     sample_shift: int
     full_bps: int
     """The highest rate that its link can have."""
+    holds: int
+    """Whether its station holds best effort through the gaps of handovers."""
     held_cycles: int
-    """For how long before it begins best effort may wait in its queue."""
+    """If so, for how long before the contact begins its queue takes best effort."""
     varies: int
     fall_cycles: int
     """If it varies: no frame arrives after one that left more than so many cycles later."""
@@ -150,6 +152,13 @@ def contact_for_queue(links: Links, link: int, cycle: int) -> int:
         return DOWN
     contact = links.contacts[index]
     return index if contact.first_cycle - contact.held_cycles <= cycle else DOWN
+
+
+@inline
+def has_handed_over(links: Links, link: int, cycle: int) -> bool:
+    """Whether a link that is down has been up before, and is one whose station holds packets."""
+    index = next_contact(links, link, cycle)
+    return bool(index > links.first_contact[link] and links.contacts[index - 1].holds)
 
 
 @inline

@@ -203,7 +203,7 @@ def build_network(
             (
                 *(contact.first_cycle, contact.last_cycle, first_step, step_count - 1),
                 *(sample_start[id(contact.delay_samples_ns)], contact.sample_shift),
-                *(contact.quality.full_bps, contact.held_cycles),
+                *(contact.quality.full_bps, contact.quality.holds_in_gaps, contact.held_cycles),
                 *(contact.steps is not None, fall_cycles.get(contact[:2], 0)),
             )
         )

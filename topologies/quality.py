@@ -3,10 +3,12 @@
 from enum import IntEnum
 from typing import NamedTuple
 
+from orbitgate.base.units import NS_PER_S
 from orbitgate.topologies.traces import Trace
 
 QUEUE_NS = 50_000_000
 """By default, a queue holds what its link sends in this time."""
+_LEAST_FRAME_BITS, _LONG_FRAME_BITS = 8 * 64, 8 * 1700
 
 
 class Discipline(IntEnum):
@@ -51,6 +53,20 @@ class Quality(NamedTuple):
     trace: Trace | None = None
     holds_in_gaps: bool = False
     """Whether best effort waits through the gap of its station's handover."""
+
+    @property
+    def longest_wait_ns(self) -> int:
+        """About how long a full queue takes to be sent at the full rate."""
+        queue = self.queue
+        bits = queue.limit_bits or queue.limit_packets * _LONG_FRAME_BITS
+        return queue.limit_ns or bits * NS_PER_S // self.full_bps
+
+    @property
+    def most_queued(self) -> int:
+        """An upper bound on the number of frames in the queue."""
+        queue = self.queue
+        bits = queue.limit_bits or self.full_bps * queue.limit_ns // NS_PER_S
+        return (queue.limit_packets or bits // _LEAST_FRAME_BITS) + 3
 
     @property
     def full_bps(self) -> int:

@@ -91,13 +91,14 @@ def _contacts_of(network: Network) -> Iterator[Contact]:
     samples_ns = links.delay_samples_ns - network.switching_ns
     for (source, target), link in network.link_index.items():
         rows = links.contacts[links.first_contact[link] : links.first_contact[link + 1]].tolist()
-        for first, last, first_step, last_step, at, shift, full_bps, held, varies, _ in rows:
+        for first, last, first_step, last_step, at, shift, full_bps, holds, held, varies, _ in rows:
             count, steps = ((last - 1) >> shift) - ((first - 1) >> shift) + 2, None
             if varies:
                 own = links.steps[first_step : last_step + 1]
                 steps = Steps(own["first_cycle"], own["bps"], np.zeros(len(own)))
             delays = samples_ns[at : at + count], shift
-            yield Contact(source, target, first, last, *delays, Quality(full_bps), steps, held)
+            quality = Quality(full_bps, holds_in_gaps=holds)
+            yield Contact(source, target, first, last, *delays, quality, steps, held)
 
 
 def _with_contacts(network: Network, contacts: list[Contact]) -> Network:

@@ -30,8 +30,10 @@ from orbitgate.topologies.links import (
     Links,
     contact_at,
     delay_in,
+    last_cycle_of,
     may_enter,
     next_contact,
+    step_at,
     step_in,
 )
 
@@ -142,11 +144,12 @@ def _next_chance(
         is_of_use = to_go_ns[target] < NEVER and _is_open(links, search, request, target, manner)
         if is_of_use and index < links.first_contact[link + 1]:
             contact = links.contacts[index]
-            capacity_bits = step_in(links, contact, soonest).capacity_bits
-            fits = request.size_bits <= capacity_bits and not request.is_closed[link]
-            chance = min(
-                chance, max(soonest, contact.first_cycle) if fits else contact.last_cycle + 1
-            )
+            step = step_at(links, contact, soonest)
+            fits = request.size_bits <= links.steps[step].capacity_bits
+            if fits and not request.is_closed[link]:
+                chance = min(chance, max(soonest, contact.first_cycle))
+            else:
+                chance = min(chance, last_cycle_of(links, contact, step) + 1)
             if chance == soonest:
                 break
     return chance

@@ -14,7 +14,14 @@ from orbitgate.base.heap import HeapEntry
 from orbitgate.base.jit import kernel
 from orbitgate.base.units import NEVER
 from orbitgate.controller.routing.bounds import walk_back
-from orbitgate.topologies.links import DOWN, Links, contact_at, delay_in
+from orbitgate.topologies.links import (
+    DOWN,
+    Links,
+    contact_at,
+    contact_for_queue,
+    delay_in,
+    next_contact,
+)
 from orbitgate.topologies.network import Network
 
 NO_WAY = -1
@@ -126,7 +133,10 @@ class BestEffort:
 
 @kernel
 def weigh(links: Links, cycle: int, notice: int, weights_ns: Ints) -> None:
-    """Write each link's delay in a cycle. One that goes down within `notice` is a last resort."""
+    """Write each link's delay in a cycle. One that goes down within `notice` is a last resort.
+
+    After that comes one that is yet to begin, and holds packets until then.
+    """
     through_cycle = min(cycle + notice, links.cycles)
     for link in range(len(weights_ns)):
         serving = last = contact_at(links, link, cycle)
@@ -137,3 +147,6 @@ def weigh(links: Links, cycle: int, notice: int, weights_ns: Ints) -> None:
             weights_ns[link] = delay_in(links, links.contacts[serving], cycle)
             if last == DOWN:
                 weights_ns[link] += _LAST_RESORT_NS
+        elif contact_for_queue(links, link, cycle) != DOWN:
+            contact = links.contacts[next_contact(links, link, cycle)]
+            weights_ns[link] = delay_in(links, contact, contact.first_cycle) + 2 * _LAST_RESORT_NS

@@ -12,7 +12,8 @@ from orbitgate.base.jit import inline, kernel
 from orbitgate.base.units import NEVER, NS_PER_S
 from orbitgate.controller.routing.evolution import BookedHop, Request
 from orbitgate.controller.routing.ledger import Ledger, empty_ledger, has_pages, reserve, reserved
-from orbitgate.topologies.links import ContactRow, Links, step_in
+from orbitgate.topologies.links import ContactRow, Links
+from orbitgate.topologies.varying import mean_capacity_bits
 
 
 class Snapshots(NamedTuple):
@@ -61,7 +62,9 @@ def has_bandwidth(
     """Whether a link that is up in a snapshot can take the demand's average rate as well."""
     cycles = snapshots.starts[snapshot + 1] - snapshots.starts[snapshot]
     bursts = min(request.pieces, max(1.0, cycles * links.cycle_ns / max(1, request.period_ns)))
-    capacity_bits = step_in(links, contact, snapshots.starts[snapshot]).capacity_bits
+    capacity_bits = float(links.steps[contact.first_step].capacity_bits)
+    if contact.varies:
+        capacity_bits = mean_capacity_bits(links, contact, snapshots.starts[snapshot], cycles)
     left = float(cycles) * capacity_bits - reserved(snapshots.volume, link, snapshot)
     fits = request.size_bits <= capacity_bits and bursts * request.size_bits <= left
     return bool(fits and not request.is_closed[link])

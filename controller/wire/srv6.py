@@ -34,6 +34,7 @@ from orbitgate.controller.wire.frames import (
     read,
     write,
 )
+from orbitgate.controller.wire.ip.ecn import IPV6_SHIFT, ecn_of
 from orbitgate.controller.wire.ip.headers import (
     EXTENSIONS,
     HOP_BY_HOP,
@@ -127,7 +128,8 @@ def push(data: Bytes, length: int, sids: Bytes, service: int, sequence: int) -> 
     data[NEXT_HEADER] = _IPV4 if read(data, ETHERTYPE, 2) == ETHERTYPE_IPV4 else _IPV6
     write(data, ETHERTYPE, 2, ETHERTYPE_IPV6)
     flow_label = 0 if service == NO_SERVICE else (service + 1) & _FLOW_LABEL_MASK
-    write(data, IP_VERSION, 4, 6 << 28 | flow_label)
+    ecn = ecn_of(data, ETHERNET_BYTES + added) << IPV6_SHIFT  # RFC 6040's normal mode
+    write(data, IP_VERSION, 4, 6 << 28 | ecn << 16 | flow_label)
     write(data, PAYLOAD_LENGTH, 2, length + added - IPV6_END)
     data[HOP_LIMIT] = MOST_HOPS
     copy(data, SOURCE, sids[0], 0, SID_PORT)

@@ -70,7 +70,7 @@ class EngineProcess:
         if setup.background:
             arrivals = MappedTable(setup.background.path, Arrival)
             arrivals.keep_releasing()
-            engine = with_background(engine, arrivals.rows, setup.background.cursors)
+            engine = with_background(engine, network, arrivals.rows, setup.background.cursors)
         counters = open_counters(network)
         counters.status[:] = engine.status
         self.engine, self.trunk = open_trunk(engine._replace(**counters._asdict()), setup.trunk)
@@ -134,7 +134,7 @@ class EngineProcess:
         self.stalls.note(
             int(clock.modelled_ns(now_at)),
             round(tally.longest_stall_ns / clock.slowdown),
-            int(drops[Cause.QUEUE_FULL] + drops[Cause.POLICED]),
+            int(drops[Cause.QUEUE_FULL] + drops[Cause.CONGESTION] + drops[Cause.POLICED]),
         )
         tally.longest_stall_ns = 0
 
@@ -214,15 +214,19 @@ class EngineProcess:
         return int(in_slots + frames_inside(self.engine).sum())
 
     def _empty_logs(self) -> None:
-        if self.status.deliveries:
-            rows = self.engine.deliveries[: self.status.deliveries].tobytes()
-            self.to_run.put(JournalRows(messages.DELIVERIES, rows))
-        if self.status.classified:
-            rows = self.engine.classified[: self.status.classified].tobytes()
-            self.to_run.put(JournalRows(messages.CLASSIFIED, rows))
+        for journal, name, log in (
+            (messages.DELIVERIES, "deliveries", self.engine.deliveries),
+            (messages.CLASSIFIED, "classified", self.engine.classified),
+            (messages.FLOW_KEYS, "flow_keys", self.engine.meters.flow_keys),
+            (messages.FLOW_COUNTS, "flow_counts", self.engine.meters.flow_counts),
+            (messages.LINK_COUNTS, "link_counts", self.engine.meters.link_counts),
+        ):
+            if count := getattr(self.status, name):
+                self.to_run.put(JournalRows(journal, log[:count].tobytes()))
+                setattr(self.status, name, 0)
         if self.capture and self.status.capture_bytes:
             self.capture.put(self.engine.capture[: self.status.capture_bytes].tobytes())
-        self.status.deliveries = self.status.classified = self.status.capture_bytes = 0
+        self.status.capture_bytes = 0
 
     def _counts(self, unread: int = 0) -> messages.Counts:
         overflowed, turned_away = self.sockets.overflowed()

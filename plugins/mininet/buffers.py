@@ -10,7 +10,6 @@ from orbitgate.base.units import NS_PER_S
 from orbitgate.controller.wire.encapsulation import MAX_SEGMENTS
 from orbitgate.plugins.system.linux import network_of
 from orbitgate.topologies.network import Network
-from orbitgate.topologies.port.queue import QUEUE_NS
 
 LARGEST_WINDOW_BYTES = 1 << 30
 """The most that TCP can have in flight (RFC 7323, 2.3)."""
@@ -18,12 +17,19 @@ _BUFFER_PER_BYTE_IN_FLIGHT = 4
 """Linux charges a buffer for its bookkeeping too, and recovering from a loss takes two windows."""
 
 
+def longest_wait_ns(network: Network) -> int:
+    """How long the longest of a network's queues takes to be sent."""
+    return max((one.longest_wait_ns for one in set(network.qualities)), default=0)
+
+
 def bandwidth_delay_bytes(network: Network) -> int:
     """An upper bound on any path's rate times its round trip, with every queue on it full."""
     links = network.links
     hops = min(len(network.nodes), MAX_SEGMENTS) - 1
-    round_trip_ns = 2 * hops * (int(links.delay_samples_ns.max(initial=0)) + QUEUE_NS)
-    return int(links.steps["bps"].max(initial=0)) * round_trip_ns // (8 * NS_PER_S)
+    round_trip_ns = (
+        2 * hops * (int(links.delay_samples_ns.max(initial=0)) + longest_wait_ns(network))
+    )
+    return int(links.contacts["full_bps"].max(initial=0)) * round_trip_ns // (8 * NS_PER_S)
 
 
 def size_tcp_buffers(pid: int, in_flight_bytes: int) -> None:

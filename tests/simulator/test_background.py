@@ -57,7 +57,9 @@ def test_probes_on_the_link_engine_fare_among_a_background_as_in_a_simulation(se
 
     bench = Bench(plan(load(data), strategy, encap=encap), services=services, encap=encap)
     arrivals = np.fromfile(background.file.path, Arrival.dtype)
-    bench.engine = with_background(bench.engine, arrivals, background.file.cursors)
+    bench.engine = with_background(
+        bench.engine, bench.routes.network, arrivals, background.file.cursors
+    )
     bench.send_all_probes().run()
     received_ms = simulated.packets["received_ms"]
     assert (bench.deliveries["time_ns"] / MS).tolist() == received_ms[

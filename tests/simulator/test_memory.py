@@ -68,7 +68,7 @@ def test_copies_fare_the_same_in_batches_of_any_size(strategy, from_ms, monkeypa
     rival = demand("g", "c", "d", period_ms=5, size_mbit=0.1, deadline_ms=90)
     contacts = [*chain("abd", 2, loss=0.3), *chain("acd", 9, loss=0.1)]
     routes = plan(load(scenario(contacts, [twice, rival], 1.5)), strategy)
-    routes.network.links.steps["bps"][:] = 40_000_000
+    routes.network.links.contacts["full_bps"][:] = 40_000_000
     outages = [Outage((node,), 600 * MS, 760 * MS) for node in "bc"]
     case = routes, "srv6", outages, Stretch(from_ms * MS)
     arrivals, drops = whole = simulated(*case)

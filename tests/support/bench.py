@@ -95,7 +95,7 @@ class Bench:
 
     def send(self, node, frames):
         for frame in frames:
-            from_host(self.engine, self._load(frame), node, self.now_ns, self._now_at)
+            from_host(self.engine, self._load(frame), node, self.now_ns, self.now_ns, self._now_at)
             self.sent += 1
             self._carry()
 

@@ -6,20 +6,15 @@ frame comes, by the same model, so a port that none uses costs nothing. They go 
 
 from typing import Annotated, NamedTuple
 
+import numpy as np
+
 from orbitgate.base.arrays import Record, Records, records
 from orbitgate.base.jit import inline, subroutine
 from orbitgate.base.units import NEVER
 from orbitgate.topologies.links import Links
-from orbitgate.topologies.port.queue import (
-    EMPTY,
-    Queue,
-    Queued,
-    dequeue,
-    enqueue,
-    head_sent_ns,
-    is_idle,
-)
-from orbitgate.topologies.port.transmitter import Transmitter, transmit
+from orbitgate.topologies.port.queue import dequeue, enqueue, is_idle
+from orbitgate.topologies.port.transmitter import best_effort_sent_ns, transmit
+from orbitgate.topologies.port.waiting import EMPTY, Port, Queued, Verdict, discard
 
 _FAR_BEHIND_NS = 20_000_000
 """A port that has so much to catch up on looks whether it can skip most of that."""
@@ -79,41 +74,46 @@ def has_background(background: Background, link: int) -> bool:
 
 
 @subroutine
-def catch_up(
-    links: Links,
-    link: int,
-    port: tuple[Transmitter, Queue],
-    frames: Records[Queued],
-    background: Background,
-    time_ns: int,
-    rank: int,
-) -> int:
+def catch_up(links: Links, port: Port, background: Background, time_ns: int, rank: int) -> int:
     """Work a port's background off, up to the turn of a real frame that has a time and a rank.
 
     Returns when the last of it was ready, or -NEVER if there was none.
     """
-    (transmitter, queue), cursor, places = port, background.cursors[link], background.places[0]
+    cursor, places = background.cursors[port.link], background.places[0]
     latest_ns, may_skip = -NEVER, True
     while cursor.next < cursor.end:
         arrival = background.arrivals[cursor.next]
         if arrival.ready_ns > time_ns or (arrival.ready_ns == time_ns and arrival.rank > rank):
             break
         latest_ns = arrival.ready_ns
-        _send_until(links, link, transmitter, queue, frames, places, latest_ns)
+        _send_until(links, port, places, latest_ns)
         is_far = may_skip and arrival.finds_idle and latest_ns < time_ns - _FAR_BEHIND_NS
-        if is_far and is_idle(transmitter, queue, latest_ns):
+        if is_far and is_idle(port.transmitter, port.queue, latest_ns):
             cursor.next, may_skip = _last_idle(background.arrivals, cursor, time_ns), False
             continue
         cursor.next, bits = cursor.next + 1, 8 * int(arrival.frame_bytes)
         if arrival.is_reserved:
-            transmit(links, link, transmitter, bits, latest_ns)
+            transmit(links, port.link, port.transmitter, bits, latest_ns)
             continue
-        place = _take_place(frames, places)
-        frames[place].bits = bits
-        if not enqueue(links, link, transmitter, queue, frames, place, latest_ns):
-            _free_place(frames, places, place)
-    _send_until(links, link, transmitter, queue, frames, places, time_ns)
+        place = _take_place(port.frames, places)
+        port.frames[place].bits, port.frames[place].verdict = bits, Verdict.NOT_MARKABLE
+        enqueue(links, port, place, int(np.int64(arrival.rank)), latest_ns)
+        free_dropped(port, places)
+    _send_until(links, port, places, time_ns)
     return latest_ns
+
+
+@inline
+def free_dropped(port: Port, places: Places) -> None:
+    """Free the places of the simulated packets that a queue has dropped. Real ones stay listed."""
+    frame, port.queue.dropped = port.queue.dropped, EMPTY
+    while frame != EMPTY:
+        following = port.frames[frame].next
+        if frame >= places.first:
+            _free_place(port.frames, places, frame)
+        else:
+            discard(port, frame, port.frames[frame].verdict)
+        frame = following
 
 
 @inline
@@ -138,20 +138,13 @@ def _last_idle(arrivals: Records[Arrival], cursor: Cursor, time_ns: int) -> int:
 
 
 @inline
-def _send_until(
-    links: Links,
-    link: int,
-    transmitter: Transmitter,
-    queue: Queue,
-    frames: Records[Queued],
-    places: Places,
-    time_ns: int,
-) -> None:
+def _send_until(links: Links, port: Port, places: Places, time_ns: int) -> None:
     """Take the simulated packets off a queue's head whose last bit has left by a time."""
-    while queue.head >= places.first and head_sent_ns(transmitter, queue) <= time_ns:
-        place = queue.head
-        dequeue(links, link, transmitter, queue, frames)
-        _free_place(frames, places, place)
+    while port.queue.head >= places.first and best_effort_sent_ns(port.transmitter) <= time_ns:
+        place = port.queue.head
+        dequeue(links, port)
+        _free_place(port.frames, places, place)
+        free_dropped(port, places)
 
 
 @inline

@@ -1,123 +1,152 @@
-"""A port's best-effort queue: first in, first out, with a drop at the tail when it is full.
+"""A port's queue for best effort: which frames it takes, and when each has been sent.
 
-Best effort uses only the time that reserved frames leave idle, and gives way even in the middle of
-a frame, as under frame preemption. So its times are kept on an idle clock, which stops while
-reserved frames are sent: the modelled time less the transmitter's `busy_ns`. A frame whose last
-bit leaves at some instant is taken off the queue before any frame of that instant arrives.
+A frame whose last bit leaves at some instant is taken off the queue before any frame of that
+instant arrives. Any call may drop frames, which the caller then finds with `take_dropped`.
 """
 
-from orbitgate.base.arrays import Record, Records, records
-from orbitgate.base.cycles import cycle_from, cycle_until
-from orbitgate.base.jit import inline
+from orbitgate.base.cycles import cycle_from, cycle_start_ns, cycle_until
+from orbitgate.base.jit import inline, subroutine
 from orbitgate.base.units import NEVER
-from orbitgate.topologies.links import DOWN, Links, contact_at, delay_in, sending_ns, step_in
-from orbitgate.topologies.port.transmitter import Transmission, Transmitter
-
-QUEUE_NS = 50_000_000
-"""A queue holds what its link sends in this time."""
-EMPTY = -1
-"""In place of a frame: the queue has none."""
-
-
-class Queue(Record):
-    """A link's best-effort frames. The one at its head is being sent."""
-
-    head: int
-    tail: int
-    waiting_bits: int
-    """The size of all frames behind the head."""
-    rate_bps: int
-    """The link's, when it was last seen up."""
-    sent_idle_ns: int
-    """By the idle clock, when the last bit of the head leaves, or that of the latest frame left."""
-
-
-class Queued(Record):
-    """A frame in a queue. Frames are known by their positions in an array of these."""
-
-    bits: int
-    came_idle_ns: int
-    """By the idle clock, when it joined the queue."""
-    next: int
-
-
-def empty_queues(links: int) -> Records[Queue]:
-    """A queue with no frame, for each of so many links."""
-    queues = records(links, Queue)
-    queues["head"], queues["sent_idle_ns"] = EMPTY, -NEVER
-    return queues
+from orbitgate.topologies.links import (
+    DOWN,
+    Links,
+    contact_at,
+    contact_for_queue,
+    delay_in,
+    sending_ns,
+    step_in,
+)
+from orbitgate.topologies.port.codel import take_by_codel
+from orbitgate.topologies.port.fq_codel import append_to_flow, fattest_flow, take_in_turn
+from orbitgate.topologies.port.transmitter import (
+    Transmission,
+    Transmitter,
+    best_effort_sent_ns,
+    first_free,
+)
+from orbitgate.topologies.port.waiting import (
+    EMPTY,
+    Port,
+    Queue,
+    Verdict,
+    append,
+    discard,
+    take_first,
+)
+from orbitgate.topologies.quality import Discipline
+from orbitgate.topologies.varying import CUT_OFF, Progress, send_on
 
 
 @inline
-def enqueue(
-    links: Links,
-    link: int,
-    transmitter: Transmitter,
-    queue: Queue,
-    frames: Records[Queued],
-    frame: int,
-    time_ns: int,
-) -> bool:
-    """Put a frame whose `bits` are set at a queue's tail, and say whether there was room.
-
-    The link must be up. If the frame is then at the head, it is being sent.
-    """
-    _note_rate(links, link, queue, time_ns)
-    now_idle_ns = max(time_ns, transmitter.free_ns) - transmitter.busy_ns
-    if queue.sent_idle_ns - now_idle_ns + sending_ns(queue.rate_bps, queue.waiting_bits) > QUEUE_NS:
-        return False
-    frames[frame].came_idle_ns, frames[frame].next = now_idle_ns, EMPTY
-    if queue.head == EMPTY:
-        _serve(queue, frames, frame)
+def enqueue(links: Links, port: Port, frame: int, flow_hash: int, time_ns: int) -> None:
+    """Let a frame with its `bits` and `verdict` join a queue that has a `contact_for_queue`."""
+    queue, bits = port.queue, port.frames[frame].bits
+    port.frames[frame].came_ns, contact = time_ns, _note_contact(links, port, time_ns)
+    drops_at_tail = queue.discipline == Discipline.DROPTAIL or queue.discipline == Discipline.CODEL
+    if drops_at_tail and _is_full(port, queue.waiting, queue.waiting_bits, bits, time_ns):
+        return discard(port, frame, Verdict.OVER_LIMIT.value)
+    if queue.discipline == Discipline.FQ_CODEL:
+        append_to_flow(port, frame, flow_hash)
     else:
-        frames[queue.tail].next = frame
-        queue.waiting_bits += frames[frame].bits
-    queue.tail = frame
-    return True
+        append(port, port.flows[queue.first_flow], frame)
+    if queue.head == EMPTY:
+        _serve_next(links, port, contact, time_ns)
+    elif not drops_at_tail:
+        _drop_from_front(port, bits, time_ns)
+    return None
+
+
+@inline
+def dequeue(links: Links, port: Port) -> Transmission:
+    """Take the head off a queue once its last bit has left, and begin to send the next frame.
+
+    The head's `verdict` says whether it is to be marked.
+    """
+    queue, end_ns = port.queue, best_effort_sent_ns(port.transmitter)
+    bits, cycle = port.frames[queue.head].bits, cycle_until(end_ns, links.cycle_ns)
+    is_cut_off = port.transmitter.best_effort_carry == CUT_OFF
+    index = DOWN if is_cut_off else contact_at(links, port.link, cycle)
+    start_ns, arrival_ns = end_ns - sending_ns(queue.rate_bps, bits), NEVER
+    if index != DOWN:
+        contact = links.contacts[index]
+        arrival_ns = end_ns + delay_in(links, contact, cycle)
+        if contact.varies:
+            bps = max(1, step_in(links, contact, cycle).bps)
+            start_ns = max(queue.served_ns, end_ns - sending_ns(bps, bits))
+            arrival_ns = max(arrival_ns, queue.arrival_ns, port.transmitter.arrival_ns)
+            queue.arrival_ns = arrival_ns
+    _serve_next(links, port, _note_contact(links, port, end_ns) if queue.waiting else DOWN, end_ns)
+    return Transmission(index, start_ns, end_ns, arrival_ns)
 
 
 @inline
 def is_idle(transmitter: Transmitter, queue: Queue, time_ns: int) -> bool:
-    """Whether a port has nothing left to send at a time, so that its past no longer matters."""
-    return queue.head == EMPTY and transmitter.free_ns < time_ns
+    """Whether a port has nothing left to send at a time, and its past no longer matters."""
+    busy_ns = max(transmitter.free_ns, transmitter.arrival_ns, queue.arrival_ns, queue.forgets_ns)
+    return queue.head == EMPTY and busy_ns < time_ns
 
 
 @inline
-def head_sent_ns(transmitter: Transmitter, queue: Queue) -> int:
-    """When the head's last bit leaves, unless more reserved frames come first."""
-    return queue.sent_idle_ns + transmitter.busy_ns
+def _is_full(port: Port, ahead: int, ahead_bits: int, bits: int, time_ns: int) -> bool:
+    """Whether a queue in which so many frames wait has no room for one of so many bits."""
+    queue, transmitter = port.queue, port.transmitter
+    if queue.head == EMPTY:
+        return False
+    if queue.limit_packets:
+        return ahead >= queue.limit_packets
+    if queue.limit_bits:
+        return ahead_bits + bits > queue.limit_bits
+    left_ns = best_effort_sent_ns(transmitter) - max(time_ns, transmitter.free_ns)
+    ahead_ns = min(left_ns, queue.head_ns) + sending_ns(queue.rate_bps, max(0, ahead_bits))
+    return ahead_ns > queue.limit_ns
+
+
+@subroutine
+def _drop_from_front(port: Port, bits: int, time_ns: int) -> None:
+    """Drop the oldest frames until there is room for one of so many bits that has just joined."""
+    queue = port.queue
+    while queue.waiting and _is_full(
+        port, queue.waiting - 1, queue.waiting_bits - bits, bits, time_ns
+    ):
+        flow = fattest_flow(port) if queue.discipline == Discipline.FQ_CODEL else queue.first_flow
+        discard(port, take_first(port, port.flows[flow]), Verdict.OVER_LIMIT.value)
+
+
+@subroutine
+def _serve_next(links: Links, port: Port, contact: int, time_ns: int) -> None:
+    """Make the next frame the head, if one waits, and work out when its last bit leaves."""
+    queue, transmitter = port.queue, port.transmitter
+    if queue.discipline == Discipline.FQ_CODEL:
+        queue.head = take_in_turn(port, time_ns)
+    elif queue.discipline == Discipline.CODEL:
+        queue.head = take_by_codel(port, port.flows[queue.first_flow], time_ns)
+    else:
+        queue.head = take_first(port, port.flows[queue.first_flow])
+    if queue.head == EMPTY:
+        return
+    bits = port.frames[queue.head].bits
+    queue.head_ns, queue.served_ns = sending_ns(queue.rate_bps, bits), time_ns
+    start_ns = max(time_ns, transmitter.free_ns, best_effort_sent_ns(transmitter))
+    if not (queue.varies or queue.holds):  # the queue drains at the last rate, even after its end
+        sent = Progress(start_ns + queue.head_ns, 0)
+    elif contact == DOWN:
+        sent = Progress(start_ns, CUT_OFF)
+    else:
+        begins_ns = cycle_start_ns(links.contacts[contact].first_cycle, links.cycle_ns)
+        start = first_free(transmitter, max(port.frames[queue.head].came_ns, begins_ns))
+        before = Progress(transmitter.best_effort_ns, max(0, transmitter.best_effort_carry))
+        is_later = before.time_ns > start.time_ns or (
+            before.time_ns == start.time_ns and before.carry > start.carry
+        )
+        sent = send_on(links, port.link, contact, before if is_later else start, bits)
+    transmitter.best_effort_ns, transmitter.best_effort_carry = sent
 
 
 @inline
-def dequeue(
-    links: Links, link: int, transmitter: Transmitter, queue: Queue, frames: Records[Queued]
-) -> Transmission:
-    """Take the head off a queue once its last bit has left, and begin to send the next frame."""
-    end_ns, sent = head_sent_ns(transmitter, queue), frames[queue.head]
-    start_ns, queue.head = end_ns - sending_ns(queue.rate_bps, sent.bits), EMPTY
-    if sent.next != EMPTY:
-        _note_rate(links, link, queue, end_ns)
-        queue.waiting_bits -= frames[sent.next].bits
-        _serve(queue, frames, sent.next)
-    cycle = cycle_until(end_ns, links.cycle_ns)
-    contact = contact_at(links, link, cycle)
-    arrival_ns = (
-        NEVER if contact == DOWN else end_ns + delay_in(links, links.contacts[contact], cycle)
-    )
-    return Transmission(contact, start_ns, end_ns, arrival_ns)
-
-
-@inline
-def _serve(queue: Queue, frames: Records[Queued], frame: int) -> None:
-    """Make a frame the head."""
-    start_idle_ns = max(frames[frame].came_idle_ns, queue.sent_idle_ns)
-    queue.head = frame
-    queue.sent_idle_ns = start_idle_ns + sending_ns(queue.rate_bps, frames[frame].bits)
-
-
-@inline
-def _note_rate(links: Links, link: int, queue: Queue, time_ns: int) -> None:
-    cycle = cycle_from(max(0, time_ns), links.cycle_ns)
-    contact = contact_at(links, link, cycle)
-    if contact != DOWN:
-        queue.rate_bps = step_in(links, links.contacts[contact], cycle).bps
+def _note_contact(links: Links, port: Port, time_ns: int) -> int:
+    """The contact that takes a port's best effort at a time, or DOWN."""
+    index = contact_for_queue(links, port.link, cycle_from(max(0, time_ns), links.cycle_ns))
+    if index != DOWN:
+        port.queue.rate_bps = links.contacts[index].full_bps
+        port.queue.varies = links.contacts[index].varies
+    return index

@@ -6,11 +6,12 @@ import numpy as np
 
 from orbitgate.base.arrays import Ints, Records
 from orbitgate.base.cycles import cycle_start_ns, cycle_until
-from orbitgate.base.jit import kernel
+from orbitgate.base.jit import inline, kernel
 from orbitgate.base.units import NEVER, spoken_mbit, spoken_ms
 from orbitgate.controller.planning.admission import Admission
 from orbitgate.controller.routing.evolution import BookedHop, Request, due_ns, packet_bits
-from orbitgate.topologies.links import DOWN, Links, contact_at, delay_in, sending_ns, step_in
+from orbitgate.topologies.links import DOWN, Links, contact_at, delay_in, sending_ns
+from orbitgate.topologies.varying import sent_by_ns
 
 _ADVICE = "The strategy pipelined reserves that time"
 
@@ -26,17 +27,30 @@ def idle_delays(links: Links, hops: Records[BookedHop], request: Request, delays
         bits = packet_bits(request, end - first)
         head_ns = tail_ns = due_ns(request, piece)
         for hop in hops[first:end]:
-            contact = links.contacts[contact_at(links, hop.link, hop.cycle)]
-            rate_bps = step_in(links, contact, hop.cycle).bps
-            start_ns, packet_ns = max(head_ns, hop.depart_ns), sending_ns(rate_bps, bits)
-            end_ns = max(start_ns + sending_ns(rate_bps, request.size_bits), tail_ns + packet_ns)
-            if contact_at(links, hop.link, cycle_until(end_ns, links.cycle_ns)) == DOWN:
+            index, start_ns = contact_at(links, hop.link, hop.cycle), max(head_ns, hop.depart_ns)
+            end_ns = max(
+                _sent_ns(links, hop.link, index, start_ns, request.size_bits),
+                _sent_ns(links, hop.link, index, tail_ns, bits),
+            )
+            last_cycle = cycle_until(end_ns, links.cycle_ns)
+            if contact_at(links, hop.link, last_cycle) == DOWN:
                 tail_ns = NEVER
                 break
-            delay_ns = delay_in(links, contact, hop.cycle)
-            head_ns, tail_ns = start_ns + packet_ns + delay_ns, end_ns + delay_ns
+            contact = links.contacts[index]
+            cycle = min(last_cycle, contact.last_cycle) if contact.varies else hop.cycle
+            delay_ns = delay_in(links, contact, cycle)
+            head_ns = _sent_ns(links, hop.link, index, start_ns, bits) + delay_ns
+            tail_ns = end_ns + delay_ns
         delays_ns[piece] = NEVER if tail_ns == NEVER else tail_ns - due_ns(request, piece)
         first = end
+
+
+@inline
+def _sent_ns(links: Links, link: int, index: int, start_ns: int, bits: int) -> int:
+    contact = links.contacts[index]
+    if contact.varies:
+        return sent_by_ns(links, link, index, start_ns, bits)
+    return start_ns + sending_ns(contact.full_bps, bits)
 
 
 def packet_warnings(admission: Admission, request: Request) -> Iterator[str]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from orbitgate.base.arrays import Ints, Record, Records, joined, records
-from orbitgate.base.cycles import cycle_from
+from orbitgate.base.cycles import cycle_from, cycle_start_ns
 from orbitgate.base.heap import HeapEntry
 from orbitgate.base.jit import inline, kernel
 from orbitgate.base.units import NEVER
@@ -16,7 +16,7 @@ from orbitgate.controller.planning.schedule import Route, Schedule
 from orbitgate.controller.routing.best_effort import NO_WAY, Refreshes, refreshes_of, weigh
 from orbitgate.controller.routing.bounds import walk_back
 from orbitgate.controller.routing.evolution import BookedHop, Request, due_ns
-from orbitgate.topologies.links import DOWN, Links, contact_at, delay_in
+from orbitgate.topologies.links import DOWN, Links, contact_for_queue, delay_in, has_handed_over
 
 _CACHE_BYTES = 64 << 20
 _NO_ROOM = -1
@@ -84,16 +84,33 @@ def _lay_out(
     count = 0
     for piece in range(request.pieces):
         node, time_ns, first = request.source, due_ns(request, piece), count
-        row = _tree_for(links, cache, request, closed, cycle_from(time_ns, links.cycle_ns))
+        tree_cycle = cycle_from(time_ns, links.cycle_ns)
+        row = _tree_for(links, cache, request, closed, tree_cycle)
         while cache.onward[row, node] != NO_WAY:
             if count == len(hops):
                 return _NO_ROOM
             link, hop, count = cache.onward[row, node], hops[count], count + 1
             hop.piece, hop.link, hop.depart_ns = piece, link, time_ns
             hop.cycle = cycle = cycle_from(time_ns, links.cycle_ns)
-            if contact_at(links, link, cycle) == DOWN:  # since the packet set out: it will be lost
+            index = contact_for_queue(links, link, cycle)
+            if index == DOWN and cycle > tree_cycle and has_handed_over(links, link, cycle):
+                # Its station would lose it. So it sets out for the satellite that comes next.
+                node, time_ns, count, tree_cycle = (
+                    request.source,
+                    due_ns(request, piece),
+                    first,
+                    cycle,
+                )
+                row = _tree_for(links, cache, request, closed, tree_cycle)
+                continue
+            if index == DOWN:  # since the packet set out: it will be lost
                 cycle = cache.keys[row].cycle
-            time_ns += delay_in(links, links.contacts[contact_at(links, link, cycle)], cycle)
+                index = contact_for_queue(links, link, cycle)
+            contact = links.contacts[index]
+            if contact.first_cycle > cycle:
+                cycle = contact.first_cycle
+                time_ns = max(time_ns, cycle_start_ns(cycle, links.cycle_ns))
+            time_ns += delay_in(links, contact, cycle)
             hop.arrive_ns, node = time_ns, links.target[link]
         if count > first:
             route = routes[piece, 0]

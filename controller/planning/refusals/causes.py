@@ -9,12 +9,14 @@ from enum import Enum, auto
 import numpy as np
 
 from orbitgate.base.arrays import Records, joined
+from orbitgate.base.cycles import cycle_start_ns
 from orbitgate.base.units import NS_PER_S, spoken_mbit, spoken_ms
 from orbitgate.controller.planning.admission import Admission
 from orbitgate.controller.planning.schedule import Schedule
 from orbitgate.controller.planning.trials import Refusal
 from orbitgate.controller.routing.evolution import BookedHop
 from orbitgate.topologies.demands import Demand
+from orbitgate.topologies.links import contact_at
 from orbitgate.topologies.network import LinkState, Network
 from orbitgate.topologies.space.antennas import Handover
 
@@ -54,6 +56,7 @@ def in_words(limit: Limit, network: Network, refused: Refusal, freed: Admission)
             return (
                 (None if freed.crosses_cycles else burst_too_large(network, demand, freed))
                 or rate_too_high(network, demand, freed)
+                or _dip_at_fault(network, freed, period)
                 or _too_little_link_time(demand, freed)
             )
         case Limit.GAPS:
@@ -148,6 +151,34 @@ def rate_too_high(network: Network, demand: Demand, freed: Admission) -> str | N
     return None
 
 
+def _dip_at_fault(network: Network, freed: Admission, period: int) -> str | None:
+    """The link on a period's route whose trace or elevation leaves it least of its full rate."""
+    hops, dips = _hops_by_copy(freed), []
+    for link, cycle in hops.compress(freed.stream.period_of(hops["piece"]) == period)[
+        ["link", "cycle"]
+    ].tolist():
+        ends = freed.network.ends(link)
+        if (full := _at_full_rate(network, ends, cycle)) and (
+            state := network.link_state(*ends, cycle)
+        ):
+            dips.append((state.rate_bps / full.rate_bps, ends, state.rate_bps, cycle))
+    if not dips or min(dips)[0] >= 1:
+        return None
+    _, (source, target), rate_bps, cycle = min(dips)
+    when = spoken_ms(cycle_start_ns(cycle, network.cycle_ns))
+    fact = f"only {spoken_mbit(rate_bps)}/s" if rate_bps else "nothing"
+    return f"the link from {source} to {target} carries {fact} at {when}"
+
+
+def _at_full_rate(network: Network, ends: tuple[str, str], cycle: int) -> LinkState | None:
+    """A link in a cycle, were its rate the highest that it ever has."""
+    if (state := network.link_state(*ends, cycle)) is None:
+        return None
+    link = network.link_index[network.index[ends[0]], network.index[ends[1]]]
+    bps = int(network.links.contacts[contact_at(network.links, link, cycle)].full_bps)
+    return LinkState(state.delay_ns, bps, bps * network.cycle_ns // NS_PER_S)
+
+
 def _too_little_link_time(demand: Demand, freed: Admission) -> str:
     """The cause in words, where the links are too slow but no single one shows it."""
     burst, deadline = spoken_mbit(demand.size_bits), spoken_ms(demand.deadline_ns)
@@ -224,10 +255,10 @@ def _last_cycle(freed: Admission, hop: BookedHop) -> int:
 
 
 def _links_taken(network: Network, freed: Admission) -> Iterator[tuple[str, LinkState]]:
-    """The links of an admission's routes, in words and as they really are, by contact."""
+    """The links of an admission's routes, in words and at their real full rates, by contact."""
     for link, cycle in _once_a_contact(freed.network, _hops_by_copy(freed)):
         source, target = freed.network.ends(link)
-        if state := network.link_state(source, target, cycle):
+        if state := _at_full_rate(network, (source, target), cycle):
             yield f"the link from {source} to {target}", state
 
 

@@ -20,9 +20,12 @@ from orbitgate.controller.routing.evolution import (
 from orbitgate.controller.routing.ledger import has_pages, reserve_storage
 from orbitgate.controller.routing.outcomes import Found, Outcome, needs_room
 from orbitgate.controller.strategies.earliest import Ready, earliest_route
-from orbitgate.controller.strategies.exclusive.crossings import Timetable, cross
+from orbitgate.controller.strategies.exclusive.crossings import cross
+from orbitgate.controller.strategies.exclusive.timetable import Timetable
+from orbitgate.controller.strategies.exclusive.varying import window_end_ns
 from orbitgate.controller.strategies.exclusive.windows import has_room_for, mark_window
 from orbitgate.topologies.links import Links, contact_at, delay_in, sending_ns, step_in
+from orbitgate.topologies.varying import arrival_bounds
 
 ROOM_SHARE = 4
 """A piece that leaves room is followed by a gap of its own length divided by this."""
@@ -95,16 +98,19 @@ def follow(
 
 
 @inline
-def window_ns(links: Links, hop: BookedHop, bits: int) -> int:
-    """The length of a hop's window."""
-    contact = links.contacts[contact_at(links, hop.link, hop.cycle)]
-    return sending_ns(step_in(links, contact, hop.cycle).bps, bits)
+def window_ns(links: Links, table: Timetable, link: int, depart_ns: int, bits: int) -> int:
+    """The length of the window that begins at a time."""
+    cycle = cycle_from(depart_ns, links.cycle_ns)
+    index = contact_at(links, link, cycle)
+    if table.is_pipelined and links.contacts[index].varies:
+        return window_end_ns(links, link, index, depart_ns, bits) - depart_ns
+    return sending_ns(step_in(links, links.contacts[index], cycle).bps, bits)
 
 
 @inline
 def _mark(links: Links, table: Timetable, hop: BookedHop, bits: int) -> int:
     """Take a hop's window and storage or, with negative bits, free them. Returns its length."""
-    length_ns = left_ns = window_ns(links, hop, abs(bits))
+    length_ns = left_ns = window_ns(links, table, hop.link, hop.depart_ns, abs(bits))
     cycle = hop.cycle
     offset_ns = hop.depart_ns - cycle_start_ns(cycle, links.cycle_ns)
     while left_ns:
@@ -148,7 +154,7 @@ def charge(links: Links, table: Timetable, hops: Records[BookedHop], bits: int) 
     """
     for index in range(len(hops)):
         hop = hops[index]
-        cycles = window_ns(links, hop, abs(bits)) // links.cycle_ns + 2
+        cycles = window_ns(links, table, hop.link, hop.depart_ns, abs(bits)) // links.cycle_ns + 2
         if not (has_pages(table.storage, 1, hop.waits) and has_room_for(table.windows, 1, cycles)):
             return index
         _mark(links, table, hop, bits)
@@ -162,4 +168,9 @@ def first_bits(links: Links, hops: Records[BookedHop], times_ns: Ints) -> None:
         hop = hops[index]
         contact = links.contacts[contact_at(links, hop.link, hop.cycle)]
         times_ns[index] = hop.depart_ns + delay_in(links, contact, hop.cycle) + 1
+        if contact.varies:
+            bounds = arrival_bounds(
+                links, hop.link, contact, hop.depart_ns - links.clock_error_ns, hop.arrive_ns
+            )
+            times_ns[index] = min(times_ns[index], bounds[0] + 1)
         times_ns[index] = max(1, times_ns[index] - 2 * links.clock_error_ns)

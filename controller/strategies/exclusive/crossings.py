@@ -5,48 +5,29 @@ The guard times are elsewhere. A window begins that error after its burst is sur
 that far from the ends of its contact, and its burst counts as arriving that much later.
 """
 
-from typing import NamedTuple
-
-from orbitgate.base.arrays import Ints, Record, Records
 from orbitgate.base.cycles import cycle_from, cycle_start_ns, cycle_until
 from orbitgate.base.jit import inline, subroutine
 from orbitgate.base.units import NS_PER_S
 from orbitgate.controller.routing.evolution import Request
-from orbitgate.controller.routing.ledger import Ledger, can_cache_until
-from orbitgate.controller.strategies.earliest import Crossing, Frontier, Ready, no_crossing
+from orbitgate.controller.routing.ledger import can_cache_until
+from orbitgate.controller.strategies.earliest import Crossing, Ready, no_crossing
+from orbitgate.controller.strategies.exclusive.timetable import Timetable
+from orbitgate.controller.strategies.exclusive.varying import cross_varying
 from orbitgate.controller.strategies.exclusive.windows import (
     NO_ROOM,
-    Windows,
     first_gap,
     first_stretch,
 )
 from orbitgate.topologies.links import (
     ContactRow,
     Links,
+    Step,
     delay_in,
     next_contact,
     sending_ns,
     step_in,
 )
-
-
-class Scratch(Record):
-    """What the kernels keep in mind while they book a demand."""
-
-    packet_bits: int
-    """The size of the largest packet on the route at hand."""
-
-
-class Timetable(NamedTuple):
-    """All that is booked, and the working memory to book more."""
-
-    is_pipelined: bool
-    windows: Windows
-    storage: Ledger
-    not_before_ns: Ints
-    """By link: when the next burst or piece of the demand being admitted may take it."""
-    frontier: Frontier
-    scratch: Records[Scratch]
+from orbitgate.topologies.varying import latest_arrival_ns
 
 
 @inline
@@ -75,13 +56,18 @@ def _cross_in_a_cycle(
         contact = links.contacts[index]
         if cycle_start_ns(contact.first_cycle, cycle_ns) > min(limit_ns, best.arrive_ns):
             break
-        rate = step_in(links, contact, contact.first_cycle)
-        length_ns = sending_ns(rate.bps, bits)
-        if bits > rate.capacity_bits or margin_ns + length_ns + guard_ns > cycle_ns:
+        if not (
+            contact.varies or _fits_a_cycle(links, links.steps[contact.first_step], bits, margin_ns)
+        ):
             continue
         for cycle in range(max(ready_cycle, contact.first_cycle), contact.last_cycle + 1):
-            begins_ns = cycle_start_ns(cycle, cycle_ns)
-            if begins_ns + length_ns > min(limit_ns, best.arrive_ns):
+            begins_ns, step = cycle_start_ns(cycle, cycle_ns), step_in(links, contact, cycle)
+            if begins_ns > min(limit_ns, best.arrive_ns):
+                return best
+            if not _fits_a_cycle(links, step, bits, margin_ns):
+                continue
+            length_ns = sending_ns(step.bps, bits)
+            if not contact.varies and begins_ns + length_ns > min(limit_ns, best.arrive_ns):
                 return best
             earliest_ns = max(margin_ns, ready.time_ns + guard_ns - begins_ns)
             allowed_ns = max(earliest_ns, table.not_before_ns[link] - begins_ns)
@@ -97,11 +83,22 @@ def _cross_in_a_cycle(
                 return best
             first_bit_ns = depart_ns + delay_in(links, contact, cycle)
             arrive_ns = first_bit_ns + length_ns + guard_ns
+            if contact.varies:
+                arrive_ns = latest_arrival_ns(
+                    links, link, contact, depart_ns + length_ns + guard_ns
+                )
             if arrive_ns < best.arrive_ns:
                 arrive_cycle = cycle_from(first_bit_ns - guard_ns, cycle_ns)
                 best = Crossing(waits, depart_ns, arrive_ns, arrive_ns, arrive_cycle)
             break  # only another contact, with a shorter delay, could still do better
     return best
+
+
+@inline
+def _fits_a_cycle(links: Links, step: Step, bits: int, margin_ns: int) -> bool:
+    """Whether a burst can be sent within a cycle of a step, after a margin and before a guard."""
+    room_ns = links.cycle_ns - margin_ns - links.clock_error_ns
+    return bits <= step.capacity_bits and sending_ns(step.bps, bits) <= room_ns
 
 
 @inline
@@ -122,7 +119,12 @@ def _cross_pipelined(
         begins_ns = cycle_start_ns(contact.first_cycle, cycle_ns)
         if begins_ns > min(limit_ns, best.arrive_ns):
             break
-        rate_bps = step_in(links, contact, contact.first_cycle).bps
+        if contact.varies:
+            span_ns = max(earliest_ns, begins_ns + guard_ns), min(limit_ns, best.arrive_ns)
+            way = cross_varying(links, table, request, link, index, ready, span_ns)
+            best = way if way.arrive_ns < best.arrive_ns else best
+            continue
+        rate_bps = contact.full_bps
         length_ns = sending_ns(rate_bps, bits)
         # Where a byte takes no whole number of nanoseconds, a packet's times are rounded up.
         rounding_ns = 1 if 8 * NS_PER_S % rate_bps else 0

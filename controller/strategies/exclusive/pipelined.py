@@ -15,6 +15,7 @@ from orbitgate.controller.routing.workspace import Workspace
 from orbitgate.controller.strategies.exclusive.booking import ROOM_SHARE
 from orbitgate.controller.strategies.exclusive.windowed import Windowed
 from orbitgate.topologies.demands import MAX_PERIODS
+from orbitgate.topologies.links import contact_at
 
 _BULK_BITS, _BULK_NS = 100 * BITS_PER_MBIT, NS_PER_S
 """A burst over either of these, in size or in sending time, is a bulk transfer."""
@@ -30,9 +31,9 @@ class Pipelined(Windowed):
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
-        rates = workspace.links.steps
-        self._fastest_bps = int(rates["bps"].max(initial=1))
-        self._always_whole_bits = int(rates["capacity_bits"].min(initial=_BULK_BITS))
+        links = workspace.links
+        self._fastest_bps = int(links.contacts["full_bps"].max(initial=1))
+        self._always_whole_bits = int(links.steps["capacity_bits"].min(initial=_BULK_BITS))
 
     def ways_to_send(self, stream: Stream, request: Request) -> Iterator[Stream]:
         """The stream whole, or in ever smaller pieces. Bulk first tries to leave room."""
@@ -50,16 +51,16 @@ class Pipelined(Windowed):
         yield from _cut(stream, request, piece_bits // _FINER, self._fastest_bps, False)
 
     def _slowest_bps(self, request: Request) -> int:
-        """The least rate on the route that one packet would take, or 0 if it has none."""
+        """The least full rate on the route that one packet would take, or 0 if it has none."""
         network, framing = self.space.network, request.framing
         bits = min(request.size_bits, 8 * framing.full_bytes)
         self.space.begin_demand()
         packet = request._replace(size_bits=bits, framing=framing._replace(packets=1))
         if (route := self.best_route(packet, 0)) is None:
             return 0
-        hops = route[["link", "depart_ns"]].tolist()
-        states = (network.state(link, cycle_from(ns, network.cycle_ns)) for link, ns in hops)
-        return min(state.rate_bps for state in states if state)
+        links, hops = network.links, route[["link", "depart_ns"]].tolist()
+        used = (contact_at(links, link, cycle_from(ns, links.cycle_ns)) for link, ns in hops)
+        return min(int(links.contacts[index].full_bps) for index in used)
 
 
 def _cut(

@@ -21,8 +21,9 @@ from orbitgate.controller.strategies.exclusive.booking import (
     find_route,
     first_bits,
     follow,
+    window_ns,
 )
-from orbitgate.controller.strategies.exclusive.crossings import Scratch, Timetable
+from orbitgate.controller.strategies.exclusive.timetable import Scratch, Timetable
 from orbitgate.controller.strategies.exclusive.windows import (
     NO_ROOM,
     busy_ns,
@@ -30,7 +31,7 @@ from orbitgate.controller.strategies.exclusive.windows import (
     first_stretch,
 )
 from orbitgate.controller.strategies.router import Attempt, Router
-from orbitgate.topologies.links import Links, contact_at, sending_ns, step_in
+from orbitgate.topologies.links import Links
 
 _MOST_OTHER_WAYS = 32
 
@@ -181,8 +182,7 @@ class Windowed(Router):
             full = storage_ends(links, booking.ledger, node, cycle - waits, cycle, bits)
             if full < cycle:
                 return blocked(booking, Outcome.STORAGE_FULL, node, full)
-            contact = links.contacts[contact_at(links, link, cycle)]
-            length_ns = sending_ns(step_in(links, contact, cycle).bps, bits)
+            length_ns = window_ns(links, self._timetable, link, depart_ns, bits)
             end_ns = depart_ns + length_ns
             start_ns = first_stretch(links, self._windows, link, depart_ns, length_ns, end_ns, 1)
             if start_ns == NO_ROOM:

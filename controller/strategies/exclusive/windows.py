@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from orbitgate.base.arrays import Ints, Records
-from orbitgate.base.cycles import cycle_from, cycle_start_ns
+from orbitgate.base.cycles import cycle_from, cycle_start_ns, cycle_until
 from orbitgate.base.jit import inline, kernel
 from orbitgate.base.units import NS_PER_S
 from orbitgate.controller.routing.ledger import Entries
@@ -214,6 +214,28 @@ def first_stretch(
             at += 2
         cycle = (number + 1) << windows.page_shift
     return start_ns if start_ns + length_ns <= until_ns else NO_ROOM
+
+
+@inline
+def first_clash_ns(links: Links, windows: Windows, link: int, from_ns: int, until_ns: int) -> int:
+    """The end of the first busy span that reaches in between two times, or else `from_ns`."""
+    for cycle in range(
+        cycle_from(from_ns, links.cycle_ns), cycle_until(until_ns, links.cycle_ns) + 1
+    ):
+        page = page_to_read(windows.pages, link, cycle >> windows.page_shift)
+        at, begins_ns = _first_edge(windows, page, cycle), cycle_start_ns(cycle, links.cycle_ns)
+        while _is_edge(windows, page, at):
+            end_ns = begins_ns + min(links.cycle_ns, _word(windows, at + 1) * windows.tick_ns)
+            if begins_ns + _word(windows, at) * windows.tick_ns < until_ns and end_ns > from_ns:
+                return end_ns
+            at += 2
+    return from_ns
+
+
+@inline
+def on_a_slot_ns(time_ns: int, slot_ns: int, cycle_ns: int) -> int:
+    """The first instant, from a time on, that a segment can name."""
+    return time_ns - time_ns % cycle_ns + _on_a_slot(time_ns % cycle_ns, slot_ns, cycle_ns)
 
 
 @inline

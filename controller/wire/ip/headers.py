@@ -122,15 +122,20 @@ def set_hop_limit(data: Bytes, at: int, value: int) -> None:
 
 def _fingerprint_in_kernels(data: Bytes, at: int, length: int) -> int:
     value = 0
-    for index in range(at, min(length, at + _FINGERPRINT_BYTES)):
-        value = (value << 8 | data[index]) % _FINGERPRINT_PRIME
+    for index in range(at + 2, min(length, at + _FINGERPRINT_BYTES)):
+        if not at + 10 <= index < at + 12:
+            value = (value << 8 | data[index]) % _FINGERPRINT_PRIME
     return value
 
 
 @compiled_as(_fingerprint_in_kernels)
 def fingerprint(data: FrameBytes, at: int, length: int) -> int:
-    """A number for a packet's first bytes. They hold the rest's checksum, or a fragment's id."""
-    return int.from_bytes(data[at : min(length, at + _FINGERPRINT_BYTES)]) % _FINGERPRINT_PRIME
+    """A number for a packet's first bytes. They hold the rest's checksum, or a fragment's id.
+
+    It leaves out the bytes that an ECN mark changes: the first two, and IPv4's checksum.
+    """
+    head = bytes(data[at : min(length, at + _FINGERPRINT_BYTES)])
+    return int.from_bytes(head[2:10] + head[12:]) % _FINGERPRINT_PRIME
 
 
 class Fragment(NamedTuple):

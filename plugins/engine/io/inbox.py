@@ -13,6 +13,7 @@ import numpy as np
 
 from orbitgate.base.arrays import Bytes, Ints, Record, Records, records
 from orbitgate.base.jit import inline, subroutine
+from orbitgate.base.units import NS_PER_S
 from orbitgate.controller.wire.faults import Fault
 from orbitgate.controller.wire.frames import (
     ETHERNET_BYTES,
@@ -67,8 +68,11 @@ class Offloads(Record):
 
 
 class _Auxdata(Record):
-    """C's `struct cmsghdr`, with the `struct tpacket_auxdata` that follows it."""
+    """Two of C's `struct cmsghdr`: one with a `struct timespec`, one with a `tpacket_auxdata`."""
 
+    stamp_header: Annotated[bytes, "S16"]
+    seconds: int
+    nanoseconds: int
     length: int
     level_and_type: int
     status: Annotated[int, "u4"]
@@ -90,6 +94,15 @@ class _Cursor(Record):
     origin: int
     sent_fingerprint: int
     """The fingerprint, as its host sent it, of the latest frame that had to be cut or completed."""
+
+
+class Now(NamedTuple):
+    """The present by each clock. The kernel stamps frames by the wall clock."""
+
+    modelled_ns: int
+    monotonic_ns: int
+    wall_ns: int
+    slowdown: float
 
 
 class Inbox(NamedTuple):
@@ -143,7 +156,7 @@ def fill(inbox: Inbox, fd: int, node: int, most: int) -> int:
 
 
 @subroutine
-def pass_to_engine(engine: Engine, inbox: Inbox, room: int, now_ns: int, now_at: int) -> int:
+def pass_to_engine(engine: Engine, inbox: Inbox, room: int, now: Now) -> int:
     """Give the engine up to `room` frames, each in a slot. Returns how many."""
     cursor, count = inbox.cursor[0], 0
     while count < room and frames_left(inbox):
@@ -164,9 +177,11 @@ def pass_to_engine(engine: Engine, inbox: Inbox, room: int, now_ns: int, now_at:
             length, cursor.done = _next_piece(inbox, engine.data[slot], length)
         frame.length = max(0, length)
         if length == _UNCUT.length:
-            drop_uncut(engine, slot, cursor.node, now_ns)
+            drop_uncut(engine, slot, cursor.node, now.modelled_ns)
         else:
-            from_host(engine, slot, cursor.node, now_ns, now_at)
+            stamp_ns = inbox.auxdata[at].seconds * NS_PER_S + inbox.auxdata[at].nanoseconds
+            sent_ns = now.modelled_ns - int(max(0, now.wall_ns - stamp_ns) / now.slowdown)
+            from_host(engine, slot, cursor.node, sent_ns, now.modelled_ns, now.monotonic_ns)
         if cursor.done == 0:
             cursor.position += 1
         count += 1

@@ -11,7 +11,7 @@ from orbitgate.base.heap import first_key
 from orbitgate.base.jit import inline, kernel, subroutine
 from orbitgate.base.units import NEVER, NS_PER_S
 from orbitgate.plugins.engine.io.hosts import MOST_HOSTS_AT_ONCE, Hosts, no_hosts, send_to_hosts
-from orbitgate.plugins.engine.io.inbox import Inbox, fill, frames_left, pass_to_engine
+from orbitgate.plugins.engine.io.inbox import Inbox, Now, fill, frames_left, pass_to_engine
 from orbitgate.plugins.engine.io.sockets import NO_FD
 from orbitgate.plugins.engine.io.syscalls import (
     POLLIN,
@@ -20,6 +20,7 @@ from orbitgate.plugins.engine.io.syscalls import (
     epoll_wait,
     monotonic_ns,
     ppoll,
+    wall_ns,
 )
 from orbitgate.plugins.engine.io.trunk import Trunk, closed_trunk, receive_from_trunk, send_to_trunk
 from orbitgate.plugins.engine.logic.building import new_engine
@@ -271,7 +272,8 @@ def _read_hosts(engine: Engine, io: Io, clock: Clock, epoll_fd: int, inbox: Inbo
             may_have_more |= fill(inbox, fd, hosts.node_of_fd[fd], share) == share
             position += 1
         now_at = monotonic_ns(io.timespec)
-        room -= pass_to_engine(engine, inbox, room, _modelled_ns(clock, now_at), now_at)
+        now = Now(_modelled_ns(clock, now_at), now_at, wall_ns(io.timespec), clock.slowdown)
+        room -= pass_to_engine(engine, inbox, room, now)
         _flush(engine, io)
     return may_have_more or position < ready or frames_left(inbox) > 0
 

@@ -3,7 +3,12 @@
 import socket
 import struct
 
-from orbitgate.plugins.system.linux import SO_RCVBUFFORCE, SO_SNDBUFFORCE, attach_filter
+from orbitgate.plugins.system.linux import (
+    SO_RCVBUFFORCE,
+    SO_SNDBUFFORCE,
+    SO_TIMESTAMPNS,
+    attach_filter,
+)
 
 _ETH_P_ALL, _SOL_PACKET = 3, 263
 _PACKET_STATISTICS, _PACKET_QDISC_BYPASS, _PACKET_IGNORE_OUTGOING = 6, 20, 23
@@ -30,9 +35,10 @@ def open_listener(
 
 
 def describe_frames(listener: socket.socket) -> None:
-    """Have a packet socket give, with each frame, its offloads and its VLAN tag."""
+    """Have a packet socket give, with each frame, its offloads, its VLAN tag and its time."""
     for option in (_PACKET_VNET_HDR, _PACKET_AUXDATA):
         listener.setsockopt(_SOL_PACKET, option, 1)
+    listener.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMPNS, 1)
 
 
 def open_sender() -> socket.socket:

@@ -11,7 +11,7 @@ from orbitgate.base.units import NS_PER_S
 
 MSG_DONTWAIT, MSG_TRUNC, POLLIN = 0x40, 0x20, 1
 _INT, _POINTER = c_int32, c_ssize_t
-_MONOTONIC = time.CLOCK_MONOTONIC
+_MONOTONIC, _WALL = time.CLOCK_MONOTONIC, time.CLOCK_REALTIME
 
 recvmmsg = c_function("recvmmsg", _INT, _INT, _POINTER, _INT, _INT, _POINTER)
 sendmmsg = c_function("sendmmsg", _INT, _INT, _POINTER, _INT, _INT)
@@ -67,5 +67,16 @@ def last_error(room: Ints) -> int:
 @inline
 def monotonic_ns(timespec: Records[Timespec]) -> int:
     """The machine's monotonic clock. `timespec` is room for reading it."""
-    _clock_gettime(_MONOTONIC, timespec.ctypes.data)
+    return _read_clock(_MONOTONIC, timespec)
+
+
+@inline
+def wall_ns(timespec: Records[Timespec]) -> int:
+    """The machine's wall clock."""
+    return _read_clock(_WALL, timespec)
+
+
+@inline
+def _read_clock(clock: int, timespec: Records[Timespec]) -> int:
+    _clock_gettime(clock, timespec.ctypes.data)
     return timespec[0].seconds * NS_PER_S + timespec[0].nanoseconds

@@ -6,7 +6,7 @@ import numpy as np
 
 from orbitgate.base.arrays import Records, records, records_from
 from orbitgate.base.heap import HeapEntry
-from orbitgate.base.units import NEVER, NS_PER_S
+from orbitgate.base.units import NEVER
 from orbitgate.controller.planning.forwarding import combine
 from orbitgate.controller.routing.best_effort import no_trees
 from orbitgate.controller.wire.encapsulation import MAX_SEGMENTS, SRV6, Encapsulation
@@ -23,7 +23,11 @@ from orbitgate.plugins.engine.logic.logs import (
     ClassifiedPacket,
     Delivery,
     DroppedFrame,
+    FlowCount,
+    FlowKey,
+    LinkCount,
 )
+from orbitgate.plugins.engine.logic.meters import METER_ROWS
 from orbitgate.plugins.engine.logic.state import (
     BATCH,
     NONE,
@@ -33,7 +37,9 @@ from orbitgate.plugins.engine.logic.state import (
     ClassifiedDatagram,
     ClassifierRow,
     Engine,
+    FlowDatagram,
     Frame,
+    Meters,
     Ordering,
     Outgoing,
     PortModel,
@@ -45,11 +51,10 @@ from orbitgate.topologies.outages import Outage
 from orbitgate.topologies.port.background import Arrival, Cursor, background_of
 from orbitgate.topologies.port.failures import by_link
 from orbitgate.topologies.port.ordering import Held, Sequencer
-from orbitgate.topologies.port.queue import QUEUE_NS, Queued, empty_queues
 from orbitgate.topologies.port.transmitter import idle_transmitters
+from orbitgate.topologies.port.waiting import Queued, empty_queues
 
 _MOST_SERVICES = 1 << 20
-_LEAST_FRAME_BITS = 8 * 64
 _DATAGRAMS = 65_521  # a prime
 
 
@@ -68,6 +73,7 @@ def new_engine(
     link_of_port[sending] = np.arange(len(sending))
     status = records(1, Status)
     status["free_slots"], status["settled_ns"] = slots, -NEVER
+    queues, flows = empty_queues(network.qualities)
     return Engine(
         links=network.links,
         impairments=network.impairments,
@@ -92,9 +98,12 @@ def new_engine(
         ports=PortModel(
             transmitters=idle_transmitters((len(sending), 2)),
             last_ready_ns=np.full((len(sending), 2), -NEVER),
-            queues=empty_queues(len(sending)),
+            queues=queues,
+            flows=flows,
             queued=records(slots, Queued),
             frames_queued=np.zeros(len(sending), np.int64),
+            finishes=records(len(sending), HeapEntry),
+            is_awaited=np.zeros(len(sending), bool),
             background=background_of(records(0, Arrival), records(len(sending), Cursor), slots),
             stored_bits=np.zeros(len(network.nodes), np.int64),
             outages=by_link(network, ()),
@@ -111,6 +120,15 @@ def new_engine(
         to_deliver=records(slots, HeapEntry),
         unadmitted=records(slots, HeapEntry),
         carried_bits=np.zeros(len(sending), np.int64),
+        meters=Meters(
+            flow_keys=records(METER_ROWS, FlowKey),
+            flow_counts=records(METER_ROWS, FlowCount),
+            link_counts=records(METER_ROWS, LinkCount),
+            logged_flows=np.zeros(METER_ROWS, np.int64),
+            flow_rows=np.zeros(METER_ROWS, np.int64),
+            link_rows=np.zeros(METER_ROWS, np.int64),
+            datagrams=records(METER_ROWS, FlowDatagram),
+        ),
         outgoing=records(4 * BATCH, Outgoing),
         deliveries=records(DELIVERIES_AT_ONCE, Delivery),
         lans=lan_table([]),
@@ -133,10 +151,11 @@ def with_outages(engine: Engine, network: Network, outages: Iterable[Outage]) ->
     return engine._replace(ports=engine.ports._replace(outages=by_link(network, outages)))
 
 
-def with_background(engine: Engine, arrivals: Records[Arrival], cursors: Records[Cursor]) -> Engine:
+def with_background(
+    engine: Engine, network: Network, arrivals: Records[Arrival], cursors: Records[Cursor]
+) -> Engine:
     """An engine that has not yet begun, with simulated packets at its ports."""
-    slots, fastest_bps = len(engine.frames), int(engine.links.steps["bps"].max(initial=0))
-    in_a_queue = fastest_bps * QUEUE_NS // NS_PER_S // _LEAST_FRAME_BITS + 3
+    slots, in_a_queue = len(engine.frames), [one.most_queued for one in network.qualities]
     places = int(np.minimum(cursors["end"] - cursors["next"], in_a_queue).sum())
     background = background_of(arrivals, cursors, slots)
     ports = engine.ports._replace(background=background, queued=records(slots + places, Queued))

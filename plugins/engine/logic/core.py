@@ -16,16 +16,20 @@ from orbitgate.plugins.engine.logic.discovery import is_lldp, land_lldp, launch_
 from orbitgate.plugins.engine.logic.drops import drop
 from orbitgate.plugins.engine.logic.edge.access import deliver, is_carried, turn_away
 from orbitgate.plugins.engine.logic.edge.elimination import release_in_turn
+from orbitgate.plugins.engine.logic.edge.headend import set_out_anew
 from orbitgate.plugins.engine.logic.edge.ingress import (
     admit,
     begin_piece,
     classify_fragment,
     is_classified,
 )
+from orbitgate.plugins.engine.logic.meters import meters_have_room
 from orbitgate.plugins.engine.logic.ports import leave_switch, work
+from orbitgate.plugins.engine.logic.sending import finish_best_effort
 from orbitgate.plugins.engine.logic.state import (
     BATCH,
     NONE,
+    STRANDED,
     Engine,
     destroyed_ns,
     free_slot,
@@ -38,11 +42,12 @@ from orbitgate.results.drops import Cause
 
 
 @inline
-def from_host(engine: Engine, slot: int, node: int, now_ns: int, now_at: int) -> None:
-    """Take in the frame in `slot`, which a node's host has sent."""
+def from_host(engine: Engine, slot: int, node: int, sent_ns: int, now_ns: int, now_at: int) -> None:
+    """Take in the frame in `slot`, which a node's host has sent at some time."""
     engine.status[0].from_hosts += 1
     data, length = engine.data[slot], engine.frames[slot].length
     start_journey(engine, slot, node, now_ns)
+    engine.frames[slot].sent_ns = sent_ns
     if is_carried(engine, slot):
         if scheduled_piece(data, ETHERNET_BYTES, length) != NO_PIECE:
             engine.status[0].probes_from_hosts += 1
@@ -91,7 +96,7 @@ def from_switch(engine: Engine, slot: int, now_ns: int, now_at: int) -> None:
 def logs_have_room(engine: Engine) -> bool:
     """Whether the logs and the capture can all take another batch."""
     left = len(engine.deliveries) - max(engine.status[0].deliveries, engine.status[0].classified)
-    return bool(left > BATCH) and capture_has_room(engine)
+    return bool(left > BATCH) and capture_has_room(engine) and meters_have_room(engine)
 
 
 @subroutine
@@ -109,7 +114,7 @@ def advance(engine: Engine, now_ns: int, now_at: int, early_ns: int) -> None:
         if is_lldp(engine, slot):
             land_lldp(engine, slot)
         else:
-            deliver(engine, slot, now_at)
+            deliver(engine, slot, now_ns, now_at)
     inside_ns = min(settle(engine, now_at), _admit_unadmitted(engine, now_at))
     _work_ports(engine, min(now_ns, inside_ns - 1))
     while status.flights and flights[0].key <= now_ns + early_ns and has_room(engine):
@@ -120,6 +125,8 @@ def advance(engine: Engine, now_ns: int, now_at: int, early_ns: int) -> None:
         _fetch_next(engine, flights)
         if engine.frames[slot].link == NONE:
             begin_piece(engine, slot, now_at)
+        elif engine.frames[slot].link == STRANDED:
+            set_out_anew(engine, slot, now_at)
         elif destroyed_ns(engine, engine.frames[slot]) < NEVER:  # one made during the flight
             drop(engine, slot, Cause.LINK_FAILED)
         else:
@@ -161,17 +168,22 @@ def _may_send(engine: Engine, most_outgoing: int) -> bool:
 def _work_ports(engine: Engine, until_ns: int) -> None:
     """Work the ports' events in order, each once no frame can still turn up before it."""
     status, events, timers = engine.status[0], engine.port_events, engine.ordering.timers
+    finishes = engine.ports.finishes
     while True:
         event_ns = next_event_ns(engine)
         safe_ns = min(until_ns, first_key(engine.flights, status.flights) - 1)
         if event_ns > safe_ns or not _may_send(engine, 2 * BATCH):
             status.settled_ns = max(status.settled_ns, min(safe_ns, event_ns))
             return
-        if first_key(events, status.port_events) == event_ns:  # before a timeout of that instant
+        if first_key(finishes, status.finishes) == event_ns:  # room is freed before it is asked for
+            link = finishes[0].index
+            status.finishes = pop(finishes, status.finishes)
+            finish_best_effort(engine, link, event_ns)
+        elif first_key(events, status.port_events) == event_ns:  # before a timeout of that instant
             slot = events[0].index
             status.port_events = pop(events, status.port_events)
             _fetch_next(engine, events)
-            work(engine, slot, event_ns)
+            work(engine, slot)
         else:
             service = timers[0].index
             status.timers = pop(timers, status.timers)

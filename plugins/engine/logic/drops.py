@@ -5,8 +5,18 @@ from orbitgate.base.jit import inline, subroutine
 from orbitgate.controller.wire.faults import Finding
 from orbitgate.controller.wire.frames import copy
 from orbitgate.plugins.engine.logic.logs import CAME_BACK, HEAD_BYTES
+from orbitgate.plugins.engine.logic.meters import count_lost, link_count
 from orbitgate.plugins.engine.logic.state import Engine, Frame, free_slot
 from orbitgate.results.drops import Cause
+
+_ON_LINKS = (
+    Cause.QUEUE_FULL,
+    Cause.CONGESTION,
+    Cause.LINK_LOSS,
+    Cause.LINK_FAILED,
+    Cause.LINK_DOWN,
+    Cause.SPILLED_PAST_CONTACT,
+)
 
 
 @inline
@@ -22,11 +32,15 @@ def note_finding(frame: Frame, finding: Finding) -> None:
     frame.fault, frame.found, frame.limit = finding.fault.value, finding.found, finding.limit
 
 
-@inline
+@subroutine
 def count_drop(engine: Engine, slot: int, cause: Cause) -> None:
     """Count a frame as dropped, but keep its slot."""
     engine.drops[cause.value] += 1
-    log_drop(engine, engine.frames[slot], engine.data[slot], cause.value)
+    frame = engine.frames[slot]
+    count_lost(engine, frame, 1)
+    if frame.link >= 0 and cause in _ON_LINKS:
+        link_count(engine, frame.link, frame.time_ns).dropped += 1
+    log_drop(engine, frame, engine.data[slot], cause.value)
 
 
 @subroutine

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from orbitgate.base.arrays import Record
+from orbitgate.base.arrays import Bytes, Record
 
 DELIVERIES_AT_ONCE = 1 << 12
 MOST_DROP_ROWS, HEAD_BYTES = 100_000, 64
@@ -53,7 +53,7 @@ class FlowKey(Record):
     destination: int
     """Those are nodes. The destination is NO_HOST if no node has the address."""
     version: int
-    addresses: Annotated[bytes, ("u1", 32)]
+    addresses: Annotated[Bytes, ("u1", 32)]
     """The source's and then the destination's, as the IP header has them."""
     protocol: int
     source_port: int

@@ -23,16 +23,16 @@ from orbitgate.controller.wire.ip.icmp import (
     TIME_EXCEEDED,
     IcmpError,
 )
-from orbitgate.controller.wire.numbering import FIRST_LINK_PORT, HOST_PORT
+from orbitgate.controller.wire.numbering import ENCAP_PORT, FIRST_LINK_PORT, HOST_PORT
 from orbitgate.controller.wire.segments import ANY_CYCLE
 from orbitgate.plugins.engine.logic.drops import drop, note_finding
 from orbitgate.plugins.engine.logic.edge.elimination import take_copy
 from orbitgate.plugins.engine.logic.edge.headend import refuse
 from orbitgate.plugins.engine.logic.sending import (
     capture_and_tap,
-    finish_best_effort,
     queue_best_effort,
     send_reserved,
+    strand,
 )
 from orbitgate.plugins.engine.logic.state import (
     NONE,
@@ -44,7 +44,7 @@ from orbitgate.plugins.engine.logic.state import (
     wait,
 )
 from orbitgate.results.drops import Cause
-from orbitgate.topologies.links import DOWN, contact_at
+from orbitgate.topologies.links import DOWN, contact_at, contact_for_queue
 from orbitgate.topologies.port.storage import can_store, needs_storage, stored_until_ns
 
 LONGEST_HOLD_NS = 10_000_000_000
@@ -88,10 +88,10 @@ def leave_switch(engine: Engine, slot: int, port: int, now_at: int) -> None:
         leave_ns, frame.cycle = max(frame.time_ns, frame.gate_ns), ANY_CYCLE
         if leave_ns > frame.time_ns + LONGEST_HOLD_NS:
             return drop(engine, slot, Cause.STORAGE_FULL)
-    cycle = (
-        cycle_from(max(0, leave_ns), links.cycle_ns) if frame.cycle == ANY_CYCLE else frame.cycle
-    )
-    if port != HOST_PORT and (frame.link == NONE or contact_at(links, frame.link, cycle) == DOWN):
+    if port != HOST_PORT and not _takes(engine, frame, leave_ns):
+        is_held = frame.link != NONE and engine.ports.queues[frame.link].holds
+        if is_held and frame.kind == Kind.BEST_EFFORT and frame.in_port != ENCAP_PORT:
+            return strand(engine, slot, leave_ns)
         return _refuse(engine, slot, Cause.LINK_DOWN, ADDRESS_UNREACHABLE, now_at)
     if frame.cycle == ANY_CYCLE:
         frame.time_ns = leave_ns
@@ -101,6 +101,19 @@ def leave_switch(engine: Engine, slot: int, port: int, now_at: int) -> None:
         return wait(engine, slot, Stage.ENTER_STORAGE, frame.time_ns)
     frame.time_ns = max(frame.time_ns, frame.gate_ns)
     return _queue(engine, slot)
+
+
+@inline
+def _takes(engine: Engine, frame: Frame, leave_ns: int) -> bool:
+    """Whether a frame's port has a link that is up for it, or that holds it through a gap."""
+    links = engine.links
+    if frame.link == NONE:
+        return False
+    if frame.cycle != ANY_CYCLE:
+        return contact_at(links, frame.link, frame.cycle) != DOWN
+    return (
+        contact_for_queue(links, frame.link, cycle_from(max(0, leave_ns), links.cycle_ns)) != DOWN
+    )
 
 
 @subroutine
@@ -136,7 +149,7 @@ def _queue(engine: Engine, slot: int) -> None:
 
 
 @inline
-def work(engine: Engine, slot: int, time_ns: int) -> None:
+def work(engine: Engine, slot: int) -> None:
     """Do what a frame has been waiting for."""
     frame = engine.frames[slot]
     if frame.stage == Stage.ENTER_STORAGE:
@@ -148,8 +161,6 @@ def work(engine: Engine, slot: int, time_ns: int) -> None:
         take_copy(engine, slot)
     elif frame.stage == Stage.BE_CAPTURED:
         capture_and_tap(engine, slot)
-    elif frame.stage == Stage.FINISH_SENDING:
-        finish_best_effort(engine, slot, time_ns)
     elif frame.cycle == ANY_CYCLE:
         queue_best_effort(engine, slot)
     else:

@@ -3,7 +3,7 @@
 from enum import IntEnum
 from typing import Annotated, NamedTuple
 
-from orbitgate.base.arrays import Bytes, Ints, Record, Records
+from orbitgate.base.arrays import Bools, Bytes, Ints, Record, Records
 from orbitgate.base.heap import HeapEntry, first_key, push
 from orbitgate.base.jit import inline
 from orbitgate.controller.planning.forwarding import ForwardingTable
@@ -15,14 +15,17 @@ from orbitgate.plugins.engine.logic.logs import (
     ClassifiedPacket,
     Delivery,
     DroppedFrame,
+    FlowCount,
+    FlowKey,
+    LinkCount,
 )
 from orbitgate.topologies.impairments import Impairments
 from orbitgate.topologies.links import Links
 from orbitgate.topologies.port.background import Background
 from orbitgate.topologies.port.failures import LinkOutages, failure_ns
 from orbitgate.topologies.port.ordering import Held, Sequencer
-from orbitgate.topologies.port.queue import Queue, Queued
 from orbitgate.topologies.port.transmitter import Transmitter
+from orbitgate.topologies.port.waiting import FlowQueue, Queue, Queued
 
 SLOT_BYTES = ETHERNET_BYTES + TRUNK_MTU + 42  # a whole number of cache lines
 BATCH = 64
@@ -32,6 +35,10 @@ TICKETS = 1 << 14
 MOST_TAPS = 16
 NONE = -1
 """In place of a link, a service or a tap: there is none."""
+STRANDED = -2
+"""In place of a link: a handover has taken it away, and the frame is to get a new path."""
+NO_FLOW = 0
+"""In place of a flow: the frame has a reservation, or is no host's IP packet."""
 HOST_DOWN = 0
 """In place of a host's MTU: its interface is down."""
 COUNT_BITS = 40
@@ -46,10 +53,8 @@ class Stage(IntEnum):
     ENTER_STORAGE = 0
     LEAVE_STORAGE = 1
     LEAVE = 2
-    FINISH_SENDING = 3
-    """It is the first real frame in a best-effort queue."""
-    BE_CAPTURED = 4
-    BE_PUT_IN_ORDER = 5
+    BE_CAPTURED = 3
+    BE_PUT_IN_ORDER = 4
 
 
 class Kind(IntEnum):
@@ -107,6 +112,10 @@ class Frame(Record):
     """Its sequence number in full. The header has the low 16 bits."""
     give_up_ns: int
     """If it is one of two copies: until when it waits for a missing earlier packet. Or else 0."""
+    flow: int
+    """A hash of its addresses, protocol and ports, or NO_FLOW."""
+    sent_ns: int
+    """When its host sent it, by that host's kernel. For a probe, when it was due."""
     origin: int
     sent_fingerprint: int
     """The fingerprint that it had at its host. It is set only if `origin` is not AS_SENT."""
@@ -124,10 +133,15 @@ class PortModel(NamedTuple):
     last_ready_ns: Ints
     """For each transmitter, when its latest frame was ready."""
     queues: Records[Queue]
+    flows: Records[FlowQueue]
     queued: Records[Queued]
     """By slot, a frame's place in its queue. The background's packets have the further ones."""
     frames_queued: Ints
     """How many real frames are in the queue."""
+    finishes: Records[HeapEntry]
+    """A heap of the links that have real frames queued, by when their heads may have left."""
+    is_awaited: Bools
+    """Whether the link is in that heap."""
     background: Background
     stored_bits: Ints
     """By node, how much it has cached."""
@@ -166,6 +180,27 @@ class ClassifiedDatagram(Record):
     service: int
 
 
+class FlowDatagram(Record):
+    """The flow of a datagram that is in fragments. Only its first has the ports."""
+
+    number: int
+    flow: int
+
+
+class Meters(NamedTuple):
+    """The logs that measure flows and links. A row is counted into until its log is emptied."""
+
+    flow_keys: Records[FlowKey]
+    flow_counts: Records[FlowCount]
+    link_counts: Records[LinkCount]
+    logged_flows: Ints
+    """The latest flows whose keys have been logged, each at its remainder."""
+    flow_rows: Ints
+    link_rows: Ints
+    """By a hash of a flow or a link and an interval: where its latest row may be."""
+    datagrams: Records[FlowDatagram]
+
+
 class Outgoing(Record):
     """A frame to send: to a node's host, to a tap (numbered after those), or to the TRUNK."""
 
@@ -175,7 +210,7 @@ class Outgoing(Record):
 
 
 class Status(Record):
-    """The engine's counters. The first nine say how much of the array of that name is in use."""
+    """The engine's counters. The first 13 say how much of the array of that name is in use."""
 
     free_slots: int
     port_events: int
@@ -186,6 +221,10 @@ class Status(Record):
     outgoing: int
     deliveries: int
     capture_bytes: int
+    finishes: int
+    flow_keys: int
+    flow_counts: int
+    link_counts: int
     settled_ns: int
     """The ports have been worked up to this modelled time."""
     out_of_order: int
@@ -247,13 +286,14 @@ class Engine(NamedTuple):
     port_events: Records[HeapEntry]
     """A heap of the frames that wait in ports, by modelled time."""
     flights: Records[HeapEntry]
-    """A heap of the frames on links, by arrival, and of programs' that wait for their period."""
+    """A heap of the frames on links, by arrival, and of those that wait to get their path."""
     to_deliver: Records[HeapEntry]
     """A heap of the frames that wait to reach their hosts, or to be refused for their size."""
     unadmitted: Records[HeapEntry]
     """A heap, by ticket, of programs' classified packets that wait for those sent before them."""
     carried_bits: Ints
     """By link: all that has set out on it."""
+    meters: Meters
     outgoing: Records[Outgoing]
     deliveries: Records[Delivery]
     lans: Records[LanRow]
@@ -284,6 +324,13 @@ def destroyed_ns(engine: Engine, frame: Frame) -> int:
 
 
 @inline
+def fly(engine: Engine, slot: int) -> None:
+    """Let a frame wait among the flights, to enter a switch by its `time_ns`."""
+    status, frame = engine.status[0], engine.frames[slot]
+    status.flights = push(engine.flights, status.flights, frame.time_ns, frame.order, slot)
+
+
+@inline
 def take_slot(engine: Engine) -> int:
     """Take a free slot: the one freed last, so that few pages are ever touched."""
     engine.status[0].free_slots -= 1
@@ -311,8 +358,9 @@ def wait(engine: Engine, slot: int, stage: Stage, time_ns: int) -> None:
     """Let a frame wait in its port until a modelled time, to do `stage` then."""
     status, frame = engine.status[0], engine.frames[slot]
     frame.stage = stage
-    frees_room = stage in (Stage.LEAVE_STORAGE, Stage.FINISH_SENDING)
-    order = -1 if frees_room else frame.order  # room is freed before it is asked for
+    order = (
+        -1 if stage == Stage.LEAVE_STORAGE else frame.order
+    )  # room is freed before it is asked for
     status.port_events = push(engine.port_events, status.port_events, time_ns, order, slot)
 
 
@@ -325,10 +373,11 @@ def schedule_delivery(engine: Engine, slot: int) -> None:
 
 @inline
 def next_event_ns(engine: Engine) -> int:
-    """When the ports next have work: a frame's turn, or a destination's timeout."""
+    """When the ports next have work: a frame's turn, a frame's last bit, or a timeout."""
     status = engine.status[0]
+    finish_ns = first_key(engine.ports.finishes, status.finishes)
     timer_ns = first_key(engine.ordering.timers, status.timers)
-    return min(first_key(engine.port_events, status.port_events), timer_ns)
+    return min(first_key(engine.port_events, status.port_events), finish_ns, timer_ns)
 
 
 @inline
@@ -338,7 +387,7 @@ def start_journey(engine: Engine, slot: int, node: int, time_ns: int) -> None:
     frame.time_ns, frame.node, frame.order, frame.service = time_ns, node, 0, NONE
     frame.spilled = frame.disturbed = frame.hops = frame.give_up_ns = frame.fault = 0
     frame.draw = engine.status[0].next_ticket
-    frame.kind = Kind.OWN_HEADER
+    frame.kind, frame.flow, frame.sent_ns = Kind.OWN_HEADER, NO_FLOW, time_ns
     frame.demand = frame.link = frame.left_ns = frame.in_port = frame.out_port = NONE
 
 

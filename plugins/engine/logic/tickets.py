@@ -21,6 +21,7 @@ from orbitgate.controller.wire.frames import DST_MAC, ETHERTYPE, SRC_MAC, copy, 
 from orbitgate.controller.wire.numbering import HOST_PORT, switch_id
 from orbitgate.plugins.engine.logic.drops import log_drop, retract_drop
 from orbitgate.plugins.engine.logic.logs import HEAD_BYTES, IN_A_SWITCH
+from orbitgate.plugins.engine.logic.meters import count_lost
 from orbitgate.plugins.engine.logic.state import (
     BATCH,
     NONE,
@@ -126,6 +127,7 @@ def redeem(engine: Engine, slot: int, now_at: int) -> bool:
 
 @inline
 def _count_kept(engine: Engine, ticket: Frame, change: int) -> None:
+    count_lost(engine, ticket, change)
     if ticket.in_port == HOST_PORT:
         engine.status[0].kept_from_hosts += change
     else:

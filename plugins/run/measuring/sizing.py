@@ -10,14 +10,11 @@ from orbitgate.base.clock import SEND_LEAD_NS
 from orbitgate.base.units import NS_PER_S
 from orbitgate.controller.planning.services import Service
 from orbitgate.controller.planning.traffic import Traffic
-from orbitgate.plugins.mininet.buffers import bandwidth_delay_bytes
+from orbitgate.plugins.mininet.buffers import bandwidth_delay_bytes, longest_wait_ns
 from orbitgate.plugins.mininet.fabric import Fabric
 from orbitgate.topologies.network import Network
-from orbitgate.topologies.port.queue import QUEUE_NS
 
 _LOAD_WINDOW_NS = 200_000_000
-_LONG_QUEUE_NS = 2 * QUEUE_NS
-"""The wait in a full queue, on a link of which half is reserved."""
 _SPARE_FRAMES, _MOST_FRAMES, _MOST_BEST_EFFORT_FRAMES = 1 << 15, 1 << 20, 1 << 17
 _USUAL_FRAME_BYTES = 750
 """The mean of a full frame and its acknowledgement."""
@@ -26,12 +23,13 @@ _USUAL_FRAME_BYTES = 750
 def frames_to_hold(traffic: Sequence[Traffic]) -> int:
     """How many frames the link engine must hold: every demand's at once, and a backlog."""
     frames = _SPARE_FRAMES
+    wait_ns = 2 * longest_wait_ns(traffic[0].service.admission.network) if traffic else 0
     for one in traffic:
         admission, demand, stream = one.service.admission, one.service.demand, one.service.stream
         is_routed, hop_counts = admission.schedule.is_routed[:, -1], admission.schedule.hop_counts
         lifetime_ns = int(admission.piece_delays_ns[is_routed, -1].max(initial=0)) + SEND_LEAD_NS
         if not demand.is_reserved:
-            lifetime_ns += int(hop_counts.max()) * _LONG_QUEUE_NS
+            lifetime_ns += int(hop_counts.max()) * wait_ns  # in full queues, on links half reserved
         at_once = (lifetime_ns // (demand.period_ns or 1) + 2) * stream.cut.pieces
         frames += min(stream.pieces, at_once) * int(one.packet_counts.max()) * demand.copies
     return min(frames, _MOST_FRAMES)

@@ -3,7 +3,7 @@
 from orbitgate.base.arrays import Bytes, Ints, Records
 from orbitgate.base.heap import push
 from orbitgate.base.jit import inline, subroutine
-from orbitgate.controller.wire.encapsulation import hop_limit_place, own_packet_at, read_header
+from orbitgate.controller.wire.encapsulation import own_packet_at, read_header
 from orbitgate.controller.wire.faults import Fault, Finding, plain
 from orbitgate.controller.wire.frames import (
     ETHERNET_BYTES,
@@ -23,13 +23,13 @@ from orbitgate.controller.wire.ip.headers import (
     is_broadcast,
     is_housekeeping,
     is_multicast,
-    set_hop_limit,
 )
 from orbitgate.controller.wire.ip.icmp import ADDRESS_UNREACHABLE, too_big
 from orbitgate.controller.wire.lans import LanRow, destination_node
 from orbitgate.controller.wire.probe import HOST_MTU, NO_PIECE
 from orbitgate.plugins.engine.logic.drops import count_drop, drop, note_finding
-from orbitgate.plugins.engine.logic.edge.headend import refuse
+from orbitgate.plugins.engine.logic.edge.headend import refuse, take_over_header
+from orbitgate.plugins.engine.logic.meters import count_delivery
 from orbitgate.plugins.engine.logic.state import (
     HOST_DOWN,
     NONE,
@@ -127,18 +127,19 @@ def drop_uncut(engine: Engine, slot: int, node: int, now_ns: int) -> None:
 
 
 @inline
-def deliver(engine: Engine, slot: int, now_at: int) -> None:
+def deliver(engine: Engine, slot: int, now_ns: int, now_at: int) -> None:
     """Take a frame's header off, log it if it is reserved, and send it to its node's host."""
     frame, data = engine.frames[slot], engine.data[slot]
     packet_at = 0
     if not frame.fault:
         packet_at = read_header(engine.encapsulation, data, frame.length).packet_at
-    if frame.kind == Kind.BEST_EFFORT:
-        set_hop_limit(data, packet_at, read(data, hop_limit_place(engine.encapsulation), 1))
+        if not take_over_header(engine, slot, packet_at):
+            return drop(engine, slot, Cause.CONGESTION)
     if frame.fault or frame.length - packet_at > engine.host_mtus[frame.node]:
         return _refuse(engine, slot, packet_at, now_at)
     frame.length = unwrap(data, frame.length, packet_at)
     engine.status[0].to_hosts += 1
+    count_delivery(engine, frame, now_ns)
     if frame.service != NONE:
         entry = engine.deliveries[engine.status[0].deliveries]
         entry.service, entry.piece, entry.seq = frame.service, frame.piece, frame.seq

@@ -19,13 +19,15 @@ from orbitgate.controller.wire.encapsulation import (
     push_header,
     read_header,
 )
-from orbitgate.controller.wire.frames import ETHERNET_BYTES, read
-from orbitgate.controller.wire.ip.headers import MOST_HOPS, hop_limit_at
+from orbitgate.controller.wire.frames import ETHERNET_BYTES, read, unwrap
+from orbitgate.controller.wire.ip.ecn import pass_mark_inwards
+from orbitgate.controller.wire.ip.headers import MOST_HOPS, hop_limit_at, set_hop_limit
 from orbitgate.controller.wire.ip.icmp import NO_ROUTE, IcmpError, host_to_tell, turn_into_error
 from orbitgate.controller.wire.lans import NO_HOST, destination_node
 from orbitgate.controller.wire.numbering import ENCAP_PORT, HOST_PORT, NO_SERVICE
 from orbitgate.controller.wire.segments import write_best_effort_sid
 from orbitgate.plugins.engine.logic.drops import count_drop, note_finding
+from orbitgate.plugins.engine.logic.meters import identify_flow
 from orbitgate.plugins.engine.logic.state import (
     COUNT_BITS,
     NONE,
@@ -51,6 +53,34 @@ BY_COUNT = 1 << 40
 @inline
 def admit_best_effort(engine: Engine, slot: int, now_at: int) -> None:
     """Send a packet off along the NOCC's best-effort path to its destination."""
+    identify_flow(engine, slot, ETHERNET_BYTES)
+    _follow_best_effort(engine, slot, now_at)
+
+
+@subroutine
+def set_out_anew(engine: Engine, slot: int, now_at: int) -> None:
+    """Put best effort that a handover has stranded on the path that now leads on from its node."""
+    frame, data = engine.frames[slot], engine.data[slot]
+    packet_at = read_header(engine.encapsulation, data, frame.length).packet_at
+    take_over_header(engine, slot, packet_at)
+    frame.length, frame.link = unwrap(data, frame.length, packet_at), NONE
+    _follow_best_effort(engine, slot, now_at)
+
+
+@inline
+def take_over_header(engine: Engine, slot: int, packet_at: int) -> bool:
+    """Pass what the network has written in a header on to its packet: a hop limit, and any mark.
+
+    Returns False if the packet cannot take the mark.
+    """
+    frame, data, encapsulation = engine.frames[slot], engine.data[slot], engine.encapsulation
+    if frame.kind == Kind.BEST_EFFORT:
+        set_hop_limit(data, packet_at, read(data, hop_limit_place(encapsulation), 1))
+    return pass_mark_inwards(data, own_packet_at(encapsulation, data, frame.length), packet_at)
+
+
+@subroutine
+def _follow_best_effort(engine: Engine, slot: int, now_at: int) -> None:
     frame = engine.frames[slot]
     frame.demand, destination = NONE, destination_node(engine.lans, engine.data[slot])
     count = 0 if destination == frame.node else follow_tree(engine, frame, destination)
@@ -66,12 +96,14 @@ def admit_own_header(engine: Engine, slot: int, now_at: int) -> None:
     A lone segment may be for any node, which it then reaches by the best-effort path.
     """
     frame, data, encapsulation = engine.frames[slot], engine.data[slot], engine.encapsulation
-    left = read_header(encapsulation, data, frame.length).left
+    header = read_header(encapsulation, data, frame.length)
+    left = header.left
     if left == 0:
         packet_at = own_packet_at(encapsulation, data, frame.length)
         finding = find_fault(encapsulation, data, frame.length, False)
         note_finding(frame, finding)
         return refuse(engine, slot, Cause.MALFORMED, packet_at, fault_error(finding), now_at)
+    identify_flow(engine, slot, header.packet_at)
     disown(encapsulation, data, frame.length)
     node = active_node(encapsulation, data, frame.node)
     if left == 1 and node != frame.node:

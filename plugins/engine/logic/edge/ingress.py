@@ -2,7 +2,6 @@
 
 from orbitgate.base.arrays import Bytes, Records
 from orbitgate.base.clock import GRACE_NS
-from orbitgate.base.heap import push
 from orbitgate.base.jit import inline, subroutine
 from orbitgate.controller.planning.forwarding import ForwardingEntry
 from orbitgate.controller.wire.encapsulation import (
@@ -37,10 +36,12 @@ from orbitgate.plugins.engine.logic.edge.headend import (
     take_turn,
 )
 from orbitgate.plugins.engine.logic.logs import AS_SENT
+from orbitgate.plugins.engine.logic.meters import identify_flow
 from orbitgate.plugins.engine.logic.state import (
     NONE,
     Engine,
     Kind,
+    fly,
     take_slot,
 )
 from orbitgate.results.drops import Cause
@@ -91,6 +92,8 @@ def admit(engine: Engine, slot: int, now_at: int) -> None:
         return drop(engine, slot, Cause.HOST_OVERLOAD if is_forgotten else Cause.NO_RESERVATION)
     entry = entries[index]
     entry.has_begun |= is_probe
+    if not entry.is_reserved:
+        identify_flow(engine, slot, ETHERNET_BYTES)
     if is_probe and entry.segment_count == 0:
         return _drop_unrouted(engine, slot, entry)
     if entry.due_ns < engine.status[0].settled_ns - GRACE_NS:
@@ -108,12 +111,10 @@ def admit(engine: Engine, slot: int, now_at: int) -> None:
     frame.seq = probe_seq(data, ETHERNET_BYTES) if is_probe else frame.ticket
     take_turn(engine, frame, entry.rank)
     if is_probe or entry.is_reserved:
-        frame.time_ns = entry.due_ns
+        frame.time_ns = frame.sent_ns = entry.due_ns
     if is_probe or not entry.is_reserved:
         return _leave_source(engine, slot, entry, is_probe, now_at)
-    status = engine.status[0]
-    status.flights = push(engine.flights, status.flights, frame.time_ns, frame.order, slot)
-    return None
+    return fly(engine, slot)
 
 
 @subroutine
