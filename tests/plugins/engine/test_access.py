@@ -53,7 +53,8 @@ def sent(*packets, room=5, mtu=1500, encap="srv6", **offloads):
             host.send(left_to_card.tobytes() + frame)
         assert inboxes.fill(inbox, engine.fileno(), 0, 64) == len(packets)
     while inboxes.frames_left(inbox):
-        count = inboxes.pass_to_engine(bench.engine, inbox, room, bench.now_ns, bench._now_at)
+        now = inboxes.Now(bench.now_ns, bench._now_at, wall_ns=0, slowdown=1.0)
+        count = inboxes.pass_to_engine(bench.engine, inbox, room, now)
         assert count == room or (count < room and not inboxes.frames_left(inbox))
         bench._carry()
     assert bench.run().engine.status[0].free_slots == len(bench.engine.free)

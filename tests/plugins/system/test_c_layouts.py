@@ -35,7 +35,7 @@ STRUCTURES = {
     ),
     "struct with_auxdata": (
         inbox._Auxdata,
-        "length=head.cmsg_len status=data.tp_status vlan_tag=data.tp_vlan_tci "
+        "seconds=stamp.tv_sec nanoseconds=stamp.tv_nsec length=head.cmsg_len status=data.tp_status vlan_tag=data.tp_vlan_tci "
         "vlan_ethertype=data.tp_vlan_tpid",
     ),
 }
@@ -70,7 +70,8 @@ def claims():
 
 def program():
     lines = ["#define _GNU_SOURCE", *(f"#include <{header}>" for header in HEADERS.split())]
-    lines.append("struct with_auxdata { struct cmsghdr head; struct tpacket_auxdata data; };")
+    lines.append("struct with_auxdata { struct cmsghdr first; struct timespec stamp;")
+    lines.append("struct cmsghdr head; struct tpacket_auxdata data; };")
     return "\n".join([*lines, *(f'_Static_assert({claim}, "{claim}");' for claim in claims())])
 
 
