@@ -22,6 +22,7 @@ from orbitgate.controller.planning.scenarios import planner_for
 from orbitgate.simulator.decisions import decide
 from orbitgate.topologies.schema.values import MAX_RATE_BPS
 from tests.support.combined import combined_scenario
+from tests.support.qualities import without_rates
 from tests.support.scenarios import MS
 
 ONCE_WRONG = [3804, 4070, 4558]
@@ -270,9 +271,12 @@ def has_path(scenario, name, period):
 
 
 def with_faster_links(data):
-    data["network"]["rate_mbps"] = MAX_RATE_BPS // 10**6
-    for one in data["network"].get("contacts", ()):
+    network, ground = data["network"], data.get("ground_links", {})
+    for one in (network, *network.get("contacts", ()), network.get("walker", {})):
         one["rate_mbps"] = MAX_RATE_BPS // 10**6
+    ground.update(up_mbps=None, down_mbps=None)
+    for one in (*network.get("contacts", ()), *data.get("stations", ())):
+        one.update({key: without_rates(one[key]) for key in one if key.endswith("trace")})
 
 
 def with_more_time(data):

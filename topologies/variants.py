@@ -35,6 +35,17 @@ def with_ample_rates(network: Network, bits: int) -> Network:
     return replace(network, links=network.links._replace(steps=steps, contacts=contacts))
 
 
+def with_full_rates(network: Network) -> Network:
+    """The network, if no trace and no low elevation kept a link below its full rate."""
+    links, steps = network.links, network.links.steps.copy()
+    counts = links.contacts["last_step"] - links.contacts["first_step"] + 1
+    full_bps = links.contacts["full_bps"]
+    full_bits = [bps * links.cycle_ns // NS_PER_S for bps in full_bps.tolist()]
+    for name, full in (("bps", full_bps), ("capacity_bits", full_bits)):
+        steps[name] = np.maximum(steps[name], np.repeat(full, counts))
+    return replace(network, links=links._replace(steps=steps))
+
+
 def with_exact_clocks(network: Network) -> Network:
     """The network, if no clock were off, so that windows would need no guard times."""
     return replace(network, links=network.links._replace(clock_error_ns=0))

@@ -116,10 +116,10 @@ class Fabric:
         return 0.1 + switches / 50
 
     def best_effort_passes_per_s(self, switches: int) -> int:
-        """Best effort's share of the switches: about half of what two cores can take through."""
+        """Best effort's share of the switches: it leaves two cores room for reserved traffic."""
         if self.datapath == "userspace":
             return round(4000 / self.round_ms(switches))
-        return 400_000 if self.datapath == "memif" else 80_000
+        return 800_000 if self.datapath == "memif" else 80_000
 
     def start(self, datapath: str | None = None, warn: Callable[[str], object] = str) -> None:
         """Start the daemons and the trunk on a datapath, or on the best one that works.

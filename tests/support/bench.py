@@ -77,6 +77,10 @@ class Bench:
     def deliveries(self):
         return np.sort(np.concatenate(self._log), order=["service", "piece", "seq"])
 
+    def meter(self, name):
+        """The rows of one of the meters' logs."""
+        return getattr(self.engine.meters, name)[: self.engine.status[0][name]]
+
     def probes(self, service, piece, scheduled=True):
         traffic, classifier = Traffic(service, self.engine.encapsulation), service.classifier
         sizes = payload_sizes(traffic.piece_bytes, int(traffic.overhead_bytes[piece]))

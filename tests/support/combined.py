@@ -4,6 +4,7 @@ import random
 from itertools import pairwise
 
 from orbitgate.topologies import load_scenario
+from tests.support.qualities import random_queue, random_trace
 from tests.support.scenarios import contact, station
 
 STRATEGIES = ["pipelined"] * 5 + ["windowed"] * 3 + ["detr"] * 3 + ["spr", "str", "cgr", "ilps"]
@@ -29,6 +30,8 @@ def combined_scenario(seed):
     encap = draw.choice(["srv6", "mpls"])
     if draw.random() < 0.4:
         _add_other_traffic(draw, data, network)
+    if draw.random() < 0.4:
+        _add_qualities(draw, data, _busy_ms(network) / 1000)
     return data, encap
 
 
@@ -45,6 +48,24 @@ def _add_other_traffic(draw, data, network):
         data["network"]["nodes"] = {draw.choice(network.nodes): {"weight": draw.choice([0, 5])}}
         drawn = {"rate_per_s": 30, "arrivals_s": 0.1, "size_mbit": [0.005, 0.03]}
         in_background.append({"poisson": drawn | {"reserve": draw.random() < 0.5}})
+
+
+def _add_qualities(draw, data, busy_s):
+    """Queues, traces, rates by way and by elevation, held gaps, and loss in bursts."""
+    network = data["network"]
+    network["queue"], loss = random_queue(draw), 10 * network["loss"] or None
+    if loss and draw.random() < 0.5:
+        network["loss"] = {"rate": network["loss"], "burst_ms": 10}
+    for one in network.get("contacts", ()):
+        if draw.random() < 0.4:
+            one["trace"] = random_trace(draw, one["rate_mbps"], loss=loss)
+    if "stations" in data:
+        network["walker"]["rate_mbps"] = draw.choice([None, 30])
+        data["ground_links"] |= {"up_mbps": draw.choice([None, 3]), "queue": random_queue(draw)}
+        data["ground_links"] |= {"down_mbps": draw.choice([8, {0: 2, 20: 6, 60: 12}])}
+        data["ground_links"]["in_gap"] = draw.choice(["hold", "drop"])
+        way = draw.choice(["up_trace", "down_trace"])
+        draw.choice(data["stations"])[way] = random_trace(draw, 10, busy_s, loss)
 
 
 def _contact_plan(draw):

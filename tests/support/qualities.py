@@ -7,6 +7,8 @@ import tempfile
 from functools import cache
 from pathlib import Path
 
+from tests.support.scenarios import load, station
+
 DISCIPLINES = ("droptail", "dropfront", "codel", "fq_codel")
 
 
@@ -53,3 +55,26 @@ def random_trace(draw, rate_mbps, from_s=0, loss=None):
         time_ms += draw.choice([1.7, 5, 13, 20] if rate == 0 else [1.7, 5, 30, 100])
     rows.append((from_s + 2, None, None, None, None))
     return table("time_s,rate_mbps,delay_ms,extra_delay_ms,loss", rows)
+
+
+def handover_scenario(**keys):
+    """`Here` has one antenna, whose handover has a gap of 100 ms. Also gives that handover."""
+    walker = {"planes": 1, "per_plane": 12, "altitude_km": 2000, "inclination_deg": 0}
+    own = {"antennas": 1, "choose": "highest", "acquire_ms": 100, "rate_mbps": 3}
+    own |= {"queue": {"limit_ms": 1000}} | keys
+    data = {
+        "duration_s": 3,
+        "network": {"walker": walker},
+        "ground_links": {"min_elevation_deg": 10},
+    }
+    data["stations"] = [station("Here", 0, 15.05, **own), station("There", 0, -60)]
+    (handover,) = load(data).network.handovers
+    return data, handover
+
+
+def without_rates(trace):
+    """A trace from `random_trace` that leaves each link its own rate."""
+    if isinstance(trace, dict):
+        return trace | {"capacity": None}
+    heading, *rows = Path(trace).read_text().splitlines()
+    return table(heading, ([row.split(",")[0], None, *row.split(",")[2:]] for row in rows))

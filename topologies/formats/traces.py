@@ -71,6 +71,8 @@ def read_trace(name: str, text: str, warnings: list[str]) -> Trace:
         _series(times_ns, np.array([getattr(row, key) for row in rows], float) * unit)
         for key, unit in _VALUES.items()
     )
+    if not (rate or delay or extra_delay or loss):
+        raise InputError(name, "it gives no rate, delay or loss", "Add a row with one of them.")
     full_bps = round(float(np.nanmax(rate.values))) if rate else 0
     return Trace(rate, full_bps, delay, extra_delay, loss)
 

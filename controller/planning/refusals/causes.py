@@ -33,6 +33,7 @@ class Limit(Enum):
     STORAGE = auto()
     JITTER = auto()
     GUARD_TIMES = auto()
+    DIPS = auto()
     RATES = auto()
     GAPS = auto()
     ANTENNAS = auto()
@@ -52,11 +53,12 @@ def in_words(limit: Limit, network: Network, refused: Refusal, freed: Admission)
             return "its bursts cannot be held to jitter_ms"
         case Limit.GUARD_TIMES:
             return _guard_times_at_fault(network, freed)
+        case Limit.DIPS:
+            return _dip_at_fault(network, freed, period)
         case Limit.RATES:
             return (
                 (None if freed.crosses_cycles else burst_too_large(network, demand, freed))
                 or rate_too_high(network, demand, freed)
-                or _dip_at_fault(network, freed, period)
                 or _too_little_link_time(demand, freed)
             )
         case Limit.GAPS:
@@ -152,22 +154,31 @@ def rate_too_high(network: Network, demand: Demand, freed: Admission) -> str | N
 
 
 def _dip_at_fault(network: Network, freed: Admission, period: int) -> str | None:
-    """The link on a period's route whose trace or elevation leaves it least of its full rate."""
-    hops, dips = _hops_by_copy(freed), []
-    for link, cycle in hops.compress(freed.stream.period_of(hops["piece"]) == period)[
-        ["link", "cycle"]
-    ].tolist():
-        ends = freed.network.ends(link)
-        if (full := _at_full_rate(network, ends, cycle)) and (
-            state := network.link_state(*ends, cycle)
-        ):
-            dips.append((state.rate_bps / full.rate_bps, ends, state.rate_bps, cycle))
-    if not dips or min(dips)[0] >= 1:
-        return None
-    _, (source, target), rate_bps, cycle = min(dips)
-    when = spoken_ms(cycle_start_ns(cycle, network.cycle_ns))
-    fact = f"only {spoken_mbit(rate_bps)}/s" if rate_bps else "nothing"
-    return f"the link from {source} to {target} carries {fact} at {when}"
+    """The link that a trace or the elevation slows most on a route, in or near some period."""
+    hops = _hops_by_copy(freed)
+    distances = np.abs(freed.stream.period_of(hops["piece"]) - period)
+    for distance in np.unique(distances):
+        dips = (
+            dip
+            for hop in hops.compress(distances == distance)
+            for dip in _dips(network, freed, hop)
+        )
+        for _, cycle, (source, target), rate_bps in sorted(dips)[:1]:
+            when = spoken_ms(cycle_start_ns(cycle, network.cycle_ns))
+            fact = f"only {spoken_mbit(rate_bps)}/s" if rate_bps else "nothing"
+            return f"the link from {source} to {target} carries {fact} at {when}"
+    return None
+
+
+def _dips(
+    network: Network, freed: Admission, hop: BookedHop
+) -> Iterator[tuple[float, int, tuple[str, str], int]]:
+    """Each cycle of a hop in which its link is really slower: by what share, and at what rate."""
+    ends = freed.network.ends(hop.link)
+    for cycle in range(hop.cycle, _last_cycle(freed, hop) + 1):
+        full, state = _at_full_rate(network, ends, cycle), network.link_state(*ends, cycle)
+        if full and state and state.rate_bps < full.rate_bps:
+            yield state.rate_bps / full.rate_bps, cycle, ends, state.rate_bps
 
 
 def _at_full_rate(network: Network, ends: tuple[str, str], cycle: int) -> LinkState | None:

@@ -292,6 +292,7 @@ class Explainer:
             Limit.STORAGE: True,
             Limit.JITTER: demands[0].jitter_ns is not None,
             Limit.GUARD_TIMES: network.links.clock_error_ns and not booker.router.sends_in_no_time,
+            Limit.DIPS: network.links.contacts["varies"].any(),
             Limit.RATES: True,
             Limit.GAPS: self._gaps,
             Limit.ANTENNAS: sky
@@ -308,6 +309,8 @@ class Explainer:
         network = self._with_links(lifted & _OF_THE_LINKS)
         if Limit.STORAGE in lifted:
             network = variants.with_ample_storage(network, bits)
+        if Limit.DIPS in lifted:
+            network = variants.with_full_rates(network)
         if Limit.RATES in lifted:
             network = variants.with_ample_rates(network, bits)
         if Limit.GUARD_TIMES in lifted:
@@ -330,6 +333,8 @@ def _is_said(limit: Limit, found: Mapping[Limit, str | None]) -> bool:
     """Whether a cause that has been found is this one in other words."""
     if limit == Limit.JITTER:
         return "jitter_ms" in (found.get(Limit.STORAGE) or "")
+    if limit == Limit.RATES:
+        return bool(found.get(Limit.DIPS))
     return limit == Limit.ANTENNAS and bool(found.get(Limit.GAPS))
 
 

@@ -1,6 +1,9 @@
 """The Internet checksum (RFC 1071) and SCTP's CRC, for kernels."""
 
+import numpy as np
+
 from orbitgate.base.arrays import Bytes
+from orbitgate.base.heap import unsigned
 from orbitgate.base.jit import inline, subroutine
 from orbitgate.controller.wire.frames import read, write
 
@@ -11,10 +14,11 @@ _CASTAGNOLI_REFLECTED, _ALL_32_BITS = 0x82F6_3B78, 0xFFFF_FFFF
 @subroutine
 def word_sum(data: Bytes, at: int, length: int) -> int:
     """The sum of some bytes as big-endian words of 16 bits, with its carries not yet folded in."""
-    total = 0
-    for index in range(length >> 1):
-        total += read(data, at + 2 * index, 1) << 8 | read(data, at + 2 * index + 1, 1)
-    return total + (read(data, at + length - 1, 1) << 8 if length & 1 else 0)
+    part, high, low = data[at : at + length], 0, 0
+    for index in range(length >> 1):  # in this form, the loop is vectorised
+        high += int(np.int64(part[unsigned(2 * index)]))
+        low += int(np.int64(part[unsigned(2 * index) + 1]))
+    return (high + (read(data, at + length - 1, 1) if length & 1 else 0) << 8) + low
 
 
 @inline

@@ -25,12 +25,19 @@ from orbitgate.controller.wire.ip.checksums import (
     word_sum,
     write_ipv4_checksum,
 )
-from orbitgate.controller.wire.ip.headers import TCP, upper_layer
+from orbitgate.controller.wire.ip.headers import (
+    IPV4_FRAGMENT,
+    IPV4_ID,
+    TCP,
+    TCP_CHECKSUM,
+    TCP_DATA_OFFSET,
+    TCP_FLAGS,
+    TCP_SEQUENCE,
+    upper_layer,
+)
 
-_IPV4_ID, _IPV4_FRAGMENT = 18, 20
 _DONT_FRAGMENT, _MORE_FRAGMENTS, _OFFSET = 0x4000, 0x2000, 0x1FFF
 _END_OF_OPTIONS, _NO_OPERATION, _COPIED = 0, 1, 0x80
-_TCP_SEQUENCE, _TCP_DATA_OFFSET, _TCP_FLAGS, _TCP_CHECKSUM = 4, 12, 13, 16
 _FIN_AND_PSH, _CWR = 0x09, 0x80
 _UDP_LENGTH, _UDP_CHECKSUM, _UDP_BYTES = 4, 6, 8
 _SCTP_CHECKSUM = 8
@@ -58,9 +65,9 @@ def cut_fragment(target: Bytes, source: Bytes, done: int, mtu: int) -> Piece:
     size = rest if rest <= room else room // 8 * 8
     copy(target, 0, source, 0, header_end)
     copy(target, header_end, source, header_end + done, size)
-    field = read(source, _IPV4_FRAGMENT, 2)
+    field = read(source, IPV4_FRAGMENT, 2)
     more = _MORE_FRAGMENTS if size < rest else field & _MORE_FRAGMENTS
-    write(target, _IPV4_FRAGMENT, 2, more | (field + done // 8) & _OFFSET)
+    write(target, IPV4_FRAGMENT, 2, more | (field + done // 8) & _OFFSET)
     write(target, IPV4_LENGTH, 2, header_bytes + size)
     if done:
         _blank_uncopied_options(target, header_end)
@@ -83,8 +90,8 @@ def _blank_uncopied_options(data: Bytes, header_end: int) -> None:
 def payload_at(data: Bytes, length: int) -> int:
     """Where the payload of a TCP segment or a UDP datagram begins."""
     protocol, at = upper_layer(data, ETHERNET_BYTES, length)
-    if protocol == TCP and at + _TCP_DATA_OFFSET < length:
-        return at + 4 * max(5, read(data, at + _TCP_DATA_OFFSET, 1) >> 4)
+    if protocol == TCP and at + TCP_DATA_OFFSET < length:
+        return at + 4 * max(5, read(data, at + TCP_DATA_OFFSET, 1) >> 4)
     return at + _UDP_BYTES
 
 
@@ -104,15 +111,15 @@ def cut_segment(target: Bytes, source: Bytes, length: int, done: int, most: int)
     copy(target, header_end, source, header_end + done, min(end, len(target)) - header_end)
     if target[IP_VERSION] >> 4 == 4:
         write(target, IPV4_LENGTH, 2, end - ETHERNET_BYTES)
-        write(target, _IPV4_ID, 2, read(source, _IPV4_ID, 2) + done // most)
+        write(target, IPV4_ID, 2, read(source, IPV4_ID, 2) + done // most)
         write_ipv4_checksum(target, ETHERNET_BYTES)
     else:
         write(target, PAYLOAD_LENGTH, 2, end - IPV6_END)
     if protocol == TCP:
-        offset, sequence_at = _TCP_CHECKSUM, transport_at + _TCP_SEQUENCE
+        offset, sequence_at = TCP_CHECKSUM, transport_at + TCP_SEQUENCE
         write(target, sequence_at, 4, read(source, sequence_at, 4) + done)
         cleared = (_CWR if done else 0) | (_FIN_AND_PSH if size < rest else 0)
-        target[transport_at + _TCP_FLAGS] &= 0xFF - cleared
+        target[transport_at + TCP_FLAGS] &= 0xFF - cleared
     else:
         offset = _UDP_CHECKSUM
         write(target, transport_at + _UDP_LENGTH, 2, end - transport_at)

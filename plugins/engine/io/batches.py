@@ -1,4 +1,4 @@
-"""Moves frames between the link engine's slots and packet sockets, many to a system call."""
+"""Moves frames between the link engine's slots and a trunk's sockets, many to a system call."""
 
 import socket
 from typing import NamedTuple
@@ -12,28 +12,39 @@ from orbitgate.plugins.engine.io.syscalls import (
     recvmmsg,
     sendmmsg,
 )
-from orbitgate.plugins.engine.logic.state import BATCH, SLOT_BYTES, Engine, free_slot, take_slot
+from orbitgate.plugins.engine.logic.state import (
+    BATCH,
+    SLOT_BYTES,
+    TRUNK,
+    Engine,
+    free_slot,
+    take_slot,
+)
 from orbitgate.plugins.system.mmsg import Iovec, Mmsghdr, message_headers
 
 
 class Batches(NamedTuple):
-    """The socket that sends to some interfaces, and the headers for receiving and sending."""
+    """The socket that sends into a trunk, and the headers for receiving and sending."""
 
     sending_fd: int
-    addresses: Records[SockaddrLl]
-    """By outlet, the interface that it leads to."""
+    address: Records[SockaddrLl]
     incoming: Records[Mmsghdr]
     incoming_vectors: Records[Iovec]
     outgoing: Records[Mmsghdr]
     outgoing_vectors: Records[Iovec]
 
 
-def new_batches(engine: Engine, sending_fd: int, outlets: int) -> Batches:
-    """Batches for so many outlets, whose addresses the caller fills in."""
-    addresses = records(outlets, SockaddrLl)
+def interface_addresses(count: int) -> Records[SockaddrLl]:
+    """So many addresses of interfaces, whose indices the caller fills in."""
+    addresses = records(count, SockaddrLl)
     addresses["family"] = socket.AF_PACKET
+    return addresses
+
+
+def new_batches(engine: Engine, sending_fd: int) -> Batches:
+    """Batches whose address the caller fills in."""
     incoming, outgoing = (message_headers(n, SLOT_BYTES) for n in (BATCH, len(engine.outgoing)))
-    return Batches(sending_fd, addresses, *incoming, *outgoing)
+    return Batches(sending_fd, interface_addresses(1), *incoming, *outgoing)
 
 
 @subroutine
@@ -52,25 +63,22 @@ def receive_batch(engine: Engine, batches: Batches, fd: int, slots: Ints) -> int
 
 
 @subroutine
-def send_batch(engine: Engine, batches: Batches, first_outlet: int, end_outlet: int) -> int:
-    """Send the outgoing frames for a range of outlets. Returns how many the kernel refused."""
+def send_batch(engine: Engine, batches: Batches) -> None:
+    """Send the outgoing frames for the trunk, and pass over any that the kernel refuses."""
     count = 0
     for index in range(engine.status[0].outgoing):
         slot, outlet = engine.outgoing[index].slot, engine.outgoing[index].outlet
-        if first_outlet <= outlet < end_outlet:
+        if outlet == TRUNK:
             message, vector = batches.outgoing[count], batches.outgoing_vectors[count]
-            message.name = batches.addresses[outlet:].ctypes.data
-            message.name_length = batches.addresses.itemsize
+            message.name = batches.address.ctypes.data
+            message.name_length = batches.address.itemsize
             vector.address, vector.length = (
                 engine.data[slot].ctypes.data,
                 engine.frames[slot].length,
             )
             count += 1
-    done = refused = 0
+    done = 0
     while done < count:
         rest = batches.outgoing[done:].ctypes.data
         sent = sendmmsg(batches.sending_fd, rest, count - done, MSG_DONTWAIT)
-        if sent <= 0:
-            refused += 1
         done += max(sent, 1)
-    return refused

@@ -9,14 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from orbitgate.base.arrays import Ints, Records, records
-from orbitgate.base.jit import inline
 from orbitgate.controller.wire.frames import ETHERTYPE_IPV6
 from orbitgate.controller.wire.lans import Lan
 from orbitgate.controller.wire.rules import Classifier
 from orbitgate.plugins.engine.io import filters
-from orbitgate.plugins.engine.io.batches import Batches, new_batches, send_batch
+from orbitgate.plugins.engine.io.deliveries import Deliveries, new_deliveries
 from orbitgate.plugins.engine.io.host_links import HostLinks
-from orbitgate.plugins.engine.io.inbox import Inbox, Offloads, frames_left, new_inbox
+from orbitgate.plugins.engine.io.inbox import Inbox, frames_left, new_inbox
 from orbitgate.plugins.engine.io.sockets import (
     BUFFER_BYTES,
     NO_FD,
@@ -25,8 +24,8 @@ from orbitgate.plugins.engine.io.sockets import (
     open_sender,
     take_overflow_count,
 )
-from orbitgate.plugins.engine.io.syscalls import EpollEvent
-from orbitgate.plugins.engine.logic.state import MOST_TAPS, Engine
+from orbitgate.plugins.engine.io.syscalls import EpollEvent, Offloads
+from orbitgate.plugins.engine.logic.state import Engine
 from orbitgate.plugins.system.linux import attach_filter
 
 MOST_HOSTS_AT_ONCE = 8
@@ -44,25 +43,15 @@ class Hosts(NamedTuple):
     ready: Records[EpollEvent]
     """Room for the sockets that have frames waiting."""
     node_of_fd: Ints
-    batches: Batches
-    """The batches of frames to send. Their outlets are the nodes, and after them the taps."""
+    deliveries: Deliveries
 
 
 def no_hosts(engine: Engine, inboxes: Sequence[Inbox] = ()) -> Hosts:
     """Hosts that lead nowhere, to compile the pump with."""
     reserved, best_effort = inboxes or (new_inbox(), new_inbox())
-    batches = new_batches(engine, NO_FD, len(engine.unreturned) + MOST_TAPS)
+    deliveries = new_deliveries(engine, NO_FD)
     ready = records(MOST_HOSTS_AT_ONCE, EpollEvent)
-    return Hosts(NO_FD, NO_FD, reserved, best_effort, ready, np.zeros(1, int), batches)
-
-
-@inline
-def send_to_hosts(engine: Engine, hosts: Hosts) -> int:
-    """Send the outgoing frames for hosts and taps. Returns how many a host could not be given."""
-    nodes = len(engine.unreturned)
-    refused = send_batch(engine, hosts.batches, 0, nodes)
-    send_batch(engine, hosts.batches, nodes, nodes + MOST_TAPS)
-    return refused
+    return Hosts(NO_FD, NO_FD, reserved, best_effort, ready, np.zeros(1, int), deliveries)
 
 
 class HostSockets:
@@ -78,6 +67,7 @@ class HostSockets:
         self._lans: Sequence[Lan] = ()
         self._overflowed = [0] * len(filters.LANES)
         self._sending = open_sender()
+        describe_frames(self._sending)
         self._reserved, self._best_effort = select.epoll(), select.epoll()
         self._inboxes = new_inbox(), new_inbox()
         self.links = HostLinks()
@@ -119,12 +109,14 @@ class HostSockets:
         node_of_fd = np.zeros(max(nodes, default=0) + 1, int)
         node_of_fd[list(nodes)] = list(nodes.values())
         hosts = no_hosts(engine, self._inboxes)
-        hosts.batches.addresses["ifindex"][list(self._interfaces)] = list(self._interfaces.values())
+        hosts.deliveries.addresses["ifindex"][list(self._interfaces)] = list(
+            self._interfaces.values()
+        )
         return hosts._replace(
             reserved_epoll_fd=self._reserved.fileno(),
             best_effort_epoll_fd=self._best_effort.fileno(),
             node_of_fd=node_of_fd,
-            batches=hosts.batches._replace(sending_fd=self._sending.fileno()),
+            deliveries=hosts.deliveries._replace(fd=self._sending.fileno()),
         )
 
     def hosts_are_quiet(self) -> bool:

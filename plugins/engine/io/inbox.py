@@ -42,7 +42,15 @@ from orbitgate.controller.wire.ip.headers import (
     upper_layer,
 )
 from orbitgate.controller.wire.probe import HOST_MTU
-from orbitgate.plugins.engine.io.syscalls import MSG_DONTWAIT, last_error, recvmmsg
+from orbitgate.plugins.engine.io.syscalls import (
+    GSO_TCPV4,
+    GSO_TCPV6,
+    MSG_DONTWAIT,
+    NEEDS_CHECKSUM,
+    Offloads,
+    last_error,
+    recvmmsg,
+)
 from orbitgate.plugins.engine.logic.core import from_host
 from orbitgate.plugins.engine.logic.edge.access import drop_uncut, fragment_size
 from orbitgate.plugins.engine.logic.logs import AS_SENT
@@ -51,20 +59,9 @@ from orbitgate.plugins.system.mmsg import Iovec, Mmsghdr
 
 _BUFFER_BYTES = LARGEST_MTU + 1 + 1600
 """The size of a buffer. Any frame fits, and buffers begin at different places in the cache."""
-_NEEDS_CHECKSUM, _HAS_VLAN_TAG, _INVALID = 1, 1 << 4, errno.EINVAL
-_CUT_TCP_AND_UDP, _WITH_ECN, _UNKNOWN_CUT = (1, 4, 5), 0x80, 0x7F
+_HAS_VLAN_TAG, _INVALID = 1 << 4, errno.EINVAL
+_CUT_TCP_AND_UDP, _WITH_ECN, _UNKNOWN_CUT = (GSO_TCPV4, GSO_TCPV6, 5), 0x80, 0x7F
 _UNCUT = Piece(-1, 0)
-
-
-class Offloads(Record):
-    """C's `struct virtio_net_hdr`: what a host has left to the card."""
-
-    needs: Annotated[int, "u1"]
-    gso_type: Annotated[int, "u1"]
-    header_bytes: Annotated[int, "u2"]
-    gso_size: Annotated[int, "u2"]
-    checksum_start: Annotated[int, "u2"]
-    checksum_offset: Annotated[int, "u2"]
 
 
 class _Auxdata(Record):
@@ -212,7 +209,7 @@ def _next_piece(inbox: Inbox, target: Bytes, length: int) -> Piece:
             clear(target, 0, ETHERNET_BYTES)
             return _UNCUT
         return cut_segment(target, source, length, done, int(offloads.gso_size))
-    if offloads.needs & _NEEDS_CHECKSUM and done == 0 and start + offset + 2 <= length:
+    if offloads.needs & NEEDS_CHECKSUM and done == 0 and start + offset + 2 <= length:
         finish_checksum(source, length, start, offset)
     if mtu:
         return cut_fragment(target, source, done, mtu)

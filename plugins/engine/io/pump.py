@@ -10,7 +10,8 @@ from orbitgate.base.clock import Clock
 from orbitgate.base.heap import first_key
 from orbitgate.base.jit import inline, kernel, subroutine
 from orbitgate.base.units import NEVER, NS_PER_S
-from orbitgate.plugins.engine.io.hosts import MOST_HOSTS_AT_ONCE, Hosts, no_hosts, send_to_hosts
+from orbitgate.plugins.engine.io.deliveries import send_to_hosts
+from orbitgate.plugins.engine.io.hosts import MOST_HOSTS_AT_ONCE, Hosts, no_hosts
 from orbitgate.plugins.engine.io.inbox import Inbox, Now, fill, frames_left, pass_to_engine
 from orbitgate.plugins.engine.io.sockets import NO_FD
 from orbitgate.plugins.engine.io.syscalls import (
@@ -281,6 +282,6 @@ def _read_hosts(engine: Engine, io: Io, clock: Clock, epoll_fd: int, inbox: Inbo
 @subroutine
 def _flush(engine: Engine, io: Io) -> None:
     """Send all outgoing frames. Those for hosts go first, as only their lateness is measured."""
-    io.tally[0].undeliverable += send_to_hosts(engine, io.hosts)
+    io.tally[0].undeliverable += send_to_hosts(engine, io.hosts.deliveries)
     send_to_trunk(engine, io.trunk)
     clear_outgoing(engine)

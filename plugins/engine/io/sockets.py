@@ -35,7 +35,7 @@ def open_listener(
 
 
 def describe_frames(listener: socket.socket) -> None:
-    """Have a packet socket give, with each frame, its offloads, its VLAN tag and its time."""
+    """Have a packet socket give each frame's offloads, VLAN tag and time, and take its offloads."""
     for option in (_PACKET_VNET_HDR, _PACKET_AUXDATA):
         listener.setsockopt(_SOL_PACKET, option, 1)
     listener.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMPNS, 1)

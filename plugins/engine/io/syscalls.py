@@ -10,6 +10,8 @@ from orbitgate.base.jit import c_function, inline
 from orbitgate.base.units import NS_PER_S
 
 MSG_DONTWAIT, MSG_TRUNC, POLLIN = 0x40, 0x20, 1
+NEEDS_CHECKSUM, GSO_TCPV4, GSO_TCPV6 = 1, 1, 4
+"""Values in `Offloads`."""
 _INT, _POINTER = c_int32, c_ssize_t
 _MONOTONIC, _WALL = time.CLOCK_MONOTONIC, time.CLOCK_REALTIME
 
@@ -45,6 +47,17 @@ class SockaddrLl(Record):
     protocol: Annotated[int, "u2"]
     ifindex: Annotated[int, "i4"]
     rest: Annotated[bytes, "S12"]
+
+
+class Offloads(Record):
+    """C's `struct virtio_net_hdr`: what a host has left to the card."""
+
+    needs: Annotated[int, "u1"]
+    gso_type: Annotated[int, "u1"]
+    header_bytes: Annotated[int, "u2"]
+    gso_size: Annotated[int, "u2"]
+    checksum_start: Annotated[int, "u2"]
+    checksum_offset: Annotated[int, "u2"]
 
 
 class EpollEvent(Record):

@@ -25,7 +25,7 @@ from orbitgate.plugins.engine.io.memif import (
 from orbitgate.plugins.engine.io.rings import SPARE_ROOM, receive_from_ring, send_on_ring
 from orbitgate.plugins.engine.io.sockets import BUFFER_BYTES, NO_FD, open_listener, open_sender
 from orbitgate.plugins.engine.io.syscalls import read
-from orbitgate.plugins.engine.logic.state import SLOT_BYTES, TRUNK, Engine
+from orbitgate.plugins.engine.logic.state import SLOT_BYTES, Engine
 from orbitgate.plugins.system.linux import mount
 
 _MOST_SHARED_SLOTS = ((1 << 32) - RINGS_BYTES) // SLOT_BYTES
@@ -55,8 +55,8 @@ def open_trunk(engine: Engine, place: str | Path) -> tuple[Engine, Trunk]:
     """
     if isinstance(place, Path):
         return _open_shared(engine, place)
-    batches = new_batches(engine, open_sender().detach(), 1)
-    batches.addresses["ifindex"] = socket.if_nametoindex(place)
+    batches = new_batches(engine, open_sender().detach())
+    batches.address["ifindex"] = socket.if_nametoindex(place)
     fd = open_listener(place, BUFFER_BYTES).detach()
     return engine, closed_trunk(engine)._replace(fd=fd, batches=batches)
 
@@ -86,7 +86,7 @@ def _memory_file(folder: Path) -> int:
 
 def closed_trunk(engine: Engine) -> Trunk:
     """A trunk that leads nowhere, to compile the pump with."""
-    return Trunk(NO_FD, new_batches(engine, NO_FD, 1), memif.rings_in(np.zeros(0, np.uint8)))
+    return Trunk(NO_FD, new_batches(engine, NO_FD), memif.rings_in(np.zeros(0, np.uint8)))
 
 
 @inline
@@ -106,4 +106,4 @@ def send_to_trunk(engine: Engine, trunk: Trunk) -> None:
     if len(trunk.rings.words):
         send_on_ring(engine, trunk.rings)
     else:
-        send_batch(engine, trunk.batches, TRUNK, TRUNK + 1)
+        send_batch(engine, trunk.batches)

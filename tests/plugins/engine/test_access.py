@@ -21,6 +21,7 @@ from scapy.layers.sctp import SCTP, SCTPChunkData
 from scapy.utils import checksum
 
 from orbitgate.plugins.engine.io import inbox as inboxes
+from orbitgate.plugins.engine.io.syscalls import Offloads
 from orbitgate.plugins.engine.logic.state import HOST_DOWN
 from tests.plugins.engine.test_own_headers import (
     ENCAPS,
@@ -43,7 +44,7 @@ def sent(*packets, room=5, mtu=1500, encap="srv6", **offloads):
     """The bench after a's host has sent some packets, through an inbox that is emptied in steps."""
     bench, inbox = bench_of(chain("ab"), [CLASSIFIER], encap=encap), inboxes.new_inbox()
     bench.engine.host_mtus[1] = mtu
-    left_to_card = np.zeros(1, inboxes.Offloads.dtype)
+    left_to_card = np.zeros(1, Offloads.dtype)
     for name, value in offloads.items():
         left_to_card[name] = value
     host, engine = socket.socketpair(type=socket.SOCK_DGRAM)

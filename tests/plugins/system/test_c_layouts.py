@@ -29,13 +29,14 @@ STRUCTURES = {
         "control_length=msg_hdr.msg_controllen message_flags=msg_hdr.msg_flags",
     ),
     "struct virtio_net_hdr": (
-        inbox.Offloads,
+        syscalls.Offloads,
         "needs=flags gso_type=gso_type gso_size=gso_size checksum_start=csum_start "
         "checksum_offset=csum_offset",
     ),
     "struct with_auxdata": (
         inbox._Auxdata,
-        "seconds=stamp.tv_sec nanoseconds=stamp.tv_nsec length=head.cmsg_len status=data.tp_status vlan_tag=data.tp_vlan_tci "
+        "seconds=stamp.tv_sec nanoseconds=stamp.tv_nsec "
+        "length=head.cmsg_len status=data.tp_status vlan_tag=data.tp_vlan_tci "
         "vlan_ethertype=data.tp_vlan_tpid",
     ),
 }
