@@ -1,4 +1,4 @@
-"""`emulate`, `simulate` and `plan` as Python functions, which warn as their commands do."""
+"""`emulate`, `simulate` and `plan`, which warn as their commands do, and `load_results`."""
 
 from collections.abc import Callable
 from os import PathLike
@@ -14,8 +14,9 @@ from orbitgate.controller.planning.admission import Plan
 from orbitgate.controller.strategies.plugged import RouteFunction
 from orbitgate.controller.wire.encapsulation import encapsulation_for
 from orbitgate.output.console import adjusted, warn
-from orbitgate.output.folder.documents import Results
+from orbitgate.output.folder.documents import Results, StoredResults
 from orbitgate.output.folder.listing import planned_warnings, print_warnings
+from orbitgate.output.folder.reading import StoredRun
 from orbitgate.plugins.run.options import RunOptions
 from orbitgate.topologies.reading.scenario import ScenarioSource, load_scenario
 
@@ -40,6 +41,21 @@ class Emulated(NamedTuple):
     def packets(self) -> dict[str, NDArray[Any]]:
         """The columns of packets.csv, as `pandas.DataFrame` takes them."""
         return self.results.packets
+
+    @property
+    def flows(self) -> dict[str, NDArray[Any]]:
+        """The columns of flows.csv."""
+        return self.results.flows
+
+    @property
+    def links(self) -> dict[str, NDArray[Any]]:
+        """The columns of links.csv."""
+        return self.results.links
+
+    @property
+    def tcp(self) -> dict[str, NDArray[Any]]:
+        """The columns of tcp.csv."""
+        return self.results.tcp
 
 
 def emulate(
@@ -98,6 +114,17 @@ def simulate(
         overwrite=overwrite,
     )
     return perform_simulation(request)
+
+
+def load_results(folder: str | PathLike[str]) -> Results:
+    """Open the folder that `run` or `simulate` has written. Needs no root.
+
+    The result is the content of results.json, with the tables `demands`, `packets`, `flows`,
+    `links` and `tcp`. The last three have no rows for a simulation, or a run that lacks the files:
+
+        pandas.DataFrame(load_results("runs/cubic").flows)
+    """
+    return StoredResults(StoredRun(Path(folder).absolute()))
 
 
 def plan(

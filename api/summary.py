@@ -9,9 +9,11 @@ from orbitgate.plugins.engine.logic.logs import MOST_DROP_ROWS
 from orbitgate.plugins.run.measuring.doubts import doubts_of
 from orbitgate.plugins.run.measuring.drops import UNTRUSTED
 from orbitgate.plugins.run.measuring.measurements import Measurements
+from orbitgate.plugins.run.traffic.tables import Table
+from orbitgate.plugins.run.traffic.totals import largest_flows
 from orbitgate.results import model
 
-_MOST_ROWS = 40
+_MOST_ROWS, _MOST_FLOWS = 40, 3
 
 
 def print_summary(run: Measurements, results: model.Results) -> None:
@@ -29,6 +31,8 @@ def print_summary(run: Measurements, results: model.Results) -> None:
     rates = {one.demand.name for one in run.services if one.demand.is_rate}
     for demand in (one for one in probed if _waits(one)):
         _print_programs_view(demand, demand["name"] in rates)
+    if run.traffic:
+        _print_flows(run.traffic.flows)
     _print_fates(results, run.accepted_bits)
     if untrusted := sum(drop.detail == UNTRUSTED for drop in run.dropped):
         at_least = "At least " if sum(run.drops.values()) > MOST_DROP_ROWS else ""
@@ -74,6 +78,19 @@ def print_simulated(results: model.Results, accepted_bits: int) -> None:
     print(f"Simulated {sum(one['sent'] for one in sent):,} packets, {stretch}: {late:,} were late.")
     print(f"{harmed:,} of {len(sent):,} demands had one late or lost.")
     _print_background(results.get("background"))
+
+
+def _print_flows(flows: Table) -> None:
+    if not (largest := largest_flows(flows, _MOST_FLOWS).values()):
+        return
+    which = f"The {len(largest)} largest of {flows.series_count:,} flows"
+    print(f"\n{which if len(largest) < flows.series_count else 'Flows'} without a reservation:")
+    for one in largest:
+        delay = "" if one.delay_ms is None else f", mean delay {one.delay_ms:.3f} ms"
+        print(
+            f"  {one.name}: {one.mbps:,.3f} Mbit/s for {one.duration_s:,.1f} s{delay}, "
+            f"{one.dropped:,} of {one.packets + one.dropped:,} packets dropped"
+        )
 
 
 def _print_background(background: model.Background | None) -> None:

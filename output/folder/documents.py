@@ -10,7 +10,10 @@ from orbitgate.base.arrays import Ints, Records, joined, records
 from orbitgate.base.errors import InputError
 from orbitgate.base.units import BITS_PER_MBIT, NS_PER_MS, ms
 from orbitgate.controller.planning.services import Event, Service
+from orbitgate.output.folder.reading import StoredRun
 from orbitgate.plugins.run.measuring.measurements import LOST, MeasuredPacket, Measurements, lags_ns
+from orbitgate.plugins.run.traffic.counts import TrafficCounts
+from orbitgate.plugins.run.traffic.tables import FLOWS, LINKS, TCP, Schema, Table, empty_table
 from orbitgate.plugins.run.views import decision_keys, demand_keys, event_view
 from orbitgate.results import model
 from orbitgate.results.model import FORMAT
@@ -21,13 +24,16 @@ _NO_TIMES = np.zeros(0, np.int64)
 
 
 class Results(dict[str, Any]):
-    """The content of `results.json`, with two tables that `pandas.DataFrame` takes as they are."""
+    """The content of `results.json`, with tables that `pandas.DataFrame` takes as they are."""
 
     def __init__(
-        self, document: model.Results, packets: Mapping[int, Records[MeasuredPacket]] | None
+        self,
+        document: model.Results,
+        packets: Mapping[int, Records[MeasuredPacket]] | None,
+        traffic: TrafficCounts | None = None,
     ) -> None:
         super().__init__(document)
-        self._packets = packets
+        self._packets, self._traffic = packets, traffic
 
     @property
     def document(self) -> model.Results:
@@ -55,6 +61,46 @@ class Results(dict[str, Any]):
             times_ns = rows[f"{name}_ns"]
             columns[f"{name}_ms"] = np.where(times_ns == LOST, np.nan, times_ns / NS_PER_MS)
         return columns
+
+    @property
+    def flows(self) -> dict[str, NDArray[Any]]:
+        """The columns of `flows.csv`: each 100 ms of each flow without a reservation."""
+        return self.table(FLOWS).columns()
+
+    @property
+    def links(self) -> dict[str, NDArray[Any]]:
+        """The columns of `links.csv`: each 100 ms of each link that carried real packets."""
+        return self.table(LINKS).columns()
+
+    @property
+    def tcp(self) -> dict[str, NDArray[Any]]:
+        """The columns of `tcp.csv`: each 100 ms of each TCP sender, from its host's kernel."""
+        return self.table(TCP).columns()
+
+    def table(self, schema: Schema) -> Table:
+        """One of those three tables, by series. A simulation's has no rows."""
+        return getattr(self._traffic, schema.name) if self._traffic else empty_table(schema)
+
+
+class StoredResults(Results):
+    """The results in a run's folder. A table is read from its file only when it is asked for."""
+
+    def __init__(self, stored: StoredRun) -> None:
+        super().__init__(stored.results, None)
+        self._stored, self._tables = stored, dict[str, Table]()
+
+    @property
+    def packets(self) -> dict[str, NDArray[Any]]:
+        """The columns of `packets.csv`. A time that never came is NaN."""
+        if not self.get("has_packets", True):
+            return super().packets
+        return self._stored.packet_columns([f"{name}_ms" for name in PACKET_TIMES])
+
+    def table(self, schema: Schema) -> Table:
+        """The table of flows, links or connections, by series."""
+        if schema.name not in self._tables:
+            self._tables[schema.name] = self._stored.table(schema)
+        return self._tables[schema.name]
 
 
 def _flat(demand: dict[str, Any]) -> dict[str, Any]:
@@ -100,7 +146,7 @@ def results_document(run: Measurements, labels: dict[str, str | None]) -> Result
         "udp_overflows": dict(run.udp_overflows),
         "background": run.background,
     }
-    return Results(document, run.packets)
+    return Results(document, run.packets, run.traffic)
 
 
 def common_keys(

@@ -2,7 +2,7 @@
 
 import contextlib
 import csv
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache, cached_property
 from operator import itemgetter
 from pathlib import Path
@@ -19,12 +19,24 @@ from orbitgate.controller.wire.encapsulation import SRV6, with_labels
 from orbitgate.controller.wire.probe import NO_PIECE
 from orbitgate.output.files import as_text
 from orbitgate.output.folder.shapes import NetworkFile, read_document
+from orbitgate.output.folder.traffic import file_name, parse_table
+from orbitgate.plugins.run.traffic.tables import SCHEMAS, Columns, Schema, Table, empty_table
 from orbitgate.results import model
 
 RESULTS, PACKETS, SCHEDULE = "results.json", "packets.csv", "schedule.csv"
 NETWORK, CAPTURE, REPORT = "network.json", "capture.pcapng", "report.html"
 DROPS, DISSECTOR = "drops.csv", "orbitgate.lua"
-RUN_FILES = (REPORT, DISSECTOR, DROPS, NETWORK, SCHEDULE, CAPTURE, PACKETS, RESULTS)
+RUN_FILES = (
+    REPORT,
+    DISSECTOR,
+    DROPS,
+    *map(file_name, SCHEMAS),
+    NETWORK,
+    SCHEDULE,
+    CAPTURE,
+    PACKETS,
+    RESULTS,
+)
 """A run's files. results.json is put in place last, and so shows that the others are whole."""
 
 
@@ -189,6 +201,27 @@ class StoredRun:
             arrived = packets["received_ns"] != NO_TIME
             self._check_count(packets["service"][arrived], "received", "arrivals")
         return packets.take(np.lexsort((packets["period"], packets["service"])))
+
+    def packet_columns(self, times: Sequence[str]) -> Columns:
+        """The demand, period and seq of each row of `packets.csv`, and some of its times."""
+        names = ["demand", "period", "seq", *times]
+        with self._reading(PACKETS) as path:
+            rows = (
+                (self._demand_at(name), int(period), int(seq), *(float(t or "nan") for t in cells))
+                for name, period, seq, *cells in csv_rows(path, " ".join(names))
+            )
+            table = np.fromiter(rows, [(name, float if name in times else int) for name in names])
+            self._check_count(table["demand"], "sent", "packets")
+        columns = {name: table[name].copy() for name in names}
+        return columns | {"demand": np.array(self.names, object)[table["demand"]]}
+
+    def table(self, schema: Schema) -> Table:
+        """The table of flows, links or connections. A simulation or an older run has no rows."""
+        if not (self.folder / (name := file_name(schema))).exists():
+            return empty_table(schema)
+        with Activity(f"reading {name}", "rows") as step, self._reading(name) as path:
+            rows = csv_rows(path, " ".join([*schema.figures, *schema.labels]))
+            return parse_table(schema, step.over(rows))
 
     @cached_property
     def _endings(self) -> dict[tuple[int, int | None, int], dict[str, str]]:

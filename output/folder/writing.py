@@ -23,9 +23,11 @@ from orbitgate.output.folder.reading import (
     SCHEDULE,
 )
 from orbitgate.output.folder.schedule import ScheduleTable
+from orbitgate.output.folder.traffic import draft_table
 from orbitgate.output.folder.wireshark import dissector
 from orbitgate.plugins.run.measuring.drops import Drop
 from orbitgate.plugins.run.measuring.measurements import LOST, MeasuredPacket, Measurements
+from orbitgate.plugins.run.traffic.tables import SCHEMAS
 from orbitgate.topologies.network import Network
 
 
@@ -36,6 +38,8 @@ def draft_files(run: Measurements, results: Results, folder: Path) -> None:
     draft_packets(folder, results, run.packets)
     draft_schedule(folder, run.network, run.strategy, schedules)
     _draft_drops(folder, run.dropped)
+    for schema in SCHEMAS:
+        draft_table(folder, results.table(schema))
     if unfinished(folder / CAPTURE).exists():
         names = [one["name"] for one in results["demands"]]
         with drafting(folder / DISSECTOR) as file:

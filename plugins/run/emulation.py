@@ -45,6 +45,8 @@ from orbitgate.plugins.run.measuring.sizing import (
 from orbitgate.plugins.run.noccs import NoccHooks, Noccs, lookahead_ns
 from orbitgate.plugins.run.options import RunOptions
 from orbitgate.plugins.run.probing import Probing
+from orbitgate.plugins.run.traffic.meter import TrafficMeter
+from orbitgate.plugins.run.traffic.sampler import ended_intervals
 from orbitgate.plugins.system.isolation import is_isolated
 from orbitgate.plugins.system.layout import publish_layout
 from orbitgate.plugins.system.open_files import limit_to_need
@@ -91,6 +93,7 @@ class Emulation:
         self.supervisor = Supervisor()
         self.fabric = Fabric(self.supervisor)
         self.logbook = Logbook(self.encapsulation)
+        self.meter = TrafficMeter(self.network)
         self._explainer = DropExplainer(self.network, self.encapsulation, options.trust_hosts)
         self.builder = Builder(scenario, options, self._use)
         self.hosts = self.builder.hosts
@@ -197,6 +200,7 @@ class Emulation:
         self.noccs.set_clock(self.clock)
         self.supervisor.spawn(lambda: self.failures.tell_switches(self.clock))
         self.supervisor.spawn(self._keep_tidy)
+        self.supervisor.spawn(self._sample_tcp)
 
     def interrupt(self, signal_number: int) -> None:
         """Make every `wait` end."""
@@ -299,6 +303,7 @@ class Emulation:
             )
             if self.scenario.background
             else None,
+            traffic=self.meter.whole(self.clock, self.failures.outages),
         )
 
     def _demand_names(self) -> dict[int, str]:
@@ -310,6 +315,16 @@ class Emulation:
             self.probing.close_ports_before(self.engine.settled_ns)
             self._follow_sources()
 
+    def _sample_tcp(self) -> None:
+        try:
+            for interval in ended_intervals(self.clock):
+                if self.is_finishing or self.supervisor.failure:
+                    return
+                pids = {host.pid for host in list(self.net.hosts) if host.inNamespace}
+                self.meter.sampler.sample(interval, pids, self.lans)
+        except OSError as error:
+            self._warn(f"TCP is no longer sampled: the kernel's sock_diag failed ({error}).")
+
     def _follow_sources(self, ended_ns: int | None = None) -> None:
         """Let the logbook hear from which periods new schedules have held."""
         with self._recording:
@@ -318,7 +333,7 @@ class Emulation:
 
     def _start_processes(self) -> None:
         """Start all workers at once, since each takes a while to import what it needs."""
-        self.engine = EngineLink(self.supervisor, self.network)
+        self.engine = EngineLink(self.supervisor, self.network, self.meter.journals)
         hooks = NoccHooks(
             setup=self._nocc_setup,
             attach_engine=partial(self.engine.attach_nocc, is_awaited=bool(self.options.framework)),

@@ -3,7 +3,7 @@
 import contextlib
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from multiprocessing.connection import Connection
 from typing import cast
 
@@ -21,9 +21,6 @@ from orbitgate.plugins.engine.logic.logs import (
     ClassifiedPacket,
     Delivery,
     DroppedFrame,
-    FlowCount,
-    FlowKey,
-    LinkCount,
 )
 from orbitgate.plugins.system.spill import Log
 from orbitgate.plugins.system.supervisor import Supervisor
@@ -37,12 +34,12 @@ _DRAIN_NS, _HASTY_DRAIN_NS = 120 * NS_PER_S, NS_PER_S
 class EngineLink:
     """Starts the link engine's process, and speaks to it for any thread of the run."""
 
-    def __init__(self, supervisor: Supervisor, network: Network) -> None:
+    def __init__(self, supervisor: Supervisor, network: Network, traffic: Sequence[Log]) -> None:
+        """`traffic` has the logs for its `FlowKey`, `FlowCount` and `LinkCount` rows."""
         self._supervisor, self._counters = supervisor, open_counters(network)
         self._deliveries, self._classified = Log(Delivery.dtype), Log(ClassifiedPacket.dtype)
         self._takeovers = Log(Takeover.dtype)
-        self._traffic = [Log(row.dtype) for row in (FlowKey, FlowCount, LinkCount)]
-        journals = self._deliveries, self._classified, self._takeovers, *self._traffic
+        journals = self._deliveries, self._classified, self._takeovers, *traffic
         self._process = supervisor.start_worker(
             "engine", "the link engine", "orbitgate.plugins.engine", *journals
         )

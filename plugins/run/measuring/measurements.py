@@ -20,6 +20,7 @@ from orbitgate.plugins.engine.logic.logs import Delivery
 from orbitgate.plugins.engine.messages import Counts, FinalCounts
 from orbitgate.plugins.probes.streams import Stamp
 from orbitgate.plugins.run.measuring.drops import Drop
+from orbitgate.plugins.run.traffic.counts import TrafficCounts
 from orbitgate.results import model
 from orbitgate.results.drops import DROP_CAUSES
 from orbitgate.topologies.network import Network
@@ -106,6 +107,7 @@ class Measurements:
     """By host: datagrams that were delivered to it, and found their socket's buffer full."""
     background: model.Background | None = None
     """Not measured, but simulated."""
+    traffic: TrafficCounts | None = None
 
     @cached_property
     def lags_ns(self) -> Ints:

@@ -1,0 +1,60 @@
+"""Each flow's totals over its life, for a run's summary and its report. No I/O."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from orbitgate.base.units import BITS_PER_MBIT
+from orbitgate.plugins.run.traffic.counts import INTERVAL_MS
+from orbitgate.plugins.run.traffic.tables import Table
+
+
+class FlowTotals(NamedTuple):
+    """What a flow delivered and lost in its life, which is a whole number of intervals."""
+
+    name: str
+    start_s: float
+    duration_s: float
+    mbit: float
+    delay_ms: float | None
+    """The mean over its packets. None if none arrived."""
+    packets: int
+    dropped: int
+
+    @property
+    def mbps(self) -> float:
+        """Its mean throughput."""
+        return self.mbit / self.duration_s
+
+
+def largest_flows(flows: Table, most: int) -> dict[int, FlowTotals]:
+    """By series, the flows that delivered the most bytes, and then those that lost the most."""
+    dropped, delivered = (flows.totals(flows.figures[name]) for name in ("dropped", "bytes"))
+    largest = np.lexsort((-dropped, -delivered))[:most].tolist()
+    return {series: _totals_of(flows, series) for series in largest}
+
+
+def _totals_of(flows: Table, series: int) -> FlowTotals:
+    figures = flows.figures_of(series)
+    times_ms, packets = figures["time_ms"], int(figures["packets"].sum())
+    delays_ms = float(np.nansum(figures["delay_ms"] * figures["packets"]))
+    return FlowTotals(
+        name=name_of(flows.labels_of(series)),
+        start_s=int(times_ms[0]) / 1000,
+        duration_s=int(times_ms[-1] + INTERVAL_MS - times_ms[0]) / 1000,
+        mbit=8 * int(figures["bytes"].sum()) / BITS_PER_MBIT,
+        delay_ms=delays_ms / packets if packets else None,
+        packets=packets,
+        dropped=int(figures["dropped"].sum()),
+    )
+
+
+def name_of(labels: dict[str, Any]) -> str:
+    """A flow or a connection in words, such as `tcp a:40312 to b:5201`."""
+    kind = labels.get("protocol") or labels["congestion_control"]
+    has_ports = labels["source_port"] or labels["destination_port"]
+    source, destination = (
+        (labels[end] or labels[f"{end}_address"]) + (f":{labels[f'{end}_port']}" * bool(has_ports))
+        for end in ("source", "destination")
+    )
+    return f"{kind} {source} to {destination}"
