@@ -24,6 +24,8 @@ from orbitgate.output.report.load import Load
 from orbitgate.output.report.observed import Sighting, crossings
 from orbitgate.output.report.rendering import render_page
 from orbitgate.output.report.series import Budget, demand_series, fates_of, planned_hops_of
+from orbitgate.output.report.traffic import REPORT_BUDGET, traffic_charts
+from orbitgate.plugins.run.traffic.tables import FLOWS, LINKS, TCP
 from orbitgate.results import model
 
 
@@ -60,8 +62,14 @@ class Report:
         hops["period"] = admission.stream.period_of(hops["piece"])
         self.add(position, demand, hops, records(0, SentPacket), records(0, Sighting))
 
-    def write(self, path: Path, results: dict[str, Any], has_capture: bool = False) -> None:
-        """Write the page. `results` is the JSON document of the run or the plan."""
+    def write(
+        self,
+        path: Path,
+        results: dict[str, Any],
+        has_capture: bool = False,
+        traffic: dict[str, Any] | None = None,
+    ) -> None:
+        """Write the page, from the JSON document of the run or the plan and `traffic_charts`."""
         network = self._network
         data = {
             "demands": self._series,
@@ -72,6 +80,7 @@ class Report:
             "fromMs": results.get("from_ms", 0),
             "hasCapture": has_capture,
             "hasBackground": bool(results.get("background")),
+            "traffic": traffic,
         }
         page = render_page(
             "report.html",
@@ -79,6 +88,7 @@ class Report:
             data,
             ("period.js", "main.js"),
             results=results,
+            flows=traffic["flows"] if traffic else {"count": 0, "series": []},
             whole_demands=sum(0 < d.get("sent", 0) == d["received"] for d in results["demands"]),
             is_run=data["isRun"],
             is_simulated=data["isSimulated"],
@@ -116,9 +126,11 @@ def _write_run_report(folder: Path) -> Path:
     )
     for position, (hops, packets, sightings) in enumerate(parts):
         report.add(position, demands[position], hops, packets, sightings)
-    report.write(
-        folder / REPORT, {**record.results, "partial_cause": record.partial_cause}, seen is not None
+    traffic = traffic_charts(
+        record.table(FLOWS), record.table(LINKS), record.table(TCP), REPORT_BUDGET
     )
+    results = {**record.results, "partial_cause": record.partial_cause}
+    report.write(folder / REPORT, results, seen is not None, traffic)
     return folder / REPORT
 
 

@@ -51,7 +51,7 @@ class Load:
         hops = hops[hops["cycle"] <= self._cycles]
         pairs, cycles = hops["source"] * self._nodes + hops["target"], hops["cycle"]
         amounts: Floats = hops["booked_bits"].astype(np.float32)
-        if self._crosses_cycles:
+        if self._crosses_cycles and len(hops):
             pairs, cycles, amounts = self._spread(pairs, hops)
         pages, cells = np.divmod(cycles - 1, 1 << _PAGE_SHIFT)
         keys = pairs * self._pages + pages
@@ -62,18 +62,22 @@ class Load:
 
     def _spread(self, pairs: Ints, hops: Records[PlannedHop]) -> tuple[Ints, Ints, Floats]:
         """Each hop's bits by the cycles that its window reaches: the link, the cycle, the bits."""
-        capacities = np.zeros(len(hops))
+        parts = []
         for pair in np.unique(pairs).tolist():
-            firsts, _, sizes = self._contacts[divmod(pair, self._nodes)]
-            contacts = np.searchsorted(firsts, hops["cycle"][pairs == pair], "right") - 1
-            capacities[pairs == pair] = np.maximum(1, sizes[contacts])
-        starts = hops["depart_ns"] / self._cycle_ns
-        ends = np.minimum(starts + hops["booked_bits"] / capacities, self._cycles)
-        counts = np.maximum(1, np.ceil(ends - 1e-6).astype(int) - hops["cycle"] + 1)
-        hop = np.repeat(np.arange(len(hops)), counts)
-        cycles = hops["cycle"][hop] + np.arange(len(hop)) - (np.cumsum(counts) - counts)[hop]
-        shares = np.minimum(ends[hop], cycles) - np.maximum(starts[hop], cycles - 1)
-        return pairs[hop], cycles, (shares * capacities[hop]).astype(np.float32)
+            own = hops[pairs == pair]
+            times, bits = _cumulative_capacity(self._contacts[divmod(pair, self._nodes)])
+            first_bits = np.interp(own["depart_ns"] / self._cycle_ns, times, bits)
+            last_bits = first_bits + own["booked_bits"]
+            # Half a bit less, or a window that fills its step would reach past a pause after it.
+            ends = np.minimum(np.interp(last_bits - 0.5, bits, times), self._cycles)
+            counts = np.maximum(1, np.ceil(ends).astype(int) - own["cycle"] + 1)
+            hop = np.repeat(np.arange(len(own)), counts)
+            cycles = own["cycle"][hop] + np.arange(len(hop)) - (np.cumsum(counts) - counts)[hop]
+            before, after = (np.interp(edges, times, bits) for edges in (cycles - 1, cycles))
+            amounts = np.minimum(last_bits[hop], after) - np.maximum(first_bits[hop], before)
+            parts.append((np.full(len(hop), pair), cycles, amounts.astype(np.float32)))
+        all_pairs, all_cycles, all_amounts = map(np.concatenate, zip(*parts, strict=True))
+        return all_pairs, all_cycles, all_amounts
 
     def document(self) -> dict[str, Any]:
         """The chart's data: for each link in use, fullest first, its fullest cycle in each bin."""
@@ -85,7 +89,8 @@ class Load:
             cells = np.flatnonzero(bits > 0)
             before = (page << _PAGE_SHIFT) + cells
             firsts, _, capacities = self._contacts[ends]
-            shares = bits[cells] / capacities[np.searchsorted(firsts, before + 1, "right") - 1]
+            room = capacities[np.searchsorted(firsts, before + 1, "right") - 1]
+            shares = bits[cells] / np.where(room > 0, room, np.inf)
             np.maximum.at(peaks[ends], before // width, shares)
         fullest = sorted(peaks, key=lambda ends: (-peaks[ends].max(), ends))
         return {
@@ -94,3 +99,11 @@ class Load:
             # Rounded up, so that the least reservation shows.
             "perMille": [np.ceil(1000 * peaks[e] - 1e-3).astype(int).tolist() for e in fullest],
         }
+
+
+def _cumulative_capacity(contacts: Ints) -> tuple[Floats, Floats]:
+    """The edges of a link's contacts, in cycles, and the bits that it can carry up to each."""
+    firsts, lasts, capacities = contacts.astype(float)
+    sizes = (lasts - firsts + 1) * capacities
+    totals = np.cumsum(sizes)
+    return np.ravel([firsts - 1, lasts], "F"), np.ravel([totals - sizes, totals], "F")

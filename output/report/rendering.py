@@ -14,7 +14,7 @@ from orbitgate import __version__
 from orbitgate.output.report import ground
 
 _PAGE = Path(__file__).with_name("page")
-_SHARED_SCRIPTS = ("model.js", "map.js", "charts.js")
+_SHARED_SCRIPTS = ("model.js", "map.js", "charts.js", "traffic.js")
 
 
 def render_page(

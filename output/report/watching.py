@@ -19,7 +19,8 @@ from orbitgate.output.folder.network_file import network_document
 from orbitgate.output.report.observed import Sighting
 from orbitgate.output.report.rendering import render_page
 from orbitgate.output.report.series import Budget, BurstFates, demand_series, planned_hops_of
-from orbitgate.plugins.engine.logic.logs import MOST_DROP_ROWS
+from orbitgate.output.report.traffic import LIVE_BUDGET, traffic_charts
+from orbitgate.plugins.engine.logic.logs import INTERVAL_NS, MOST_DROP_ROWS
 from orbitgate.plugins.run.live import LiveNetwork
 from orbitgate.plugins.run.measuring.drops import Drop, drop_view
 from orbitgate.plugins.run.measuring.measurements import Measurements
@@ -28,6 +29,8 @@ from orbitgate.results import model
 
 _SHOWN_NS, _MOST_SHOWN_PERIODS = 30 * NS_PER_S, 3000
 _BUDGET = Budget(points=400, hops=400)
+_JOURNAL_LAG_NS = NS_PER_S // 2
+"""The link engine's counts of an interval have all come so much real time after its end."""
 _LATEST_ROWS = 30
 _STILL_OPEN_S, _FAREWELL_S = 3, 2
 _HEADERS = {"Content-Security-Policy": "frame-ancestors 'none'", "Cache-Control": "no-store"}
@@ -80,12 +83,29 @@ class LivePage:
             "events": [event_view(event) for event in events[-_LATEST_ROWS:]],
             "is_over": final is not None,
         }
+        if final or "traffic" in request.args:
+            now["traffic"] = self._traffic()
         if final:
             now |= {"time_ms": ms(final.ended_ns), "suggested_slowdown": final.suggested_slowdown}
         response = Response(json.dumps(now), mimetype="application/json", headers=_HEADERS)
         if final:
             response.call_on_close(self._has_seen_the_end.set)
         return response
+
+    def _traffic(self) -> dict[str, Any]:
+        """The charts of flows, links and connections, in the latest intervals that are whole."""
+        emulation, final, began_at = self._live.emulation, self._final, time.monotonic()
+        if final:
+            end = final.ended_ns // INTERVAL_NS + 1
+        else:
+            lag_ns = int(_JOURNAL_LAG_NS / emulation.clock.slowdown)
+            end = min(emulation.engine.settled_ns, self._live.now_ns - lag_ns) // INTERVAL_NS
+        intervals = range(max(0, end - _SHOWN_NS // INTERVAL_NS), max(0, end))
+        counts = emulation.meter.recent(emulation.clock, emulation.failures.outages, intervals)
+        return traffic_charts(counts.flows, counts.links, counts.tcp, LIVE_BUDGET) | {
+            "spanMs": [ms(at * INTERVAL_NS) for at in (intervals.start, intervals.stop)],
+            "tookMs": 1000 * (time.monotonic() - began_at),
+        }
 
     def _chart(self, name: str | None, demands: list[model.LiveDemand]) -> dict[str, Any] | None:
         """A demand's latest periods, as the report's chart of delays takes them."""

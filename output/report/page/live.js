@@ -22,11 +22,13 @@ function paced(leastMs, draw) {
 
 class LivePage {
   constructor(model) {
-    Object.assign(this, { model, map: new NetworkMap(model, byId("map")), carried: [], chosen: null, chartAt: 0 });
+    Object.assign(this, { model, map: new NetworkMap(model, byId("map")), carried: [], chosen: null, chartAt: 0, trafficAt: 0, undrawn: new Set() });
     model.freshMs = 2000;
     model.failedAt = () => this.now.failed.map((names) => this.nodesOf(names));
     this.paintMap = paced(ASK_EVERY_MS / 2, () => this.drawMap());
     this.paintChart = paced(1000, () => this.drawChart());
+    this.panels = trafficPanels(model);
+    this.paintTraffic = paced(ASK_EVERY_MS, () => this.drawTraffic());
     const ends = [...model.stations, ...model.nodes.keys()];
     byId("nodes").append(...[...new Set(ends)].map((node) => new Option(model.nodes[node])));
     byId("demand").addEventListener("change", (event) => this.choose(event.target.value));
@@ -49,11 +51,14 @@ class LivePage {
   async follow() {
     while (!this.now?.is_over) {
       const wantsChart = this.chosen !== null && performance.now() > this.chartAt;
-      const query = wantsChart ? `?${new URLSearchParams({ chart: this.chosen })}` : "";
-      const now = await fetch(`/live/now${query}`).then((reply) => (reply.ok ? reply.json() : null)).catch(() => null);
+      const wantsTraffic = performance.now() > this.trafficAt;
+      const query = new URLSearchParams({ ...(wantsChart && { chart: this.chosen }), ...(wantsTraffic && { traffic: "" }) });
+      const now = await fetch(`/live/now?${query}`).then((reply) => (reply.ok ? reply.json() : null)).catch(() => null);
       if (!now) return this.sayOver("The run no longer answers. These figures are the last that it gave.");
       if (wantsChart) this.chartAt = performance.now() + 1000;
       this.show(now);
+      if (now.traffic) this.offerTraffic(now.traffic);
+      this.paintTraffic(now.is_over);
       document.body.classList.add("ready");
       await new Promise((resume) => setTimeout(resume, ASK_EVERY_MS));
     }
@@ -125,9 +130,9 @@ class LivePage {
     const [first, last] = [carried[0], carried.at(-1)];
     this.load = [...(last.ms > first.ms ? last.bits : [])]
       .map(([link, total]) => {
-        const bitsPerMs = (total - (first.bits.get(link) ?? 0)) / (last.ms - first.ms);
-        const contact = lastUpTo(model.links[link].contacts, last.ms / model.cycleMs + 1, (one) => one[0]);
-        return { link: model.links[link], mbps: bitsPerMs / 1000, share: (bitsPerMs * model.cycleMs) / contact[2] };
+        const sent = total - (first.bits.get(link) ?? 0);
+        const room = sent && model.capacityBits(model.links[link], first.ms, last.ms);
+        return { link: model.links[link], mbps: sent / (last.ms - first.ms) / 1000, share: sent / Math.max(sent, room) };
       })
       .filter((one) => one.mbps > 0)
       .sort((a, b) => b.share - a.share || a.link.from - b.link.from);
@@ -144,6 +149,22 @@ class LivePage {
 
   drawChart() {
     if (this.chart) drawDelay(this.model, this.chart, this.chart.spanMs, "");
+  }
+
+  offerTraffic(traffic) {
+    this.trafficAt = performance.now() + Math.max(1000, REST_FACTOR * traffic.tookMs);
+    for (const panel of this.panels) panel.offer(traffic, traffic.spanMs);
+    this.undrawn = new Set(this.panels);
+  }
+
+  // A panel that is out of sight is drawn once, and again when it comes into sight or the run ends.
+  drawTraffic() {
+    for (const panel of this.undrawn) {
+      const { top, bottom } = byId(panel.id).getBoundingClientRect();
+      if (panel.isDrawn && !this.now.is_over && (bottom < 0 || top > innerHeight)) continue;
+      panel.isDrawn = Boolean(panel.draw());
+      this.undrawn.delete(panel);
+    }
   }
 
   toggleNearest(event) {

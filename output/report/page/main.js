@@ -22,6 +22,10 @@ class Page {
 
   async start() {
     const { model } = this;
+    for (const panel of model.traffic ? trafficPanels(model) : []) {
+      panel.offer(model.traffic);
+      await panel.draw();
+    }
     if (!byId("demand").value) {
       byId("demand").parentElement.remove();
       return this.offerMoments();

@@ -23,11 +23,11 @@ class NetworkMap {
     const groups = { link: [], ground: [], fresh: [] };
     const drawn = new Set();
     for (const link of model.links) {
-      const contact = model.contactAt(link, timeMs);
+      const pass = model.passAt(link, timeMs);
       const key = Math.min(link.from, link.to) * model.nodes.length + Math.max(link.from, link.to);
-      if (!contact || drawn.has(key)) continue;
+      if (!pass || drawn.has(key)) continue;
       drawn.add(key);
-      const isFresh = contact[0] > 1 && timeMs - (contact[0] - 1) * model.cycleMs < model.freshMs;
+      const isFresh = pass[0] > 1 && timeMs - (pass[0] - 1) * model.cycleMs < model.freshMs;
       const isGround = model.stations.has(link.from) || model.stations.has(link.to);
       groups[isFresh ? "fresh" : isGround ? "ground" : "link"].push([link.from, link.to]);
     }

@@ -18,15 +18,27 @@ function showTrouble(error) {
   throw error;
 }
 
-// The last item whose key is at most `value`, or else the first.
-function lastUpTo(items, value, key) {
+// The position of the last item whose key is at most `value`, or else 0.
+function placeUpTo(items, value, key) {
   let [low, high] = [0, items.length];
   while (high - low > 1) {
     const middle = (low + high) >> 1;
     if (key(items[middle]) <= value) low = middle;
     else high = middle;
   }
-  return items[low];
+  return low;
+}
+
+const lastUpTo = (items, value, key) => items[placeUpTo(items, value, key)];
+
+// The first and last cycle of each time that a link is up. Its contacts are cut wherever its rate steps.
+function passesOf(contacts) {
+  const passes = [];
+  for (const [first, last] of contacts) {
+    if (passes.at(-1)?.[1] === first - 1) passes.at(-1)[1] = last;
+    else passes.push([first, last]);
+  }
+  return passes;
 }
 
 class Model {
@@ -38,6 +50,7 @@ class Model {
     this.cycleNs = Math.round(cycleMs * NS_PER_MS);
     this.stations = new Set(stations);
     this.ports = new Map(links.map((link) => [`${link.from} ${link.to}`, link.port]));
+    for (const link of links) link.passes = passesOf(link.contacts);
     this.freshMs = this.durationMs / 40;
     this.index = new Map(nodes.map((name, node) => [name, node]));
     this.failures = data.events
@@ -58,10 +71,21 @@ class Model {
     });
   }
 
-  contactAt(link, timeMs) {
+  passAt(link, timeMs) {
     const cycle = Math.min(this.network.cycles, Math.floor(timeMs / this.cycleMs) + 1);
-    const contact = lastUpTo(link.contacts, cycle, (one) => one[0]);
-    return contact && contact[0] <= cycle && cycle <= contact[1] ? contact : null;
+    const pass = lastUpTo(link.passes, cycle, (one) => one[0]);
+    return pass && pass[0] <= cycle && cycle <= pass[1] ? pass : null;
+  }
+
+  // How many bits a link can carry between two times.
+  capacityBits({ contacts }, fromMs, toMs) {
+    const [from, to] = [fromMs / this.cycleMs, toMs / this.cycleMs];
+    let bits = 0;
+    for (let at = placeUpTo(contacts, from + 1, (one) => one[0]); contacts[at]?.[0] - 1 < to; at++) {
+      const [first, last, bitsACycle] = contacts[at];
+      bits += bitsACycle * Math.max(0, Math.min(last, to) - Math.max(first - 1, from));
+    }
+    return bits;
   }
 
   // Each is one node, or a link's two.
