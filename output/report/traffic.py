@@ -98,7 +98,7 @@ def _chart(
 def _curve(times_ms: Ints, values: Floats, stretch: int) -> dict[str, list[Any]]:
     """The lowest and the highest value in each stretch of rows, with null where the line breaks.
 
-    It breaks between two points if over half of the time between them has no value.
+    It breaks between two points if half or more of the time between them has no value.
     """
     rows = np.flatnonzero(~np.isnan(values))
     times_ms, values, kept = times_ms[rows], values[rows], np.arange(len(rows))

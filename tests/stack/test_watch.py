@@ -44,6 +44,9 @@ def test_the_page_follows_a_run_and_acts_on_it(tab, tmp_path):
             assert set(tab.traces("delay")["planned"]["y"]) == {12, None}
             tab.until("busiest.tBodies[0].rows[0]?.cells[1].textContent.startsWith('1.')")
 
+            tab.script("carried.scrollIntoView()")
+            tab.until("usage.data?.some((one) => one.name === 'a to b, reserved' && one.y[3] > 0)")
+
             tab.click_link("b", "d")
             tab.until("path.textContent.endsWith('a → c → e → d')")
             tab.until("page.now.demands[0].lost > 0 && drops.textContent.includes('link_failed')")

@@ -27,3 +27,13 @@ def test_a_sparse_day_takes_little_memory_and_a_crowded_minute_adds_up():
     tracemalloc.stop()
     assert load.document()["perMille"] == [[700] + [100] * 119]
     assert taken < 3e6
+
+
+def test_a_window_waits_through_cycles_without_capacity():
+    contacts = [[1, 1, 1000], [2, 3, 0], [4, 4, 200], [5, 5, 0], [6, 6, 4000]]
+    link = {"from": 0, "to": 1, "contacts": contacts}
+    load = Load({"cycle_ms": 5, "cycles": 6, "nodes": ["a", "b"], "links": [link]}, True)
+    hops = hops_in([1], 1700)
+    hops["depart_ns"] = 2_500_000
+    load.add(hops)
+    assert load.document()["perMille"] == [[500, 0, 0, 1000, 0, 250]]
