@@ -13,7 +13,7 @@ import pytest
 from orbitgate import emulate
 from orbitgate.plugins.system.isolation import isolated
 from orbitgate.plugins.system.supervisor import run_tool
-from tests.support.command import COMMAND, Run, orbitgate, run
+from tests.support.command import COMMAND, Run, orbitgate, read_csv, run
 from tests.support.live import eventually, member, read_until, started, steady
 from tests.support.scenarios import chain, save, scenario
 
@@ -34,6 +34,7 @@ def kept(out, cause):
     assert demand["sent"] - demand["received"] == lost
     assert dropped == lost or "receiver" in cause  # then its host answers that the port is closed
     assert not list(out.glob("*.part"))
+    assert any(float(row["reserved_mbps"]) for row in read_csv(out / "links.csv"))
     if (out / "capture.pcapng").exists():
         inspected = orbitgate("inspect", out, "--summary")
         assert "as planned" in inspected.stdout and "off plan" not in inspected.stdout

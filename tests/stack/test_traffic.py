@@ -97,4 +97,5 @@ def test_tcp_is_as_ss_shows_it_on_a_lan_and_under_a_slowdown():
     assert 2 * sender["rtt_ms"][-1] == pytest.approx(shown(r" rtt:([\d.]+)"), abs=0.001)
     flow = where(run.flows, source="a", destination_port=5000)
     assert flow["bytes"].sum() - 52 * flow["packets"].sum() == pytest.approx(200_000, rel=0.01)
+    assert 5 < np.nanmin(flow["delay_ms"]) < 10
     assert abs(sender["time_ms"][0] - flow["time_ms"][0]) <= 300

@@ -115,6 +115,7 @@ class LivePage {
     const measured = demand?.received ? `${shownMs((demand.host_to_host_ms ?? demand.delay_ms).latest)} ms measured${demand.host_to_host_ms ? " from host to host" : ""}, ` : "";
     byId("figures").textContent = !demand ? "There is none yet: request one below."
       : path.length ? `${measured}${shownMs(demand.planned_delay_ms)} planned, deadline ${demand.deadline_ms}` : "";
+    if (!demand) byId("delay-note").textContent = "This is for a demand. The delays of programs' flows are charted below.";
     byId("path").textContent = demand ? `${demand.state}: ${demand.reason ?? spokenPaths(path, second)}${lack}` : "";
     const chip = (nodes, route) => ({ text: nodes.join(" – "), act: unlessOver(() => this.send("POST", route, { nodes })) });
     const hops = [...hopsOf(path), ...hopsOf(second)].map((ends) => chip(ends, "/failures"));

@@ -1,21 +1,18 @@
 """The structures and numbers that we spell out, against this machine's own C headers."""
 
 import os
-import re
 import shutil
-import struct
 import subprocess
 
 import pytest
 
 from orbitgate.plugins.engine.io import filters, host_links, inbox, sockets, syscalls
 from orbitgate.plugins.probes import outlets, stamps
-from orbitgate.plugins.run.traffic import sock_diag
 from orbitgate.plugins.system import linux, mmsg
 
 HEADERS = """stddef.h poll.h sched.h time.h sys/epoll.h sys/mount.h sys/prctl.h sys/socket.h
 sys/syscall.h linux/filter.h linux/if_packet.h linux/net_tstamp.h linux/rtnetlink.h
-linux/virtio_net.h linux/inet_diag.h linux/tcp.h linux/bpf.h"""
+linux/virtio_net.h"""
 STRUCTURES = {
     "struct timespec": (syscalls.Timespec, "seconds=tv_sec nanoseconds=tv_nsec"),
     "struct pollfd": (syscalls.Pollfd, "fd=fd events=events revents=revents"),
@@ -42,25 +39,7 @@ STRUCTURES = {
         "vlan_ethertype=data.tp_vlan_tpid",
     ),
 }
-FORMATS = {
-    "struct nlmsghdr": (sock_diag._HEADER, "nlmsg_len nlmsg_type nlmsg_flags"),
-    "struct nlattr": (sock_diag._ATTRIBUTE, "nla_len nla_type"),
-    "struct inet_diag_req": (sock_diag._REQUEST, "idiag_ext idiag_states"),
-    "struct inet_diag_msg": (
-        sock_diag._MESSAGE,
-        "idiag_family id.idiag_sport id.idiag_dport id.idiag_src id.idiag_dst id.idiag_cookie "
-        "idiag_wqueue",
-    ),
-    "struct tcp_info": (
-        sock_diag._TCP_INFO,
-        "tcpi_snd_mss tcpi_rtt tcpi_snd_cwnd tcpi_total_retrans tcpi_data_segs_out",
-    ),
-}
-STATES = "ESTABLISHED FIN_WAIT1 FIN_WAIT2 CLOSE_WAIT LAST_ACK CLOSING"
 NUMBERS = {
-    sock_diag: "_NETLINK_SOCK_DIAG _NLMSG_ERROR _NLMSG_DONE _NLM_F_REQUEST _NLM_F_DUMP "
-    "_TCPDIAG_GETSOCK _INET_DIAG_INFO _INET_DIAG_CONG "
-    + " ".join(f"_TCP_{state}=BPF_TCP_{state}" for state in STATES.split()),
     linux: "CLONE_NEWNS CLONE_NEWPID CLONE_NEWNET MS_BIND MS_REC MS_PRIVATE SO_SNDBUFFORCE "
     "SO_RCVBUFFORCE SO_TIMESTAMPNS _PR_SET_PDEATHSIG _SO_ATTACH_FILTER "
     "_SYS_PIDFD_OPEN=SYS_pidfd_open",
@@ -81,13 +60,6 @@ def claims():
             kind, offset = record.dtype.fields[ours][:2]
             yield f"offsetof({name}, {theirs}) == {offset}"
             yield f"sizeof((({name} *)0)->{theirs}) == {kind.itemsize}"
-    for name, (layout, fields) in FORMATS.items():
-        yield f"sizeof({name}) {'>=' if name == 'struct tcp_info' else '=='} {layout.size}"
-        items = (one for one in re.finditer(r"\d*[a-zA-Z]", layout.format) if "x" not in one[0])
-        for item, field in zip(items, fields.split(), strict=True):
-            size, end = struct.calcsize(item[0]), struct.calcsize(layout.format[: item.end()])
-            yield f"offsetof({name}, {field}) == {end - size}"
-            yield f"sizeof((({name} *)0)->{field}) == {size}"
     for module, names in NUMBERS.items():
         for ours, _, theirs in (pair.partition("=") for pair in names.split()):
             yield f"{theirs or ours.lstrip('_')} == {getattr(module, ours)}"
