@@ -15,6 +15,8 @@ from orbitgate.topologies.space.earth import InView
 from orbitgate.topologies.space.geometry import Survey
 from orbitgate.topologies.traces import Trace
 
+_LEAD_NS = 500_000_000
+"""The next link's queue opens so long before the gap, for packets that come by a shorter way."""
 _Runs = dict[tuple[float, int, int], list[tuple[int, int]]]
 """By elevation, station and satellite: the first and last cycles in which it is that high."""
 
@@ -22,7 +24,7 @@ _Runs = dict[tuple[float, int, int], list[tuple[int, int]]]
 def shaped(contacts: Sequence[Contact], cycle_ns: int, survey: Survey | None) -> list[Contact]:
     """The contacts, with steps where they vary. Those that go by elevation need a survey."""
     runs = _runs_above(contacts, survey) if survey else {}
-    held, found = dict(_held_gaps(contacts)), []
+    held, found = dict(_held_gaps(contacts, cycle_ns)), []
     for at, contact in enumerate(contacts):
         if contact.quality.by_elevation:
             contact = contact._replace(steps=_steps_by_elevation(contact, runs))
@@ -36,8 +38,8 @@ def _station_and_satellite(contact: Contact) -> tuple[int, int]:
     return max(contact[:2]), min(contact[:2])
 
 
-def _held_gaps(contacts: Sequence[Contact]) -> Iterator[tuple[int, int]]:
-    """The position of each contact that ends a gap in which its station holds, and that gap."""
+def _held_gaps(contacts: Sequence[Contact], cycle_ns: int) -> Iterator[tuple[int, int]]:
+    """The position of each contact that ends a station's gap, and for how long it holds packets."""
     by_station = defaultdict[tuple[int, bool], list[int]](list)
     for at, contact in enumerate(contacts):
         if contact.quality.holds_in_gaps:
@@ -48,7 +50,8 @@ def _held_gaps(contacts: Sequence[Contact]) -> Iterator[tuple[int, int]]:
         )
         linked_through = contacts[first].last_cycle
         for at in later:
-            yield at, max(0, contacts[at].first_cycle - 1 - linked_through)
+            if (gap := contacts[at].first_cycle - 1 - linked_through) >= 0:
+                yield at, gap + _LEAD_NS // cycle_ns
             linked_through = max(linked_through, contacts[at].last_cycle)
 
 
