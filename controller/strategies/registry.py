@@ -6,13 +6,14 @@ from importlib.metadata import entry_points
 from pathlib import Path
 
 from orbitgate.base.errors import InputError, raised_at, suggest
+from orbitgate.base.user_code import load_function, names_a_file
 from orbitgate.controller.routing.workspace import Workspace
 from orbitgate.controller.strategies.baselines import Baseline, BaselineKind
 from orbitgate.controller.strategies.detr import Detr
 from orbitgate.controller.strategies.exclusive.pipelined import Pipelined
 from orbitgate.controller.strategies.exclusive.windowed import Windowed
 from orbitgate.controller.strategies.ilps import ilps_proposal
-from orbitgate.controller.strategies.own import OwnStrategy, from_file, names_a_file
+from orbitgate.controller.strategies.own import OwnStrategy
 from orbitgate.controller.strategies.plugged import Plugged, RouteFunction, proposal_of
 from orbitgate.controller.strategies.router import Router
 
@@ -41,7 +42,7 @@ def with_function(strategy: str | RouteFunction, folder: Path, place: str) -> st
     if callable(strategy):
         return OwnStrategy(name_of(strategy), strategy)
     if names_a_file(strategy) and not isinstance(strategy, OwnStrategy):
-        return from_file(strategy, folder, place)
+        return OwnStrategy(strategy, load_function(strategy, folder, place))
     return strategy
 
 
