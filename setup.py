@@ -75,6 +75,7 @@ setup(
             "pytest-timeout",
             "ruff",
             "selenium",
+            "skyfield",
             "types-PyYAML",
         ],
     },

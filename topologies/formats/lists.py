@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 from orbitgate.topologies.formats.tables.layout import Layout
@@ -52,12 +53,24 @@ STATIONS = Layout(
         "lon_deg": "long lng longitude",
         "alt_m": "altitude elevation elev height",
     }
-    | dict.fromkeys([*GroundLinksSpec.keys(), "relay", "weight"], ""),
+    | dict.fromkeys([*GroundLinksSpec.keys(), "relay", "weight", "track", "toward"], ""),
     required=["name", "lat_deg", "lon_deg"],
-    text=["name", "satellites", "choose", "relay", "queue", "in_gap", "up_trace", "down_trace"],
+    text=[
+        "name",
+        "satellites",
+        "choose",
+        "relay",
+        "queue",
+        "in_gap",
+        "up_trace",
+        "down_trace",
+        "track",
+        "toward",
+    ],
     without_header=_station_columns,
     others="warn",
 )
+STATIONS_WITH_TRACKS = replace(STATIONS, required=["name", "lat_deg|track", "lon_deg|track"])
 
 _DEMANDS_IN_ORDER = {
     "name": "demand flow id",

@@ -72,6 +72,16 @@ def check_delays(listed: Iterable[ListedContact], placed: Container[str]) -> Non
             raise InputError(contact.place, cause, "Add it.")
 
 
+def check_fibres(listed: Iterable[ListedContact], sky: Sky, index: Mapping[str, int]) -> None:
+    """Raise InputError for a fibre to a station that moves."""
+    for contact in (one for one in listed if one.delay_ns == BY_GEOMETRY):
+        stations = {name: index[name] - sky.satellites for name in (contact.source, contact.target)}
+        for name, station in stations.items():
+            if station in sky.stations.tracks and min(stations.values()) >= 0:
+                cause = f"between stations this is a fibre, but {name} moves along a track"
+                raise InputError(contact.place, cause, "Give the link's delay_ms, or a trace.")
+
+
 def ways_back(
     listed: Sequence[ListedContact], sky: Sky, index: Mapping[str, int]
 ) -> list[ListedContact]:

@@ -19,6 +19,7 @@ from orbitgate.topologies.reading.doubts import Doubts
 from orbitgate.topologies.reading.listed import (
     by_geometry,
     check_delays,
+    check_fibres,
     ways_back,
     with_antennas_taken,
     with_members,
@@ -108,6 +109,7 @@ class NetworkReader:
         nodes = placed | dict.fromkeys(_further_nodes(listed, placed), True)
         self._check_node_count(len(nodes))
         index = {name: node for node, name in enumerate(nodes)}
+        check_fibres(listed, sky, index)
         listed += ways_back(listed, sky, index)
         listed_links = frozenset((index[one.source], index[one.target]) for one in listed)
         self._check(

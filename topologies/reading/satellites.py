@@ -30,6 +30,8 @@ class SatelliteReader:
         self.place, self.warnings = source.document.place, source.warnings
         self.greenwich_rad = 0.0
         """At time 0. Only published elements give that a date."""
+        self.epoch = self.spec.epoch
+        """The date of time 0, if the scenario or its elements give one."""
 
     def read(self) -> Fleet:
         """The shells in their order, then the published elements, and last those in GEO."""
@@ -88,7 +90,7 @@ class SatelliteReader:
         name, text = self.source.file(path, "network", "elements")
         listed = read_elements(name, text, self.warnings)
         check_node_count(max(2, len(listed)), name)
-        epoch = self.spec.epoch or max(one.epoch for one in listed)
+        epoch = self.epoch = self.spec.epoch or max(one.epoch for one in listed)
         self.greenwich_rad = sidereal_angle(epoch)
         chooser = FleetChooser(listed, epoch, float(self.scenario.duration_s))
         ages = [abs(epoch - one.epoch) for one in chooser.elements or listed]

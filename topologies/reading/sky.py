@@ -8,13 +8,14 @@ from orbitgate.base.arrays import Ints
 from orbitgate.base.errors import InputError, suggest
 from orbitgate.base.units import NS_PER_MS, NS_PER_S
 from orbitgate.topologies.reading.isls import read_isls
+from orbitgate.topologies.reading.places import read_places
 from orbitgate.topologies.reading.satellites import SatelliteReader, nodes_meant
 from orbitgate.topologies.reading.source import Source
 from orbitgate.topologies.reading.stations import read_stations
 from orbitgate.topologies.schema.document import Document
 from orbitgate.topologies.schema.keys import GroundLinksSpec, ScenarioSpec, StationSpec
 from orbitgate.topologies.space.antennas import GroundRule
-from orbitgate.topologies.space.earth import InView, Stations
+from orbitgate.topologies.space.earth import InView
 from orbitgate.topologies.space.fleet import Fleet
 from orbitgate.topologies.space.shells import Pair
 from orbitgate.topologies.space.sky import InSight, Sky
@@ -34,8 +35,8 @@ def read_sky(
         )
     range_km = spec.max_isl_range_km or math.inf
     stations = read_stations(scenario.stations, fleet.names, source)
-    lat_deg, lon_deg, alt_m = (
-        np.array([(s.lat_deg, s.lon_deg, s.alt_m) for s, _ in stations]).reshape(-1, 3).T
+    places = read_places(
+        stations, satellites.epoch, satellites.greenwich_rad, float(scenario.duration_s), source
     )
     usual = _usable(
         scenario.ground_links, source.document.place("ground_links", "satellites"), fleet
@@ -68,7 +69,7 @@ def read_sky(
             (_each_once(fleet.along), InSight(range_km)),
             (_each_once(fleet.across), InSight(range_km, spec.max_isl_latitude_deg)),
         ],
-        stations=Stations(lat_deg, lon_deg, alt_m, satellites.greenwich_rad),
+        stations=places,
         rules=rules,
     )
     return sky, fleet, stations

@@ -3,13 +3,15 @@
 from collections import Counter
 
 from orbitgate.base.errors import InputError
-from orbitgate.topologies.formats.lists import STATIONS
+from orbitgate.topologies.formats.lists import STATIONS, STATIONS_WITH_TRACKS
 from orbitgate.topologies.formats.maps.geojson import is_geojson, read_geojson
 from orbitgate.topologies.formats.maps.kml import is_kml, read_kml
 from orbitgate.topologies.formats.maps.points import station_rows
 from orbitgate.topologies.formats.table import read_table
+from orbitgate.topologies.formats.tables.header import find_header
 from orbitgate.topologies.reading.source import Source, check_node_count
 from orbitgate.topologies.schema.document import Document
+from orbitgate.topologies.schema.faults import Faults
 from orbitgate.topologies.schema.keys import StationSpec
 from orbitgate.topologies.schema.validation import validate
 
@@ -23,6 +25,7 @@ def read_stations(given: str | list[StationSpec], satellites: list[str], source:
         items = _told_apart([(validate(StationSpec, row), row) for row in rows], source.warnings)
     else:
         items = source.items(given, "stations", StationSpec, STATIONS)
+        _check_keys(items, source.document)
     taken = set(satellites)
     for station, document in items:
         if station.name in taken:
@@ -33,12 +36,22 @@ def read_stations(given: str | list[StationSpec], satellites: list[str], source:
     return items
 
 
+def _check_keys(items: _Items, scenario: Document) -> None:
+    """Raise InputError for the listed stations whose keys do not go together."""
+    faults = Faults(scenario)
+    for station, document in items:
+        for key, cause, remedy in station.faults_among(station.model_fields_set):
+            faults.add(InputError(document.place(key), cause, remedy), *document.prefix, key)
+    faults.raise_any()
+
+
 def _rows(name: str, text: str, warnings: list[str]) -> list[Document]:
     if is_geojson(text):
         return station_rows(name, read_geojson(name, text), warnings)
     if is_kml(text):
         return station_rows(name, read_kml(name, text), warnings)
-    return read_table(name, text, STATIONS, warnings, "stations as CSV, GeoJSON or KML")
+    layout = STATIONS_WITH_TRACKS if find_header(text, STATIONS_WITH_TRACKS)[1] else STATIONS
+    return read_table(name, text, layout, warnings, "stations as CSV, GeoJSON or KML")
 
 
 def _told_apart(items: _Items, warnings: list[str]) -> _Items:

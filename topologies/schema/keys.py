@@ -6,10 +6,12 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, WithJsonSchema, model_validator
 
+from orbitgate.base.user_code import names_a_file
 from orbitgate.topologies.schema.link_keys import GroundRate, LossKey, QueueSpec, TraceKey
 from orbitgate.topologies.schema.values import (
     MAX_NODES,
     MISSING,
+    Altitude,
     FilePath,
     Instant,
     Latitude,
@@ -69,6 +71,7 @@ class WalkerSpec(Spec):
     elapsed_s: float = Field(0, ge=0, le=10**8)
     name: Name | None = None
     rate_mbps: Rate | None = None
+    raan_deg: float = Field(0, ge=-360, le=360)
 
 
 class GeoSpec(Spec):
@@ -87,6 +90,19 @@ class ShellSpec(Spec):
     within_km: Range | None = None
 
 
+def _function_or_word(value: Any) -> str:
+    return "<path>" if isinstance(value, str) and names_a_file(value.strip()) else "<word>"
+
+
+_Choice = Annotated[
+    Annotated[
+        Literal["longest", "highest", "nearest"], BeforeValidator(in_lower_case), Tag("<word>")
+    ]
+    | Annotated[str, Field(pattern=r"\.py(:|$)"), Tag("<path>")],
+    Discriminator(_function_or_word),
+]
+
+
 class GroundLinksSpec(Spec):
     """The keys of `ground_links`: when a station and a satellite are linked, and how well."""
 
@@ -96,9 +112,7 @@ class GroundLinksSpec(Spec):
     loss: LossKey | None = None
     satellites: Nodes | None = None
     antennas: int | None = Field(default=None, ge=0, le=MAX_NODES)
-    choose: Annotated[Literal["longest", "highest", "nearest"], BeforeValidator(in_lower_case)] = (
-        "longest"
-    )
+    choose: _Choice = "longest"
     acquire_ms: Annotated[Decimal, Field(ge=0, le=600_000)] = Decimal(0)
     slot_s: Annotated[Decimal, Field(ge=Decimal("0.1"), le=3600)] | None = None
     up_mbps: GroundRate | None = None
@@ -111,15 +125,28 @@ class GroundLinksSpec(Spec):
 
 class _Site(Spec):
     name: Name
-    lat_deg: Latitude
-    lon_deg: Longitude
-    alt_m: float = Field(0, ge=-500, le=50_000)
+    lat_deg: Latitude | None = None
+    lon_deg: Longitude | None = None
+    alt_m: Altitude = 0
     relay: bool = False
     weight: Weight | None = None
+    track: str | None = Field(None, min_length=1)
+    toward: Name | None = None
 
 
 class StationSpec(GroundLinksSpec, _Site):
     """The keys of a ground station. Any of `ground_links` that it gives take their place."""
+
+    @classmethod
+    def faults_among(cls, keys: Collection[str]) -> Iterator[tuple[str, str, str]]:
+        """A station has a position or a track, and one way to choose its satellites."""
+        for key in ("lat_deg", "lon_deg"):
+            if key in keys and "track" in keys:
+                yield key, "track is given too", "Keep the position or the track."
+            elif key not in keys and "track" not in keys:
+                yield key, MISSING, "Add it."
+        if "toward" in keys and "choose" in keys:
+            yield "choose", "toward is given too", "Keep one of them."
 
 
 class ContactSpec(Spec):

@@ -31,7 +31,8 @@ def _name(name: str) -> str:
     return normal(name)
 
 
-def _moment(text: object) -> datetime:
+def moment_of(text: object) -> datetime:
+    """A date and time in ISO 8601. Without a zone, it is in UTC."""
     try:
         moment = datetime.fromisoformat(str(text).strip().upper().removesuffix(" UTC"))
     except ValueError:
@@ -64,7 +65,7 @@ def _share(text: object) -> object:
     return float(Decimal(found[1]) / 100) if found else text
 
 
-Moment = Annotated[datetime, BeforeValidator(_moment)]
+Moment = Annotated[datetime, BeforeValidator(moment_of)]
 FilePath = Annotated[str, Tag("<path>")]
 Range = Annotated[float, Field(gt=0)]
 Name = Annotated[str, Field(max_length=200), AfterValidator(_name)]
@@ -81,6 +82,7 @@ Chance = Annotated[
 ]
 Microseconds = Annotated[Decimal, Field(ge=0, le=10**9)]
 Longitude = Annotated[float, Field(ge=-180, le=360), BeforeValidator(_degrees)]
+Altitude = Annotated[float, Field(ge=-500, le=50_000)]
 Weight = Annotated[float, Field(ge=0, le=10**15)]
 Storage = Annotated[Decimal, Field(ge=0, le=10**11)]
 Rate = Annotated[Decimal, Field(ge=Decimal("0.000001"), le=MAX_RATE_BPS // 10**6)]

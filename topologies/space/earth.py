@@ -1,7 +1,8 @@
 """What turns with the Earth: ground stations on WGS 84, and geostationary satellites."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -10,6 +11,7 @@ from sgp4.propagation import gstime
 
 from orbitgate.base.arrays import Bools, Floats, Ints
 from orbitgate.topologies.space.geometry import EARTH_RADIUS_KM, LIGHT_KM_PER_NS, length_km
+from orbitgate.topologies.space.tracks import Track
 
 _POLAR_RATIO = 1 - 1 / 298.257223563
 _TURN_RAD_PER_S = 7.2921158553e-5
@@ -25,22 +27,41 @@ def sidereal_angle(moment: datetime) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Stations:
-    """The places of ground stations, as arrays by station."""
+    """The places of ground stations, as arrays by station. One with a track has NaN in those."""
 
     lat_deg: Floats
     lon_deg: Floats
     alt_m: Floats
     greenwich_rad: float
     """At time 0."""
+    tracks: Mapping[int, Track] = field(default_factory=dict)
+    """By station, for those that move."""
 
     def locate(self, stations: Ints, time_s: Floats) -> Floats:
         """The positions of stations at some times, in km, in the frame of the satellites."""
-        latitude, height_km = np.radians(self.lat_deg[stations]), self.alt_m[stations] / 1000
+        lat_deg, lon_deg, alt_m = self._coordinates(stations, time_s)
+        latitude, height_km = np.radians(lat_deg), alt_m / 1000
         normal_km = EARTH_RADIUS_KM / np.hypot(np.cos(latitude), _POLAR_RATIO * np.sin(latitude))
         across = (normal_km + height_km) * np.cos(latitude)
         z = (_POLAR_RATIO**2 * normal_km + height_km) * np.sin(latitude)
-        angle = np.radians(self.lon_deg[stations]) + self.greenwich_rad + _TURN_RAD_PER_S * time_s
+        angle = np.radians(lon_deg) + self.greenwich_rad + _TURN_RAD_PER_S * time_s
         return np.stack(np.broadcast_arrays(across * np.cos(angle), across * np.sin(angle), z), -1)
+
+    def _coordinates(self, stations: Ints, time_s: Floats) -> Floats:
+        """The latitudes, longitudes and altitudes of stations at some times."""
+        moving = self.tracks.keys() & np.unique(stations).tolist() if self.tracks else ()
+        if moving:
+            stations, time_s = np.broadcast_arrays(stations, time_s)
+        found = np.array([self.lat_deg[stations], self.lon_deg[stations], self.alt_m[stations]])
+        for station in moving:
+            own = stations == station
+            found[:, own] = self.tracks[station].at(time_s[own])
+        return found
+
+    def top_speed_km_per_s(self, station: int) -> float:
+        """The fastest that a station ever moves over the ground."""
+        track = self.tracks.get(station)
+        return float(track.speeds_km_per_s.max(initial=0)) if track else 0
 
     def points_below(self, positions: Floats, time_s: Floats) -> tuple[Floats, Floats]:
         """Latitudes and longitudes for a map: exact on the ground, within 0.03° in low orbit."""
@@ -75,6 +96,15 @@ def sight_of(station: Floats, satellite: Floats) -> tuple[Floats, Floats]:
     up, sight = station * [1, 1, _POLAR_RATIO**-2], satellite - station
     range_km = length_km(sight)
     return np.sum(up * sight, axis=-1) / (length_km(up) * range_km), range_km
+
+
+def azimuth_deg(station: Floats, satellite: Floats) -> Floats:
+    """The direction of each satellite from its station, clockwise from north."""
+    up, sight = station * [1, 1, _POLAR_RATIO**-2], satellite - station
+    east = np.cross([0, 0, 1], up)
+    north = np.cross(up / length_km(up)[..., None], east)
+    angles: Floats = np.arctan2(np.sum(east * sight, axis=-1), np.sum(north * sight, axis=-1))
+    return np.degrees(angles) % 360
 
 
 @dataclass(frozen=True)

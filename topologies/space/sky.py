@@ -22,7 +22,7 @@ from orbitgate.topologies.space.geometry import (
 PASS_STEP_S = 20
 _GLIMPSES = 17
 _MOST_KM_PER_S = 12
-"""Nothing in orbit closes in on a station faster."""
+"""Nothing in orbit closes in faster on a station that stands still."""
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,9 @@ class Sky:
         for station, rule in enumerate(self.rules, self.satellites):
             reach_km = rule.in_view.reach_km(highest_km + margin_km)
             sight = tracks - self.locate(np.array(station), times_s)
-            is_near = np.einsum("...i,...i", sight, sight) <= (reach_km[:, None] + margin_km) ** 2
+            own_km = self.stations.top_speed_km_per_s(station - self.satellites) * PASS_STEP_S / 2
+            near_km = reach_km[:, None] + margin_km + own_km
+            is_near = np.einsum("...i,...i", sight, sight) <= near_km**2
             if rule.satellites is not None:
                 is_near &= np.isin(np.arange(self.satellites), list(rule.satellites))[:, None]
             satellites, steps = np.nonzero(np.diff(is_near, prepend=False, append=False))

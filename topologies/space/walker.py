@@ -27,6 +27,8 @@ class Walker:
     name: str = "sat"
     greenwich_rad: float = 0
     """At time 0."""
+    raan_deg: float = 0
+    """The longitude of the first plane's ascending node at time 0."""
 
     @property
     def names(self) -> list[str]:
@@ -34,11 +36,11 @@ class Walker:
         return [f"{self.name}-{p}-{s}" for p in range(self.planes) for s in range(self.per_plane)]
 
     def locate(self, satellites: Ints, time_s: Floats) -> Floats:
-        """Inertial positions in km. The first sets out northwards over latitude and longitude 0."""
+        """Inertial positions in km. The first sets out northwards from its plane's node."""
         plane, slot = np.divmod(satellites, self.per_plane)
         radius_km = EARTH_RADIUS_KM + self.altitude_km
         spacing_deg = self.plane_spacing_deg or (180 if self.star else 360) / self.planes
-        node = np.radians(spacing_deg) * plane + self.greenwich_rad
+        node = np.radians(spacing_deg) * plane + self.greenwich_rad + np.radians(self.raan_deg)
         phase = 2 * np.pi * (slot + self.phasing * plane / self.planes) / self.per_plane
         phase = phase + np.sqrt(EARTH_MU_KM3_PER_S2 / radius_km**3) * (time_s + self.elapsed_s)
         along, across = radius_km * np.cos(phase), radius_km * np.sin(phase)

@@ -1,1 +1,1 @@
-"""Stations from the points of a map, in GeoJSON or KML."""
+"""Stations from the points of a map, in GeoJSON or KML, and their tracks from GPX."""

@@ -3,8 +3,8 @@
 import re
 from xml.parsers import expat
 
-from orbitgate.base.errors import InputError
 from orbitgate.topologies.formats.maps.points import MapFeature, Point
+from orbitgate.topologies.formats.maps.xml import parse_xml
 
 _HEIGHT_FROM = {"absolute": "sea", "relativeToGround": "ground", "relativeToSeaFloor": "ground"}
 """By altitudeMode. The others, and the lack of one, clamp a point to the ground."""
@@ -17,19 +17,14 @@ def is_kml(text: str) -> bool:
 
 def read_kml(name: str, text: str) -> list[MapFeature]:
     """The placemarks, in whatever folders they are."""
-    reader = _Reader(name)
-    try:
-        # The text is decoded already. Blanking the declaration keeps the line numbers.
-        reader.parser.Parse(re.sub(r"<\?xml [^>]*>", "", text, count=1).encode(), True)
-    except expat.ExpatError as error:
-        cause = f"this is not valid XML ({expat.ErrorString(error.code)})"
-        raise InputError(f"{name}:{error.lineno}", cause, "Export it again.") from None
+    reader = _Reader()
+    parse_xml(name, text, reader.parser, "KML")
     return reader.features
 
 
 class _Reader:
-    def __init__(self, name: str) -> None:
-        self.name, self.parser = name, expat.ParserCreate("utf-8")
+    def __init__(self) -> None:
+        self.parser = expat.ParserCreate("utf-8")
         self.features: list[MapFeature] = []
         self.open: list[tuple[str, str]] = [("", "")]  # each tag, and its `name` attribute
         self.content: list[str] = []
@@ -38,7 +33,6 @@ class _Reader:
         self.point: dict[str, str] = {}  # the elements of the <Point> that is open
         self.parser.StartElementHandler, self.parser.EndElementHandler = self.start, self.end
         self.parser.CharacterDataHandler = self.content.append
-        self.parser.EntityDeclHandler = self.refuse_entities
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         self.content.clear()
@@ -67,7 +61,3 @@ class _Reader:
             self.properties.setdefault(label or parents_label, text)
         elif text and parent == "ExtendedData":  # an element of the author's own
             self.properties.setdefault(label or tag, text)
-
-    def refuse_entities(self, *_: object) -> None:
-        place = f"{self.name}:{self.parser.CurrentLineNumber}"
-        raise InputError(place, "it declares XML entities, which KML has not", "Remove them.")
