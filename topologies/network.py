@@ -26,6 +26,7 @@ from orbitgate.topologies.links import (
 )
 from orbitgate.topologies.quality import Quality
 from orbitgate.topologies.space.antennas import Handover
+from orbitgate.topologies.space.failover import StandIn
 from orbitgate.topologies.space.shells import ShellSummary
 from orbitgate.topologies.space.sky import Sky
 
@@ -59,6 +60,8 @@ class Network:
     """The stations that say that they relay."""
     handovers: tuple[Handover, ...] = ()
     """By station and time."""
+    stand_ins: frozenset[StandIn] = frozenset()
+    """The contacts that exist only because of a failure. Routing sees `outages.as_known`."""
     shells: tuple[ShellSummary, ...] = ()
     groups: Mapping[str, range] = field(default_factory=dict)
     """The satellites that a shell's name stands for, or the word `elements`."""

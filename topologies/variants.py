@@ -76,7 +76,7 @@ def with_ample_antennas(network: Network) -> Network:
     passes = np.concatenate([np.empty((0, 4), int), *sky.passes(network.horizon_ns / NS_PER_S)])
     ground = [
         one._replace(quality=network.ground_qualities[max(one[:2])][one.source < one.target])
-        for one in sky.contacts(survey, passes)[0]
+        for one in sky.contacts(survey, passes)
         if one[:2] not in network.listed_links
     ]
     ground = shaped(ground, network.cycle_ns, survey)

@@ -38,6 +38,12 @@ class Workspace:
             empty_ledger(self.links), records(64, BookedHop), records(1, BookingProgress)
         )
         self.search = search_space(self.links, 1024)
+        self._bounds = self.search.bounds
+
+    def see(self, network: Network) -> None:
+        """Route on other contacts of the same links from now on. The reservations stay."""
+        self.network, self.links = network, network.links
+        self._bounds.keys[:] = self._bounds.floor_keys[:] = 0
 
     @property
     def progress(self) -> BookingProgress:

@@ -49,7 +49,9 @@ from orbitgate.controller.wire.encapsulation import (
 from orbitgate.controller.wire.probe import HEADER_BYTES
 from orbitgate.topologies.demands import Demand
 from orbitgate.topologies.network import Network
+from orbitgate.topologies.outages import as_known
 from orbitgate.topologies.schema.keys import TIME_LIMIT_S
+from orbitgate.topologies.space.failover import StandIn
 
 _ROOM_FOR_ANY_HEADERS_BITS = 16 * (overhead_bytes(SRV6, MAX_SEGMENTS) + HEADER_BYTES)
 _MUCH_MB = 500
@@ -97,10 +99,12 @@ class Booker:
         encapsulation: Encapsulation = SRV6,
     ) -> None:
         self.network, self.encapsulation, self._strategy = network, encapsulation, strategy
-        self._space = Workspace(network)
+        self._space = Workspace(as_known(network))
         self.router = find_strategy(strategy, time_limit_s)(self._space)
         self.failed_links: frozenset[int] = frozenset()
         """The links that it avoids for every demand."""
+        self.stand_ins: frozenset[StandIn] = frozenset()
+        """The contacts that it has learnt of through failures."""
         self._has_failed: Bools = np.zeros(len(network.links.source), bool)
         self._overlapping: Sequence[Admission] = ()
 
@@ -139,7 +143,7 @@ class Booker:
 
     @cached_property
     def _paths(self) -> LeastDelayPaths:
-        return LeastDelayPaths(self.network.links)
+        return LeastDelayPaths(self._space.links)
 
     def book(
         self, stream: Stream, constraints: Constraints = AS_ASKED, idle: IdleBooker | None = None
@@ -347,6 +351,13 @@ class Booker:
         if self.failed_links != frozenset(failed_links):
             self.failed_links = frozenset(failed_links)
             self._has_failed = np.isin(np.arange(len(self._has_failed)), list(failed_links))
+
+    def know(self, stand_ins: frozenset[StandIn]) -> None:
+        """Let routes take these stand-ins, and no others, from now on."""
+        if self.stand_ins != stand_ins:
+            self.stand_ins = stand_ins
+            self._space.see(as_known(self.network, stand_ins))
+            vars(self).pop("_paths", None)
 
     @property
     def ledgers(self) -> list[Reservations]:

@@ -191,9 +191,10 @@ def _antenna_at_fault(network: Network, freed: Admission, period: int) -> str | 
         taken = [network.nodes[targets[link]] for link in links if targets[link] < satellites]
         if rule.antennas:
             has = "its antenna is" if rule.antennas == 1 else "its antennas are"
+            choice = f"toward: {rule.toward}" if rule.toward else f"choose: {rule.choose}"
             return (
-                f"it needs {network.nodes[satellite]}, which {name} has in view, but by choose: "
-                f"{rule.choose} {has} on {' and '.join(taken) or 'no satellite'} then"
+                f"it needs {network.nodes[satellite]}, which {name} has in view, but by "
+                f"{choice} {has} on {' and '.join(taken) or 'no satellite'} then"
             )
     return None
 

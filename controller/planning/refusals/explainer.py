@@ -82,6 +82,7 @@ class Explainer:
         links, index = self._network.links, idle.network.link_index
         failed = self._booker.failed_links
         idle.avoid([index[int(links.source[at]), int(links.target[at])] for at in failed])
+        idle.know(self._booker.stand_ins)
         return idle
 
     def why_not(self, demands: Sequence[Demand], refused: Refusal) -> Reason:

@@ -43,7 +43,7 @@ class Windowed(Router):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
         links = workspace.links
-        self._with_any_storage = links._replace(storage_bits=np.full(len(links.relays), NEVER))
+        self._any_storage_bits = np.full(len(links.relays), NEVER)
         self._windows = empty_windows(links)
         self._timetable = Timetable(
             is_pipelined=self.crosses_cycles,
@@ -71,6 +71,10 @@ class Windowed(Router):
             if not self._book_another_way(request):
                 return Attempt(is_routed=False)
         return Attempt(is_routed=True)
+
+    @property
+    def _with_any_storage(self) -> Links:
+        return self.space.links._replace(storage_bits=self._any_storage_bits)
 
     def may_route(self, burst: Request) -> bool:
         """Whether a burst has a route if storage is no limit."""
