@@ -71,8 +71,16 @@ class _Repairs:
         """Each service as it stands in the end. Only those that meet a failure are held back."""
         network = self._scenario.network
         ever_failing = {link for one in self._outages for link in links_of(network, one.nodes)}
+        turning = {network.nodes[one.station] for one in network.stand_ins}
+        has_relay = any(network.links.relays[one.station] for one in network.stand_ins)
         for service in services:
-            if ever_failing and service.schedule.crossing(ever_failing).any():
+            demand = service.demand
+            may_take_stand_in = not demand.is_reserved and (
+                has_relay or demand.source in turning or demand.destination in turning
+            )
+            if may_take_stand_in or (
+                ever_failing and service.schedule.crossing(ever_failing).any()
+            ):
                 self._exposed[service.id] = service
             else:
                 yield service

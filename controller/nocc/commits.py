@@ -17,6 +17,8 @@ from orbitgate.controller.nocc.register import Avoid, Deploy, Register, Timing
 from orbitgate.controller.planning.planner import Planner
 from orbitgate.controller.planning.rerouting import Check
 from orbitgate.controller.planning.services import Service
+from orbitgate.topologies.outages import stand_ins_for
+from orbitgate.topologies.space.failover import StandIn
 
 Result = TypeVar("Result")
 Decide = Callable[[Register, Timing], Result]
@@ -41,6 +43,8 @@ class Commits(ABC):
     def __init__(self, planner: Planner, check: Check, signalling: Signalling) -> None:
         self.planner, self.check, self.signalling = planner, check, signalling
         self.register = Register()
+        self._stand_ins: frozenset[StandIn] = frozenset()
+        """The contacts that it has learnt of through failures."""
 
     @abstractmethod
     def resume(
@@ -88,7 +92,9 @@ class Commits(ABC):
         updates_ns = self.signalling.updates_ns(timing.now_ns)
         cut_off = np.flatnonzero(updates_ns[self.planner.network.links.source] == NEVER)
         self.planner.avoid(failures.links.union(cut_off.tolist()))
-        self.register.to_deploy.append(Avoid(failures.links))
+        self._stand_ins |= stand_ins_for(self.planner.network, failures.links, timing.now_ns)
+        self.planner.know(self._stand_ins)
+        self.register.to_deploy.append(Avoid(failures.links, self._stand_ins))
         return timing._replace(updates_ns=updates_ns)
 
     def _book_background(self, background: BookedBackground) -> None:

@@ -9,6 +9,7 @@ from orbitgate.base.arrays import Ints
 from orbitgate.base.units import NEVER
 from orbitgate.controller.planning.services import Event, Service
 from orbitgate.results.events import EventKind
+from orbitgate.topologies.space.failover import StandIn
 
 
 class Decided(NamedTuple):
@@ -32,6 +33,8 @@ class Avoid(NamedTuple):
     """Asks the deployment to keep best effort off these links, and no others."""
 
     links: Collection[int]
+    stand_ins: frozenset[StandIn] = frozenset()
+    """The contacts that failures have brought about, which it may now take."""
 
 
 class Timing(NamedTuple):

@@ -13,6 +13,7 @@ from orbitgate.base.units import NEVER, NS_PER_S
 from orbitgate.controller.routing.bounds import walk_back
 from orbitgate.topologies.links import DOWN, Links, contact_at, delay_in
 from orbitgate.topologies.network import Network
+from orbitgate.topologies.outages import as_known
 
 _DELAYS_AT_ONCE = 500_000
 
@@ -26,7 +27,8 @@ class Shortest(NamedTuple):
 
 
 def shortest_paths(network: Network, source: str, target: str, step_ns: int) -> Iterator[Shortest]:
-    """The quickest path between two nodes at each step of the modelled time."""
+    """The quickest path between two nodes at each step of the modelled time, if none fails."""
+    network = as_known(network)
     links, start, end = network.links, network.index[source], network.index[target]
     heap = records(len(links.source) + 1, HeapEntry)
     to_go_ns, onward = np.zeros((2, len(network.nodes)), np.int64)

@@ -6,6 +6,8 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 
+from mininet.log import output
+
 from orbitgate.base.clock import Clock
 from orbitgate.base.names import normal
 from orbitgate.base.units import NEVER, NS_PER_S
@@ -16,7 +18,7 @@ from orbitgate.plugins.mininet.port_flags import flag_ports
 from orbitgate.plugins.mininet.topo import switch_name
 from orbitgate.plugins.run.building import Builder
 from orbitgate.plugins.run.views import outage_events
-from orbitgate.topologies.outages import Outage, links_of
+from orbitgate.topologies.outages import Outage, antennas_left_on, links_of
 from orbitgate.topologies.scenario import Scenario
 
 _LEAD_NS = 10_000_000
@@ -35,6 +37,8 @@ class Failures:
         self._signalling = Signalling(scenario, scenario.outages)
         self._reporters = Reporters(self._signalling, Ports(self._network))
         self._changed = threading.Condition()
+        self._remarks: dict[tuple[int, tuple[str, ...]], str] = {}
+        """By the start and the nodes of an outage made by hand: what the model leaves out of it."""
 
     @property
     def outages(self) -> Sequence[Outage]:
@@ -52,7 +56,10 @@ class Failures:
         with self._changed:
             from_ns = _soon_ns(clock)
             until_ns = NEVER if for_ns is None else from_ns + for_ns
-            self._change([*self.outages, Outage(tuple(nodes), from_ns, until_ns)], from_ns)
+            self._change(
+                [*self.outages, outage := Outage(tuple(nodes), from_ns, until_ns)], from_ns
+            )
+            self._warn_of_antennas(outage)
 
     def keep_failed(self, nodes: Sequence[str], clock: Clock) -> None:
         """Let a link or a node fail until it is repaired. An outage that it is in goes on."""
@@ -63,6 +70,7 @@ class Failures:
             outages = self._ending_at(NEVER, nodes, at_ns)
             if not self._holding(nodes, at_ns):
                 outages.append(Outage(tuple(nodes), at_ns, NEVER))
+                self._warn_of_antennas(outages[-1])
             if outages != list(self.outages):
                 self._change(outages, at_ns)
 
@@ -72,6 +80,15 @@ class Failures:
         with self._changed:
             at_ns = _soon_ns(clock)
             self._change(self._ending_at(at_ns, nodes, at_ns), at_ns)
+
+    def _warn_of_antennas(self, outage: Outage) -> None:
+        """Antennas are planned when a scenario is loaded, so none leaves a satellite now."""
+        if pairs := antennas_left_on(self._network, outage):
+            remark = self._remarks[outage.from_ns, outage.nodes] = (
+                "an antenna of {} stays on {} until its planned handover. Antennas leave a "
+                "satellite only for a failure in the scenario's `events`".format(*pairs[0])
+            )
+            output(f"warning: {remark}.\n")
 
     def _checked(self, nodes: Sequence[str]) -> list[str]:
         """A node, or a link's ends, as the network spells them. Raises if there is none such."""
@@ -88,7 +105,8 @@ class Failures:
 
     def events(self, until_ns: int) -> Iterator[Event]:
         """The beginnings and ends of outages, up to a time."""
-        return outage_events(self.outages, until_ns)
+        for event in outage_events(self.outages, until_ns):
+            yield event._replace(detail=self._remarks.get((event.time_ns, event.names), ""))
 
     def tell_switches(self, clock: Clock) -> None:
         """Let each switch report each change once that is due at its NOCC, until the run ends."""

@@ -1,6 +1,6 @@
 """Builds the network that a scenario's `network` and `stations` keys describe."""
 
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -14,6 +14,7 @@ from orbitgate.topologies.formats.contact_plan import BY_GEOMETRY, ListedContact
 from orbitgate.topologies.formats.contacts import directions, read_contacts
 from orbitgate.topologies.links import Contact
 from orbitgate.topologies.network import Imperfection, Network, build_network
+from orbitgate.topologies.outages import Outage
 from orbitgate.topologies.quality import Discipline
 from orbitgate.topologies.reading.doubts import Doubts
 from orbitgate.topologies.reading.listed import (
@@ -24,6 +25,7 @@ from orbitgate.topologies.reading.listed import (
     with_antennas_taken,
     with_members,
 )
+from orbitgate.topologies.reading.pointing import Pointing, read_choices
 from orbitgate.topologies.reading.qualities import Qualities
 from orbitgate.topologies.reading.satellites import nodes_meant
 from orbitgate.topologies.reading.sky import read_sky
@@ -38,6 +40,7 @@ MAX_LINK_CYCLES = 250_000_000_000
 MAX_SIGHTINGS = 20_000_000_000
 MAX_PASS_SECONDS = 20_000_000
 MAX_LISTED_SECONDS = 100_000_000
+MAX_TOWARD_SECONDS = 200_000_000
 MAX_TRACED_CYCLES = 10_000_000
 MAX_FLOW_QUEUED_LINKS = 50_000
 
@@ -47,13 +50,16 @@ _NEEDS_ORBITS = ["isls", "max_isl_latitude_deg", "max_isl_range_km"]
 class NetworkReader:
     """Builds one scenario's network, and gathers the warnings about it."""
 
-    def __init__(self, spec: ScenarioSpec, source: Source) -> None:
+    def __init__(self, spec: ScenarioSpec, source: Source, failures: Sequence[Outage] = ()) -> None:
         self.scenario, self.spec, self.source = spec, spec.network, source
         self.place, self.warnings = source.document.place, source.warnings
         self.cycle_ns = round(spec.cycle_ms * NS_PER_MS)
         self.cycles = round(spec.duration_s * NS_PER_S) // self.cycle_ns
         self._qualities = Qualities(spec, source)
         self._doubts = Doubts(self.spec, source, self.cycle_ns)
+        self._failures = failures
+        self.abandoned: list[Outage] = []
+        """Once it has read: when a ground link is repaired, but its antenna has left."""
 
     def read(self) -> Network:
         """Build the network. Raises InputError if it is faulty or too large."""
@@ -122,15 +128,28 @@ class NetworkReader:
             with_antennas_taken(sky, listed, index),
             Survey(sky.locate, self.cycle_ns, self.cycles),
         )
-        contacts, handovers = sky.contacts(survey, self._passes(sky, len(nodes)))
-        replaced = [one for one in contacts if one[:2] in listed_links]
-        contacts = [
-            one._replace(quality=self._qualities.of_link(one.source, one.target))
-            for one in contacts
-            if one[:2] not in listed_links
-        ]
-        contacts += by_geometry(self._in_cycles(listed, nodes), sky, survey)
-        network = self._build(nodes, self._shaped(contacts, survey), fleet.groups)
+        choices = read_choices(sky, written, index, self.source)
+        self._check(
+            len(set(choices.targets.values())) * len(nodes) * float(self.scenario.duration_s),
+            MAX_TOWARD_SECONDS,
+            "the targets of `toward` times nodes times seconds",
+        )
+        passes = self._passes(sky, len(nodes))
+        in_sight = sky.contacts_in_sight(survey, passes)
+        as_listed = list(by_geometry(self._in_cycles(listed, nodes), sky, survey))
+
+        def network_with(chosen: list[Contact]) -> Network:
+            contacts = [
+                one._replace(quality=self._qualities.of_link(one.source, one.target))
+                for one in (*in_sight, *chosen)
+                if one[:2] not in listed_links
+            ]
+            return self._build(nodes, self._shaped(contacts + as_listed, survey), fleet.groups)
+
+        pointing = Pointing(sky, survey, index, choices, self._failures)
+        pointing.plan(passes, self._build(nodes, [], fleet.groups).links.relays, network_with)
+        network, self.abandoned = network_with(pointing.contacts), pointing.abandoned
+        replaced = [one for one in (*in_sight, *pointing.contacts) if one[:2] in listed_links]
         weights = {one.name: one.weight for one in stations if one.weight is not None}
         network = replace(
             network,
@@ -139,7 +158,8 @@ class NetworkReader:
             ground_qualities=self._qualities.of_stations,
             listed_links=listed_links,
             gateways=frozenset(one.name for one in stations if one.relay),
-            handovers=tuple(handovers),
+            handovers=tuple(pointing.handovers),
+            stand_ins=frozenset(pointing.stand_ins),
             shells=tuple(fleet.shells),
             groups=fleet.groups,
             left_out=dict(fleet.left_out),

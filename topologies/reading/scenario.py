@@ -1,7 +1,7 @@
 """Loads a scenario from a file, a built-in name or a dictionary."""
 
 import contextlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
 from os import PathLike
@@ -12,8 +12,10 @@ from orbitgate.base.errors import InputError
 from orbitgate.base.units import NS_PER_MS, NS_PER_S
 from orbitgate.topologies.formats.text import read_text
 from orbitgate.topologies.network import Network
+from orbitgate.topologies.outages import Outage
 from orbitgate.topologies.reading.demands import lists as demand_lists
-from orbitgate.topologies.reading.events import antenna_warnings, read_event
+from orbitgate.topologies.reading.detours import detour_warnings
+from orbitgate.topologies.reading.events import check_event, outage_of
 from orbitgate.topologies.reading.network import NetworkReader
 from orbitgate.topologies.reading.noccs import read_noccs
 from orbitgate.topologies.reading.source import Source
@@ -63,7 +65,10 @@ def load_lasting(source: ScenarioSource, at_least_s: float | None) -> Scenario:
         if (at_least_s or 0) * NS_PER_S <= source.network.horizon_ns:
             return source
         files = Source(source.document, source.folder, [])
-        return replace(source, network=_network(source.spec, files, at_least_s))
+        events = _items(EventSpec, source.document, "events", Faults(source.document))
+        failures = [outage_of(event) for _, event, _ in events]
+        network, outages = _network(source.spec, failures, files, at_least_s)
+        return replace(source, network=network, outages=outages)
     if isinstance(source, Mapping):
         return _read(Source(document_of("scenario", source), Path.cwd(), []), at_least_s)
     if not isinstance(source, str | PathLike):
@@ -87,9 +92,13 @@ def _path_of(source: str | PathLike[str]) -> Path:
     return path
 
 
-def _network(spec: ScenarioSpec, files: Source, at_least_s: float | None) -> Network:
+def _network(
+    spec: ScenarioSpec, failures: Sequence[Outage], files: Source, at_least_s: float | None
+) -> tuple[Network, tuple[Outage, ...]]:
+    """A network, and its outages: these, and those of the links that antennas have left."""
     duration_s = max(spec.duration_s, Decimal(str(at_least_s or 0)))
-    return NetworkReader(spec.model_copy(update={"duration_s": duration_s}), files).read()
+    reader = NetworkReader(spec.model_copy(update={"duration_s": duration_s}), files, failures)
+    return reader.read(), (*failures, *reader.abandoned)
 
 
 def _read(files: Source, at_least_s: float | None) -> Scenario:
@@ -116,18 +125,18 @@ def _read(files: Source, at_least_s: float | None) -> Scenario:
     demand_lists.check_limits(entries, horizon_ns, faults)
     if len(faults) == faults_so_far:  # a limit is refused at once, as a network may take a minute
         with faults.at("network"):
-            network = _network(spec, files, at_least_s)
+            failures = [outage_of(event) for _, event, _ in events]
+            network, outages = _network(spec, failures, files, at_least_s)
     if network is None:
         faults.raise_any()
     assert network
 
     demands = list(demand_lists.read_entries(entries, network, horizon_ns, faults))
     files.warnings.extend(demand_lists.draw_warnings(entries, network))
-    outages = []
+    files.warnings.extend(detour_warnings(network, demands, document.place("stations")))
     for at, event, place_of_event in events:
         with faults.at("events", at):
-            outages.append(read_event(event, network, place_of_event))
-            files.warnings.extend(antenna_warnings(outages[-1], network, place_of_event))
+            check_event(event, network, place_of_event)
     with faults.at("noccs"):
         domains = read_noccs(spec.noccs, network, files)
     faults.raise_any()
@@ -137,7 +146,7 @@ def _read(files: Source, at_least_s: float | None) -> Scenario:
         strategy=spec.strategy,
         time_limit_s=spec.time_limit_s,
         warnings=tuple(files.warnings),
-        outages=tuple(outages),
+        outages=outages,
         control_delay_ns=round(spec.control_delay_ms * NS_PER_MS),
         spec=spec,
         document=document,

@@ -52,11 +52,10 @@ def read_sky(
         for station, at in stations
     ]
     for (station, at), rule in zip(stations, rules, strict=True):
-        is_own = "choose" in station.model_fields_set
+        is_own = station.toward or "choose" in station.model_fields_set
         if rule.antennas is None and (is_own or "choose" in scenario.ground_links.model_fields_set):
-            place = (
-                at.place("choose") if is_own else source.document.place("ground_links", "choose")
-            )
+            key = "toward" if station.toward else "choose"
+            place = at.place(key) if is_own else source.document.place("ground_links", key)
             source.warnings.append(
                 f"{place}: this has no effect on {station.name}, which has no `antennas` and so "
                 "uses every satellite in view."
@@ -93,6 +92,7 @@ def _rule(
         choose=ground.choose,
         acquire_ns=round(ground.acquire_ms * NS_PER_MS),
         slot_ns=round((ground.slot_s or 0) * NS_PER_S),
+        toward=station.toward,
     )
 
 

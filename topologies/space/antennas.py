@@ -4,7 +4,7 @@ Times are boundaries of cycles: b is the instant bτ.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
 from typing import NamedTuple
@@ -13,13 +13,12 @@ import numpy as np
 
 from orbitgate.base.arrays import Bools, Floats, Ints
 from orbitgate.base.units import NEVER, NS_PER_S
+from orbitgate.topologies.links import Contact
 from orbitgate.topologies.space.earth import InView, sight_of
 from orbitgate.topologies.space.geometry import Survey
 
 STEADY_NS = 10 * NS_PER_S
 """Without a beat, an antenna turns to a better satellite only if that stays better for so long."""
-_LOYALTY = 1e-6
-"""What a satellite's score gains while an antenna is on it, so that rounding decides nothing."""
 _STEPS_AT_ONCE = 32
 _FURTHEST_NS = 24 * 3600 * NS_PER_S
 """A satellite that is still in view so long after the modelled time counts as never setting."""
@@ -37,6 +36,8 @@ class GroundRule:
     choose: str = "longest"
     acquire_ns: int = 0
     slot_ns: int = 0
+    toward: str | None = None
+    """The node by whose delay the antennas choose, in place of `choose`."""
 
     @property
     def takes_all(self) -> bool:
@@ -47,6 +48,12 @@ class GroundRule:
     def foresight_ns(self) -> int:
         """How far ahead the station looks to make its choice."""
         return 0 if self.takes_all else max(STEADY_NS, self.slot_ns) + self.acquire_ns
+
+    def may_use(self, satellites: int) -> Bools:
+        """By satellite, of so many: whether the station may use it."""
+        if self.satellites is None:
+            return np.ones(satellites, bool)
+        return np.isin(np.arange(satellites), list(self.satellites))
 
 
 class Tenure(NamedTuple):
@@ -76,6 +83,10 @@ class Handover(NamedTuple):
 class AntennaPlan:
     """Follows one station's choices through the modelled time."""
 
+    _loyalty: float = 1e-6
+    """What a satellite gains while an antenna is on it, so that rounding decides nothing."""
+    _steady_ns = STEADY_NS
+
     def __init__(self, survey: Survey, station: int, rule: GroundRule, passes: Ints) -> None:
         """`passes` has rows of a satellite and its first and last cycle in view, with foresight."""
         self._survey, self._station, self._rule = survey, station, rule
@@ -86,19 +97,21 @@ class AntennaPlan:
         )
         self._antennas = len(passes) if rule.antennas is None else rule.antennas
         self._acquire = -(-rule.acquire_ns // survey.cycle_ns)
-        self._steady = -(-STEADY_NS // survey.cycle_ns) + self._acquire
-        self._seeks_better = rule.choose != "longest"
+        self._steady = -(-self._steady_ns // survey.cycle_ns) + self._acquire
+        self._seeks_better = rule.choose != "longest" or rule.toward is not None
+        self._needs_settings = not self._seeks_better
+        """Whether it must know when a satellite sets, even after the modelled time."""
         self._overlap = self._acquire if self._antennas > 1 else 0
         """For how long one link must go on while another is being acquired."""
         self._held: dict[int, int] = {}
         """By pass: when an antenna turned to it."""
         self._tenures: list[Tenure] = []
 
-    def tenures(self) -> list[Tenure]:
-        """Every antenna's every tenure, in the order of their beginnings."""
-        if not self._seeks_better:
+    def tenures(self, start: int = 0, end: int | None = None) -> list[Tenure]:
+        """The tenures from one time to another, by default all, in the order of their starts."""
+        if self._needs_settings:
             self._look_past_the_end()
-        now, end = 0, self._survey.cycles
+        now, end = start, self._survey.cycles if end is None else end
         while now < end and self._antennas:
             self._decide(now)
             now = self._next_beat(now) if self._rule.slot_ns else self._next_change(now)
@@ -174,8 +187,11 @@ class AntennaPlan:
         return int(until)
 
     def _next_beat(self, now: int) -> int:
-        cycle_ns, slot_ns = self._survey.cycle_ns, self._rule.slot_ns
-        return -(-(now * cycle_ns // slot_ns + 1) * slot_ns // cycle_ns)
+        return self._next_multiple(now, self._rule.slot_ns)
+
+    def _next_multiple(self, now: int, period_ns: int) -> int:
+        cycle_ns = self._survey.cycle_ns
+        return -(-(now * cycle_ns // period_ns + 1) * period_ns // cycle_ns)
 
     def _stays_better(self, times: Ints, only: int | None = None) -> Bools:
         """By time: whether a satellite without an antenna is among the best, and stays so."""
@@ -188,17 +204,21 @@ class AntennaPlan:
         return np.asarray(is_among[wanted].reshape(-1, 2, len(times)).all(axis=1).any(axis=0))
 
     def _scores(self, passes: Ints, times: Ints) -> Floats:
-        """By pass and time: how high or how near its satellite is. Out of view, minus infinity."""
-        survey = self._survey
-        places = (
-            survey.at(np.array(self._station), times),
-            survey.at(self._satellites[passes, None], times),
-        )
-        sine, range_km = sight_of(*places)
-        scores = sine if self._rule.choose == "highest" else -range_km
-        scores += _LOYALTY * np.isin(passes, list(self._held))[:, None]
+        """By pass and time: its satellite's worth, with loyalty. Out of view, minus infinity."""
+        scores = self._worth(self._satellites[passes], times)
+        scores += self._loyalty * np.isin(passes, list(self._held))[:, None]
         is_up = (self._rises[passes, None] <= times) & (times < self._sets[passes, None])
         return np.where(is_up, scores, -np.inf)
+
+    def _worth(self, satellites: Ints, times: Ints) -> Floats:
+        """By satellite and time: how high or how near it is."""
+        sine, range_km = sight_of(*self._places(satellites, times))
+        return sine if self._rule.choose == "highest" else -range_km
+
+    def _places(self, satellites: Ints, times: Ints) -> tuple[Floats, Floats]:
+        """The station's positions by time, and the satellites' by satellite and time."""
+        at = self._survey.at
+        return at(np.array(self._station), times), at(satellites[:, None], times)
 
     def _ready(self, taken: int) -> int:
         """When a link works that was taken at a time. Those of time 0 were acquired before."""
@@ -226,6 +246,13 @@ class AntennaPlan:
         for half in 1 << np.arange(step.bit_length())[::-1]:
             sets[lasting] += half * in_view(lasting, sets[lasting, None] + half)[:, 0]
         sets[up] = NEVER
+
+
+def contacts_of(survey: Survey, station: int, tenures: Iterable[Tenure]) -> Iterator[Contact]:
+    """Both directions' contacts for each tenure that lasts until its link is acquired."""
+    for satellite, _, ready, left in tenures:
+        if ready < left:
+            yield from survey.contacts_in(np.array([station, satellite]), ready + 1, left)
 
 
 def handovers_of(

@@ -9,7 +9,7 @@ import numpy as np
 from orbitgate.base.arrays import Bools, Floats, Ints
 from orbitgate.base.units import NEVER, NS_PER_S
 from orbitgate.topologies.links import Contact
-from orbitgate.topologies.space.antennas import AntennaPlan, GroundRule, Handover, handovers_of
+from orbitgate.topologies.space.antennas import AntennaPlan, GroundRule, contacts_of
 from orbitgate.topologies.space.earth import Stations
 from orbitgate.topologies.space.geometry import (
     Locate,
@@ -87,7 +87,7 @@ class Sky:
             near_km = reach_km[:, None] + margin_km + own_km
             is_near = np.einsum("...i,...i", sight, sight) <= near_km**2
             if rule.satellites is not None:
-                is_near &= np.isin(np.arange(self.satellites), list(rule.satellites))[:, None]
+                is_near &= rule.may_use(self.satellites)[:, None]
             satellites, steps = np.nonzero(np.diff(is_near, prepend=False, append=False))
             edges_s = steps.reshape(-1, 2) * PASS_STEP_S - PASS_STEP_S // 2
             yield np.column_stack([np.full(len(edges_s), station), satellites[::2], edges_s]).clip(
@@ -110,30 +110,31 @@ class Sky:
         in_view = rule.in_view(*(self.locate(passes[:, end], times_s) for end in (0, 1)))
         return len(np.unique(passes[in_view, 1]))
 
-    def contacts(self, survey: Survey, passes: Ints) -> tuple[list[Contact], list[Handover]]:
-        """Every contact between satellites and with the stations, and the stations' handovers."""
+    def contacts(self, survey: Survey, passes: Ints) -> list[Contact]:
+        """Every contact, if all antennas choose by geometry alone and nothing fails."""
+        contacts = self.contacts_in_sight(survey, passes)
+        for station, runs in self.runs_to_choose_from(survey, passes):
+            plan = AntennaPlan(survey, station, self.rules[station - self.satellites], runs)
+            contacts += contacts_of(survey, station, plan.tenures())
+        return contacts
+
+    def contacts_in_sight(self, survey: Survey, passes: Ints) -> list[Contact]:
+        """The contacts between satellites, and of the stations that take all that is in view."""
         contacts = [one for pairs, usable in self.isls for one in survey.contacts(pairs, usable)]
-        handovers: list[Handover] = []
         for rule, stations in self._stations_by_rule().items():
-            ahead = replace(survey, cycles=survey.cycles + rule.foresight_ns // survey.cycle_ns + 2)
-            theirs = passes[np.isin(passes[:, 0], stations)]
-            pairs = theirs[:, :2]
-            spans = np.minimum(theirs[:, 2:] * NS_PER_S // survey.cycle_ns + 1, ahead.cycles)
             if rule.takes_all:
+                pairs, spans = _spans(passes, stations, _ahead(survey, rule))
                 contacts += survey.contacts_within(pairs, spans, rule.in_view)
-                continue
-            runs = np.array(sorted(ahead.runs_within(pairs, spans, rule.in_view)), int).reshape(
-                -1, 4
-            )
-            for station in stations:
-                tenures = AntennaPlan(
-                    survey, station, rule, runs[runs[:, 0] == station, 1:]
-                ).tenures()
-                handovers += handovers_of(station, tenures, survey.cycle_ns, survey.cycles)
-                for satellite, _, ready, left in (one for one in tenures if one.ready < one.left):
-                    pair = np.array([station, satellite])
-                    contacts += survey.contacts_in(pair, ready + 1, left)
-        return contacts, sorted(handovers, key=lambda one: one[:2])
+        return contacts
+
+    def runs_to_choose_from(self, survey: Survey, passes: Ints) -> Iterator[tuple[int, Ints]]:
+        """Each other station, with rows of a satellite and its first and last cycle in view."""
+        for rule, stations in self._stations_by_rule().items():
+            if not rule.takes_all:
+                ahead = _ahead(survey, rule)
+                found = ahead.runs_within(*_spans(passes, stations, ahead), rule.in_view)
+                runs = np.array(sorted(found), int).reshape(-1, 4)
+                yield from ((station, runs[runs[:, 0] == station, 1:]) for station in stations)
 
     def follows_rules(self, sources: Ints, targets: Ints) -> Bools:
         """By link: whether the instant's geometry alone can tell if it works."""
@@ -166,3 +167,14 @@ class Sky:
             whole_ns = np.rint(np.nan_to_num(light_time_ns(a, b))).astype(np.int64)
             delays_ns[:, chosen] = np.where(usable(a, b), whole_ns, NEVER)
         return np.ascontiguousarray(delays_ns[:, pair_of_link])
+
+
+def _ahead(survey: Survey, rule: GroundRule) -> Survey:
+    """A survey that goes on for as long as a station looks ahead."""
+    return replace(survey, cycles=survey.cycles + rule.foresight_ns // survey.cycle_ns + 2)
+
+
+def _spans(passes: Ints, stations: Sequence[int], survey: Survey) -> tuple[Ints, Ints]:
+    """The two nodes of each pass over some stations, and two cycles that enclose it."""
+    theirs = passes[np.isin(passes[:, 0], stations)]
+    return theirs[:, :2], np.minimum(theirs[:, 2:] * NS_PER_S // survey.cycle_ns + 1, survey.cycles)

@@ -33,6 +33,8 @@ from orbitgate.controller.wire.lans import Lan
 from orbitgate.controller.wire.numbering import HOST_PORT, Ports
 from orbitgate.controller.wire.rules import Classifier, Rule
 from orbitgate.topologies.network import Network
+from orbitgate.topologies.outages import as_known
+from orbitgate.topologies.space.failover import StandIn
 
 _SHORTEST_BLOCK_NS, _BLOCK_NS = 1_280_000_000, 5_120_000_000
 """Each block holds the link engine up for a moment. A label's few cycles call for short ones."""
@@ -144,7 +146,8 @@ class Deployment:
         self._hosts: set[int] = set()
         self._lans: Sequence[Lan] = ()
         self._failed: Collection[int] = ()
-        self._paths = BestEffort(network) if best_effort else None
+        self._stand_ins: frozenset[StandIn] = frozenset()
+        self._paths = BestEffort(as_known(network)) if best_effort else None
         self._has_update = self._paths_are_stale = False
         self._trusts_hosts, self._needs = trusts_hosts, Needs(network, wants_all_switches)
 
@@ -187,6 +190,9 @@ class Deployment:
                 self.put(*change)
             else:
                 self._failed, self._paths_are_stale = change.links, True
+                if self._paths and self._stand_ins != change.stand_ins:
+                    self._stand_ins = change.stand_ins
+                    self._paths = BestEffort(as_known(self.network, change.stand_ins))
 
     def put(self, service: Service, from_piece: int = 0) -> None:
         """Deploy a service that is new, or has changed from a piece on."""

@@ -10,7 +10,7 @@ from orbitgate.base.clock import Clock
 from orbitgate.base.errors import InputError
 from orbitgate.base.units import NEVER
 from orbitgate.plugins.run.failures import Failures
-from tests.support.scenarios import chain, scenario
+from tests.support.scenarios import PAPER_WALKER, chain, scenario, station
 
 MS = 1_000_000
 SLOWDOWN = 10**9
@@ -39,6 +39,17 @@ def in_ms(outages):
         (one.nodes, round(one.from_ns / MS), one.until_ns < NEVER and round(one.until_ns / MS))
         for one in outages
     ]
+
+
+def test_a_failure_made_by_hand_says_that_an_antenna_stays():
+    here = station("here", 0, 0, antennas=1, choose="highest")
+    data = {"duration_s": 2, "network": {"walker": PAPER_WALKER}, "stations": [here]}
+    failures = Failures(load_scenario(data), list, SimpleNamespace(reporters_of=list, build=list))
+    failures.fail(["sat-0-0", "here"], clock_at(10), MS)
+    for node in ("sat-0-0", "sat-5-5", "here"):
+        failures.keep_failed([node], clock_at(20))
+    remarks = [one.detail for one in failures.events(30 * MS) if one.kind.endswith("down")]
+    assert ["here stays on sat-0-0" in one for one in remarks] == [True, True, False, False]
 
 
 def test_a_repair_ends_only_the_outage_that_the_link_is_in(failures, told):

@@ -203,20 +203,3 @@ def test_exceptions_name_shells_and_patterns_and_the_narrower_counts():
     assert network.stations == tuple(f"leo-1-{slot}" for slot in range(14))
     with pytest.raises(InputError, match=r"unknown node 'loe'\. Did you mean 'leo'"):
         loaded(walker=shells, nodes={"loe": {"relay": False}})
-
-
-@pytest.mark.parametrize(
-    ("antennas", "event", "is_warned_of"),
-    [
-        (1, {"node_down": "sat-0-0"}, True),
-        (1, {"link_down": ["sat-0-0", "here"]}, True),
-        (None, {"node_down": "sat-0-0"}, False),
-        (1, {"node_down": "sat-5-5"}, False),
-        (1, {"node_down": "here"}, False),
-    ],
-)
-def test_a_failure_of_what_an_antenna_follows_is_warned_of(antennas, event, is_warned_of):
-    data = {"duration_s": 2, "network": {"walker": PAPER_WALKER}, "events": [event | {"at_s": 1}]}
-    here = station("here", 0, 0) | ({"antennas": 1, "choose": "highest"} if antennas else {})
-    warnings = load_scenario(data | {"stations": [here]}).warnings
-    assert any("here stays on sat-0-0" in one for one in warnings) == is_warned_of
