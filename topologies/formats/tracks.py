@@ -101,7 +101,7 @@ def _check_count(name: str, points: int) -> None:
 
 
 def _check_one_vehicle(rows: Sequence[Document]) -> None:
-    named = (row for row in rows if "vehicle" in row.data)
+    named = (row for row in rows if "vehicle" in row.data and _is_whole(row))
     for before, row in pairwise(named):
         if row.data["vehicle"] != before.data["vehicle"]:
             cause = "it has the rows of both {vehicle}".format(**before.data)

@@ -2,6 +2,7 @@
 
 import pickle
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -105,6 +106,12 @@ def test_a_costly_choice_is_warned_of_with_its_figures():
 def test_a_faulty_choice(london, message):
     with pytest.raises(InputError, match=message):
         load_scenario(scenario(london, antennas=1))
+
+
+def test_the_example_of_a_flight_loads_without_a_warning():
+    loaded = load_scenario(Path(__file__).parents[3] / "examples/ground/flight.yaml")
+    assert not loaded.warnings
+    assert len({one.station for one in loaded.network.handovers}) == 2
 
 
 def test_toward_without_antennas_is_warned_of():
