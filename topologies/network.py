@@ -26,7 +26,7 @@ from orbitgate.topologies.links import (
 )
 from orbitgate.topologies.quality import Quality
 from orbitgate.topologies.space.antennas import Handover
-from orbitgate.topologies.space.failover import StandIn
+from orbitgate.topologies.space.choosing.failover import StandIn
 from orbitgate.topologies.space.shells import ShellSummary
 from orbitgate.topologies.space.sky import Sky
 

@@ -12,7 +12,7 @@ from orbitgate.base.errors import InputError
 from orbitgate.base.units import NEVER
 from orbitgate.topologies.links import ContactRow
 from orbitgate.topologies.network import Network
-from orbitgate.topologies.space.failover import StandIn
+from orbitgate.topologies.space.choosing.failover import StandIn
 
 
 class Outage(NamedTuple):

@@ -18,7 +18,7 @@ from orbitgate.controller.planning.planner import Planner
 from orbitgate.controller.planning.rerouting import Check
 from orbitgate.controller.planning.services import Service
 from orbitgate.topologies.outages import stand_ins_for
-from orbitgate.topologies.space.failover import StandIn
+from orbitgate.topologies.space.choosing.failover import StandIn
 
 Result = TypeVar("Result")
 Decide = Callable[[Register, Timing], Result]

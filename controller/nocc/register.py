@@ -9,7 +9,7 @@ from orbitgate.base.arrays import Ints
 from orbitgate.base.units import NEVER
 from orbitgate.controller.planning.services import Event, Service
 from orbitgate.results.events import EventKind
-from orbitgate.topologies.space.failover import StandIn
+from orbitgate.topologies.space.choosing.failover import StandIn
 
 
 class Decided(NamedTuple):

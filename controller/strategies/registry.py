@@ -6,7 +6,6 @@ from importlib.metadata import entry_points
 from pathlib import Path
 
 from orbitgate.base.errors import InputError, raised_at, suggest
-from orbitgate.base.user_code import load_function, names_a_file
 from orbitgate.controller.routing.workspace import Workspace
 from orbitgate.controller.strategies.baselines import Baseline, BaselineKind
 from orbitgate.controller.strategies.detr import Detr
@@ -16,6 +15,8 @@ from orbitgate.controller.strategies.ilps import ilps_proposal
 from orbitgate.controller.strategies.own import OwnStrategy
 from orbitgate.controller.strategies.plugged import Plugged, RouteFunction, proposal_of
 from orbitgate.controller.strategies.router import Router
+from orbitgate.topologies.formats.user_code import load_function
+from orbitgate.topologies.schema.values import names_a_file
 
 ENTRY_POINTS = "orbitgate.strategies"
 

@@ -17,6 +17,7 @@ from orbitgate.topologies.network import Imperfection, Network, build_network
 from orbitgate.topologies.outages import Outage
 from orbitgate.topologies.quality import Discipline
 from orbitgate.topologies.reading.doubts import Doubts
+from orbitgate.topologies.reading.ground.pointing import Pointing, read_choices
 from orbitgate.topologies.reading.listed import (
     by_geometry,
     check_delays,
@@ -25,7 +26,6 @@ from orbitgate.topologies.reading.listed import (
     with_antennas_taken,
     with_members,
 )
-from orbitgate.topologies.reading.pointing import Pointing, read_choices
 from orbitgate.topologies.reading.qualities import Qualities
 from orbitgate.topologies.reading.satellites import nodes_meant
 from orbitgate.topologies.reading.sky import read_sky

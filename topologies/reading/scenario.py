@@ -14,8 +14,8 @@ from orbitgate.topologies.formats.text import read_text
 from orbitgate.topologies.network import Network
 from orbitgate.topologies.outages import Outage
 from orbitgate.topologies.reading.demands import lists as demand_lists
-from orbitgate.topologies.reading.detours import detour_warnings
 from orbitgate.topologies.reading.events import check_event, outage_of
+from orbitgate.topologies.reading.ground.detours import detour_warnings
 from orbitgate.topologies.reading.network import NetworkReader
 from orbitgate.topologies.reading.noccs import read_noccs
 from orbitgate.topologies.reading.source import Source

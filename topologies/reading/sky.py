@@ -7,11 +7,11 @@ import numpy as np
 from orbitgate.base.arrays import Ints
 from orbitgate.base.errors import InputError, suggest
 from orbitgate.base.units import NS_PER_MS, NS_PER_S
+from orbitgate.topologies.reading.ground.places import read_places
+from orbitgate.topologies.reading.ground.stations import read_stations
 from orbitgate.topologies.reading.isls import read_isls
-from orbitgate.topologies.reading.places import read_places
 from orbitgate.topologies.reading.satellites import SatelliteReader, nodes_meant
 from orbitgate.topologies.reading.source import Source
-from orbitgate.topologies.reading.stations import read_stations
 from orbitgate.topologies.schema.document import Document
 from orbitgate.topologies.schema.keys import GroundLinksSpec, ScenarioSpec, StationSpec
 from orbitgate.topologies.space.antennas import GroundRule

@@ -6,7 +6,6 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, WithJsonSchema, model_validator
 
-from orbitgate.base.user_code import names_a_file
 from orbitgate.topologies.schema.link_keys import GroundRate, LossKey, QueueSpec, TraceKey
 from orbitgate.topologies.schema.values import (
     MAX_NODES,
@@ -29,6 +28,7 @@ from orbitgate.topologies.schema.values import (
     Storage,
     Weight,
     in_lower_case,
+    names_a_file,
 )
 
 SIZE_KEYS = ("size_mbit", "payload_bytes", "payload_mbps")

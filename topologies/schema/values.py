@@ -54,6 +54,11 @@ def in_lower_case(text: object) -> object:
     return text.strip().lower() if isinstance(text, str) else text
 
 
+def names_a_file(name: str) -> bool:
+    """Whether a name is meant as FILE.py:FUNCTION."""
+    return name.endswith(".py") or ".py:" in name
+
+
 def _listed(text: object) -> object:
     """`a > c > d` and `a,c,d`, as a cell or the prompt has them, are lists."""
     return re.split("[>,;]", text) if isinstance(text, str) else text

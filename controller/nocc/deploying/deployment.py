@@ -34,7 +34,7 @@ from orbitgate.controller.wire.numbering import HOST_PORT, Ports
 from orbitgate.controller.wire.rules import Classifier, Rule
 from orbitgate.topologies.network import Network
 from orbitgate.topologies.outages import as_known
-from orbitgate.topologies.space.failover import StandIn
+from orbitgate.topologies.space.choosing.failover import StandIn
 
 _SHORTEST_BLOCK_NS, _BLOCK_NS = 1_280_000_000, 5_120_000_000
 """Each block holds the link engine up for a moment. A label's few cycles call for short ones."""

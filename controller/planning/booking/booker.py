@@ -51,7 +51,7 @@ from orbitgate.topologies.demands import Demand
 from orbitgate.topologies.network import Network
 from orbitgate.topologies.outages import as_known
 from orbitgate.topologies.schema.keys import TIME_LIMIT_S
-from orbitgate.topologies.space.failover import StandIn
+from orbitgate.topologies.space.choosing.failover import StandIn
 
 _ROOM_FOR_ANY_HEADERS_BITS = 16 * (overhead_bytes(SRV6, MAX_SEGMENTS) + HEADER_BYTES)
 _MUCH_MB = 500

@@ -10,7 +10,7 @@ import pytest
 from orbitgate import load_scenario, plan
 from orbitgate.controller.routing.latency import shortest_paths
 from orbitgate.topologies import InputError
-from orbitgate.topologies.space.delays import delays_to_ns, link_delays_ns
+from orbitgate.topologies.space.choosing.delays import delays_to_ns, link_delays_ns
 from tests.support.scenarios import MS, contact, demand, load_beside, station
 
 WALKER = {"planes": 24, "per_plane": 20, "altitude_km": 800, "inclination_deg": 53}

@@ -8,7 +8,7 @@ from orbitgate.base.arrays import Floats, Ints
 from orbitgate.base.units import NS_PER_MS, NS_PER_S
 from orbitgate.topologies.links import Links
 from orbitgate.topologies.space.antennas import AntennaPlan, GroundRule
-from orbitgate.topologies.space.delays import delays_to_ns, link_delays_ns
+from orbitgate.topologies.space.choosing.delays import delays_to_ns, link_delays_ns
 from orbitgate.topologies.space.geometry import Survey, light_time_ns
 
 _STEP_NS = 2 * NS_PER_S

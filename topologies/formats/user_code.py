@@ -9,11 +9,6 @@ from typing import Any
 from orbitgate.base.errors import InputError, raised_at, suggest
 
 
-def names_a_file(name: str) -> bool:
-    """Whether a name is meant as FILE.py:FUNCTION."""
-    return name.endswith(".py") or ".py:" in name
-
-
 def load_function(name: str, folder: Path, place: str) -> Callable[..., Any]:
     """The function FILE.py:FUNCTION. The file may import those beside it."""
     written, _, function = name.rpartition(":") if ".py:" in name else (name, "", "")

@@ -12,7 +12,7 @@ from orbitgate.base.units import NS_PER_MS, NS_PER_S
 from orbitgate.topologies.demands import Demand
 from orbitgate.topologies.network import Network
 from orbitgate.topologies.outages import as_known
-from orbitgate.topologies.space.delays import delays_to_ns, link_delays_ns
+from orbitgate.topologies.space.choosing.delays import delays_to_ns, link_delays_ns
 from orbitgate.topologies.space.geometry import light_time_ns
 from orbitgate.topologies.space.sky import Sky
 

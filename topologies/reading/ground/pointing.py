@@ -10,13 +10,14 @@ import numpy as np
 from orbitgate.base.arrays import Bools, Ints
 from orbitgate.base.errors import InputError, suggest
 from orbitgate.base.names import normal
-from orbitgate.base.user_code import load_function, names_a_file
+from orbitgate.topologies.formats.user_code import load_function
 from orbitgate.topologies.links import Contact
 from orbitgate.topologies.network import Network
 from orbitgate.topologies.outages import Outage
 from orbitgate.topologies.reading.source import Source
 from orbitgate.topologies.schema.document import Document
 from orbitgate.topologies.schema.keys import StationSpec
+from orbitgate.topologies.schema.values import names_a_file
 from orbitgate.topologies.space.antennas import (
     AntennaPlan,
     GroundRule,
@@ -25,11 +26,11 @@ from orbitgate.topologies.space.antennas import (
     contacts_of,
     handovers_of,
 )
-from orbitgate.topologies.space.failover import Failover, Failure, StandIn
+from orbitgate.topologies.space.choosing.failover import Failover, Failure, StandIn
+from orbitgate.topologies.space.choosing.own_choice import Chooser, OwnPlan
+from orbitgate.topologies.space.choosing.toward import OnwardDelays, TowardPlan, onward_delays
 from orbitgate.topologies.space.geometry import Survey
-from orbitgate.topologies.space.own_choice import Chooser, OwnPlan
 from orbitgate.topologies.space.sky import Sky
-from orbitgate.topologies.space.toward import OnwardDelays, TowardPlan, onward_delays
 
 _NewPlan = Callable[[Survey, int, GroundRule, Ints], AntennaPlan]
 
