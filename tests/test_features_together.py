@@ -297,6 +297,8 @@ def with_more_in_view(data):
 
 def with_all_antennas(data):
     del data["ground_links"]["antennas"], data["ground_links"]["choose"]
+    for one in data["stations"]:
+        one.pop("toward", None)
 
 
 BY_OTHERS = "is full|free window|other demands|bandwidth to spare|that (spr|str|cgr|ilps) chose"
@@ -315,7 +317,7 @@ REMEDIES = [
         lambda data: data.update(strategy="detr"),
     ),
     ("is too short", with_more_time),
-    ("by choose", with_all_antennas),
+    ("by choose|by toward", with_all_antennas),
     ("in its handover", without_gaps),
     ("no satellite to take", with_more_in_view),
 ]

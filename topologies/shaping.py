@@ -5,12 +5,14 @@ A rate and a loss are constant within a cycle, at the trace's mean. A delay is t
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from orbitgate.base.arrays import Floats, Ints
+from orbitgate.base.cycles import cycle_from
 from orbitgate.topologies.links import Contact, Steps
+from orbitgate.topologies.space.choosing.failover import StandIn
 from orbitgate.topologies.space.earth import InView
 from orbitgate.topologies.space.geometry import Survey
 from orbitgate.topologies.traces import Trace
@@ -21,10 +23,15 @@ _Runs = dict[tuple[float, int, int], list[tuple[int, int]]]
 """By elevation, station and satellite: the first and last cycles in which it is that high."""
 
 
-def shaped(contacts: Sequence[Contact], cycle_ns: int, survey: Survey | None) -> list[Contact]:
+def shaped(
+    contacts: Sequence[Contact],
+    cycle_ns: int,
+    survey: Survey | None,
+    stand_ins: Iterable[StandIn] = (),
+) -> list[Contact]:
     """The contacts, with steps where they vary. Those that go by elevation need a survey."""
     runs = _runs_above(contacts, survey) if survey else {}
-    held, found = dict(_held_gaps(contacts, cycle_ns)), []
+    held, found = dict(_held_gaps(contacts, cycle_ns, stand_ins)), []
     for at, contact in enumerate(contacts):
         if contact.quality.by_elevation:
             contact = contact._replace(steps=_steps_by_elevation(contact, runs))
@@ -38,11 +45,18 @@ def _station_and_satellite(contact: Contact) -> tuple[int, int]:
     return max(contact[:2]), min(contact[:2])
 
 
-def _held_gaps(contacts: Sequence[Contact], cycle_ns: int) -> Iterator[tuple[int, int]]:
+def _held_gaps(
+    contacts: Sequence[Contact], cycle_ns: int, stand_ins: Iterable[StandIn]
+) -> Iterator[tuple[int, int]]:
     """The position of each contact that ends a station's gap, and for how long it holds packets."""
+    failed_ns = {one[:3]: one.cause.from_ns for one in stand_ins}
     by_station = defaultdict[tuple[int, bool], list[int]](list)
     for at, contact in enumerate(contacts):
-        if contact.quality.holds_in_gaps:
+        if not contact.quality.holds_in_gaps:
+            continue
+        if (key := (*_station_and_satellite(contact), contact.first_cycle)) in failed_ns:
+            yield at, contact.first_cycle - cycle_from(failed_ns[key], cycle_ns)
+        else:
             by_station[max(contact[:2]), contact.source > contact.target].append(at)
     for positions in by_station.values():
         first, *later = sorted(

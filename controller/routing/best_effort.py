@@ -71,14 +71,15 @@ class Refreshes(NamedTuple):
 
     every: int
     changes: Ints
-    """Sorted. A link comes up or goes down then, or is to go down `notice` cycles later."""
+    """Sorted. A link begins to take packets or goes down then, or does so `notice` cycles later."""
     notice: int
 
 
 def refreshes_of(links: Links) -> Refreshes:
     """When a network's paths are worked out anew."""
     notice, ends = -(-_NOTICE_NS // links.cycle_ns), links.contacts["last_cycle"] + 1
-    changes = np.unique([links.contacts["first_cycle"], ends, ends - notice])
+    starts = links.contacts["first_cycle"]
+    changes = np.unique([starts, starts - links.contacts["held_cycles"], ends, ends - notice])
     return Refreshes(max(1, _REFRESH_NS // links.cycle_ns), changes, notice)
 
 

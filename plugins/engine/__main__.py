@@ -32,8 +32,8 @@ from orbitgate.plugins.engine.io.pump import (
     pump,
     turn_before_start,
 )
-from orbitgate.plugins.engine.io.rings import slots_lent
-from orbitgate.plugins.engine.io.trunk import open_trunk, slots_for
+from orbitgate.plugins.engine.io.trunk.cable import open_trunk, slots_for
+from orbitgate.plugins.engine.io.trunk.rings import slots_lent
 from orbitgate.plugins.engine.logic.building import (
     new_engine,
     with_background,

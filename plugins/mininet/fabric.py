@@ -16,7 +16,7 @@ from typing import NamedTuple
 from orbitgate.base.errors import InputError, OrbitgateError
 from orbitgate.controller.wire.frames import TRUNK_MTU
 from orbitgate.controller.wire.numbering import ENCAP_PORT
-from orbitgate.plugins.engine.io.round_trip import frame_returns
+from orbitgate.plugins.engine.io.trunk.round_trip import frame_returns
 from orbitgate.plugins.engine.logic.discovery import ETHERTYPE_LLDP
 from orbitgate.plugins.engine.logic.state import WINDOW
 from orbitgate.plugins.engine.logic.tags import FENCE_TAG, port_mac

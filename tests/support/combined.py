@@ -4,7 +4,7 @@ import random
 from itertools import pairwise
 
 from orbitgate.topologies import load_scenario
-from tests.support.qualities import random_queue, random_trace
+from tests.support.qualities import random_queue, random_trace, table
 from tests.support.scenarios import contact, station
 
 STRATEGIES = ["pipelined"] * 5 + ["windowed"] * 3 + ["detr"] * 3 + ["spr", "str", "cgr", "ilps"]
@@ -51,7 +51,7 @@ def _add_other_traffic(draw, data, network):
 
 
 def _add_qualities(draw, data, busy_s):
-    """Queues, traces, rates by way and by elevation, held gaps, and loss in bursts."""
+    """Queues, traces, rates by way and by elevation, held gaps, bursts of loss, and tracks."""
     network = data["network"]
     network["queue"], loss = random_queue(draw), 10 * network["loss"] or None
     if loss and draw.random() < 0.5:
@@ -64,6 +64,14 @@ def _add_qualities(draw, data, busy_s):
         data["ground_links"] |= {"up_mbps": draw.choice([None, 3]), "queue": random_queue(draw)}
         data["ground_links"] |= {"down_mbps": draw.choice([8, {0: 2, 20: 6, 60: 12}])}
         data["ground_links"]["in_gap"] = draw.choice(["hold", "drop"])
+        network["walker"]["raan_deg"] = draw.choice([0, 0, 0.01])
+        first, second, third = data["stations"]
+        first["toward"] = draw.choice([None, second["name"]])
+        if draw.random() < 0.5:
+            here = third.pop("lat_deg"), third.pop("lon_deg")
+            third["track"] = table(
+                "time_s,lat_deg,lon_deg", [(0, *here), (700, here[0], here[1] + 1)]
+            )
         way = draw.choice(["up_trace", "down_trace"])
         draw.choice(data["stations"])[way] = random_trace(draw, 10, busy_s, loss)
 

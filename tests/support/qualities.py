@@ -67,7 +67,7 @@ def handover_scenario(**keys):
         "network": {"walker": walker},
         "ground_links": {"min_elevation_deg": 10},
     }
-    data["stations"] = [station("Here", 0, 15.05, **own), station("There", 0, -60)]
+    data["stations"] = [station("Here", 0, 15.05) | own, station("There", 0, -60)]
     (handover,) = load(data).network.handovers
     return data, handover
 

@@ -32,6 +32,7 @@ from orbitgate.topologies.reading.sky import read_sky
 from orbitgate.topologies.reading.source import Source, check_node_count
 from orbitgate.topologies.schema.keys import NodeSpec, ScenarioSpec
 from orbitgate.topologies.shaping import shaped
+from orbitgate.topologies.space.choosing.failover import StandIn
 from orbitgate.topologies.space.geometry import Survey
 from orbitgate.topologies.space.sky import Sky
 
@@ -144,7 +145,8 @@ class NetworkReader:
                 for one in (*in_sight, *chosen)
                 if one[:2] not in listed_links
             ]
-            return self._build(nodes, self._shaped(contacts + as_listed, survey), fleet.groups)
+            contacts = self._shaped(contacts + as_listed, survey, pointing.stand_ins)
+            return self._build(nodes, contacts, fleet.groups)
 
         pointing = Pointing(sky, survey, index, choices, self._failures)
         pointing.plan(passes, self._build(nodes, [], fleet.groups).links.relays, network_with)
@@ -204,7 +206,9 @@ class NetworkReader:
         quality_of = partial(self._qualities.of_listed, index=index)
         return list(whole_cycles(listed, index, self.cycle_ns, self.cycles, quality_of))
 
-    def _shaped(self, contacts: list[Contact], survey: Survey | None) -> list[Contact]:
+    def _shaped(
+        self, contacts: list[Contact], survey: Survey | None, stand_ins: Iterable[StandIn] = ()
+    ) -> list[Contact]:
         traced = sum(one.last_cycle - one.first_cycle + 1 for one in contacts if one.quality.trace)
         self._check(traced, MAX_TRACED_CYCLES, "the cycles of all contacts that follow a trace")
         by_flow = {
@@ -215,7 +219,7 @@ class NetworkReader:
                 f"{len(by_flow):,} links have fq_codel, over the limit of {MAX_FLOW_QUEUED_LINKS:,}"
             )
             raise InputError(self.place("network", "queue"), cause, "Give it to fewer links.")
-        return shaped(contacts, self.cycle_ns, survey)
+        return shaped(contacts, self.cycle_ns, survey, stand_ins)
 
     def _build(
         self, nodes: dict[str, bool], contacts: list[Contact], groups: Mapping[str, range]

@@ -13,6 +13,8 @@ from orbitgate.topologies.network import Network
 
 _STRIDE_NS = 30 * NS_PER_S
 """Routes are looked at for one to two of these ahead, so that switches are built in few batches."""
+_STRANDING_NS = 2 * NS_PER_S
+"""So near to a handover, packets may have to go on from the satellite that a station leaves."""
 
 
 class Needs:
@@ -27,6 +29,11 @@ class Needs:
         self._now[:] = wants_all
         self._trees: dict[int, Ints] = {}
         """By host, its latest tree."""
+        contacts, counts = network.links.contacts, np.diff(network.links.first_contact)
+        holds = contacts["holds"] > 0
+        self._holders = np.repeat(network.links.source, counts)[holds]
+        self._hand_over_ns = contacts["last_cycle"][holds] * network.cycle_ns
+        """Those two say which node passes stranded packets on, and when."""
 
     def add_node(self, node: int) -> None:
         """Note that a node needs its switch now."""
@@ -53,6 +60,17 @@ class Needs:
             is_crossed = np.zeros(onward.shape, bool)
             _walk(self._links.target, np.array(list(self._trees)), onward, is_crossed)
             self._on_trees |= is_crossed.any(axis=0)
+            holders = self._holders[np.abs(self._hand_over_ns - from_ns) < _STRANDING_NS]
+            for node in np.unique(holders[self._on_trees[holders]]).tolist():
+                self._walk_from(node)
+
+    def _walk_from(self, start: int) -> None:
+        """Note the nodes on the way from one to every host."""
+        for onward in self._trees.values():
+            node = start
+            while onward[node] != NO_WAY:
+                node = self._links.target[onward[node]]
+                self._on_trees[node] = True
 
     def take_new(self) -> tuple[Sequence[int], Sequence[int], Sequence[int]]:
         """Nodes not named before: those needed now, now or soon, and by best effort."""

@@ -20,7 +20,6 @@ from orbitgate.controller.wire.ip.joining import (
     rewrite_as_joined,
     tcp_at,
 )
-from orbitgate.plugins.engine.io.batches import interface_addresses
 from orbitgate.plugins.engine.io.syscalls import (
     GSO_TCPV4,
     GSO_TCPV6,
@@ -28,6 +27,7 @@ from orbitgate.plugins.engine.io.syscalls import (
     NEEDS_CHECKSUM,
     Offloads,
     SockaddrLl,
+    interface_addresses,
     sendmmsg,
 )
 from orbitgate.plugins.engine.logic.state import MOST_TAPS, TRUNK, Engine, Kind

@@ -23,7 +23,12 @@ from orbitgate.plugins.engine.io.syscalls import (
     ppoll,
     wall_ns,
 )
-from orbitgate.plugins.engine.io.trunk import Trunk, closed_trunk, receive_from_trunk, send_to_trunk
+from orbitgate.plugins.engine.io.trunk.cable import (
+    Trunk,
+    closed_trunk,
+    receive_from_trunk,
+    send_to_trunk,
+)
 from orbitgate.plugins.engine.logic.building import new_engine
 from orbitgate.plugins.engine.logic.core import advance, from_switch, logs_have_room
 from orbitgate.plugins.engine.logic.state import (

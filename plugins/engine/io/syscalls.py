@@ -1,11 +1,12 @@
 """The C library's calls and structures, as kernels use them on 64-bit Linux."""
 
 import platform
+import socket
 import time
 from ctypes import c_int32, c_ssize_t
 from typing import Annotated
 
-from orbitgate.base.arrays import Ints, Record, Records
+from orbitgate.base.arrays import Ints, Record, Records, records
 from orbitgate.base.jit import c_function, inline
 from orbitgate.base.units import NS_PER_S
 
@@ -68,6 +69,13 @@ class EpollEvent(Record):
         padding: Annotated[int, "i4"]
     fd: Annotated[int, "i4"]
     rest: Annotated[int, "i4"]
+
+
+def interface_addresses(count: int) -> Records[SockaddrLl]:
+    """So many addresses of interfaces, whose indices the caller fills in."""
+    addresses = records(count, SockaddrLl)
+    addresses["family"] = socket.AF_PACKET
+    return addresses
 
 
 @inline

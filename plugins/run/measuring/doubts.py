@@ -24,7 +24,7 @@ def doubts_of(run: Measurements) -> Iterator[str]:
             "programs sent more best effort than this machine carries, so their rates and delays "
             "are the machine's, not the network's. Lower rate_mbps, or use --slowdown."
         )
-    no_room = run.drops["queue_full"] + run.drops["policed"]
+    no_room = sum(run.drops[cause] for cause in ("queue_full", "congestion", "policed"))
     if 2 * run.drops_after_stalls > no_room:
         yield (
             f"{run.drops_after_stalls:,} of the {no_room:,} frames that found a queue or a period "

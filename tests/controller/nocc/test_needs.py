@@ -10,6 +10,7 @@ from orbitgate.controller.wire.numbering import Ports
 from orbitgate.controller.wire.rules import classify_rules
 from orbitgate.plugins.mininet.scenario_net import check_ports
 from orbitgate.topologies import InputError
+from tests.support.qualities import handover_scenario
 from tests.support.scenarios import MS, chain, constellation, contact, demand, load, scenario
 
 S = 1000 * MS
@@ -62,3 +63,16 @@ def test_the_limit_on_ports_counts_built_switches_only():
     check_ports(large, ports, range(5000))
     with pytest.raises(InputError, match="--switches needed"):
         check_ports(large, ports, range(11_000))
+
+
+@pytest.mark.parametrize(("in_gap", "is_built"), [("drop", False), ("hold", True)])
+def test_the_way_on_from_a_satellite_that_a_station_leaves_is_built(in_gap, is_built):
+    """Here turns from one satellite to the next but one, and no other packet passes between."""
+    data, _ = handover_scenario(in_gap=in_gap, satellites=["sat-0-1", "sat-0-11"], lon_deg=0.05)
+    data["stations"][1] |= {"lon_deg": 180, "satellites": ["sat-0-6"]}
+    network = load(data).network
+    deployment = Deployment(network, SRV6, 3 * 10**9, True, wants_all_switches=False)
+    for name in ("Here", "There"):
+        deployment.add_host(network.index[name])
+    on_trees = {node for ns in range(3) for node in deployment.advance(Progress(ns, 0)).on_trees}
+    assert (network.index["sat-0-0"] in on_trees) == is_built

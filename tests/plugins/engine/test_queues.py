@@ -129,3 +129,14 @@ def test_an_unreserved_demand_is_held_through_the_gap_alike_in_both_models(ends)
     assert not np.any(packets["planned_ms"] > packets["received_ms"])
     routes = plan(load(data))
     assert on_the_engine(routes, "srv6") == simulated(routes, "srv6")
+
+
+def test_packets_are_also_held_while_an_antenna_leaves_a_failed_satellite():
+    def lost(in_gap):
+        data, handover = handover_scenario(in_gap=in_gap)
+        flow = demand("f", "Here", "There", size_mbit=0.003, period_ms=10, duration_s=0.9)
+        data["demands"] = [flow | {"reserve": False}]
+        data["events"] = [{"at_s": 0.3, "link_down": ["Here", f"sat-0-{handover.left}"]}]
+        return orbitgate.simulate(data)["drops"]["no_route"]
+
+    assert (lost("hold"), lost("drop")) == (0, 4)

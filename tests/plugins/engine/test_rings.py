@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from orbitgate.plugins.engine.io import memif, rings
+from orbitgate.plugins.engine.io.trunk import memif, rings
 from orbitgate.plugins.engine.logic import state
 from orbitgate.plugins.engine.logic.building import new_engine
 from orbitgate.topologies import load_scenario

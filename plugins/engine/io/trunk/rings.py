@@ -10,7 +10,7 @@ import numpy as np
 from orbitgate.base.arrays import Ints
 from orbitgate.base.jit import inline, subroutine
 from orbitgate.base.memory import acquire, fetch_ahead, release
-from orbitgate.plugins.engine.io.memif import (
+from orbitgate.plugins.engine.io.trunk.memif import (
     FIRST_ROW,
     FROM_MAIN_THREAD,
     FROM_POLLING_THREAD,

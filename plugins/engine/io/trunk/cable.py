@@ -14,17 +14,22 @@ import numpy as np
 
 from orbitgate.base.arrays import Ints
 from orbitgate.base.jit import inline
-from orbitgate.plugins.engine.io import memif
-from orbitgate.plugins.engine.io.batches import Batches, new_batches, receive_batch, send_batch
-from orbitgate.plugins.engine.io.memif import (
+from orbitgate.plugins.engine.io.sockets import BUFFER_BYTES, NO_FD, open_listener, open_sender
+from orbitgate.plugins.engine.io.syscalls import read
+from orbitgate.plugins.engine.io.trunk import memif
+from orbitgate.plugins.engine.io.trunk.batches import (
+    Batches,
+    new_batches,
+    receive_batch,
+    send_batch,
+)
+from orbitgate.plugins.engine.io.trunk.memif import (
     FROM_MAIN_THREAD,
     FROM_POLLING_THREAD,
     RINGS_BYTES,
     Rings,
 )
-from orbitgate.plugins.engine.io.rings import SPARE_ROOM, receive_from_ring, send_on_ring
-from orbitgate.plugins.engine.io.sockets import BUFFER_BYTES, NO_FD, open_listener, open_sender
-from orbitgate.plugins.engine.io.syscalls import read
+from orbitgate.plugins.engine.io.trunk.rings import SPARE_ROOM, receive_from_ring, send_on_ring
 from orbitgate.plugins.engine.logic.state import SLOT_BYTES, Engine
 from orbitgate.plugins.system.linux import mount
 

@@ -15,8 +15,9 @@ from pathlib import Path
 import numpy as np
 
 from orbitgate.controller.wire.frames import ETHERNET_BYTES, TRUNK_MTU
-from orbitgate.plugins.engine.io import memif
-from orbitgate.plugins.engine.io.memif import (
+from orbitgate.plugins.engine.io.sockets import BUFFER_BYTES, open_listener
+from orbitgate.plugins.engine.io.trunk import memif
+from orbitgate.plugins.engine.io.trunk.memif import (
     FIRST_ROW,
     FROM_POLLING_THREAD,
     HEAD,
@@ -26,7 +27,6 @@ from orbitgate.plugins.engine.io.memif import (
     TAIL,
     TO_SWITCHES,
 )
-from orbitgate.plugins.engine.io.sockets import BUFFER_BYTES, open_listener
 from orbitgate.plugins.engine.logic.tags import ETHERTYPE_FENCE, FENCE_TAG
 
 PATIENCE_S = 5

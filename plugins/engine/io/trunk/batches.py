@@ -1,14 +1,14 @@
 """Moves frames between the link engine's slots and a trunk's sockets, many to a system call."""
 
-import socket
 from typing import NamedTuple
 
-from orbitgate.base.arrays import Ints, Records, records
+from orbitgate.base.arrays import Ints, Records
 from orbitgate.base.jit import subroutine
 from orbitgate.plugins.engine.io.syscalls import (
     MSG_DONTWAIT,
     MSG_TRUNC,
     SockaddrLl,
+    interface_addresses,
     recvmmsg,
     sendmmsg,
 )
@@ -32,13 +32,6 @@ class Batches(NamedTuple):
     incoming_vectors: Records[Iovec]
     outgoing: Records[Mmsghdr]
     outgoing_vectors: Records[Iovec]
-
-
-def interface_addresses(count: int) -> Records[SockaddrLl]:
-    """So many addresses of interfaces, whose indices the caller fills in."""
-    addresses = records(count, SockaddrLl)
-    addresses["family"] = socket.AF_PACKET
-    return addresses
 
 
 def new_batches(engine: Engine, sending_fd: int) -> Batches:

@@ -1,0 +1,1 @@
+"""The link engine's end of the trunk: rings in shared memory, or packet sockets."""
