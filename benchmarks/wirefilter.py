@@ -39,10 +39,10 @@ def _iperf(hops: int, delay_ms: float, options: str) -> dict:
         for hop in range(1, hops):
             run(f"ip link add bridge{hop} up type bridge")
             for tap in (f"b{hop - 1}", f"a{hop}"):
-                run(f"ip link set {tap} up txqueuelen 100000 master bridge{hop}")
+                run(f"ip link set {tap} up txqueuelen 30000 master bridge{hop}")
         for number, (pid, tap) in enumerate(((client, "a0"), (server, f"b{hops - 1}")), 1):
             run(f"ip link set {tap} netns {pid}")
-            run(f"nsenter -t {pid} -n ip link set {tap} up txqueuelen 100000")
+            run(f"nsenter -t {pid} -n ip link set {tap} up txqueuelen 30000")
             run(f"nsenter -t {pid} -n ip address add 10.0.0.{number}/24 dev {tap}")
             size_tcp_buffers(pid, _IN_FLIGHT_BYTES)
         start(f"nsenter -t {server} -n iperf3 -s -1 --forceflush").stdout.readline()
