@@ -52,39 +52,46 @@ def report_call(*runs) -> None:
 
 
 def gigabit(runs: int) -> None:
-    """A round trip of 80 ms, for 10 s after the first two. The contenders take turns."""
+    """A round trip of 80 ms, for 10 s after the first two. The contenders take turns.
+
+    On links that nothing fills, Cubic's window grows until the machine drops a frame. So it is
+    also run with a send buffer of 32 MB, which would allow 3 Gbit/s.
+    """
     options = "-t 10 -O 2 -C cubic"
+
+    def through(hops: int, rate_mbps: int, buffer_bytes: int | None) -> tuple[float, int, bool]:
+        def script(net) -> dict:
+            if buffer_bytes:
+                net.run("a", f"sysctl net.ipv4.tcp_wmem='4096 16384 {buffer_bytes}'")
+            return iperf(net, "a", nodes[-1], options)
+
+        nodes, keys = "abcdef"[: hops + 1], {"delay_ms": 40 / hops, "both_ways": True}
+        contacts = [{"from": a, "to": b, **keys} for a, b in pairwise(nodes)]
+        data = {"duration_s": 60, "network": {"contacts": contacts, "rate_mbps": rate_mbps}}
+        printed, results = orbitgate.emulate(data, script)
+        drops = results["drops"]
+        lost = sum(drops.values()) - drops["queue_full"] - drops["in_flight_at_stop"]
+        return received_mbps(printed), lost, results["best_effort_limited"]
+
     for hops, least_mbps in ((1, 900), (5, 600)):
-        nodes, found = "abcdef"[: hops + 1], {10_000: [], 1000: [], "wirefilter": []}
-        contacts = [
-            {"from": a, "to": b, "delay_ms": 40 / hops, "both_ways": True}
-            for a, b in pairwise(nodes)
-        ]
-        for _ in range(runs):
-            for rate_mbps in (10_000, 1000):
-                data = {"duration_s": 60, "network": {"contacts": contacts, "rate_mbps": rate_mbps}}
-                run = orbitgate.emulate(
-                    data, lambda net, end=nodes[-1]: iperf(net, "a", end, options)
-                )
-                drops = run.results["drops"]
-                lost = sum(drops.values()) - drops["queue_full"] - drops["in_flight_at_stop"]
-                found[rate_mbps].append(
-                    (received_mbps(run.value), lost, run.results["best_effort_limited"])
-                )
-            found["wirefilter"].append(
-                received_mbps(wirefilter.iperf_through(hops, 40 / hops, options))
-            )
-        rates, lost, _ = zip(*found[10_000], strict=True)
-        what = f"{hops} hops of 10 Gbit/s"
-        report(
-            f"{what}, Mbit/s", spread(rates, 0), f"at least {least_mbps}", min(rates) >= least_mbps
-        )
-        report("  frames lost to the machine", str(sum(lost)), "none", not any(lost))
-        rates, lost, limited = zip(*found[1000], strict=True)
         left = 1000 * FULL_PAYLOAD_BYTES / (ONE_HOP_FRAME_BYTES + SEGMENT_BYTES * (hops - 1))
-        report(f"{hops} hops of 1 Gbit/s, of the {left:.0f} that headers leave", spread(rates, 0))
-        report("  frames lost to the machine; runs that it limited", f"{sum(lost)}; {sum(limited)}")
-        report(f"{hops} hops of wirefilter, Mbit/s", spread(found["wirefilter"], 0))
+        ours = {
+            "10 Gbit/s, a buffer of 32 MB": (10_000, 32 << 20),
+            "10 Gbit/s, any window": (10_000, None),
+            f"1 Gbit/s, where headers leave {left:.0f}": (1000, None),
+        }
+        found, baseline = {name: [] for name in ours}, []
+        for _ in range(runs):
+            for name, setting in ours.items():
+                found[name].append(through(hops, *setting))
+            baseline.append(received_mbps(wirefilter.iperf_through(hops, 40 / hops, options)))
+        for name, (rate_mbps, _) in ours.items():
+            rates, lost, limited = zip(*found[name], strict=True)
+            target = (f"at least {least_mbps}", min(rates) >= least_mbps) * (rate_mbps > 1000)
+            report(f"{hops} hops of {name}", spread(rates, 0), *target)
+            report("  frames lost to the machine", str(sum(lost)), "none", not any(lost))
+            report("  runs that warn of the machine's limit", f"{sum(limited)} of {runs}")
+        report(f"{hops} hops of wirefilter", spread(baseline, 0))
 
 
 def queues() -> None:

@@ -88,9 +88,8 @@ def _print_network(network: Network) -> None:
     if rows:
         print_table(["inclination_deg", "altitude_km", "planes", "satellites"], rows, left=0)
     if handovers := handover_views(network):
-        print(
-            f"\n{len(handovers):,} handovers. A gap is the time for which a station has no link.\n"
-        )
+        count = f"{len(handovers):,} handover{'s' * (len(handovers) > 1)}"
+        print(f"\n{count}. A gap is the time for which a station has no link.\n")
         print_table(
             ["station", "from", "to", "time_s", "gap_ms"], map(_handover_row, handovers), left=3
         )

@@ -68,6 +68,7 @@ class SentPacket(Record):
     service: int
     period: int
     due_ns: int
+    sent_ns: int
     received_ns: int
 
 
@@ -190,11 +191,11 @@ class StoredRun:
     @cached_property
     def packets(self) -> Records[SentPacket]:
         """The packets that were sent, by demand and period."""
-        demand, columns = self._demand_at, "demand period due_ms received_ms"
+        demand, columns = self._demand_at, "demand period due_ms sent_ms received_ms"
         with Activity(f"reading {PACKETS}", "packets") as step, self._reading(PACKETS) as path:
             rows = (
-                (demand(name), int(period), ns(due), ns(received) if received else NO_TIME)
-                for name, period, due, received in step.over(csv_rows(path, columns))
+                (demand(name), int(period), ns(due), ns(sent or due), ns(got) if got else NO_TIME)
+                for name, period, due, sent, got in step.over(csv_rows(path, columns))
             )
             packets = records_from(rows, SentPacket)
             self._check_count(packets["service"], "sent", "packets")

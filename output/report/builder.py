@@ -52,7 +52,7 @@ class Report:
             if pieces > 1:
                 hops, seen = _of_last_pieces(hops, seen)
             self._series[position] = demand_series(
-                demand, hops, fates_of(packets), seen, self._budget
+                demand, hops, fates_of(packets, bool(demand.get("port"))), seen, self._budget
             )
 
     def add_planned(self, position: int, demand: model.PlannedDemand, admission: Admission) -> None:

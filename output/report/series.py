@@ -43,6 +43,7 @@ class BurstFates(NamedTuple):
     lossy: Ints
     lost: Ints
     delays_ns: Ints
+    """Each packet's. A program's is from host to host, so with its wait for the period."""
 
 
 def demand_series(
@@ -77,6 +78,7 @@ def demand_series(
         "name": demand["name"],
         "ends": [demand["source"], demand["destination"]],
         "isReserved": demand.get("reserved", True),
+        "isOfProgram": bool(demand.get("port")),
         "deadlineMs": demand["deadline_ms"],
         "firstPeriod": demand.get("first_period", 0),
         "startNs": start_ns,
@@ -112,14 +114,17 @@ def _routes(hops: Records[PlannedHop], budget: Budget) -> dict[str, Any]:
     }
 
 
-def fates_of(packets: Records[SentPacket]) -> BurstFates:
+def fates_of(packets: Records[SentPacket], is_of_program: bool) -> BurstFates:
     """What became of the bursts that these packets make up."""
     has_come = packets["received_ns"] != NO_TIME
     delays_ns = (packets["received_ns"] - packets["due_ns"])[has_come]
     arrived, firsts = np.unique(packets["period"][has_come], return_index=True)
     extremes = (pick.reduceat(delays_ns, firsts) for pick in (np.maximum, np.minimum))
     lossy, lost = np.unique(packets["period"][~has_come], return_counts=True)
-    return BurstFates(arrived, next(extremes), next(extremes), lossy, lost, delays_ns)
+    slowest_ns, quickest_ns = extremes
+    if is_of_program:
+        delays_ns = (packets["received_ns"] - packets["sent_ns"])[has_come]
+    return BurstFates(arrived, slowest_ns, quickest_ns, lossy, lost, delays_ns)
 
 
 def _extremes(values: Ints, most: int) -> Ints:

@@ -67,9 +67,14 @@ class LiveNetwork:
         return self.emulation.host(self.network.find(node, "node"))
 
     def popen(self, node: str, command: str, **options: Any) -> subprocess.Popen[Any]:
-        """Start a shell command on a node's host. The options are those of `subprocess.Popen`."""
+        """Start a shell command on a node's host. The options are those of `subprocess.Popen`.
+
+        It starts at time 0 at the earliest: until then no link is up, and its packets would wait.
+        """
         for name in [*nodes_named_in(self.network, command), node]:
             host = self.host(name)
+        if self.emulation.now_ns < 0:
+            self.emulation.wait(lambda: self.emulation.now_ns >= 0, 0.002)
         shell = ["env", f"--chdir={os.getcwd()}", "sh", "-c", command]  # noqa: PTH109
         streams = {"stdin": subprocess.DEVNULL, "stdout": None, "stderr": None}
         process: subprocess.Popen[Any] = host.popen(shell, **streams | options)

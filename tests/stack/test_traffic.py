@@ -99,3 +99,11 @@ def test_tcp_is_as_ss_shows_it_on_a_lan_and_under_a_slowdown():
     assert flow["bytes"].sum() - 52 * flow["packets"].sum() == pytest.approx(200_000, rel=0.01)
     assert 5 < np.nanmin(flow["delay_ms"]) < 10
     assert abs(sender["time_ms"][0] - flow["time_ms"][0]) <= 300
+
+
+def test_a_program_does_not_start_before_the_network_does():
+    def script(net):
+        net.popen("a", "true").wait()
+        return net.now_ns
+
+    assert orbitgate.emulate(scenario(chain("ab"), duration_s=5), script).value >= 0

@@ -35,6 +35,7 @@ class Qualities:
         self._traces: dict[TraceKey, Trace] = {}
         spec, place = scenario.network, source.document.place("network", "queue")
         self._usual = Quality(_bps(spec.rate_mbps), _loss(spec.loss), _queue(spec.queue, place))
+        self._warn_if_total(spec.loss, source.document.place("network", "loss"))
         self._satellites = 0
         self._shells: list[tuple[range, Quality]] = []
         self.of_stations: dict[int, tuple[Quality, Quality]] = {}
@@ -110,6 +111,7 @@ class Qualities:
                 quality = quality._replace(rate_bps=_bps(rate), by_elevation=())
             if spec.loss is not None:
                 quality = quality._replace(loss=_loss(spec.loss))
+                self._warn_if_total(spec.loss, place("loss"))
             if spec.queue:
                 quality = quality._replace(queue=_queue(spec.queue, place("queue")))
             if trace:
@@ -120,7 +122,25 @@ class Qualities:
             cause = f"there is no rate below {lowest_deg:g}°, and links work from {mask_deg:g}°"
             remedy = f"Add a rate for {mask_deg:g}, or set min_elevation_deg to {lowest_deg:g}."
             raise InputError(rates_place, cause, remedy)
+        if quality.by_elevation and quality.trace:
+            self._warn_if_raised(quality.trace, quality.by_elevation, rates_place)
         return quality
+
+    def _warn_if_raised(self, trace: Trace, rates: Sequence[tuple[float, int]], place: str) -> None:
+        """Warn of a trace that, in parts, gives more than the elevation may. Rain would not."""
+        if trace.rate_bps and not trace.rate_bps.is_complete:
+            least_bps = min(bps for _, bps in rates)
+            said = (
+                f"{place}: where its trace has a rate, that replaces the elevation's, even where "
+                f"it is above the lowest of {least_bps / BITS_PER_MBIT:g} Mbit/s."
+            )
+            if trace.full_bps > least_bps and said not in self._source.warnings:
+                self._source.warnings.append(said)
+
+    def _warn_if_total(self, loss: LossKey, place: str) -> None:
+        said = f"{place}: a loss of 1 is every packet. For one in a hundred, write 1%."
+        if _loss(loss).chance == 1 and said not in self._source.warnings:
+            self._source.warnings.append(said)
 
     def _trace(self, given: TraceKey, place: str) -> Trace:
         """A trace, which is read once however many links follow it."""

@@ -26,6 +26,7 @@ _SYNONYMS = {
     "stations": "ground_stations gateways",
     "demands": "flows traffic",
     "elements": "tle tles omm",
+    "up_trace": "trace rain",
 }
 """By key, what people write for it that looks nothing like it, with a unit or without."""
 _DIMENSIONS = {

@@ -106,6 +106,7 @@ function drawDelay(model, demand, spanMs = [model.fromMs, model.durationMs], hin
   const thinned = measured.period.length < measured.bursts;
   byId("delay-note").textContent = [
     measured.bursts ? "A dot is the slowest packet of a burst." : `Nothing was ${model.found}.`,
+    [demand, other].some((one) => one && one.isOfProgram && one.isReserved) ? "A reserved program's packets first wait for their period, which this chart and the deadline leave out." : "",
     other ? `${other.name} has the same ends, and ${other.isReserved ? "a" : "no"} reservation.` : "",
     thinned ? `Of ${counted(measured.bursts)} bursts, the slowest and quickest of each stretch are shown.` : "",
     demand.routeCount > demand.routes.length ? `Only some of ${counted(demand.routeCount - 1)} new routes are marked.` : "",
@@ -116,7 +117,7 @@ function drawDelay(model, demand, spanMs = [model.fromMs, model.durationMs], hin
 
 function drawSpread(model, demand) {
   const isMeasured = wasSent(demand);
-  byId("spread-note").textContent = isMeasured ? `${model.isSimulated ? "Simulated" : "Measured"}, over all packets that arrived.` : "Planned, over all periods.";
+  byId("spread-note").textContent = isMeasured ? `${model.isSimulated ? "Simulated" : "Measured"}, over all packets that arrived.${demand.isOfProgram ? " A program's delay is from host to host." : ""}` : "Planned, over all periods.";
   const other = isMeasured && counterpartOf(model, demand);
   const traces = (other ? [demand, other] : [demand]).map((one) => ({
     x: inMs(one.quantiles.ns),

@@ -190,6 +190,7 @@ def _launch(engine: Engine, slot: int, sent: Transmission) -> None:
     """Let a frame that has had its turn cross its link, unless it is lost there."""
     frame, data, start_ns = engine.frames[slot], engine.data[slot], sent.start_ns
     if sent.contact == DOWN:
+        frame.time_ns = max(frame.time_ns, start_ns)
         return drop(engine, slot, Cause.SPILLED_PAST_CONTACT)
     came_ns, frame.left_ns, frame.time_ns = frame.left_ns, start_ns, sent.arrival_ns
     failed_ns = destroyed_ns(engine, frame)

@@ -131,7 +131,9 @@ def test_thinning_keeps_the_worst_delays_and_every_loss():
     packets["received_ns"][lost] = NO_TIME
 
     keys = demand("f", "a", "b", start_ms=0, period_ms=1, deadline_ms=10)
-    series = demand_series(keys, hops, fates_of(packets), records(0, Sighting), Budget(100, 100))
+    series = demand_series(
+        keys, hops, fates_of(packets, False), records(0, Sighting), Budget(100, 100)
+    )
     measured, losses = series["measured"], series["losses"]
     assert len(measured["period"]) <= 102 and len(losses) <= 3000
     shown = dict(zip(measured["period"], measured["slowestNs"], strict=True))
@@ -233,3 +235,11 @@ def test_a_call_with_a_reservation_and_without_share_one_chart(tab, tmp_path):
     assert [row[4] for row in tab.rows("segments")] == ["0", "0"]
     assert tab.text("#background h3") == "Background, simulated"
     assert tab.numbers("#background small")[0] == 400
+
+
+def test_a_programs_distribution_has_its_wait_for_the_period():
+    packets = records(3, SentPacket)
+    packets["period"], packets["due_ns"] = range(3), [100 * MS, 200 * MS, 300 * MS]
+    packets["sent_ns"], packets["received_ns"] = [0, 0, 0], packets["due_ns"] + 5 * MS
+    assert fates_of(packets, True).delays_ns.tolist() == [105 * MS, 205 * MS, 305 * MS]
+    assert fates_of(packets, False).delays_ns.tolist() == [5 * MS] * 3

@@ -63,6 +63,8 @@ def test_what_spills_past_the_end_of_a_contact_is_lost_and_counted():
     bench = bench_for(data).send_all_probes().run()
     assert 10.9 * MS < times_ns(bench)[-1] <= 11 * MS
     assert bench.drops == {"spilled_past_contact": bench.sent - len(bench.received)}
+    dropped_ns = bench.engine.drop_log["time_ns"][: bench.drops["spilled_past_contact"]]
+    assert dropped_ns.min() > 4.9 * MS  # when their turn came, and not when they began to wait
 
 
 def test_a_sender_over_its_reservation_is_policed_and_delays_nobody():

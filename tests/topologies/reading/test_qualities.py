@@ -114,12 +114,27 @@ def test_faults_of_a_trace(tmp_path, text, key, fault):
         ({"down_mbps": {40: 5}}, "there is no rate below 40°, and links work from 25°"),
         ({"down_mbps": {95: 5}}, "at most 90"),
         ({"down_trace": "absent.csv"}, "ground_links.down_trace: there is no file"),
+        ({"trace": "rain.csv"}, "Did you mean 'up_trace'?"),
         ({"up_trace": {"capacity": None}}, "it names no file"),
     ],
 )
 def test_faults_of_the_keys(keys, fault):
     with pytest.raises(InputError, match=re.escape(fault)):
         load(SKY | {"duration_s": 1, "stations": [station("A", 40, 0)], "ground_links": keys})
+
+
+@pytest.mark.parametrize(
+    ("keys", "warning"),
+    [
+        ({"loss": {"rate": 1, "burst_ms": 5}}, "a loss of 1 is every packet"),
+        ({"up_mbps": {0: 2, 50: 9}, "up_trace": "rain.csv"}, "above the lowest of 2 Mbit/s"),
+        ({"up_mbps": {0: 6, 50: 9}, "up_trace": "rain.csv", "loss": "1%"}, None),
+    ],
+)
+def test_keys_that_do_not_do_what_they_seem_to(tmp_path, keys, warning):
+    data = SKY | {"duration_s": 1, "stations": [station("A", 40, 0)], "ground_links": keys}
+    warnings = load_beside(tmp_path, {"rain.csv": "time_s,rate_mbps\n0.5,5\n"}, data).warnings
+    assert [warning in one for one in warnings] == [True] * bool(warning)
 
 
 def test_a_link_has_one_queue():
