@@ -75,7 +75,7 @@ class EngineProcess:
         counters.status[:] = engine.status
         self.engine, self.trunk = open_trunk(engine._replace(**counters._asdict()), setup.trunk)
         self.status = self.engine.status[0]
-        self.sockets = HostSockets(setup.best_effort_passes_per_s)
+        self.sockets = HostSockets(setup.best_effort_share.alone)
         self.tally, self.backlog, self.stalls = records(1, Tally), BacklogMeter(), StallMeter()
         for node, interface in setup.hosts.items():
             self.sockets.add_host(node, interface)
@@ -145,9 +145,9 @@ class EngineProcess:
 
     def _lay_out(self) -> None:
         control_fds = [one.fileno() for one in self._channels]
-        pass_ns = NS_PER_S // self.setup.best_effort_passes_per_s
+        share = self.setup.best_effort_share
         self.io = new_io(
-            self.trunk, self.sockets.layout(self.engine), control_fds, pass_ns, self.tally
+            self.trunk, self.sockets.layout(self.engine), control_fds, share, self.tally
         )
 
     def _read_messages(self, timeout_s: float | None) -> None:

@@ -15,6 +15,7 @@ from orbitgate.base.arrays import Ints, Records
 from orbitgate.base.errors import OrbitgateError
 from orbitgate.controller.wire.encapsulation import Encapsulation
 from orbitgate.controller.wire.lans import Lan
+from orbitgate.plugins.system.datapaths import Share
 from orbitgate.topologies.outages import Outage
 from orbitgate.topologies.port.background import Cursor
 
@@ -53,7 +54,7 @@ class EngineSetup(NamedTuple):
     frames: int
     """How many frames the engine must be able to hold."""
     window: int
-    best_effort_passes_per_s: int
+    best_effort_share: Share
     capture: Path | None
     background: ArrivalsFile | None = None
 

@@ -21,7 +21,7 @@ from orbitgate.plugins.engine.logic.discovery import ETHERTYPE_LLDP
 from orbitgate.plugins.engine.logic.state import WINDOW
 from orbitgate.plugins.engine.logic.tags import FENCE_TAG, port_mac
 from orbitgate.plugins.mininet import ovsdb
-from orbitgate.plugins.system.datapaths import DATAPATHS
+from orbitgate.plugins.system.datapaths import DATAPATHS, Share
 from orbitgate.plugins.system.isolation import RUN_DIR
 from orbitgate.plugins.system.scheduling import polling_core
 from orbitgate.plugins.system.supervisor import Supervisor, run_tool
@@ -115,11 +115,12 @@ class Fabric:
         """How long one round of all bridges takes. A plain trunk is read once in each."""
         return 0.1 + switches / 50
 
-    def best_effort_passes_per_s(self, switches: int) -> int:
-        """Best effort's share of the switches: it leaves two cores room for reserved traffic."""
-        if self.datapath == "userspace":
-            return round(4000 / self.round_ms(switches))
-        return 800_000 if self.datapath == "memif" else 80_000
+    def best_effort_share(self, switches: int) -> Share:
+        """Best effort's share of the switches."""
+        if self.datapath == "memif":
+            return Share(400_000, 800_000)
+        passes = round(4000 / self.round_ms(switches)) if self.datapath == "userspace" else 80_000
+        return Share(passes, passes)
 
     def start(self, datapath: str | None = None, warn: Callable[[str], object] = str) -> None:
         """Start the daemons and the trunk on a datapath, or on the best one that works.

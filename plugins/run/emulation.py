@@ -356,9 +356,7 @@ class Emulation:
             hosts=self.net.engine_interfaces(),
             frames=frames_to_hold(self.logbook.traffic) + for_programs,
             window=self.fabric.window,
-            best_effort_passes_per_s=self.fabric.best_effort_passes_per_s(
-                len(self.builder.switched)
-            ),
+            best_effort_share=self.fabric.best_effort_share(len(self.builder.switched)),
             capture=self._capture,
             background=self._background.file,
         )

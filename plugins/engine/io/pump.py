@@ -39,6 +39,7 @@ from orbitgate.plugins.engine.logic.state import (
     next_event_ns,
 )
 from orbitgate.plugins.engine.logic.tickets import room_for_hosts
+from orbitgate.plugins.system.datapaths import Share
 from orbitgate.topologies.network import Network
 
 _TRUNK, _HOSTS, _BEST_EFFORT, _CONTROL = range(4)
@@ -58,6 +59,8 @@ _LATE_NS = 1_000_000
 """While the ports are further behind than this, the loop sleeps as little as it can."""
 _MOST_BEHIND_NS = 3_000_000
 """Best effort is left unread while the ports are further behind than this."""
+_ALONE_AFTER_NS = 2_000_000_000
+"""So long after the last reserved packet, best effort gets its larger share."""
 _SAVED_UP_NS = 4_000_000
 """Best effort may take this much of its share at once. More than that in a row is a backlog."""
 
@@ -67,6 +70,8 @@ class Tally(Record):
 
     undeliverable: int
     """Frames for hosts that the kernel would not take."""
+    reserved_at: int
+    """When a host last sent a reserved packet or a probe."""
     best_effort_at: int
     """The machine's share for best effort is used up until then."""
     unbroken_ns: int
@@ -86,8 +91,7 @@ class Io(NamedTuple):
 
     trunk: Trunk
     hosts: Hosts
-    best_effort_pass_ns: int
-    """Best effort may take a frame through a switch once in this much real time."""
+    share: Share
     tally: Records[Tally]
     polled: Records[Pollfd]
     slots: Ints
@@ -96,18 +100,18 @@ class Io(NamedTuple):
 
 
 def new_io(
-    trunk: Trunk, hosts: Hosts, control_fds: Sequence[int], pass_ns: int, tally: Records[Tally]
+    trunk: Trunk, hosts: Hosts, control_fds: Sequence[int], share: Share, tally: Records[Tally]
 ) -> Io:
     """The pump's surroundings. It returns whenever one of `control_fds` is readable."""
     fds = [trunk.fd, hosts.reserved_epoll_fd, hosts.best_effort_epoll_fd, *control_fds]
     polled = records_from(((fd, POLLIN, 0) for fd in fds), Pollfd)
-    return Io(trunk, hosts, pass_ns, tally, polled, np.zeros(BATCH, np.int64), records(1, Timespec))
+    return Io(trunk, hosts, share, tally, polled, np.zeros(BATCH, np.int64), records(1, Timespec))
 
 
 def load_pump(network: Network) -> None:
     """Load or compile the machine code, by a turn of an engine that leads nowhere."""
     engine = new_engine(network, slots=1)
-    io = new_io(closed_trunk(engine), no_hosts(engine), [], 0, records(1, Tally))
+    io = new_io(closed_trunk(engine), no_hosts(engine), [], Share(1, 1), records(1, Tally))
     turn_before_start(engine, io)
     if hasattr(pump, "disable_compile"):  # it is plain Python under NUMBA_DISABLE_JIT
         pump.disable_compile()
@@ -130,6 +134,7 @@ def pump(engine: Engine, io: Io, clock: Clock, until_at: int) -> None:
         from_trunk = _read_trunk(engine, io, clock)
         if _is_to_read(io, _HOSTS, reserved) and _hosts_welcome(engine):
             hosts_have_more = _read_hosts(engine, io, clock, io.hosts.reserved_epoll_fd, reserved)
+            tally.reserved_at = woken_at
         if _is_to_read(io, _BEST_EFFORT, best_effort) and _hosts_welcome(engine):
             stall_ns, before = monotonic_ns(io.timespec) - tally.due_at, status.from_hosts
             has_more = _read_hosts(engine, io, clock, io.hosts.best_effort_epoll_fd, best_effort)
@@ -209,7 +214,9 @@ def _hosts_welcome(engine: Engine) -> bool:
 def _has_time_to_spare(engine: Engine, io: Io, clock: Clock, now_at: int) -> bool:
     """Whether best effort may be read: it gets a share of what reserved traffic leaves."""
     status, tally = engine.status[0], io.tally[0]
-    spent_ns, status.best_effort_passes = status.best_effort_passes * io.best_effort_pass_ns, 0
+    is_alone = now_at > tally.reserved_at + _ALONE_AFTER_NS
+    pass_ns = NS_PER_S // (io.share.alone if is_alone else io.share.beside_reserved)
+    spent_ns, status.best_effort_passes = status.best_effort_passes * pass_ns, 0
     tally.best_effort_at = max(tally.best_effort_at, now_at - _SAVED_UP_NS) + spent_ns
     tally.unbroken_ns += spent_ns
     if tally.best_effort_at > now_at or tally.unbroken_ns > _SAVED_UP_NS:
