@@ -11,6 +11,7 @@ from orbitgate.api.perform import perform
 from orbitgate.api.simulation import SimulationRequest, perform_simulation
 from orbitgate.controller.planning import scenarios
 from orbitgate.controller.planning.admission import Plan
+from orbitgate.controller.routing.paths.own import Function
 from orbitgate.controller.strategies.plugged import RouteFunction
 from orbitgate.controller.wire.encapsulation import encapsulation_for
 from orbitgate.output.console import adjusted, warn
@@ -64,7 +65,7 @@ def emulate(
     """Bring a scenario's network up, call `script` with it, and end the run when that returns.
 
     `scenario` is a `Scenario`, or what `load_scenario` takes. The options are those of `orbitgate
-    run`, such as `out`, `strategy`, `slowdown` and `capture`. It needs root.
+    run`, such as `out`, `strategy`, `routing`, `slowdown` and `capture`. It needs root.
 
     The script gets the network, with `run`, `popen`, `request`, `withdraw`, `route`, `fail`,
     `repair`, `sleep` and more. Probes are sent only while it runs: to measure the demands to their
@@ -94,6 +95,7 @@ def simulate(
     to_s: float | None = None,
     packets: bool = True,
     overwrite: bool = False,
+    routing: str | Function | None = None,
 ) -> Results:
     """Work out every packet's fate with the link engine's model. Needs no root and no switches.
 
@@ -112,6 +114,7 @@ def simulate(
         to_s=to_s,
         no_packets=not packets,
         overwrite=overwrite,
+        routing=routing,
     )
     return perform_simulation(request)
 
@@ -128,7 +131,11 @@ def load_results(folder: str | PathLike[str]) -> Results:
 
 
 def plan(
-    scenario: ScenarioSource, strategy: str | RouteFunction | None = None, *, encap: str = "srv6"
+    scenario: ScenarioSource,
+    strategy: str | RouteFunction | None = None,
+    *,
+    encap: str = "srv6",
+    routing: str | Function | None = None,
 ) -> Plan:
     """Route a scenario's demands, in order of start and then of listing. Needs no root.
 
@@ -138,7 +145,7 @@ def plan(
         plan("relay", "pipelined").admissions[0].hops()
     """
     scenario = adjusted(load_scenario(scenario), None)
-    routes = scenarios.plan(scenario, strategy, encap=encap)
+    routes = scenarios.plan(scenario, strategy, encap=encap, routing=routing)
     accepted = (one.demand for one in routes.admissions if one.accepted and one.demand.is_reserved)
     encapsulation = encapsulation_for(encap, scenario.network, accepted)
     print_warnings(

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from orbitgate.base.errors import InputError, OrbitgateError
 from orbitgate.base.progress import Activity
 from orbitgate.controller.planning.scenarios import chosen_strategy
+from orbitgate.controller.routing.paths.names import with_routing
 from orbitgate.output import files
 from orbitgate.output.console import adjusted, loading, notes, warn
 from orbitgate.output.folder.reading import (
@@ -54,11 +55,12 @@ def perform(
     load = load_for_prompt if has_prompt else load_lasting
     with progress_shown(), loading():
         scenario = load(source, options.duration_s)
-    scenario = adjusted(scenario, options.time_limit_s)
-    options = replace(options, strategy=chosen_strategy(scenario, options.strategy))
+    scenario = with_routing(adjusted(scenario, options.time_limit_s), options.routing)
+    strategy = chosen_strategy(scenario, options.strategy)
+    options = replace(options, strategy=strategy, routing=scenario.routing)
     _check_folder(options)
     require_machine(options.framework)
-    pickle.dumps(options.strategy)  # if a function cannot reach the NOCC, say so before the start
+    pickle.dumps((strategy, scenario.routing))  # if a function cannot reach the NOCC, say so now
     # These need Linux and Mininet, so they wait until we know that the machine has them.
     from orbitgate.api.inside import Session, prompt
     from orbitgate.api.programs import parse_program

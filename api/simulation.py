@@ -13,6 +13,8 @@ from orbitgate.base.progress import Activity, memory_needed_for
 from orbitgate.base.units import NEVER, NS_PER_S, exact_s
 from orbitgate.controller.planning.scenarios import chosen_strategy, planner_for
 from orbitgate.controller.planning.services import Service
+from orbitgate.controller.routing.paths.names import with_routing
+from orbitgate.controller.routing.paths.own import Function
 from orbitgate.controller.strategies.plugged import RouteFunction
 from orbitgate.output import files
 from orbitgate.output.console import load_and_warn, notes
@@ -43,11 +45,12 @@ class SimulationRequest:
     no_packets: bool = False
     check: bool = False
     overwrite: bool = False
+    routing: str | Function | None = None
 
 
 def perform_simulation(request: SimulationRequest, summarise: bool = False) -> Results:
     """Check a request, simulate its scenario, and write the files if it names a folder."""
-    scenario, out = load_and_warn(request.scenario), request.out
+    scenario, out = with_routing(load_and_warn(request.scenario), request.routing), request.out
     network, strategy = scenario.network, chosen_strategy(scenario, request.strategy)
     stretch, keeps_packets = _stretch(request, network.horizon_ns), not request.no_packets
     planner = planner_for(scenario, strategy, request.encap)

@@ -60,6 +60,10 @@ StrategyOption = Annotated[
         autocompletion=_strategies,
     ),
 ]
+RoutingOption = Annotated[
+    str | None,
+    typer.Option(metavar="R", help="What chooses paths: delay, hops or FILE.py:FUNCTION."),
+]
 TimeLimitOption = Annotated[
     float | None, typer.Option(metavar="SECONDS", help="How long ilps may take over one route.")
 ]
@@ -110,6 +114,7 @@ def schema() -> None:
 def plan(
     scenario: ScenarioArgument,
     strategy: StrategyOption = None,
+    routing: RoutingOption = None,
     time_limit_s: TimeLimitOption = None,
     encap: EncapOption = "srv6",
     json: JsonOption = False,
@@ -123,16 +128,17 @@ def plan(
     """Admit the demands and show their routes. Needs no root."""
     from orbitgate.cli.commands.plan import plan_command
 
-    plan_command(scenario, strategy, time_limit_s, encap, json, schedule, report)
+    plan_command(scenario, strategy, routing, time_limit_s, encap, json, schedule, report)
 
 
 def _with_run_options(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command an option for each field of `RunOptions`, in place of its `**options`."""
     *own, _ = signature(command).parameters.values()
+    shared = {"strategy": StrategyOption, "routing": RoutingOption}
     for one in fields(RunOptions):
         flag = one.metadata.get("flag", f"--{one.name.replace('_', '-')}")
         option = typer.Option(flag, help=one.metadata["help"], metavar=one.metadata["metavar"])
-        hint = StrategyOption if one.name == "strategy" else Annotated[one.type, option]
+        hint = shared.get(one.name) or Annotated[one.type, option]
         own.append(
             Parameter(one.name, Parameter.KEYWORD_ONLY, default=one.default, annotation=hint)
         )
@@ -160,6 +166,7 @@ def simulate(
     scenario: ScenarioArgument,
     out: OutOption,
     strategy: StrategyOption = None,
+    routing: RoutingOption = None,
     encap: EncapOption = "srv6",
     from_s: Annotated[
         float, typer.Option(metavar="T", help="Report the bursts due from this time on.")
@@ -250,11 +257,12 @@ def latency(
     a: Annotated[str, typer.Argument(metavar="A", help="A station or a satellite.")],
     b: Annotated[str, typer.Argument(metavar="B", help="Another.")],
     step_s: Annotated[float, typer.Option(help="Seconds between instants.")] = 1,
+    routing: RoutingOption = None,
 ) -> None:
     """Print twice the shortest propagation delay from A to B over time, as CSV."""
     from orbitgate.cli.commands.latency import latency_command
 
-    latency_command(scenario, a, b, step_s)
+    latency_command(scenario, a, b, step_s, routing)
 
 
 @app.command()
@@ -282,6 +290,7 @@ def experiment(
     strategies: Annotated[
         str, typer.Option(metavar="S,S", help="Those to compare.")
     ] = "detr,ilps,spr,str,cgr,windowed,pipelined",
+    routing: RoutingOption = None,
     seeds: Annotated[int, typer.Option(metavar="N", min=1, max=10**4, help="Runs of each.")] = 5,
     ilps_sample: Annotated[
         int, typer.Option(metavar="N", min=0, help="Bursts a run to try ilps on. 0: route all.")

@@ -216,6 +216,7 @@ class Results(Shape):
     events: list[Event]
     name: NotRequired[str | None]
     description: NotRequired[str | None]
+    routing: NotRequired[str]
     partial: NotRequired[bool]
     partial_cause: NotRequired[str | None]
     mode: NotRequired[Literal["emulated", "simulated"]]

@@ -30,6 +30,7 @@ class Scenario:
     domains: Domains = field(repr=False)
     background: tuple[Demand, ...] = field(default=(), repr=False)
     """Further demands, whose packets are simulated even in a run."""
+    routing: str = "delay"
 
     @property
     def all_demands(self) -> tuple[Demand, ...]:
@@ -38,6 +39,7 @@ class Scenario:
 
     @property
     def labels(self) -> dict[str, str | None]:
-        """What results say of their scenario: its file's name, and its own name and description."""
+        """What results say of their scenario: its file's name, name, description and routing."""
         file_name = Path(self.document.name).name
-        return {"scenario": file_name, "name": self.spec.name, "description": self.spec.description}
+        labels = {"name": self.spec.name, "description": self.spec.description}
+        return {"scenario": file_name, **labels, "routing": str(self.routing)}

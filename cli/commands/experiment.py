@@ -11,6 +11,7 @@ from orbitgate.cli.experiment.outputs import print_outputs, write_outputs
 from orbitgate.cli.experiment.store import TrialStore
 from orbitgate.cli.experiment.trial import Setup, Trial, TrialResult
 from orbitgate.cli.experiment.workers import dask_workers, default_jobs, local_workers
+from orbitgate.controller.routing.paths.names import with_routing
 from orbitgate.controller.strategies.registry import find_strategy
 from orbitgate.output.console import load_and_warn, notes, warn
 from orbitgate.output.progress import long_work
@@ -33,6 +34,7 @@ class ExperimentRequest:
     jobs: int | None
     scheduler: str | None
     overwrite: bool
+    routing: str | None = None
 
 
 @long_work()
@@ -40,14 +42,20 @@ def experiment_command(request: ExperimentRequest) -> ExitStatus:
     """Run the trials that are not stored yet, and write the results and figures of all."""
     is_the_papers = request.scenario == "paper" and not Path("paper").is_file()
     source = "paper-evaluation" if is_the_papers else request.scenario
-    scenario = load_and_warn(source, request.time_limit_s)
+    scenario = with_routing(load_and_warn(source, request.time_limit_s), request.routing)
     if scenario.domains.are_given:
         warn("an experiment has one NOCC, so the scenario's noccs are left out.")
     if scenario.outages:
         warn("an experiment has no failures, so the scenario's events are left out.")
     if scenario.background:
         warn("an experiment draws its own demands, so the scenario's background is left out.")
-    setup = Setup(scenario.network, _poisson(scenario), request.ilps_sample, scenario.time_limit_s)
+    setup = Setup(
+        scenario.network,
+        _poisson(scenario),
+        request.ilps_sample,
+        scenario.time_limit_s,
+        scenario.routing,
+    )
     trials = _trials(request, setup)
     store = TrialStore(request.out, setup, request.overwrite)
     outcomes = {trial: outcome for trial in trials if (outcome := store.load(trial))}

@@ -10,6 +10,7 @@ from orbitgate.base.progress import Activity
 from orbitgate.base.units import BITS_PER_MBIT, ms
 from orbitgate.controller.planning.admission import Admission
 from orbitgate.controller.planning.scenarios import admit_in_order, chosen_strategy, planner_for
+from orbitgate.controller.routing.paths.names import with_routing
 from orbitgate.controller.wire.encapsulation import Encapsulation
 from orbitgate.output.console import load_and_warn, print_table
 from orbitgate.output.files import make_folder, writing
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
 def plan_command(
     source: str,
     strategy: str | None,
+    routing: str | None,
     time_limit_s: float | None,
     encap: str,
     as_json: bool,
@@ -43,7 +45,7 @@ def plan_command(
     page: Path | None,
 ) -> None:
     """Plan a scenario. Only what is printed stays in memory: a long plan has gigabytes of hops."""
-    scenario = load_and_warn(source, time_limit_s)
+    scenario = with_routing(load_and_warn(source, time_limit_s), routing)
     strategy, by_position, accepted_bits = chosen_strategy(scenario, strategy), {}, 0
     planner = planner_for(scenario, strategy, encap)
     background = BackgroundCount()

@@ -14,6 +14,7 @@ from orbitgate.base.units import BITS_PER_MBIT, NS_PER_MS, NS_PER_S
 from orbitgate.controller.planning.booking.booker import Booked
 from orbitgate.controller.planning.planner import Planner
 from orbitgate.controller.planning.services import Service
+from orbitgate.controller.routing.paths.names import DELAY
 from orbitgate.controller.routing.streams import Stream
 from orbitgate.controller.strategies.ilps import solve
 from orbitgate.simulator.simulator import Simulator, Stretch
@@ -34,6 +35,11 @@ class Setup:
     ilps_sample: int
     """How many bursts `ilps` is tried on, or 0 if it routes every demand."""
     time_limit_s: float
+    routing: str = DELAY
+
+    def planner(self, strategy: str = "detr", network: Network | None = None) -> Planner:
+        """A planner with nothing reserved, by default on the network with its first seed."""
+        return Planner(network or self.network, strategy, self.time_limit_s, routing=self.routing)
 
     @property
     def stretch(self) -> Stretch:
@@ -103,11 +109,7 @@ def run_trial(pickled_setup: bytes, trial: Trial) -> TrialResult:
     if trial.strategy == "ilps" and setup.ilps_sample:
         return _sample_ilps(setup, trial, demands)
     _load_kernels(setup, trial.strategy, demands)
-    planner, attempts, timeouts = (
-        Planner(network, trial.strategy, setup.time_limit_s),
-        [],
-        0,
-    )
+    planner, attempts, timeouts = (setup.planner(trial.strategy, network), [], 0)
     ranks = count()
     with Simulator(network, planner.encapsulation, demands, setup.stretch) as simulator:
         for position, demand in enumerate(demands):
@@ -130,7 +132,7 @@ def run_trial(pickled_setup: bytes, trial: Trial) -> TrialResult:
 
 def _load_kernels(setup: Setup, strategy: str, demands: Sequence[Demand]) -> None:
     """Have one demand refused and one accepted, so that no compiling is timed."""
-    planner = Planner(setup.network, strategy, setup.time_limit_s)
+    planner = setup.planner(strategy)
     for demand in demands[:100]:
         planner.reserve(replace(demand, periods=1, deadline_ns=0))
         if isinstance(planner.reserve(replace(demand, periods=min(2, demand.periods))), Booked):

@@ -11,8 +11,10 @@ from orbitgate.controller.domains.transactions import Coordinator, LocalExchange
 from orbitgate.controller.planning.admission import Admission, Plan
 from orbitgate.controller.planning.planner import Planner
 from orbitgate.controller.planning.rerouting import Check, no_check
+from orbitgate.controller.routing.paths.names import with_routing
+from orbitgate.controller.routing.paths.own import Function, with_function
 from orbitgate.controller.strategies.plugged import RouteFunction
-from orbitgate.controller.strategies.registry import find_strategy, with_function
+from orbitgate.controller.strategies.registry import find_strategy
 from orbitgate.controller.wire.encapsulation import Encapsulation, encapsulation_for
 from orbitgate.topologies.demands import Demand
 from orbitgate.topologies.reading.scenario import ScenarioSource, load_scenario
@@ -133,7 +135,7 @@ def encapsulation_of(
     layouts = {ns: encapsulation_for(encap, network, one) for ns, one in by_deadline.items()}
     needs, layout = [layouts[group[0].deadline_ns] for group in groups], narrowest
     while wider := [at for at, one in enumerate(needs) if one.cycle_bits > layout.cycle_bits]:
-        planner = Planner(network, strategy, scenario.time_limit_s, encapsulation=layout)
+        planner = new_planner(scenario, strategy, layout)
         accepted = (needs[at] for at in range(wider[-1] + 1) if planner.accepts(groups[at]))
         if not (
             needed := next((one for one in accepted if one.cycle_bits > layout.cycle_bits), None)
@@ -145,22 +147,35 @@ def encapsulation_of(
 
 def planner_for(scenario: Scenario, strategy: str | RouteFunction, encap: str) -> Planner:
     """A planner for a scenario's network, which sizes payloads for the named encapsulation."""
-    encapsulation = encapsulation_of(scenario, strategy, encap)
-    return Planner(scenario.network, strategy, scenario.time_limit_s, encapsulation=encapsulation)
+    return new_planner(scenario, strategy, encapsulation_of(scenario, strategy, encap))
+
+
+def new_planner(
+    scenario: Scenario, strategy: str | RouteFunction, encapsulation: Encapsulation
+) -> Planner:
+    """A planner for a scenario's network and routing, with nothing reserved."""
+    network, routing = scenario.network, with_routing(scenario).routing
+    return Planner(
+        network, strategy, scenario.time_limit_s, encapsulation=encapsulation, routing=routing
+    )
 
 
 def plan(
-    scenario: ScenarioSource, strategy: str | RouteFunction | None = None, *, encap: str = "srv6"
+    scenario: ScenarioSource,
+    strategy: str | RouteFunction | None = None,
+    *,
+    encap: str = "srv6",
+    routing: str | Function | None = None,
 ) -> Plan:
     """Route a scenario's demands, in order of start and then of listing. Needs no root.
 
-    `scenario` is a `Scenario`, or what `load_scenario` takes. `strategy` is a name or a function,
-    by default the scenario's own. `encap` says whose headers a payload gets. The plan has an
-    `Admission` for each demand, but none for those of the background:
+    `scenario` is a `Scenario`, or what `load_scenario` takes. `strategy` and `routing` are each
+    a name or a function, by default the scenario's own. `encap` says whose headers a payload gets.
+    The plan has an `Admission` for each demand, but none for those of the background:
 
         plan("relay").admissions[0].hops()
     """
-    scenario = load_scenario(scenario)
+    scenario = with_routing(load_scenario(scenario), routing)
     strategy = chosen_strategy(scenario, strategy)
     planner = planner_for(scenario, strategy, encap)
     admitted = {

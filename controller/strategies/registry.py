@@ -6,17 +6,15 @@ from importlib.metadata import entry_points
 from pathlib import Path
 
 from orbitgate.base.errors import InputError, raised_at, suggest
+from orbitgate.controller.routing.paths.own import OwnFunction, with_function
 from orbitgate.controller.routing.workspace import Workspace
 from orbitgate.controller.strategies.baselines import Baseline, BaselineKind
 from orbitgate.controller.strategies.detr import Detr
 from orbitgate.controller.strategies.exclusive.pipelined import Pipelined
 from orbitgate.controller.strategies.exclusive.windowed import Windowed
 from orbitgate.controller.strategies.ilps import ilps_proposal
-from orbitgate.controller.strategies.own import OwnStrategy
 from orbitgate.controller.strategies.plugged import Plugged, RouteFunction, proposal_of
 from orbitgate.controller.strategies.router import Router
-from orbitgate.topologies.formats.user_code import load_function
-from orbitgate.topologies.schema.values import names_a_file
 
 ENTRY_POINTS = "orbitgate.strategies"
 
@@ -27,8 +25,8 @@ def find_strategy(
     strategy: str | RouteFunction, time_limit_s: float, place: str = "strategy"
 ) -> RouterFactory:
     """What makes a strategy's router. Raises InputError, at `place`, if the name is unknown."""
-    if isinstance(own := with_function(strategy, Path(), place), OwnStrategy):
-        return partial(Plugged, name=own, propose=partial(proposal_of, own.route))
+    if isinstance(own := with_function(strategy, Path(), place), OwnFunction):
+        return partial(Plugged, name=own, propose=partial(proposal_of, own.function))
     assert isinstance(strategy, str)
     built_in = _built_in(time_limit_s)
     if strategy in built_in:
@@ -38,20 +36,6 @@ def find_strategy(
     )
 
 
-def with_function(strategy: str | RouteFunction, folder: Path, place: str) -> str:
-    """A strategy's name. That of a function, or of one in a file, is an `OwnStrategy`."""
-    if callable(strategy):
-        return OwnStrategy(name_of(strategy), strategy)
-    if names_a_file(strategy) and not isinstance(strategy, OwnStrategy):
-        return OwnStrategy(strategy, load_function(strategy, folder, place))
-    return strategy
-
-
-def name_of(strategy: str | RouteFunction) -> str:
-    """The name that results give a strategy."""
-    return strategy if isinstance(strategy, str) else getattr(strategy, "__name__", "custom")
-
-
 def strategy_names() -> list[str]:
     """The names of our strategies, and then of the installed ones."""
     return [*_built_in(0), *sorted(entry_points(group=ENTRY_POINTS).names)]
@@ -59,7 +43,7 @@ def strategy_names() -> list[str]:
 
 def crosses_cycles(name: str) -> bool:
     """Whether a strategy's bursts may cross the ends of cycles, and be sent in pieces."""
-    return not isinstance(name, OwnStrategy) and getattr(
+    return not isinstance(name, OwnFunction) and getattr(
         _built_in(0).get(name), "crosses_cycles", False
     )
 

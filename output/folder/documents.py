@@ -183,6 +183,7 @@ def common_keys(
         "events": [event_view(event) for event in events],
         "name": labels["name"],
         "description": labels["description"],
+        "routing": str(labels["routing"]),
         "partial": False,
         "partial_cause": None,
     }

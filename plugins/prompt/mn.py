@@ -9,6 +9,7 @@ from mininet.log import info
 
 from orbitgate.base.errors import InputError, OrbitgateError, report_error
 from orbitgate.controller.planning.scenarios import chosen_strategy
+from orbitgate.controller.routing.paths.names import with_routing
 from orbitgate.plugins.mininet.nodes import NoccController, SatelliteSwitch
 from orbitgate.plugins.mininet.topo import SatelliteTopo
 from orbitgate.plugins.prompt.commands import Prompt
@@ -37,9 +38,10 @@ class ScenarioTopo(SatelliteTopo):
         duration_s: float | None = None,
         trust_hosts: bool = False,
         switches: Switches | None = None,
+        routing: str | None = None,
     ) -> None:
         """Load the scenario, and add its switches and hosts."""
-        self.scenario = load_for_prompt(str(scenario), duration_s)
+        self.scenario = with_routing(load_for_prompt(str(scenario), duration_s), routing)
         chosen = chosen_strategy(self.scenario, strategy)
         trusts = str(trust_hosts).lower() not in ("false", "0", "no")
         self.options = RunOptions(

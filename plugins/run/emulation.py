@@ -16,6 +16,7 @@ from orbitgate.controller.nocc.messages import AddHost, NoccSetup, SetLans
 from orbitgate.controller.nocc.register import Decided
 from orbitgate.controller.planning.scenarios import chosen_strategy, encapsulation_of
 from orbitgate.controller.planning.services import Event, Service
+from orbitgate.controller.routing.paths.names import with_routing
 from orbitgate.controller.wire.lans import Lan
 from orbitgate.plugins.engine.logic.logs import MOST_DROP_ROWS
 from orbitgate.plugins.engine.messages import ConnectHost, ConnectLans, EngineSetup, Outages
@@ -85,6 +86,7 @@ class Emulation:
         warn: Callable[[str], object] = str,
     ) -> None:
         """`capture` is the file to which every link's frames are written."""
+        scenario = with_routing(scenario, options.routing)
         self.strategy = chosen_strategy(scenario, options.strategy)
         self._use, self._capture = use or Use(), capture
         self.scenario, self.options, self._announce, self._warn = scenario, options, announce, warn

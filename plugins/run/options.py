@@ -9,6 +9,7 @@ from orbitgate.base.errors import InputError, suggest
 from orbitgate.plugins.system.datapaths import Datapath
 
 if TYPE_CHECKING:
+    from orbitgate.controller.routing.paths.own import Function
     from orbitgate.controller.strategies.plugged import RouteFunction
 
 _MOST_SLOWDOWN = 100_000
@@ -28,6 +29,7 @@ class RunOptions:
 
     out: Path | None = _option(None, "Where to write the results.", "DIR")
     strategy: "str | RouteFunction | None" = _option(None, "How routes are chosen.", "S")
+    routing: "str | Function | None" = _option(None, "How paths are chosen.", "R")
     time_limit_s: float | None = _option(None, "How long ilps may take over one route.", "SECONDS")
     slowdown: float | None = _option(None, "Run the modelled clock K times slower.", "K")
     encap: Encap = _option("srv6", "How segments are carried.")

@@ -153,6 +153,7 @@ def _read(files: Source, at_least_s: float | None) -> Scenario:
         folder=files.folder.absolute(),
         domains=domains,
         background=tuple(one for one in demands if one.is_background),
+        routing=spec.routing,
     )
 
 

@@ -318,6 +318,7 @@ class ScenarioSpec(Spec):
     cycle_ms: Decimal = Field(Decimal(5), ge=Decimal("0.001"), le=10**6)
     duration_s: Seconds
     strategy: str = "detr"
+    routing: str = "delay"
     time_limit_s: float = Field(TIME_LIMIT_S, gt=0, le=10**6)
     network: NetworkSpec
     stations: Annotated[

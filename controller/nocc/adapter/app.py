@@ -30,7 +30,7 @@ from orbitgate.controller.nocc.adapter.framework import (
 from orbitgate.controller.nocc.adapter.peers import Peers
 from orbitgate.controller.nocc.control import control_for
 from orbitgate.controller.nocc.core import Nocc
-from orbitgate.controller.planning.planner import Planner
+from orbitgate.controller.planning.scenarios import new_planner
 from orbitgate.topologies.scenario import Scenario
 
 
@@ -82,9 +82,7 @@ class NoccApp(RyuApp):
         """By node, while its switch is connected."""
         self.deciding, self.telling = Background(self._guarded), Background(self._guarded)
         self.peers = Peers(scenario.domains, setup, self._tell)
-        planner = Planner(
-            self.network, setup.strategy, scenario.time_limit_s, encapsulation=setup.encapsulation
-        )
+        planner = new_planner(scenario, setup.strategy, setup.encapsulation)
         control = control_for(scenario, planner, self.peers, setup.domain, setup.generation)
         control.signalling.outages = setup.outages
         self.core = Nocc(scenario, setup, control, self._act, time.monotonic_ns)

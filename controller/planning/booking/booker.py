@@ -29,6 +29,8 @@ from orbitgate.controller.routing.holding import book_holds, charge_holds
 from orbitgate.controller.routing.ledger import Reservations, add_pages
 from orbitgate.controller.routing.outcomes import Outcome
 from orbitgate.controller.routing.pages import bytes_in_use, compact
+from orbitgate.controller.routing.paths.names import DELAY, find_routing
+from orbitgate.controller.routing.paths.own import Function
 from orbitgate.controller.routing.reach import least_delays
 from orbitgate.controller.routing.streams import Stream
 from orbitgate.controller.routing.workspace import (
@@ -97,7 +99,9 @@ class Booker:
         time_limit_s: float = TIME_LIMIT_S,
         *,
         encapsulation: Encapsulation = SRV6,
+        routing: str | Function = DELAY,
     ) -> None:
+        self.routing = find_routing(routing)
         self.network, self.encapsulation, self._strategy = network, encapsulation, strategy
         self._space = Workspace(as_known(network))
         self.router = find_strategy(strategy, time_limit_s)(self._space)

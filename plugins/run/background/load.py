@@ -15,6 +15,7 @@ from orbitgate.controller.domains.reservations import pages_of, written_resource
 from orbitgate.controller.nocc.messages import NO_BACKGROUND, BookedBackground
 from orbitgate.controller.planning.admission import Admission
 from orbitgate.controller.planning.planner import Planner
+from orbitgate.controller.planning.scenarios import new_planner
 from orbitgate.controller.planning.services import Service, with_ports
 from orbitgate.controller.wire.encapsulation import Encapsulation
 from orbitgate.plugins.engine.messages import ArrivalsFile
@@ -80,8 +81,7 @@ class BackgroundLoad:
         return summary
 
     def _new_planner(self) -> Planner:
-        network, limit_s = self._scenario.network, self._scenario.time_limit_s
-        return Planner(network, self._strategy, limit_s, encapsulation=self._encapsulation)
+        return new_planner(self._scenario, self._strategy, self._encapsulation)
 
     def _plan(self, simulator: Simulator) -> list[Service]:
         """Give a simulator every service. Returns those of `demands`, as they were admitted."""
