@@ -1,12 +1,15 @@
 """Errors, split by who can put them right."""
 
 import errno
+import os
 import re
 import sys
+import sysconfig
 import traceback
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from enum import IntEnum
+from pathlib import Path
 
 _MOST_SHOWN = 40
 
@@ -98,8 +101,12 @@ def report_error(error: OrbitgateError) -> ExitStatus:
 
 
 def raised_at(error: BaseException) -> str:
-    """An exception from a user's own code, with the file and line that raised it."""
-    where = traceback.extract_tb(error.__traceback__)[-1]
+    """An exception from a user's own code, with its last file and line outside libraries."""
+    frames = traceback.extract_tb(error.__traceback__)
+    libraries = ("<", *(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")))
+    ours = str(Path(__file__).parents[1])
+    own = [one for one in frames[1:] if not one.filename.startswith((ours + os.sep, *libraries))]
+    where = (own or frames)[-1]
     return f"{where.filename}:{where.lineno}: {error!r}"
 
 

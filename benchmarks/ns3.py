@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from orbitgate.controller.routing.best_effort import NO_WAY, BestEffort
+from orbitgate.controller.routing.best_effort import BestEffort
+from orbitgate.controller.routing.paths.refreshes import NO_WAY
 from orbitgate.controller.wire.probe import MAX_PAYLOAD_BYTES
 from orbitgate.simulator.bursts import Bursts
 from orbitgate.topologies.network import Network

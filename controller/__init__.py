@@ -9,9 +9,10 @@ if TYPE_CHECKING:
     from orbitgate.controller.planning.planner import Planner
     from orbitgate.controller.planning.scenarios import plan
     from orbitgate.controller.routing.eteg import Eteg
-    from orbitgate.controller.strategies.plugged import Step
+    from orbitgate.controller.routing.paths.asking import Query
+    from orbitgate.controller.strategies.plugged import MappedStep, Step
 
-__all__ = ["Admission", "Eteg", "Hop", "Plan", "Planner", "Step", "plan"]
+__all__ = ["Admission", "Eteg", "Hop", "MappedStep", "Plan", "Planner", "Query", "Step", "plan"]
 
 __getattr__, __dir__ = lazy_names(
     globals(),
@@ -21,6 +22,8 @@ __getattr__, __dir__ = lazy_names(
         "Hop": "controller.planning.admission",
         "Plan": "controller.planning.admission",
         "Planner": "controller.planning.planner",
+        "MappedStep": "controller.strategies.plugged",
+        "Query": "controller.routing.paths.asking",
         "Step": "controller.strategies.plugged",
         "plan": "controller.planning.scenarios",
     },

@@ -22,6 +22,7 @@ EventKind = Literal[
     "postponed",
     # What happened to the emulation's own processes
     "held_up",
+    "slow_routing",
     "switch_lost",
     "switch_back",
     "nocc_stopped",

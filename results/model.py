@@ -108,7 +108,15 @@ class Demand(Asked, Decision):
     """If not, it has `reserve: false`, and its packets go as best effort."""
 
 
-class PlannedDemand(Demand):
+class PathFigures(Shape):
+    """A demand's planned paths. Both figures are null if it has none."""
+
+    stretch: NotRequired[float | None]
+    """The time of light along its path, over that along the quickest path of the same instant."""
+    path_changes: NotRequired[Count | None]
+
+
+class PlannedDemand(Demand, PathFigures):
     """A demand in `plan --json`. Its routes are those of its first period."""
 
     warnings: list[str]
@@ -133,7 +141,7 @@ class PacketFigures(Shape):
     host_lag_ms: Percentiles
 
 
-class DemandResult(Demand, PacketFigures):
+class DemandResult(Demand, PacketFigures, PathFigures):
     """A demand in `results.json`."""
 
     warnings: list[str]

@@ -75,12 +75,13 @@ class _Repairs:
         has_relay = any(network.links.relays[one.station] for one in network.stand_ins)
         for service in services:
             demand = service.demand
-            may_take_stand_in = not demand.is_reserved and (
-                has_relay or demand.source in turning or demand.destination in turning
+            may_move = not demand.is_reserved and (
+                self._planner.asker.is_own
+                or has_relay
+                or demand.source in turning
+                or demand.destination in turning
             )
-            if may_take_stand_in or (
-                ever_failing and service.schedule.crossing(ever_failing).any()
-            ):
+            if may_move or (ever_failing and service.schedule.crossing(ever_failing).any()):
                 self._exposed[service.id] = service
             else:
                 yield service

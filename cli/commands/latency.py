@@ -2,15 +2,21 @@
 
 import contextlib
 import sys
+from collections.abc import Iterator
+from dataclasses import replace
 
 from orbitgate.base.errors import InputError
 from orbitgate.base.progress import Activity
 from orbitgate.base.units import NS_PER_S, exact_ms, exact_s
-from orbitgate.controller.routing.latency import shortest_paths
+from orbitgate.controller.planning.scenarios import admit_in_order, chosen_strategy, planner_for
+from orbitgate.controller.routing.latency import Shortest, shortest_paths
 from orbitgate.controller.routing.paths.names import with_routing
+from orbitgate.controller.routing.paths.own import OwnFunction
 from orbitgate.output.console import load_and_warn
 from orbitgate.output.files import csv_text
 from orbitgate.output.progress import long_work
+from orbitgate.topologies.domains import one_domain
+from orbitgate.topologies.scenario import Scenario
 
 MAX_STEPS = 10_000_000
 
@@ -22,12 +28,36 @@ def latency_command(source: str, a: str, b: str, step_s: float, routing: str | N
     network = scenario.network
     a, b = network.nodes[network.find(a, "A")], network.nodes[network.find(b, "B")]
     step_ns = checked_step_ns(step_s, network.horizon_ns)
-    print("time_s,rtt_ms,path")
+    out = sys.stdout
     step = Activity("finding paths", "instants", len(range(0, network.horizon_ns, step_ns)))
-    with contextlib.nullcontext() if sys.stdout.isatty() else step:  # there, the rows show it
-        for time_ns, delay_ns, path in step.over(shortest_paths(network, a, b, step_ns)):
-            rtt = "" if delay_ns is None else exact_ms(2 * delay_ns)
-            print(exact_s(time_ns), rtt, csv_text(">".join(path)), sep=",")
+    with (
+        contextlib.redirect_stdout(sys.stderr),  # a routing's prints
+        contextlib.nullcontext() if out.isatty() else step,  # there, the rows show it
+    ):
+        trips = _round_trips(scenario, a, b, step_ns)
+        print("time_s,rtt_ms,path", file=out)
+        for time_ns, rtt_ns, path in step.over(trips):
+            rtt = "" if rtt_ns is None else exact_ms(rtt_ns)
+            print(exact_s(time_ns), rtt, csv_text(">".join(path)), sep=",", file=out)
+
+
+def _round_trips(scenario: Scenario, a: str, b: str, step_ns: int) -> Iterator[Shortest]:
+    """The paths there, with twice their delay. A function is asked for the way back too."""
+    network, routing = scenario.network, scenario.routing
+    if not isinstance(routing, OwnFunction):
+        for there in shortest_paths(network, a, b, step_ns, routing):
+            yield there._replace(delay_ns=there.delay_ns and 2 * there.delay_ns)
+        return
+    planner = planner_for(scenario, chosen_strategy(scenario, None), "srv6")
+    for _ in admit_in_order(replace(scenario, domains=one_domain(network)), planner):
+        pass  # so that the function sees the loads
+    ways = (
+        shortest_paths(network, *ends, step_ns, routing, planner.router.loads)
+        for ends in ((a, b), (b, a))
+    )
+    for there, back in zip(*ways, strict=True):
+        delays_ns = [one.delay_ns for one in (there, back) if one.delay_ns is not None]
+        yield there._replace(delay_ns=sum(delays_ns) if len(delays_ns) == 2 else None)
 
 
 def checked_step_ns(step_s: float, horizon_ns: int) -> int:

@@ -23,7 +23,7 @@ from orbitgate.output.folder.listing import (
 from orbitgate.output.folder.network_file import network_document
 from orbitgate.output.folder.schedule import ScheduleTable
 from orbitgate.output.progress import long_work
-from orbitgate.plugins.run.views import decision_keys, demand_keys, hop_view
+from orbitgate.plugins.run.views import decision_keys, demand_keys, hop_view, path_keys
 from orbitgate.results import model
 from orbitgate.results.model import FORMAT
 from orbitgate.simulator.background import BackgroundCount
@@ -119,6 +119,7 @@ def _demand_document(admission: Admission, encapsulation: Encapsulation) -> mode
         if admission.schedule.copies > 1
         else None,
         "reserved": admission.demand.is_reserved,
+        **path_keys(admission, range(len(admission.schedule.routes))),
     }
 
 

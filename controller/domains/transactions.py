@@ -118,8 +118,10 @@ class Coordinator:
         ledgers: Sequence[Reservations],
         signalling: Signalling,
         exchange: Exchange,
+        reads_all: bool = False,
     ) -> None:
-        self.domain, self._ledgers = domain, ledgers
+        """If it `reads_all`, it reads every link within reach first: a routing sees their loads."""
+        self.domain, self._ledgers, self._reads_all = domain, ledgers, reads_all
         self.signalling, self.exchange = signalling, exchange
         self._transactions = (Transaction(domain, generation, number) for number in count())
         of_node, self._links = signalling.domains.of_node, signalling.network.links
@@ -141,7 +143,7 @@ class Coordinator:
         """
         self._spent_ns = 0
         for attempt in range(_MOST_ATTEMPTS):
-            self._reads, wanted = {}, needed()
+            self._reads, wanted = {}, needed() | self._links_to_read()
             for reach in count():
                 self._read(wanted)
                 reservations.lay_out(
@@ -167,6 +169,12 @@ class Coordinator:
             self.signalling.between_ns(self.domain, one, now_ns + preparing_ns) for one in domains
         )
         return self._spent_ns, min(NEVER, preparing_ns + max(telling_ns, default=0))
+
+    def _links_to_read(self) -> set[int]:
+        now_ns, longest_ns = self.exchange.now_ns(), self.exchange.longest_wait_ns
+        owners = self._owners[: len(self._links.source)] if self._reads_all else []
+        near = {one for one in set(owners) if self._round_trip_ns([one], now_ns) <= longest_ns}
+        return {link for link, owner in enumerate(owners) if owner in near}
 
     def _read(self, resources: Iterable[int]) -> None:
         by_owner = defaultdict[int, list[int]](list)

@@ -67,6 +67,7 @@ class Control:
     def __init__(self, scenario: Scenario, commits: Commits, domain: int = 0) -> None:
         self._scenario, self._commits, self._domain = scenario, commits, domain
         self.register, self.signalling = commits.register, commits.signalling
+        self.planner = commits.planner
         self._maintenance = Maintenance(scenario.network, self.register)
         self._failures = KnownFailures()
 
@@ -195,5 +196,7 @@ def control_for(
     signalling = Signalling(scenario, scenario.outages)
     if len(scenario.domains) == 1:
         return Control(scenario, LocalCommits(planner, check, signalling))
-    coordinator = Coordinator(domain, generation, planner.ledgers, signalling, exchange)
+    coordinator = Coordinator(
+        domain, generation, planner.ledgers, signalling, exchange, planner.asker.is_own
+    )
     return Control(scenario, DistributedCommits(planner, check, coordinator), domain)

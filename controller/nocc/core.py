@@ -4,13 +4,14 @@ actions come out.
 `Control` decides in the background, since that may take seconds. All else happens in `take`.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
 from orbitgate.base.clock import Clock
 from orbitgate.base.errors import InputError
-from orbitgate.base.units import NS_PER_S
+from orbitgate.base.units import NS_PER_S, spoken_ms
 from orbitgate.controller.domains.transactions import NoccAwayError
 from orbitgate.controller.nocc import messages
 from orbitgate.controller.nocc.actions import (
@@ -27,18 +28,22 @@ from orbitgate.controller.nocc.actions import (
 )
 from orbitgate.controller.nocc.control import Committed, Control, PortStatus, Repair, Send
 from orbitgate.controller.nocc.deploying.deployment import Changes, Deployment, Progress
+from orbitgate.controller.nocc.deploying.loads import ServiceLoads
 from orbitgate.controller.nocc.deploying.rollout import Rollout
 from orbitgate.controller.nocc.deploying.switches import Switches
 from orbitgate.controller.nocc.evolution import REPAIR_LEAD_NS
 from orbitgate.controller.nocc.register import Decided, Timing
 from orbitgate.controller.nocc.requests import REQUEST_LEAD_NS, Requests
 from orbitgate.controller.planning.services import Event
+from orbitgate.controller.routing.paths.asking import Asker
 from orbitgate.results.events import EventKind
 from orbitgate.topologies.scenario import Scenario
 
 _GATHER_S, _FINISH_AFTER_S = 0.002, 0.3
 """A failure is reported by several ports. They are dealt with together, urgent pieces first."""
 _GATHER_SWITCHES_S = 0.5
+_SLOW_ROUTING_NS = 25_000_000
+"""A routing function that takes longer uses up all the time that a repair has to spare."""
 
 
 class Nocc:
@@ -55,6 +60,8 @@ class Nocc:
         self._setup, self._control, self._act = setup, control, act
         self._clock, self._monotonic_ns = setup.clock, monotonic_ns
         self._network = network = scenario.network
+        self._for_programs = Asker(control.planner.asker.routing, network)
+        """The event loop's own, as the planner's belongs to the thread that decides."""
         self._deployment = Deployment(
             network,
             setup.encapsulation,
@@ -64,6 +71,8 @@ class Nocc:
             setup.has_all_switches,
             is_own=scenario.domains.of_node == setup.domain,
             has_trees=setup.domain == 0,
+            asker=self._for_programs,
+            loads=ServiceLoads(control.planner, control.register, setup.background),
         )
         self._switches = Switches(self._deployment, setup.generation, setup.ready_switches, act)
         self._rollout = Rollout(self._switches, network, act)
@@ -222,7 +231,8 @@ class Nocc:
         """Have `Control` decide, then deploy that, and then send the run what `decide` returned."""
 
         def job() -> Sequel:
-            answers = decide()
+            with self._timing_of(self._control.planner.asker, _SLOW_ROUTING_NS):
+                answers = decide()
             return partial(self._deploy, self._control.take_decided(), answers)
 
         self._act(InBackground(job))
@@ -233,7 +243,21 @@ class Nocc:
 
     def _changes(self, progress: Progress) -> Changes:
         self._deployment.take(self._control.register.to_deploy)
-        return self._deployment.advance(progress)
+        # Paths are asked for ahead of the clock, unless they are being worked out afresh.
+        is_awaited = self._deployment.paths_are_stale
+        allowed_ns = _SLOW_ROUTING_NS if is_awaited else self._setup.lookahead_ns // 2
+        with self._timing_of(self._for_programs, allowed_ns):
+            return self._deployment.advance(progress)
+
+    @contextmanager
+    def _timing_of(self, asker: Asker, allowed_ns: int) -> Iterator[None]:
+        """Log it if a routing function takes more modelled time than the network can wait."""
+        before_ns, now_ns = asker.spent_ns, self.now_ns()
+        yield
+        spent_ns = asker.spent_ns - before_ns
+        if now_ns and self._clock and spent_ns > allowed_ns * self._clock.slowdown:
+            detail = f"{asker.routing} took {spoken_ms(round(spent_ns, -6))} over one decision"
+            self._tell(Decided([], [Event(now_ns, "slow_routing", (), detail)]))
 
     def _note(self, kind: EventKind, node: int) -> None:
         if self._is_deploying and self._clock:

@@ -8,7 +8,7 @@ from orbitgate.base.units import spoken_ms
 from orbitgate.controller.planning.admission import Admission, refused
 from orbitgate.controller.planning.booking.booker import Booked, Booker, Miss, within_limits
 from orbitgate.controller.planning.booking.sending import packet_warnings
-from orbitgate.controller.planning.refusals.explainer import Explainer
+from orbitgate.controller.planning.refusals.explainer import Explainer, Reason
 from orbitgate.controller.planning.rerouting import Check, no_check
 from orbitgate.controller.planning.trials import Refusal, admit_all, ways_to_send, with_headers
 from orbitgate.controller.routing.eteg import Eteg
@@ -42,7 +42,7 @@ class Planner(Booker):
                     one.with_warnings(packet_warnings(one, self.request(one.stream)))
                     for one in answer
                 ]
-            name, period, cause = self._explainer.why_not(demands, answer)
+            name, period, cause = self._why_not(demands, answer)
         at_fault = next(one for one in demands if one.name == name)
         if at_fault.periods > 1:
             cause = f"period {period} (at {spoken_ms(at_fault.due_ns(period))}): {cause}"
@@ -52,6 +52,20 @@ class Planner(Booker):
             else refused(one, f"its other direction, {name}, is refused: {cause}", self.network)
             for one in demands
         ]
+
+    def _why_not(self, demands: Sequence[Demand], refused: Refusal) -> Reason:
+        """The reason for a refusal. It is the routing only if the demands fit without that."""
+        if not self.follows_routing(refused.demand):
+            return self._explainer.why_not(demands, refused)
+        with self.without_routing():
+            answer = admit_all(self, demands, no_check, self._explainer.idle_booker)
+            if isinstance(answer, Refusal):
+                return self._explainer.why_not(demands, answer)
+        for admission in answer:
+            self.release(admission)
+        cause = refused.reason or "no path that is up meets its deadline"
+        cause = f"under the routing {self.asker.routing}, {cause}. Under delay, it fits"
+        return Reason(refused.demand.name, refused.period, cause)
 
     def _admit_unexplained(self, demands: Sequence[Demand], check: Check) -> list[Admission]:
         """Admissions without warnings or the cause of a refusal, which take long to find."""
@@ -79,7 +93,7 @@ class Planner(Booker):
 
     def eteg(self, demand: Demand, period: int = 0) -> Eteg:
         """The ETEG of one of a demand's bursts, with the reservations made so far."""
-        return self.router.eteg(self.request(Stream.of(demand)), period)
+        return self.router.eteg(stream := Stream.of(demand), self.request(stream), period)
 
     def go_live(self) -> None:
         """Prepare to answer a running network, which waits for each answer.

@@ -84,7 +84,7 @@ def _as_asked_for(
         return with_signalling(work(), spent_ns)
     exchange.time_ns = demand.start_ns
     coordinator = Coordinator(
-        int(domains.of_node[source]), 0, planner.ledgers, signalling, exchange
+        int(domains.of_node[source]), 0, planner.ledgers, signalling, exchange, planner.asker.is_own
     )
     return coordinator.settle(lambda: with_signalling(work(), spent_ns, coordinator.times_ns()))
 

@@ -1,9 +1,12 @@
-"""Best-effort paths: for each host, the tree of shortest delays that leads to it, over time.
+"""Best-effort paths: for each host, the tree of shortest paths that leads to it, over time.
 
 A source follows the tree to write a packet's segments, so no satellite in transit holds a route.
+A user's routing function gives each pair of hosts a path, which goes before the tree.
 """
 
 from collections.abc import Collection, Iterable
+from heapq import heapreplace
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -11,33 +14,22 @@ import numpy as np
 from orbitgate.base.arrays import Ints, Record, Records, joined, records, records_from
 from orbitgate.base.cycles import cycle_from, cycle_start_ns
 from orbitgate.base.heap import HeapEntry
-from orbitgate.base.jit import kernel
+from orbitgate.base.jit import inline
 from orbitgate.base.units import NEVER
 from orbitgate.controller.routing.bounds import walk_back
-from orbitgate.topologies.links import (
-    DOWN,
-    Links,
-    contact_at,
-    contact_for_queue,
-    delay_in,
-    next_contact,
-)
+from orbitgate.controller.routing.paths.asking import Asker, Trip
+from orbitgate.controller.routing.paths.names import DELAY, hop_cost_ns
+from orbitgate.controller.routing.paths.refreshes import NO_WAY, refreshes_of, weigh
+from orbitgate.controller.routing.paths.stints import Stints
+from orbitgate.controller.routing.paths.views import Loads, no_loads
 from orbitgate.topologies.network import Network
-
-NO_WAY = -1
 
 
 class _TreeKey(Record):
-    """The destination of a tree, and the time from which it holds."""
+    """The destination of a tree or the `pair_key` of a path, and the time from which it holds."""
 
     destination: int
     from_ns: int
-
-
-_REFRESH_NS = 250_000_000
-_NOTICE_NS = 200_000_000
-"""A link is avoided for this long before it goes down, so that no packet is on its way to it."""
-_LAST_RESORT_NS = 1 << 44
 
 
 class Trees(NamedTuple):
@@ -47,6 +39,12 @@ class Trees(NamedTuple):
     """Sorted. A tree holds until the next one for its destination."""
     onward: Ints
     """By row of `keys`, and node: the link to take, or NO_WAY."""
+
+
+@inline
+def pair_key(nodes: int, source: int, destination: int) -> int:
+    """What stands for the destination in the key of one pair's own path. It is no node's number."""
+    return (source + 1) * nodes + destination
 
 
 def no_trees(nodes: int) -> Trees:
@@ -66,29 +64,18 @@ def merge_trees(old: Trees, new: Trees, needed_from_ns: int) -> Trees:
     return Trees(keys[order], np.concatenate([onward[~is_over], new.onward])[order])
 
 
-class Refreshes(NamedTuple):
-    """The cycles in which paths are worked out anew: one in `every`, and those in `changes`."""
-
-    every: int
-    changes: Ints
-    """Sorted. A link begins to take packets or goes down then, or does so `notice` cycles later."""
-    notice: int
-
-
-def refreshes_of(links: Links) -> Refreshes:
-    """When a network's paths are worked out anew."""
-    notice, ends = -(-_NOTICE_NS // links.cycle_ns), links.contacts["last_cycle"] + 1
-    starts = links.contacts["first_cycle"]
-    changes = np.unique([starts, starts - links.contacts["held_cycles"], ends, ends - notice])
-    return Refreshes(max(1, _REFRESH_NS // links.cycle_ns), changes, notice)
-
-
 class BestEffort:
     """Works out the trees ahead of the clock, a stretch at a time."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(
+        self, network: Network, asker: Asker | None = None, loads: Loads = no_loads
+    ) -> None:
+        """Without an `asker`, the routing is `delay`."""
         links = self._links = network.links
-        self._refreshes = refreshes_of(links)
+        self._asker, self._loads = asker or Asker(DELAY, network), loads
+        self._refreshes = refreshes_of(links, hop_cost_ns(self._asker.routing))
+        self._to_ask: list[tuple[int, int, int]] = []
+        """A heap: the cycle in which to ask the function again, the source and the destination."""
         self._heap = records(len(links.source) + 1, HeapEntry)
         self._hosts: Collection[int] = ()
         self._failed: list[int] = []
@@ -104,6 +91,10 @@ class BestEffort:
         """Work the trees out afresh from a time on, for these hosts and round the failed links."""
         self._hosts, self._failed, self._latest = sorted(hosts), list(failed), {}
         self._next_cycle = cycle_from(max(0, from_ns), self._links.cycle_ns)
+        if self._asker.is_own:
+            is_closed = np.isin(np.arange(len(self._links.source)), self._failed)
+            self._stints = Stints(self._asker, self._links, self._refreshes, is_closed, self._loads)
+            self._to_ask = [(self._next_cycle, *pair) for pair in permutations(self._hosts, 2)]
 
     def extend(self, until_ns: int) -> Trees:
         """The trees that change, from where the last call left off until a time."""
@@ -113,14 +104,14 @@ class BestEffort:
             min(cycle_from(until_ns, links.cycle_ns) + 1, links.cycles + 2),
         )
         self._next_cycle = max(first, end)
-        every, changes, notice = self._refreshes
+        every, changes, *_ = self._refreshes
         cycles = [*range(first + (1 - first) % every, end, every)]
         cycles += changes[slice(*np.searchsorted(changes, [first, end]))].tolist()
         cycles += [first] * (first < end and not self._latest)
         keys, rows = [], []
         weights_ns, to_go_ns = np.zeros(len(links.source), np.int64), np.zeros(nodes, np.int64)
         for cycle in sorted(set(cycles)):
-            weigh(links, cycle, notice, weights_ns)
+            weigh(links, cycle, self._refreshes, weights_ns)
             weights_ns[self._failed] = NEVER
             for host in self._hosts:
                 onward = np.full(nodes, NO_WAY)
@@ -129,25 +120,14 @@ class BestEffort:
                     self._latest[host] = onward.tobytes()
                     keys.append((host, cycle_start_ns(cycle, links.cycle_ns)))
                     rows.append(onward)
+        while self._to_ask and self._to_ask[0][0] < end:
+            cycle, source, destination = self._to_ask[0]
+            from_ns = cycle_start_ns(cycle, links.cycle_ns)
+            path, until_cycle = self._stints.stint(Trip(source, destination, from_ns, None))
+            heapreplace(self._to_ask, (until_cycle, source, destination))
+            key, onward = pair_key(nodes, source, destination), self._stints.as_tree(path)
+            if self._latest.get(key) != onward.tobytes():
+                self._latest[key] = onward.tobytes()
+                keys.append((key, from_ns))
+                rows.append(onward)
         return Trees(records_from(keys, _TreeKey), np.array(rows, np.int32).reshape(-1, nodes))
-
-
-@kernel
-def weigh(links: Links, cycle: int, notice: int, weights_ns: Ints) -> None:
-    """Write each link's delay in a cycle. One that goes down within `notice` is a last resort.
-
-    After that comes one that is yet to begin, and holds packets until then.
-    """
-    through_cycle = min(cycle + notice, links.cycles)
-    for link in range(len(weights_ns)):
-        serving = last = contact_at(links, link, cycle)
-        while last != DOWN and links.contacts[last].last_cycle < through_cycle:
-            last = contact_at(links, link, links.contacts[last].last_cycle + 1)
-        weights_ns[link] = NEVER
-        if serving != DOWN:
-            weights_ns[link] = delay_in(links, links.contacts[serving], cycle)
-            if last == DOWN:
-                weights_ns[link] += _LAST_RESORT_NS
-        elif contact_for_queue(links, link, cycle) != DOWN:
-            contact = links.contacts[next_contact(links, link, cycle)]
-            weights_ns[link] = delay_in(links, contact, contact.first_cycle) + 2 * _LAST_RESORT_NS

@@ -8,6 +8,7 @@ from orbitgate.base.cycles import cycle_from, cycle_until
 from orbitgate.controller.routing.bounds import bounds_for
 from orbitgate.controller.routing.evolution import Request, due_ns
 from orbitgate.controller.routing.ledger import reserved, storage_of
+from orbitgate.controller.routing.streams import Stream
 from orbitgate.controller.routing.workspace import Workspace
 from orbitgate.topologies.links import may_enter
 
@@ -25,11 +26,13 @@ class Eteg:
         self,
         space: Workspace,
         reserved_bits: Callable[[int, int], int],
+        stream: Stream,
         request: Request,
         piece: int,
     ) -> None:
         self._space, self._network, self._reserved_bits = space, space.network, reserved_bits
         self._is_closed = request.is_closed
+        self.demand, self.period = stream.demand, int(stream.period_of(piece))
         self.nodes = self._network.nodes
         self.source = self.nodes[request.source]
         self.destination = self.nodes[request.destination]
@@ -59,6 +62,15 @@ class Eteg:
         """The delay to each neighbour whose link is up and has room for the burst."""
         edges = self._links(self._network.index[node], cycle)
         return {target: delay_ns for target, delay_ns, room in edges if room >= self.size_bits}
+
+    def free_bits(self, source: str, target: str, cycle: int) -> int:
+        """What reservations leave of a link in a cycle. 0 if the burst cannot take such a link."""
+        index = self._network.index
+        link = self._network.link_index.get((index[source], index[target]))
+        if link is None or not may_enter(self._space.links, index[target], index[self.destination]):
+            return 0
+        state = None if self._is_closed[link] else self._network.state(link, cycle)
+        return int(state.capacity_bits - self._reserved_bits(link, cycle)) if state else 0
 
     def can_cache(self, node: str, cycle: int) -> bool:
         """Whether a node has room to keep the burst from this cycle to the next."""

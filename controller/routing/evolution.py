@@ -132,7 +132,8 @@ def close_piece(booking: Booking, hop_count: int) -> None:
 
 
 @inline
-def _charge(links: Links, booking: Booking, first: int, end: int, bits: int) -> None:
+def charge_some(links: Links, booking: Booking, first: int, end: int, bits: int) -> None:
+    """Reserve bits on the hops from one up to another, or give them back if negative."""
     for index in range(first, end):
         hop = booking.hops[index]
         reserve(booking.ledger, hop.link, hop.cycle, bits)
@@ -141,7 +142,7 @@ def _charge(links: Links, booking: Booking, first: int, end: int, bits: int) -> 
 
 
 @inline
-def _try_hop(
+def try_hop(
     links: Links,
     booking: Booking,
     request: Request,
@@ -185,16 +186,14 @@ def follow(
     latest_ns = time_ns + request.deadline_ns
     cycle, bits = cycle_from(time_ns, links.cycle_ns), request.size_bits
     for step in range(length):
-        outcome = _try_hop(
-            links, booking, request, route_start + step, first + step, time_ns, cycle
-        )
+        outcome = try_hop(links, booking, request, route_start + step, first + step, time_ns, cycle)
         hop = booking.hops[first + step]
         if outcome == Outcome.DONE and hop.arrive_ns > latest_ns:
             outcome = Outcome.TOO_LATE
         if outcome != Outcome.DONE:
-            _charge(links, booking, first, first + step, -bits)
+            charge_some(links, booking, first, first + step, -bits)
             return outcome
-        _charge(links, booking, first + step, first + step + 1, bits)
+        charge_some(links, booking, first + step, first + step + 1, bits)
         time_ns, cycle = hop.arrive_ns, cycle_from(hop.arrive_ns, links.cycle_ns)
     close_piece(booking, length)
     return Outcome.DONE
@@ -231,7 +230,7 @@ def evolve(links: Links, booking: Booking, request: Request, until_piece: int) -
 @kernel
 def cancel(links: Links, booking: Booking, request: Request) -> None:
     """Give back everything booked for the demand being admitted."""
-    _charge(links, booking, 0, booking.progress[0].hop_count, -request.size_bits)
+    charge_some(links, booking, 0, booking.progress[0].hop_count, -request.size_bits)
 
 
 @kernel
@@ -243,5 +242,5 @@ def charge(links: Links, booking: Booking, bits: int) -> int:
     for index in range(len(booking.hops)):
         if not has_pages(booking.ledger, 1, booking.hops[index].waits):
             return index
-        _charge(links, booking, index, index + 1, bits)
+        charge_some(links, booking, index, index + 1, bits)
     return len(booking.hops)

@@ -1,16 +1,21 @@
-"""The shortest delay between two nodes, instant by instant. No cycles, no queues."""
+"""The delay between two nodes on a routing's path, instant by instant. No cycles, no queues."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from orbitgate.base.arrays import Bools, Ints, records
-from orbitgate.base.cycles import cycle_from
+from orbitgate.base.cycles import cycle_from, cycle_start_ns
 from orbitgate.base.heap import HeapEntry
 from orbitgate.base.jit import kernel
 from orbitgate.base.units import NEVER, NS_PER_S
 from orbitgate.controller.routing.bounds import walk_back
+from orbitgate.controller.routing.paths.asking import Asker, Trip
+from orbitgate.controller.routing.paths.names import DELAY, hop_cost_ns
+from orbitgate.controller.routing.paths.refreshes import refreshes_of
+from orbitgate.controller.routing.paths.stints import Stint, Stints
+from orbitgate.controller.routing.paths.views import Loads, Path, no_loads
 from orbitgate.topologies.links import DOWN, Links, contact_at, delay_in
 from orbitgate.topologies.network import Network
 from orbitgate.topologies.outages import as_known
@@ -19,17 +24,28 @@ _DELAYS_AT_ONCE = 500_000
 
 
 class Shortest(NamedTuple):
-    """The quickest path at an instant. Without one, `delay_ns` is None and the path is empty."""
+    """The path at an instant. Without one, `delay_ns` is None and the path is empty."""
 
     time_ns: int
     delay_ns: int | None
     path: list[str]
 
 
-def shortest_paths(network: Network, source: str, target: str, step_ns: int) -> Iterator[Shortest]:
-    """The quickest path between two nodes at each step of the modelled time, if none fails."""
+def shortest_paths(
+    network: Network,
+    source: str,
+    target: str,
+    step_ns: int,
+    routing: str = DELAY,
+    loads: Loads = no_loads,
+) -> Iterator[Shortest]:
+    """A routing's path between two nodes at each step of the modelled time, if none fails."""
     network = as_known(network)
     links, start, end = network.links, network.index[source], network.index[target]
+    hop_ns, chosen = (
+        hop_cost_ns(routing),
+        _chosen(network, Asker(routing, network), loads, start, end),
+    )
     heap = records(len(links.source) + 1, HeapEntry)
     to_go_ns, onward = np.zeros((2, len(network.nodes)), np.int64)
     instants = range(0, network.horizon_ns, step_ns)
@@ -45,14 +61,37 @@ def shortest_paths(network: Network, source: str, target: str, step_ns: int) -> 
         for time_ns, delays_ns in zip(
             times_ns.tolist(), _delays_ns(network, times_ns, by_geometry), strict=True
         ):
-            walk_back(links, heap, delays_ns, end, to_go_ns, onward)
-            if to_go_ns[start] >= NEVER:
-                yield Shortest(time_ns, None, [])
-                continue
-            path = [start]
-            while path[-1] != end:
-                path.append(int(links.target[onward[path[-1]]]))
-            yield Shortest(time_ns, int(to_go_ns[start]), [network.nodes[node] for node in path])
+            if not (path := chosen(time_ns)) or delays_ns[path].max() >= NEVER:
+                walk_back(links, heap, delays_ns + hop_ns, end, to_go_ns, onward)
+                if to_go_ns[start] >= NEVER:
+                    yield Shortest(time_ns, None, [])
+                    continue
+                path, node = [], start
+                while node != end:
+                    path.append(int(onward[node]))
+                    node = int(links.target[path[-1]])
+            nodes = [source, *(network.ends(link)[1] for link in path)]
+            yield Shortest(time_ns, int(delays_ns[path].sum()), nodes)
+
+
+def _chosen(
+    network: Network, asker: Asker, loads: Loads, source: int, target: int
+) -> Callable[[int], Path]:
+    """What gives a routing function's path at ever later times, as best effort would take it."""
+    if not asker.is_own or source == target:
+        return lambda _: []
+    links, stint = network.links, Stint([], 1)
+    is_closed = np.zeros(len(links.source), bool)
+    stints = Stints(asker, links, refreshes_of(links, 0), is_closed, loads)
+
+    def path_at(time_ns: int) -> Path:
+        nonlocal stint
+        while stint.until_cycle <= cycle_from(time_ns, links.cycle_ns):
+            from_ns = cycle_start_ns(stint.until_cycle, links.cycle_ns)
+            stint = stints.stint(Trip(source, target, from_ns, None))
+        return stint.path
+
+    return path_at
 
 
 def _delays_ns(network: Network, times_ns: Ints, by_geometry: Bools) -> Ints:

@@ -14,7 +14,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import DTypeLike
 
-from orbitgate.base.arrays import Ints, Records
+from orbitgate.base.arrays import Floats, Ints, Records
 from orbitgate.base.jit import inline, kernel, subroutine
 from orbitgate.controller.routing.pages import (
     Page,
@@ -142,6 +142,38 @@ def reserved(ledger: Ledger, resource: int, cycle: int) -> int:
     if page.length == _DENSE:
         return base + int(np.int64(pool[page.at + _HEAD + offset]))
     return base + _level_before(pool, page, _step_after(pool, page, offset))
+
+
+@kernel
+def sum_reserved(ledger: Ledger, first_cycle: int, end_cycle: int, bits: Floats) -> None:
+    """Write, for each of the first resources, all that is reserved from a cycle up to another."""
+    pool = ledger.pages.pool
+    for resource in range(len(bits)):
+        total, cycle = 0, first_cycle
+        while cycle < end_cycle:
+            page = page_to_read(ledger.pages, resource, cycle >> PAGE_SHIFT)
+            begins = cycle & -PAGE_CYCLES
+            first, until = cycle - begins, min(end_cycle - begins, PAGE_CYCLES)
+            if page.length:
+                total += (until - first) * int(np.int64(pool[page.at + _BASE]))
+                total += _sum_of_levels(pool, page, first, until)
+            cycle = begins + until
+        bits[resource] = total
+
+
+@inline
+def _sum_of_levels(pool: Ints, page: Page, first: int, until: int) -> int:
+    total = 0
+    if page.length == _DENSE:
+        for level in pool[page.at + _HEAD + first : page.at + _HEAD + until]:
+            total += int(np.int64(level))
+        return total
+    step = _step_after(pool, page, first)
+    while first < until:
+        end = min(until, int(np.int64(pool[step]))) if step < page.at + page.length else until
+        total += (end - first) * _level_before(pool, page, step)
+        first, step = end, step + 2
+    return total
 
 
 @inline

@@ -15,10 +15,12 @@ class Outcome(IntEnum):
     LINK_FULL = 3
     STORAGE_FULL = 4
     TOO_LATE = 5
-    NEEDS_PAGES = 6
-    NEEDS_HOPS = 7
-    NEEDS_SEARCH_SPACE = 8
-    NEEDS_OWN_SPACE = 9
+    MISSES_CYCLE = 6
+    """The burst reaches a link only after the cycle in which it is to take it."""
+    NEEDS_PAGES = 7
+    NEEDS_HOPS = 8
+    NEEDS_SEARCH_SPACE = 9
+    NEEDS_OWN_SPACE = 10
     """An array of the strategy's own, which `Workspace` leaves to it to enlarge."""
 
 

@@ -9,6 +9,7 @@ from orbitgate.controller.routing.algorithm1 import search_space
 from orbitgate.controller.routing.evolution import BookedHop, Booking, BookingProgress
 from orbitgate.controller.routing.ledger import add_pages, empty_ledger
 from orbitgate.controller.routing.outcomes import Found, Outcome, needs_room
+from orbitgate.controller.routing.streams import Stream
 from orbitgate.topologies.network import Network
 
 MAX_LABELS = 1 << 25
@@ -39,6 +40,7 @@ class Workspace:
         )
         self.search = search_space(self.links, 1024)
         self._bounds = self.search.bounds
+        self.stream: Stream | None = None
 
     def see(self, network: Network) -> None:
         """Route on other contacts of the same links from now on. The reservations stay."""
@@ -60,9 +62,9 @@ class Workspace:
         """The room after the booked hops, where a new route is written."""
         return self.booking.hops[self.progress.hop_count :]
 
-    def begin_demand(self) -> None:
-        """Clear the progress, for a new demand."""
-        self.booking.progress[0] = 0
+    def begin_demand(self, stream: Stream | None = None) -> None:
+        """Clear the progress, for a new demand. A strategy that is to book it needs its stream."""
+        self.booking.progress[0], self.stream = 0, stream
 
     def propose(self, route: Records[BookedHop]) -> int:
         """Copy a route's links and waits to `spare_hops`, and return its length."""

@@ -157,7 +157,8 @@ def book_pieces(links: Links, booking: Booking, known: _Knowledge, request: Requ
     """Book every remaining period, choosing a new path whenever the baseline would."""
     progress = booking.progress[0]
     while progress.piece < request.pieces:
-        until = _path_ends(links, booking, known, request) if progress.piece else 0
+        has_path = progress.route_start < progress.hop_count
+        until = _path_ends(links, booking, known, request) if has_path else 0
         is_stale = until <= progress.piece
         outcome = Outcome.NO_ROUTE if is_stale else evolve(links, booking, request, until)
         if is_stale or (

@@ -4,7 +4,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from orbitgate.base.arrays import Ints, Records
+import numpy as np
+
+from orbitgate.base.arrays import Floats, Ints, Records
 from orbitgate.base.cycles import cycle_start_ns
 from orbitgate.base.units import spoken_ms
 from orbitgate.controller.routing.algorithm1 import find_route
@@ -17,8 +19,15 @@ from orbitgate.controller.routing.evolution import (
     charge,
     due_ns,
 )
-from orbitgate.controller.routing.ledger import Reservations, add_pages, forget_before, reserved
+from orbitgate.controller.routing.ledger import (
+    Reservations,
+    add_pages,
+    forget_before,
+    reserved,
+    sum_reserved,
+)
 from orbitgate.controller.routing.outcomes import Outcome
+from orbitgate.controller.routing.paths.spans import Span, shares
 from orbitgate.controller.routing.streams import Stream
 from orbitgate.controller.routing.workspace import Workspace
 
@@ -110,13 +119,19 @@ class Router(ABC):
         """When each of these hops has begun to arrive."""
         return hops["arrive_ns"].copy()
 
-    def eteg(self, request: Request, piece: int) -> Eteg:
+    def eteg(self, stream: Stream, request: Request, piece: int) -> Eteg:
         """The ETEG of one of a demand's bursts, with what this router has reserved."""
-        return Eteg(self.space, self.reserved_bits, request, piece)
+        return Eteg(self.space, self.reserved_bits, stream, request, piece)
 
     def reserved_bits(self, link: int, cycle: int) -> int:
         """How much of a link's capacity is reserved in a cycle."""
         return reserved(self.space.booking.ledger, link, cycle)
+
+    def loads(self, span: Span) -> Floats:
+        """By link: the share of its capacity in a span that is reserved."""
+        bits = np.empty(len(span.up_cycles))
+        sum_reserved(self.space.booking.ledger, span.first_cycle, span.end_cycle, bits)
+        return shares(bits, span.capacity_bits)
 
     def obstacle(self, request: Request, outcome: Outcome) -> str:
         """What stopped the latest attempt to book a route, in words."""
@@ -126,6 +141,8 @@ class Router(ABC):
         if outcome == Outcome.STORAGE_FULL:
             why = ", as nothing is kept beyond the modelled time" * (cycle >= network.cycles)
             return f"the storage of {network.nodes[blocker]} is full {when}{why}"
+        if outcome == Outcome.MISSES_CYCLE:
+            return f"the burst is not yet at {network.ends(blocker)[0]} {when}"
         if outcome in (Outcome.LINK_FULL, Outcome.LINK_DOWN):
             source, target = network.ends(blocker)
             state = "full" if outcome == Outcome.LINK_FULL else "down"

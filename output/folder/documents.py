@@ -14,7 +14,7 @@ from orbitgate.output.folder.reading import StoredRun
 from orbitgate.plugins.run.measuring.measurements import LOST, MeasuredPacket, Measurements, lags_ns
 from orbitgate.plugins.run.traffic.counts import TrafficCounts
 from orbitgate.plugins.run.traffic.tables import FLOWS, LINKS, TCP, Schema, Table, empty_table
-from orbitgate.plugins.run.views import decision_keys, demand_keys, event_view
+from orbitgate.plugins.run.views import decision_keys, demand_keys, event_view, path_keys
 from orbitgate.results import model
 from orbitgate.results.model import FORMAT
 
@@ -218,10 +218,11 @@ def planned_keys(service: Service, pieces: range) -> model.DemandResult:
         "fitting_size_mbit": None,
         "wait_ms": None,
         "host_to_host_ms": None,
-        **decision_keys(admission),  # type: ignore[typeddict-item]  # it misses `first_period`
+        **decision_keys(admission),
         "one_copy_periods": one_copy,
         "duplicates_eliminated": 0,
         "reserved": service.demand.is_reserved,
+        **path_keys(admission, pieces),  # type: ignore[typeddict-item]  # it misses `first_period`
     }
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from orbitgate.base.units import BITS_PER_MBIT, ms
 from orbitgate.controller.planning.admission import Admission, Hop
+from orbitgate.controller.planning.figures import path_figures
 from orbitgate.controller.planning.services import Event, Service
 from orbitgate.results import model
 from orbitgate.topologies.demands import Demand
@@ -78,6 +79,12 @@ def decision_keys(admission: Admission) -> model.Decision:
         "copies": admission.demand.copies,
         "signalling_ms": None if time_ns is None else ms(time_ns),
     }
+
+
+def path_keys(admission: Admission, pieces: range) -> model.PathFigures:
+    """The stretch of some pieces' paths, and how often those change."""
+    stretch, changes = path_figures(admission, pieces)
+    return {"stretch": stretch, "path_changes": changes}
 
 
 def _path(hops: list[Hop]) -> list[str]:

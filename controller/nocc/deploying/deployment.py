@@ -8,7 +8,7 @@ forwarding entry: a cached packet meets a rule on arrival, long before the cycle
 from collections import Counter, defaultdict, deque
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,8 @@ from orbitgate.controller.nocc.register import Avoid, Deploy
 from orbitgate.controller.planning.forwarding import ForwardingTable, combine, table_for
 from orbitgate.controller.planning.services import Service
 from orbitgate.controller.routing.best_effort import BestEffort, Trees, no_trees
+from orbitgate.controller.routing.paths.asking import Asker
+from orbitgate.controller.routing.paths.views import Loads, no_loads
 from orbitgate.controller.wire import rules
 from orbitgate.controller.wire.encapsulation import (
     Encapsulation,
@@ -118,8 +120,14 @@ class Deployment:
         wants_all_switches: bool = True,
         is_own: Bools | None = None,
         has_trees: bool = True,
+        asker: Asker | None = None,
+        loads: Loads = no_loads,
     ) -> None:
-        """`is_own` says which nodes are its NOCC's. One NOCC `has_trees` for all best effort."""
+        """`is_own` says which nodes are its NOCC's. One NOCC `has_trees` for all best effort.
+
+        Those follow the routing of `asker`, by default `delay`.
+        """
+        self._paths_on = partial(BestEffort, asker=asker, loads=loads)
         self.is_own = np.ones(len(network.nodes), bool) if is_own is None else is_own
         self._has_trees = has_trees
         self.network, self.encapsulation, self.ports = network, encapsulation, Ports(network)
@@ -147,8 +155,8 @@ class Deployment:
         self._lans: Sequence[Lan] = ()
         self._failed: Collection[int] = ()
         self._stand_ins: frozenset[StandIn] = frozenset()
-        self._paths = BestEffort(as_known(network)) if best_effort else None
-        self._has_update = self._paths_are_stale = False
+        self._paths = self._paths_on(as_known(network)) if best_effort else None
+        self._has_update = self.paths_are_stale = False
         self._trusts_hosts, self._needs = trusts_hosts, Needs(network, wants_all_switches)
 
     def rules_of(self, node: int) -> list[Rule]:
@@ -175,7 +183,7 @@ class Deployment:
         self._hold(delivery_rules(self.encapsulation, node, self._paths is not None))
         if self._paths:
             self._hold(rules.best_effort_rules(node, self._lans))
-            self._paths_are_stale = True
+            self.paths_are_stale = True
 
     def set_lans(self, lans: Sequence[Lan]) -> None:
         """Let these LANs reach all hosts and each other, and let classifiers cover them."""
@@ -189,10 +197,10 @@ class Deployment:
             if isinstance(change := changes.popleft(), Deploy):
                 self.put(*change)
             else:
-                self._failed, self._paths_are_stale = change.links, True
+                self._failed, self.paths_are_stale = change.links, True
                 if self._paths and self._stand_ins != change.stand_ins:
                     self._stand_ins = change.stand_ins
-                    self._paths = BestEffort(as_known(self.network, change.stand_ins))
+                    self._paths = self._paths_on(as_known(self.network, change.stand_ins))
 
     def put(self, service: Service, from_piece: int = 0) -> None:
         """Deploy a service that is new, or has changed from a piece on."""
@@ -261,9 +269,9 @@ class Deployment:
     def _extend_paths(self, now_ns: int) -> Trees:
         if self._paths is None or not self._has_trees:
             return no_trees(len(self.network.nodes))
-        if self._paths_are_stale:
+        if self.paths_are_stale:
             self._paths.start_over(self._hosts, self._failed, now_ns)
-        self._paths_are_stale = False
+        self.paths_are_stale = False
         next_ns = self._paths.planned_until_ns + _TREES_AT_ONCE_NS
         return self._paths.extend(min(self._until_ns, next_ns))
 

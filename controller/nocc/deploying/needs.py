@@ -1,6 +1,6 @@
 """Which nodes need a switch: those that a packet can reach now, and those that one soon will."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -8,7 +8,8 @@ from orbitgate.base.arrays import Bools, Ints
 from orbitgate.base.jit import kernel
 from orbitgate.base.units import NS_PER_S
 from orbitgate.controller.planning.services import Service
-from orbitgate.controller.routing.best_effort import NO_WAY, Trees
+from orbitgate.controller.routing.best_effort import Trees
+from orbitgate.controller.routing.paths.refreshes import NO_WAY
 from orbitgate.topologies.network import Network
 
 _STRIDE_NS = 30 * NS_PER_S
@@ -29,6 +30,8 @@ class Needs:
         self._now[:] = wants_all
         self._trees: dict[int, Ints] = {}
         """By host, its latest tree."""
+        self._of_pairs: dict[int, Ints] = {}
+        """By `pair_key`, the latest path that a routing function has chosen."""
         contacts, counts = network.links.contacts, np.diff(network.links.first_contact)
         holds = contacts["holds"] > 0
         self._holders = np.repeat(network.links.source, counts)[holds]
@@ -55,18 +58,23 @@ class Needs:
         """Note the nodes that best effort crosses between hosts, and errors on their way back."""
         for from_ns in () if self._wants_all else np.unique(trees.keys["from_ns"]):
             for row in np.flatnonzero(trees.keys["from_ns"] == from_ns).tolist():
-                self._trees[int(trees.keys[row].destination)] = trees.onward[row]
+                key = int(trees.keys[row].destination)
+                (self._trees if key < len(self._now) else self._of_pairs)[key] = trees.onward[row]
+            for key, path in self._of_pairs.items():
+                for node in np.flatnonzero(path != NO_WAY).tolist():
+                    self._walk_from(node, [self._trees[key // len(self._now) - 1]])
             onward = np.array(list(self._trees.values()))
             is_crossed = np.zeros(onward.shape, bool)
             _walk(self._links.target, np.array(list(self._trees)), onward, is_crossed)
             self._on_trees |= is_crossed.any(axis=0)
             holders = self._holders[np.abs(self._hand_over_ns - from_ns) < _STRANDING_NS]
             for node in np.unique(holders[self._on_trees[holders]]).tolist():
-                self._walk_from(node)
+                self._walk_from(node, self._trees.values())
 
-    def _walk_from(self, start: int) -> None:
-        """Note the nodes on the way from one to every host."""
-        for onward in self._trees.values():
+    def _walk_from(self, start: int, trees: Iterable[Ints]) -> None:
+        """Note a node, and those on the way from it to some hosts."""
+        self._on_trees[start] = True
+        for onward in trees:
             node = start
             while onward[node] != NO_WAY:
                 node = self._links.target[onward[node]]

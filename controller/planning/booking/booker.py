@@ -14,6 +14,7 @@ from orbitgate.base.progress import Activity
 from orbitgate.base.units import spoken_ms
 from orbitgate.controller.domains.signalling import earliest_arrivals_ns
 from orbitgate.controller.planning.admission import Admission
+from orbitgate.controller.planning.booking.guide import Guide
 from orbitgate.controller.planning.booking.jitter import band_fault, held_to_band
 from orbitgate.controller.planning.booking.requests import (
     AS_ASKED,
@@ -22,15 +23,17 @@ from orbitgate.controller.planning.booking.requests import (
     ruled_out,
 )
 from orbitgate.controller.planning.booking.sending import idle_delays
-from orbitgate.controller.planning.booking.unreserved import LeastDelayPaths
+from orbitgate.controller.planning.booking.unreserved import BestEffortPaths
 from orbitgate.controller.planning.schedule import Route, Schedule
 from orbitgate.controller.routing.evolution import BookedHop, Request
 from orbitgate.controller.routing.holding import book_holds, charge_holds
 from orbitgate.controller.routing.ledger import Reservations, add_pages
 from orbitgate.controller.routing.outcomes import Outcome
 from orbitgate.controller.routing.pages import bytes_in_use, compact
-from orbitgate.controller.routing.paths.names import DELAY, find_routing
+from orbitgate.controller.routing.paths.asking import Asker
+from orbitgate.controller.routing.paths.names import DELAY, find_routing, is_least_delay
 from orbitgate.controller.routing.paths.own import Function
+from orbitgate.controller.routing.paths.views import View
 from orbitgate.controller.routing.reach import least_delays
 from orbitgate.controller.routing.streams import Stream
 from orbitgate.controller.routing.workspace import (
@@ -39,8 +42,10 @@ from orbitgate.controller.routing.workspace import (
     Workspace,
     last_hops_of,
 )
+from orbitgate.controller.strategies.mapping import MappedHop, evolve_mapped
 from orbitgate.controller.strategies.plugged import RouteFunction
 from orbitgate.controller.strategies.registry import find_strategy
+from orbitgate.controller.strategies.router import Attempt
 from orbitgate.controller.wire.encapsulation import (
     MAX_SEGMENTS,
     SRV6,
@@ -101,7 +106,7 @@ class Booker:
         encapsulation: Encapsulation = SRV6,
         routing: str | Function = DELAY,
     ) -> None:
-        self.routing = find_routing(routing)
+        self.asker, self._is_guided = Asker(find_routing(routing), network), True
         self.network, self.encapsulation, self._strategy = network, encapsulation, strategy
         self._space = Workspace(as_known(network))
         self.router = find_strategy(strategy, time_limit_s)(self._space)
@@ -139,15 +144,15 @@ class Booker:
         A demand without a reservation books nothing, and never misses.
         """
         if not stream.demand.is_reserved:
-            schedule = self._paths.schedule(self.request(stream))
+            schedule = self._paths.schedule(self.request(stream), stream)
             bits = piece_bits(self.encapsulation, stream, int(schedule.hop_counts.max(initial=1)))
             return Admission(stream.sized(bits), None, (), self.network, schedule)
         booked = self.book(stream, constraints, idle)
         return booked if isinstance(booked, Miss) else self.admission_of(booked)
 
     @cached_property
-    def _paths(self) -> LeastDelayPaths:
-        return LeastDelayPaths(self._space.links)
+    def _paths(self) -> BestEffortPaths:
+        return BestEffortPaths(self._space.links, self.asker, self.router.loads)
 
     def book(
         self, stream: Stream, constraints: Constraints = AS_ASKED, idle: IdleBooker | None = None
@@ -165,10 +170,9 @@ class Booker:
         unit = "periods" if stream.cut.pieces == 1 else "pieces"
         step = Activity(stream.demand.name, unit, stream.pieces, count=lambda: int(progress.piece))
         while True:
-            self._space.begin_demand()
             try:
                 with step:
-                    is_routed, fault, warnings = router.book(request)
+                    is_routed, fault, warnings = self._attempt(stream, request)
                 if is_routed and (bits := self._bits_on_route(stream)) > request.size_bits:
                     router.cancel(request)
                     request = request._replace(size_bits=bits)
@@ -186,6 +190,25 @@ class Booker:
                 raise
             router.cancel(request)
             return miss._replace(warnings=warnings)
+
+    def _attempt(self, stream: Stream, request: Request) -> Attempt:
+        self._space.begin_demand(stream)
+        if self.follows_routing(stream.demand):
+            return Guide(self.router, self.asker, stream, request).book()
+        return self.router.book(request)
+
+    def follows_routing(self, demand: Demand) -> bool:
+        """Whether a routing, and not the strategy or the demand itself, chooses its paths."""
+        return self._is_guided and not (demand.path or is_least_delay(self.asker.routing))
+
+    @contextmanager
+    def without_routing(self) -> Iterator[None]:
+        """Let the strategy choose the paths of reserved demands, as under `delay`."""
+        self._is_guided = False
+        try:
+            yield
+        finally:
+            self._is_guided = True
 
     def admission_of(self, booked: Booked) -> Admission:
         """The admission of the stream just booked. Without memory for that, it is given back."""
@@ -266,9 +289,8 @@ class Booker:
     def rehearse(self, stream: Stream, constraints: Constraints = AS_ASKED) -> Records[BookedHop]:
         """The hops that a stream's first piece would get, if any. Nothing stays reserved."""
         request = self.request(stream, constraints)
-        self._space.begin_demand()
         try:
-            is_routed = self.router.book(request).is_routed
+            is_routed = self._attempt(stream, request).is_routed
             return self._space.hops.compress((self._space.hops["piece"] == 0) & is_routed)
         finally:
             self.router.cancel(request)
@@ -403,8 +425,14 @@ class Booker:
         book_holds(space.links, space.booking, request._replace(pieces=0), no_times, no_times)
         router.follow(request._replace(deadline_ns=-1), records(1, BookedHop))  # too late
         self._paths.schedule(request)
-        if not router.asks_a_function:
-            self.rehearse(idle)
+        if router.asks_a_function:
+            no_route = records(0, MappedHop)
+            evolve_mapped(space.links, space.booking, request._replace(pieces=0), no_route)
+        else:
+            with self.without_routing():
+                self.rehearse(idle)
+        if self.follows_routing(idle.demand):
+            self.asker.prepare(View(space.links, 1, request.is_closed, router.loads))
 
 
 @contextmanager

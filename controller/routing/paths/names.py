@@ -8,6 +8,8 @@ from orbitgate.controller.routing.paths.own import Function, OwnFunction, with_f
 from orbitgate.topologies.scenario import Scenario
 
 DELAY, HOPS = BUILT_IN = "delay", "hops"
+HOP_NS = 1 << 42
+"""What `hops` adds to each link's delay. That is over an hour, so delay only breaks ties."""
 
 
 def find_routing(routing: str | Function, folder: Path = Path(), place: str = "routing") -> str:
@@ -24,6 +26,11 @@ def find_routing(routing: str | Function, folder: Path = Path(), place: str = "r
 def is_least_delay(routing: str) -> bool:
     """Whether a routing is the built-in `delay`, and not a function of that name."""
     return routing == DELAY and not isinstance(routing, OwnFunction)
+
+
+def hop_cost_ns(routing: str) -> int:
+    """What a hop costs beside its delay, wherever Orbitgate chooses a path under a routing."""
+    return HOP_NS if routing == HOPS and not isinstance(routing, OwnFunction) else 0
 
 
 def with_routing(scenario: Scenario, override: str | Function | None = None) -> Scenario:

@@ -5,13 +5,14 @@ from itertools import islice
 
 import numpy as np
 
-from orbitgate.base.arrays import Ints, Records, records
+from orbitgate.base.arrays import Floats, Ints, Records, records
 from orbitgate.base.cycles import cycle_from
 from orbitgate.base.units import NEVER, NS_PER_S
 from orbitgate.controller.routing.evolution import BookedHop, Request, blocked, due_ns, packet_bits
 from orbitgate.controller.routing.ledger import Reservations, storage_ends
 from orbitgate.controller.routing.outcomes import Outcome
 from orbitgate.controller.routing.pages import make_room
+from orbitgate.controller.routing.paths.spans import Span, shares
 from orbitgate.controller.routing.reach import shortest_paths
 from orbitgate.controller.routing.workspace import Workspace
 from orbitgate.controller.strategies.earliest import new_frontier
@@ -29,6 +30,7 @@ from orbitgate.controller.strategies.exclusive.windows import (
     busy_ns,
     empty_windows,
     first_stretch,
+    sum_busy,
 )
 from orbitgate.controller.strategies.router import Attempt, Router
 from orbitgate.topologies.links import Links
@@ -178,6 +180,13 @@ class Windowed(Router):
         bits = busy_ns(self._windows, link, cycle) * state.rate_bps // NS_PER_S if state else 0
         return min(bits, state.capacity_bits) if state else 0
 
+    def loads(self, span: Span) -> Floats:
+        """By link: the share of the time that it is up in a span which windows take."""
+        times_ns = np.zeros(len(span.up_cycles))
+        if span.first_cycle < span.end_cycle:
+            sum_busy(self._windows, span.first_cycle, span.end_cycle, times_ns)
+        return shares(times_ns, span.up_cycles * self.space.links.cycle_ns)
+
     def _first_taken(self, request: Request, route: Records[BookedHop]) -> Outcome:
         """What a route's own windows and waits first run into."""
         links, booking, bits = self.space.links, self.space.booking, request.size_bits
@@ -202,4 +211,5 @@ class Windowed(Router):
     def _begin(self, request: Request) -> None:
         """Forget the demand before."""
         self._timetable.scratch[0].packet_bits = packet_bits(request, 1)
-        self._timetable.not_before_ns.fill(0)
+        if not self.space.progress.piece:  # a routing has one demand booked in several goes
+            self._timetable.not_before_ns.fill(0)

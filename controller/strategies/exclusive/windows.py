@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitgate.base.arrays import Ints, Records
+from orbitgate.base.arrays import Floats, Ints, Records
 from orbitgate.base.cycles import cycle_from, cycle_start_ns, cycle_until
 from orbitgate.base.jit import inline, kernel
 from orbitgate.base.units import NS_PER_S
@@ -155,6 +155,29 @@ def _is_edge(windows: Windows, page: Page, at: int) -> bool:
     return at < page.at + page.length and _word(windows, at) < _FIRST_MARK
 
 
+@kernel
+def sum_busy(windows: Windows, first_cycle: int, end_cycle: int, times_ns: Floats) -> None:
+    """Write, for each link, for how long it is busy from a cycle up to another."""
+    shift = windows.page_shift
+    for link in range(len(times_ns)):
+        ticks = 0
+        for number in range(first_cycle >> shift, ((end_cycle - 1) >> shift) + 1):
+            page = page_to_read(windows.pages, link, number)
+            at, end = page.at, page.at + page.length
+            if number == first_cycle >> shift:
+                at = _find(windows, page, _mark_of(windows, first_cycle))
+            if number == end_cycle >> shift:
+                end = _find(windows, page, _mark_of(windows, end_cycle))
+            # Of a span's two edges the first counts negative. A mark leaves the sign as it is.
+            sign = -1
+            for word in windows.pages.pool[at:end]:
+                is_edge = int(np.int64(word < _FIRST_MARK))
+                ticks += (int(np.int64(word)) & -is_edge) * sign
+                sign ^= -2 * is_edge
+        times_ns[link] = ticks * windows.tick_ns
+
+
+@kernel
 def busy_ns(windows: Windows, link: int, cycle: int) -> int:
     """For how long a link is busy in a cycle."""
     page = page_to_read(windows.pages, link, cycle >> windows.page_shift)

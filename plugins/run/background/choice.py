@@ -6,7 +6,9 @@ import numpy as np
 
 from orbitgate.base.arrays import Bools, Ints
 from orbitgate.controller.domains.signalling import Signalling
-from orbitgate.controller.routing.best_effort import NO_WAY, BestEffort
+from orbitgate.controller.routing.best_effort import BestEffort
+from orbitgate.controller.routing.paths.asking import Asker
+from orbitgate.controller.routing.paths.refreshes import NO_WAY
 from orbitgate.topologies.scenario import Scenario
 
 MOST_SPARE_ARRIVALS = 1 << 26
@@ -19,7 +21,8 @@ def links_between(scenario: Scenario, hosts: Sequence[int]) -> Bools:
     network, failures = scenario.network, Signalling(scenario, scenario.outages)
     first_ns = min(one.start_ns for one in scenario.background)
     last_ns = max(one.due_ns(one.periods - 1) for one in scenario.background)
-    paths, is_taken = BestEffort(network), np.zeros(len(network.link_index), bool)
+    paths = BestEffort(network, Asker(scenario.routing, network))
+    is_taken = np.zeros(len(network.link_index), bool)
     for time_ns in np.linspace(first_ns, last_ns, _SAMPLES, dtype=np.int64).tolist():
         paths.start_over(hosts, failures.failed_at(time_ns), time_ns)
         for onward in paths.extend(time_ns).onward:

@@ -38,7 +38,13 @@ def doubts_of(run: Measurements) -> Iterator[str]:
             "loss is the host's, not the network's. Let the program read sooner, or ask for a "
             "larger buffer, as `iperf3 -w 4M` does."
         )
-    if any(event.kind == "held_up" for event in run.events):
+    if slow := [event for event in run.events if event.kind == "slow_routing"]:
+        yield (
+            f"the routing is too slow for a run: {slow[0].detail} (`slow_routing` in the log). "
+            "Packets waited for its paths, so a part of the outage is the function's, not the "
+            "network's. Make it quicker, or use --slowdown or `simulate`."
+        )
+    elif any(event.kind == "held_up" for event in run.events):
         yield (
             "new routes reached their sources late (`held_up` in the log), so a part of the outage "
             "is the machine's, not the network's. Use --slowdown, or `simulate`."

@@ -5,7 +5,8 @@ That is best effort, packets under their hosts' own headers, and the node's own 
 
 from orbitgate.base.arrays import Bytes
 from orbitgate.base.jit import inline, subroutine
-from orbitgate.controller.routing.best_effort import NO_WAY
+from orbitgate.controller.routing.best_effort import Trees, pair_key
+from orbitgate.controller.routing.paths.refreshes import NO_WAY
 from orbitgate.controller.wire.encapsulation import (
     MAX_SEGMENTS,
     active_node,
@@ -177,20 +178,14 @@ def take_turn(engine: Engine, frame: Frame, rank: int) -> None:
 @inline
 def follow_tree(engine: Engine, frame: Frame, destination: int) -> int:
     """Write the NOCC's best-effort path as segments. Returns how many, or 0 if there is none."""
-    node, time_ns = frame.node, frame.time_ns
-    keys, low, high = engine.trees.keys, 0, len(engine.trees.keys)
-    while low < high:
-        middle = (low + high) >> 1
-        key = keys[middle]
-        has_begun = key.destination == destination and key.from_ns <= max(0, time_ns)
-        if key.destination < destination or has_begun:
-            low = middle + 1
-        else:
-            high = middle
-    if low == 0 or keys[low - 1].destination != destination:
+    node, trees = frame.node, engine.trees
+    row = _row_at(trees, pair_key(len(engine.links.relays), node, destination), frame.time_ns)
+    if row == NO_WAY or trees.onward[row, node] == NO_WAY:
+        row = _row_at(trees, destination, frame.time_ns)
+    if row == NO_WAY:
         return 0
     for count in range(MAX_SEGMENTS):
-        segment, link = engine.path[count], engine.trees.onward[low - 1, node]
+        segment, link = engine.path[count], trees.onward[row, node]
         if node == destination:
             write_best_effort_sid(segment, node, HOST_PORT)
             return count + 1
@@ -199,3 +194,18 @@ def follow_tree(engine: Engine, frame: Frame, destination: int) -> int:
         write_best_effort_sid(segment, node, engine.sending_port[link])
         node = engine.links.target[link]
     return 0
+
+
+@inline
+def _row_at(trees: Trees, wanted: int, time_ns: int) -> int:
+    """The row that holds at a time for a destination or a pair, or NO_WAY."""
+    keys, low, high = trees.keys, 0, len(trees.keys)
+    while low < high:
+        middle = (low + high) >> 1
+        key = keys[middle]
+        has_begun = key.destination == wanted and key.from_ns <= max(0, time_ns)
+        if key.destination < wanted or has_begun:
+            low = middle + 1
+        else:
+            high = middle
+    return low - 1 if low and keys[low - 1].destination == wanted else NO_WAY

@@ -1,0 +1,29 @@
+"""A strategy that forwards as TCQF does (draft-eckert-detnet-tcqf): each hop in a fixed cycle.
+
+A packet may be sent at any time in its cycle. So the next node sends it on in the first cycle
+that begins after the latest such packet has arrived.
+"""
+
+from heapq import heappop, heappush
+
+from orbitgate.controller import Eteg, MappedStep
+
+
+def route(eteg: Eteg) -> list[MappedStep] | None:
+    first = eteg.cycles[0]
+    # An entry: when the burst has surely arrived, counted from its first cycle's start, and where.
+    heap, done = [(eteg.cycle_ns, eteg.source, first, [])], set()
+    while heap:
+        there_ns, node, sent_cycle, steps = heappop(heap)
+        if node == eteg.destination:
+            return steps
+        if node in done:
+            continue
+        done.add(node)
+        cycle = first + -(-there_ns // eteg.cycle_ns)
+        for neighbour, delay_ns in eteg.transmissions(node, cycle).items():
+            arrival_ns = (cycle + 1 - first) * eteg.cycle_ns + delay_ns
+            if arrival_ns + eteg.least_delay_ns(neighbour) <= eteg.demand.deadline_ns:
+                step = MappedStep(neighbour, cycle - sent_cycle)
+                heappush(heap, (arrival_ns, neighbour, cycle, [*steps, step]))
+    return None
