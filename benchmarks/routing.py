@@ -8,6 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import partial
 from itertools import islice
+from pathlib import Path
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from orbitgate.controller.routing.streams import Stream
 from orbitgate.topologies.reading.scenario import load_scenario
 
 _QUERIES, _REPEATS = 100, 20
+_LOAD_AWARE = f"{Path(__file__).parents[1] / 'examples/routing/load_aware.py'}:route"
 
 
 def evaluation(rate_per_s: float, duration_s: int = 300, **walker):
@@ -101,11 +103,13 @@ def one_search() -> None:
     )
 
 
-def whole_run(strategy: str, rate_per_s: float, duration_s: int, walker: dict) -> tuple:
+def whole_run(
+    strategy: str, rate_per_s: float, duration_s: int, walker: dict, routing: str = "delay"
+) -> tuple:
     """In a fresh process. The time includes reading the scenario and loading the kernels."""
     began = time.perf_counter()
     scenario = evaluation(rate_per_s, duration_s, **walker)
-    planner = Planner(scenario.network, strategy)
+    planner = Planner(scenario.network, strategy, routing=routing)
     accepted_bits = sum(
         one.size_bits for one in scenario.demands if isinstance(planner.reserve(one), Booked)
     )
@@ -116,7 +120,7 @@ def whole_run(strategy: str, rate_per_s: float, duration_s: int, walker: dict) -
 
 
 def fresh_run(strategy: str, *arguments) -> tuple:
-    for these in ((1, 1, {}), arguments):  # the first compiles, if need be
+    for these in ((1, 1, {}, *arguments[3:]), arguments):  # the first compiles, if need be
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
             figures = fresh.submit(whole_run, strategy, *these).result()
     return figures
@@ -134,6 +138,16 @@ def pipelined() -> None:
     )
     report("pipelined accepts, of detr's", f"{share:.1%}", "at least 92%, aim 97%", share >= 0.92)
     report("and takes, of windowed's time", f"{time_ratio:.2f}", "at most 1.5", time_ratio <= 1.5)
+
+
+def own() -> None:
+    """At 100 demands a second under `pipelined`: the example routing, beside `delay`."""
+    runs = {name: fresh_run("pipelined", 100, 300, {}, name) for name in ("delay", _LOAD_AWARE)}
+    print()
+    for name, (elapsed_s, peak_mb, _, mbit) in runs.items():
+        report(Path(name).name, f"{mbit:,.0f} Mbit in {elapsed_s:.1f} s and {peak_mb:,.0f} MB")
+    ratio = runs[_LOAD_AWARE][0] / runs["delay"][0]
+    report("the function takes, of delay's time", f"{ratio:.2f}", "at most 3", ratio <= 3)
 
 
 def whole_runs() -> None:
@@ -167,6 +181,7 @@ def alone() -> None:
 
 if __name__ == "__main__":
     parts = {"search": one_search, "runs": whole_runs, "pipelined": pipelined, "alone": alone}
+    parts["own"] = own
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
     arguments = parser.parse_args()

@@ -259,7 +259,7 @@ def latency(
     step_s: Annotated[float, typer.Option(help="Seconds between instants.")] = 1,
     routing: RoutingOption = None,
 ) -> None:
-    """Print twice the shortest propagation delay from A to B over time, as CSV."""
+    """Print the round trip from A to B over time, without any queueing, as CSV."""
     from orbitgate.cli.commands.latency import latency_command
 
     latency_command(scenario, a, b, step_s, routing)

@@ -137,7 +137,8 @@ def test_no_period_lacks_a_route_that_is_free(case):
             schedule, first = service.schedule, service.stream.first_piece_from(from_ns)
             assert not schedule.crossing(failed)[first:].any()
             for piece in np.flatnonzero(~schedule.is_routed.all(axis=1)).tolist():
-                found = piece >= first and free_routes(planner, scenario.strategy, service, piece)
+                is_asked = piece >= first and "routing" not in data  # which may pass a route over
+                found = is_asked and free_routes(planner, scenario.strategy, service, piece)
                 assert not found, (edge_ns, service.demand.name, piece)
 
 
@@ -197,7 +198,18 @@ def test_taking_away_the_cause_that_a_refusal_names_ends_that_refusal(case):
     data, encap, found = case
     for demand in found["demands"].values():
         if not demand["accepted"] and not demand["reason"].startswith("its other direction"):
-            check_reason(data, encap, demand, accepted_of(data, found))
+            if "routing" in data:
+                check_routings_reason(data, encap, demand)
+            else:
+                check_reason(data, encap, demand, accepted_of(data, found))
+
+
+def check_routings_reason(data, encap, demand):
+    """A routing is blamed only for a demand that fits without it."""
+    if "under the routing" in demand["reason"]:
+        (listed,) = (one for one in data["demands"] if one["name"] == listed_name(demand))
+        alone = data | {"demands": [listed], "events": [], "background": [], "routing": "delay"}
+        assert orbitgate.plan(alone, encap=encap).admissions[0].accepted, demand["reason"]
 
 
 def check_reason(data, encap, demand, accepted):

@@ -2,6 +2,7 @@
 
 import contextlib
 import sys
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -12,7 +13,8 @@ from orbitgate.controller.planning.scenarios import admit_in_order, chosen_strat
 from orbitgate.controller.routing.latency import Shortest, shortest_paths
 from orbitgate.controller.routing.paths.names import with_routing
 from orbitgate.controller.routing.paths.own import OwnFunction
-from orbitgate.output.console import load_and_warn
+from orbitgate.controller.routing.paths.views import Loads, no_loads
+from orbitgate.output.console import load_and_warn, warn
 from orbitgate.output.files import csv_text
 from orbitgate.output.progress import long_work
 from orbitgate.topologies.domains import one_domain
@@ -42,22 +44,24 @@ def latency_command(source: str, a: str, b: str, step_s: float, routing: str | N
 
 
 def _round_trips(scenario: Scenario, a: str, b: str, step_ns: int) -> Iterator[Shortest]:
-    """The paths there, with twice their delay. A function is asked for the way back too."""
+    """The paths there, each with the delay there and back. With no way back, twice that there."""
     network, routing = scenario.network, scenario.routing
-    if not isinstance(routing, OwnFunction):
-        for there in shortest_paths(network, a, b, step_ns, routing):
-            yield there._replace(delay_ns=there.delay_ns and 2 * there.delay_ns)
-        return
-    planner = planner_for(scenario, chosen_strategy(scenario, None), "srv6")
-    for _ in admit_in_order(replace(scenario, domains=one_domain(network)), planner):
-        pass  # so that the function sees the loads
-    ways = (
-        shortest_paths(network, *ends, step_ns, routing, planner.router.loads)
-        for ends in ((a, b), (b, a))
-    )
+    loads: Loads = no_loads
+    if isinstance(routing, OwnFunction):
+        planner = planner_for(scenario, chosen_strategy(scenario, None), "srv6")
+        deque(admit_in_order(replace(scenario, domains=one_domain(network)), planner), 0)
+        loads = planner.router.loads
+    ways = (shortest_paths(network, *ends, step_ns, routing, loads) for ends in ((a, b), (b, a)))
+    has_warned = False
     for there, back in zip(*ways, strict=True):
-        delays_ns = [one.delay_ns for one in (there, back) if one.delay_ns is not None]
-        yield there._replace(delay_ns=sum(delays_ns) if len(delays_ns) == 2 else None)
+        if there.delay_ns is None:
+            yield there
+            continue
+        if back.delay_ns is None and not has_warned:
+            has_warned, time = True, exact_s(there.time_ns)
+            warn(f"at {time} s no path leads back from {b}. There, rtt_ms is twice the way there.")
+        back_ns = there.delay_ns if back.delay_ns is None else back.delay_ns
+        yield there._replace(delay_ns=there.delay_ns + back_ns)
 
 
 def checked_step_ns(step_s: float, horizon_ns: int) -> int:

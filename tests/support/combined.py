@@ -5,6 +5,7 @@ from itertools import pairwise
 
 from orbitgate.topologies import load_scenario
 from tests.support.qualities import random_queue, random_trace, table
+from tests.support.routings import LOAD_AWARE
 from tests.support.scenarios import contact, station
 
 STRATEGIES = ["pipelined"] * 5 + ["windowed"] * 3 + ["detr"] * 3 + ["spr", "str", "cgr", "ilps"]
@@ -32,6 +33,8 @@ def combined_scenario(seed):
         _add_other_traffic(draw, data, network)
     if draw.random() < 0.4:
         _add_qualities(draw, data, _busy_ms(network) / 1000)
+    if seed % 4 == 1:
+        data["routing"] = draw.choice(["hops", LOAD_AWARE])
     return data, encap
 
 

@@ -33,11 +33,11 @@ def steady(name, source="a", destination="d", **keys):
 class Nocc:
     """`Control`, with what the run and the source satellites would know."""
 
-    def __init__(self, data, strategy="detr", resume=None):
+    def __init__(self, data, strategy="detr", resume=None, routing="delay"):
         self.scenario = load(data) if resume is None else resume.scenario
         self.network, self.services, self.events = self.scenario.network, {}, []
         self.deployment = Deployment(self.network, SRV6, self.network.horizon_ns, False)
-        self.planner = Planner(self.network, strategy)
+        self.planner = Planner(self.network, strategy, routing=routing)
         self.control = control_for(self.scenario, self.planner, LocalExchange(1))
         self.table = combine([])
         self.services = dict(resume.services) if resume else {}

@@ -30,11 +30,12 @@ def setup_of(loaded):
 class Driver:
     """A NOCC whose jobs, timers and switches go on only when the test says so."""
 
-    def __init__(self, data=SQUARE):
+    def __init__(self, data=SQUARE, routing="delay"):
         loaded = load(data)
         self.network, self.now_ns = loaded.network, 0
         self.heard, self.batches, self.unconfirmed, self.jobs, self.timers = [], [], [], [], []
-        control = control_for(loaded, Planner(self.network), LocalExchange(len(loaded.domains)))
+        planner = Planner(self.network, routing=routing)
+        control = control_for(loaded, planner, LocalExchange(len(loaded.domains)))
         self.core = Nocc(loaded, setup_of(loaded), control, self._act, lambda: self.now_ns)
         self.core.start()
         for node in (at for at, domain in enumerate(loaded.domains.of_node) if domain == 0):

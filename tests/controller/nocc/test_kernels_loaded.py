@@ -24,8 +24,8 @@ def loaded():
     }
 
 
-def late_kernels(strategy):
-    nocc = Nocc(scenario(SQUARE, [], duration_s=2, rate_mbps=100), strategy)
+def late_kernels(strategy, routing):
+    nocc = Nocc(scenario(SQUARE, [], duration_s=2, rate_mbps=100), strategy, routing=routing)
     before = loaded()
 
     def is_accepted(name, bits=100_000, deadline_ms=60, destination="d", **keys):
@@ -44,8 +44,11 @@ def late_kernels(strategy):
     return sorted(name for name, count in loaded().items() if count != before.get(name))
 
 
-@pytest.mark.parametrize("strategy", ["detr", "pipelined", "cgr"])
-def test_no_request_refusal_or_repair_is_the_first_to_need_a_kernel(strategy):
-    program = f"from {__name__} import late_kernels; print(late_kernels({strategy!r}))"
+@pytest.mark.parametrize(
+    ("strategy", "routing"),
+    [("detr", "delay"), ("pipelined", "delay"), ("cgr", "delay"), ("detr", "hops")],
+)
+def test_no_request_refusal_or_repair_is_the_first_to_need_a_kernel(strategy, routing):
+    program = f"from {__name__} import late_kernels; print(late_kernels{strategy, routing})"
     root = Path(__file__).parents[3]
     assert subprocess.check_output([sys.executable, "-c", program], cwd=root, text=True) == "[]\n"
