@@ -12,12 +12,11 @@ WAYS = [*chain("abd", 2), *chain("axd", 7), *chain("ayd", 12), *chain("azd", 17)
 WAYS.append(contact("z", "d", 17, end_ms=HANDOVER_MS, both_ways=True))
 
 
-def slowest(query):
-    paths = networkx.all_simple_paths(query.graph, query.source, query.destination)
-    return max(paths, key=lambda path: networkx.path_weight(query.graph, path, "delay_ns"))
-
-
 def test_programs_and_probes_follow_the_function(tmp_path):
+    def slowest(query):
+        paths = networkx.all_simple_paths(query.graph, query.source, query.destination)
+        return max(paths, key=lambda path: networkx.path_weight(query.graph, path, "delay_ns"))
+
     def way(net):
         """The node that traceroute finds on the way, and ping's least round trip."""
         traced = net.run("a", "traceroute -6 -q 1 -N 1 -w 1 d").stdout
