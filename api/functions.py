@@ -1,25 +1,26 @@
 """`emulate`, `simulate` and `plan`, which warn as their commands do, and `load_results`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from numpy.typing import NDArray
 
+from orbitgate.api.opening import open_scenario
 from orbitgate.api.perform import perform
-from orbitgate.api.simulation import SimulationRequest, perform_simulation
+from orbitgate.api.simulation import perform_simulation
 from orbitgate.controller.planning import scenarios
 from orbitgate.controller.planning.admission import Plan
 from orbitgate.controller.routing.paths.own import Function
 from orbitgate.controller.strategies.plugged import RouteFunction
 from orbitgate.controller.wire.encapsulation import encapsulation_for
-from orbitgate.output.console import adjusted, warn
+from orbitgate.output.console import warn
 from orbitgate.output.folder.documents import Results, StoredResults
 from orbitgate.output.folder.listing import planned_warnings, print_warnings
 from orbitgate.output.folder.reading import StoredRun
 from orbitgate.plugins.run.options import RunOptions
-from orbitgate.topologies.reading.scenario import ScenarioSource, load_scenario
+from orbitgate.topologies.reading.scenario import ScenarioSource
 
 if TYPE_CHECKING:
     from orbitgate.plugins.run.live import LiveNetwork
@@ -64,8 +65,9 @@ def emulate(
 ) -> Emulated:
     """Bring a scenario's network up, call `script` with it, and end the run when that returns.
 
-    `scenario` is a `Scenario`, or what `load_scenario` takes. The options are those of `orbitgate
-    run`, such as `out`, `strategy`, `routing`, `slowdown` and `capture`. It needs root.
+    `scenario` is a `Scenario`, a run's folder, or what `load_scenario` takes. The options are those
+    of `orbitgate run`, such as `out`, `strategy`, `routing`, `slowdown` and `capture`. `settings`
+    is `--set`, as a dictionary. It needs root.
 
     The script gets the network, with `run`, `popen`, `request`, `withdraw`, `route`, `fail`,
     `repair`, `sleep` and more. Probes are sent only while it runs: to measure the demands to their
@@ -76,7 +78,7 @@ def emulate(
     """
     if options.get("out") is not None:
         options["out"] = Path(options["out"])
-    finished = perform(scenario, RunOptions(**options), script)
+    finished = perform(scenario, options, script)
     if finished.run.interrupted:
         raise KeyboardInterrupt
     demands = finished.results["demands"]
@@ -90,33 +92,37 @@ def simulate(
     strategy: str | RouteFunction | None = None,
     *,
     out: str | PathLike[str] | None = None,
-    encap: str = "srv6",
-    from_s: float = 0,
+    encap: str | None = None,
+    from_s: float | None = None,
     to_s: float | None = None,
-    packets: bool = True,
+    packets: bool | None = None,
     overwrite: bool = False,
     routing: str | Function | None = None,
+    settings: Mapping[str, Any] | None = None,
+    trust_code: bool = False,
 ) -> Results:
     """Work out every packet's fate with the link engine's model. Needs no root and no switches.
 
-    `scenario` is a `Scenario`, or what `load_scenario` takes. Each option is that of `orbitgate
-    simulate` with the same name, and `packets=False` is `--no-packets`. The result is the content
-    of results.json, and also has the tables `demands` and `packets`:
+    `scenario` is a `Scenario`, a run's folder, or what `load_scenario` takes. Each option is that
+    of `orbitgate simulate` with the same name. `packets=False` is `--no-packets`, and `settings` is
+    `--set`, as a dictionary. With None, an option is the folder's or else the command's default.
+    The result is the content of results.json, and also has the tables `demands` and `packets`:
 
         pandas.DataFrame(simulate("relay").packets)
     """
-    request = SimulationRequest(
-        scenario=scenario,
-        out=None if out is None else Path(out),
-        strategy=strategy,
-        encap=encap,
-        from_s=from_s,
-        to_s=to_s,
-        no_packets=not packets,
-        overwrite=overwrite,
-        routing=routing,
-    )
-    return perform_simulation(request)
+    given = {
+        "out": None if out is None else Path(out),
+        "strategy": strategy,
+        "routing": routing,
+        "encap": encap,
+        "from_s": from_s,
+        "to_s": to_s,
+        "no_packets": None if packets is None else not packets,
+        "overwrite": overwrite,
+        "settings": settings,
+        "trust_code": trust_code,
+    }
+    return perform_simulation(scenario, given)
 
 
 def load_results(folder: str | PathLike[str]) -> Results:
@@ -134,18 +140,22 @@ def plan(
     scenario: ScenarioSource,
     strategy: str | RouteFunction | None = None,
     *,
-    encap: str = "srv6",
+    encap: str | None = None,
     routing: str | Function | None = None,
+    settings: Mapping[str, Any] | None = None,
+    trust_code: bool = False,
 ) -> Plan:
     """Route a scenario's demands, in order of start and then of listing. Needs no root.
 
     It takes and returns what `orbitgate.controller.plan` does, and also prints the warnings of
-    `orbitgate plan` on standard error:
+    `orbitgate plan` on standard error. Like `simulate`, it takes a run's folder and `settings` too:
 
         plan("relay", "pipelined").admissions[0].hops()
     """
-    scenario = adjusted(load_scenario(scenario), None)
-    routes = scenarios.plan(scenario, strategy, encap=encap, routing=routing)
+    given = {"strategy": strategy, "routing": routing, "encap": encap, "settings": settings}
+    opened = open_scenario(scenario, given | {"trust_code": trust_code}, ["encap"])
+    scenario, encap = opened.scenario, str(opened.options.get("encap", RunOptions.encap))
+    routes = scenarios.plan(scenario, encap=encap)
     accepted = (one.demand for one in routes.admissions if one.accepted and one.demand.is_reserved)
     encapsulation = encapsulation_for(encap, scenario.network, accepted)
     print_warnings(

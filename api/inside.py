@@ -46,7 +46,7 @@ class Session:
     began_at: float
 
     def run(self) -> tuple[Measurements, PickledOutcome]:
-        """Emulate the network. Returns what was measured, and how the script ended."""
+        """Emulate the network. Returns what was measured, and `Finished.value`."""
         lg.setLogLevel("error")
         starting = Activity("starting")
 
@@ -84,13 +84,13 @@ class Session:
                         outcome, script_error = _call(self.script, live)
                 else:
                     self._wait(emulation, running)
-            running.stop()
+            failures = running.stop()
             measured = emulation.finish()
             if page:
                 page.end_with(measured)
         if script_error and not measured.partial_causes:
             measured = replace(measured, partial_causes=[f"its script failed: {script_error}"])
-        return measured, outcome
+        return measured, outcome if self.script else PickledOutcome.returning(failures)
 
     def _prepare_servers(
         self, live: LiveNetwork

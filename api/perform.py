@@ -6,16 +6,16 @@ import pickle
 import socket
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from orbitgate.api.opening import Options, open_scenario
 from orbitgate.base.errors import InputError, OrbitgateError
 from orbitgate.base.progress import Activity
-from orbitgate.controller.planning.scenarios import chosen_strategy
-from orbitgate.controller.routing.paths.names import with_routing
 from orbitgate.output import files
-from orbitgate.output.console import adjusted, loading, notes, warn
+from orbitgate.output.console import notes, warn
+from orbitgate.output.folder.inputs import Inputs, Steering, refuse_to_lose_files
 from orbitgate.output.folder.reading import (
     RUN_FILES,
 )
@@ -24,11 +24,14 @@ from orbitgate.output.sudo import give_to_caller
 from orbitgate.plugins.http_api.address import listening, spoken_address
 from orbitgate.plugins.run.options import RunOptions
 from orbitgate.plugins.system.machine import require_machine
-from orbitgate.topologies.reading.scenario import ScenarioSource, load_for_prompt, load_lasting
+from orbitgate.topologies.reading.scenario import ScenarioSource
 
 if TYPE_CHECKING:
     from orbitgate.output.folder.documents import Results
     from orbitgate.plugins.run.measuring.measurements import Measurements
+
+
+RUN_OPTIONS = tuple(one.name for one in fields(RunOptions))
 
 
 class Finished(NamedTuple):
@@ -37,27 +40,29 @@ class Finished(NamedTuple):
     run: "Measurements"
     results: "Results"
     value: Any
+    """Without a script, a line for each program that has failed."""
 
 
 def perform(
-    source: ScenarioSource,
-    options: RunOptions,
+    source: ScenarioSource | Inputs,
+    given: Options | RunOptions,
     script: Callable[[Any], object] | None = None,
     *,
     has_prompt: bool = False,
     summarise: bool = False,
+    command: str = "orbitgate.emulate",
 ) -> Finished:
     """Check a run's options, emulate its scenario in private namespaces, and write the run's files.
 
-    If the run or its script fails, the error is raised once what was measured has been written.
+    `given` has fields of `RunOptions`, and perhaps `settings` and `trust_code`. If the run or its
+    script fails, the error is raised once what was measured has been written.
     """
-    began_at, out = time.monotonic(), options.out
-    load = load_for_prompt if has_prompt else load_lasting
-    with progress_shown(), loading():
-        scenario = load(source, options.duration_s)
-    scenario = with_routing(adjusted(scenario, options.time_limit_s), options.routing)
-    strategy = chosen_strategy(scenario, options.strategy)
-    options = replace(options, strategy=strategy, routing=scenario.routing)
+    began_at, given = time.monotonic(), vars(given) if isinstance(given, RunOptions) else given
+    options = run_options(given)  # a faulty one is refused before the scenario is loaded
+    with progress_shown():
+        opened = open_scenario(source, given, RUN_OPTIONS, _steering(options, script, has_prompt))
+    scenario, strategy, out = opened.scenario, opened.scenario.strategy, options.out
+    options = replace(run_options(opened.options), strategy=strategy, routing=scenario.routing)
     _check_folder(options)
     require_machine(options.framework)
     pickle.dumps((strategy, scenario.routing))  # if a function cannot reach the NOCC, say so now
@@ -72,12 +77,18 @@ def perform(
 
     programs = [parse_program(text, scenario.network) for text in options.programs or ()]
     script = prompt if has_prompt else script
+    inputs = opened.inputs_to_store(command) if out else None
+    scenario = replace(
+        scenario, origin=scenario.origin.with_files(opened={}, stored={})
+    )  # for the NOCC
     with contextlib.ExitStack() as stack:
         listeners = _listen(options, stack)
         if out:
             files.make_folder(out, "--out")
             stack.enter_context(reserved(out))
-        keeper = stack.enter_context(Keeper(out, scenario.labels))
+        keeper = stack.enter_context(
+            Keeper(out, scenario.labels, opened.provenance(command), inputs)
+        )
         stack.enter_context(stop_signals_given_to(lambda _: None))  # none may cut the writing short
         session = Session(scenario, options, programs, script, listeners, began_at)
         try:
@@ -103,6 +114,20 @@ def perform(
     if run.failure:
         raise run.failure
     return Finished(run, results, outcome.open())
+
+
+def run_options(given: Options) -> RunOptions:
+    """The options of a run among those that were given. Raises InputError for a faulty one."""
+    own = {name: value for name, value in given.items() if name not in ("settings", "trust_code")}
+    return RunOptions(**{name: value for name, value in own.items() if value is not None})
+
+
+def _steering(options: RunOptions, script: object, has_prompt: bool) -> Steering | None:
+    if has_prompt or script:
+        return "the prompt" if has_prompt else "a script"
+    if options.api or options.watch is not None:
+        return "the HTTP API"
+    return None if options.framework else "a NOCC started by hand"
 
 
 def _listen(options: RunOptions, stack: contextlib.ExitStack) -> list[socket.socket]:
@@ -157,3 +182,4 @@ def refuse_earlier_run(out: Path, overwrite: bool) -> None:
     if earlier and not overwrite:
         cause = f"{out} holds an earlier run ({earlier[-1]})"
         raise InputError("--out", cause, "Choose another folder, or add --overwrite.")
+    refuse_to_lose_files(out)

@@ -52,8 +52,9 @@ class Programs:
         """Whether every program has ended."""
         return all(process.poll() is not None for _, process in self._running)
 
-    def stop(self) -> None:
-        """Interrupt the programs that still run, and warn of those and of any that failed."""
+    def stop(self) -> list[str]:
+        """Interrupt the programs that still run. Warn of those and of failures, which it lists."""
+        failures = []
         for program, process in self._running:
             if process.poll() is None:
                 warn(f"the run is over, so `{program.command}` on {program.node} is stopped.")
@@ -61,6 +62,10 @@ class Programs:
                     os.killpg(process.pid, signal.SIGINT)
                     process.wait(2)
             elif process.returncode:
-                warn(f"`{program.command}` on {program.node} exited with {process.returncode}.")
+                failures.append(
+                    f"`{program.command}` on {program.node} exited with {process.returncode}."
+                )
+                warn(failures[-1])
                 for hint in naming_hints(self._network, program.command):
                     warn(hint)
+        return failures

@@ -1,24 +1,23 @@
-"""Performs a simulation: checks the request, simulates, and writes a run's files."""
+"""Performs a simulation: checks its options, simulates, and writes a run's files."""
 
 import contextlib
 import math
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 
+from orbitgate.api.opening import Opened, Options, open_scenario
 from orbitgate.api.perform import refuse_earlier_run, reserved
 from orbitgate.api.summary import print_simulated
 from orbitgate.base.errors import InputError
 from orbitgate.base.progress import Activity, memory_needed_for
 from orbitgate.base.units import NEVER, NS_PER_S, exact_s
-from orbitgate.controller.planning.scenarios import chosen_strategy, planner_for
+from orbitgate.controller.planning.scenarios import planner_for
 from orbitgate.controller.planning.services import Service
-from orbitgate.controller.routing.paths.names import with_routing
-from orbitgate.controller.routing.paths.own import Function
-from orbitgate.controller.strategies.plugged import RouteFunction
 from orbitgate.output import files
-from orbitgate.output.console import load_and_warn, notes
+from orbitgate.output.console import notes
 from orbitgate.output.folder.documents import Results
+from orbitgate.output.folder.inputs import draft_inputs
 from orbitgate.output.folder.listing import print_warnings
 from orbitgate.output.folder.reading import RUN_FILES
 from orbitgate.output.folder.simulated import Gathering
@@ -33,31 +32,52 @@ _FEWER_ROWS = "Add --no-packets, or choose a stretch with --from-s and --to-s."
 
 
 @dataclass(frozen=True)
-class SimulationRequest:
-    """The arguments and options of `orbitgate simulate`."""
+class SimulationOptions:
+    """The options of `orbitgate simulate`, apart from those that change its scenario."""
 
-    scenario: ScenarioSource
     out: Path | None = None
-    strategy: str | RouteFunction | None = None
     encap: str = "srv6"
     from_s: float = 0
     to_s: float | None = None
     no_packets: bool = False
-    check: bool = False
     overwrite: bool = False
-    routing: str | Function | None = None
 
 
-def perform_simulation(request: SimulationRequest, summarise: bool = False) -> Results:
-    """Check a request, simulate its scenario, and write the files if it names a folder."""
-    scenario, out = with_routing(load_and_warn(request.scenario), request.routing), request.out
-    network, strategy = scenario.network, chosen_strategy(scenario, request.strategy)
-    stretch, keeps_packets = _stretch(request, network.horizon_ns), not request.no_packets
-    planner = planner_for(scenario, strategy, request.encap)
+SIMULATION_OPTIONS = tuple(one.name for one in fields(SimulationOptions))
+
+
+def perform_simulation(
+    source: ScenarioSource,
+    given: Options,
+    summarise: bool = False,
+    command: str = "orbitgate.simulate",
+) -> Results:
+    """Simulate a scenario, write the files if the options name a folder, and tell the user."""
+    opened = open_scenario(source, given, SIMULATION_OPTIONS)
+    results, accepted_bits = simulated(opened, command)
+    if summarise:
+        print_simulated(results.document, accepted_bits)
+    print_warnings((one["name"], one["warnings"]) for one in results["demands"])
+    if out := opened.options.get("out"):
+        notes.print(f"The simulated results are in {out}")
+    if out and results["has_packets"]:
+        from orbitgate.output.report.builder import write_run_report
+
+        notes.print(f"To see them, open {write_run_report(out)}")
+    return results
+
+
+def simulated(opened: Opened, command: str) -> tuple[Results, int]:
+    """A simulation's results, and the bits a period that it has accepted. It writes any files."""
+    scenario, options = opened.scenario, SimulationOptions(**opened.chosen(SIMULATION_OPTIONS))
+    network, strategy, out = scenario.network, scenario.strategy, options.out
+    stretch, keeps_packets = _stretch(options, network.horizon_ns), not options.no_packets
+    inputs = opened.inputs_to_store(command) if out else None
+    planner = planner_for(scenario, strategy, options.encap)
     gathering, encapsulation = Gathering(scenario, stretch, keeps_packets), planner.encapsulation
     with contextlib.ExitStack() as stack:
         if out:
-            refuse_earlier_run(out, request.overwrite)
+            refuse_earlier_run(out, options.overwrite)
             files.make_folder(out, "--out")
             stack.enter_context(reserved(out))
             stack.enter_context(files.together([out / name for name in RUN_FILES]))
@@ -83,25 +103,18 @@ def perform_simulation(request: SimulationRequest, summarise: bool = False) -> R
         tallies = simulator.run(gathering.add_landed)
         with Activity("counting"):
             results = gathering.results(strategy, encapsulation.name, tallies, decided)
+        results.update(opened.provenance(command))
         if out and keeps_packets:
             draft_packets(out, results, gathering.packets)
             draft_schedule(out, network, strategy, gathering.schedules)
-        if out:
+        if out and inputs:
+            draft_inputs(out, inputs)
             draft_documents(out, results, network, encapsulation, gathering.ended_ns(tallies))
-    if summarise:
-        print_simulated(results.document, gathering.accepted_bits)
-    print_warnings((one["name"], one["warnings"]) for one in results["demands"])
-    if out:
-        notes.print(f"The simulated results are in {out}")
-    if out and keeps_packets:
-        from orbitgate.output.report.builder import write_run_report
-
-        notes.print(f"To see them, open {write_run_report(out)}")
-    return results
+    return results, gathering.accepted_bits
 
 
-def _stretch(request: SimulationRequest, horizon_ns: int) -> Stretch:
-    from_s, to_s = request.from_s, math.inf if request.to_s is None else request.to_s
+def _stretch(options: SimulationOptions, horizon_ns: int) -> Stretch:
+    from_s, to_s = options.from_s, math.inf if options.to_s is None else options.to_s
     if not 0 <= from_s * NS_PER_S < horizon_ns:
         remedy = f"Give a time from 0 up to the scenario's end, at {exact_s(horizon_ns)} s."
         raise InputError("--from-s", f"{from_s:g} is out of range", remedy)

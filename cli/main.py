@@ -4,6 +4,7 @@ import contextlib
 import errno
 import io
 import os
+import shlex
 import signal
 import sys
 from collections.abc import Callable, Iterator
@@ -48,7 +49,8 @@ ScenarioArgument = Annotated[
     str,
     typer.Argument(
         metavar="SCENARIO",
-        help="A file, or paper, paper-evaluation, busy, relay, iridium, mixed or starlink.",
+        help="A file, or paper, paper-evaluation, busy, relay, iridium, mixed or starlink. "
+        "Or the folder of an earlier run.",
         autocompletion=_scenarios,
     ),
 ]
@@ -73,6 +75,45 @@ CheckOption = Annotated[
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")]
 OutOption = Annotated[Path, typer.Option(metavar="DIR", help="Where to write the results.")]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a scenario's key. May be repeated."),
+]
+TrustOption = Annotated[
+    bool, typer.Option("--trust-code", help="Let a run's folder run its functions and programs.")
+]
+FromOption = Annotated[
+    float, typer.Option(metavar="T", help="Report the bursts due from this time on.")
+]
+ToOption = Annotated[
+    float | None, typer.Option(metavar="T", help="Report the bursts due before this time.")
+]
+NoPacketsOption = Annotated[
+    bool, typer.Option("--no-packets/--packets", help="Only count, and keep no row for a packet.")
+]
+SeedsOption = Annotated[int, typer.Option(metavar="N", min=1, max=10**4, help="Runs of each.")]
+JobsOption = Annotated[
+    int | None, typer.Option(metavar="N", min=1, help="Processes. By default, as many as fit.")
+]
+SchedulerOption = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
+]
+AfreshOption = Annotated[bool, typer.Option("--overwrite", help="Start afresh, and do not resume.")]
+
+
+def _given(context: typer.Context, values: dict[str, Any], *but: str) -> dict[str, Any]:
+    """Of a command's values, the options that the user has written, apart from some.
+
+    A default must not take the place of what a run's folder has stored.
+    """
+    sources = {name: context.get_parameter_source(name) for name in values}
+    names = (name for name, source in sources.items() if source and source.name != "DEFAULT")
+    return {name: values[name] for name in names if name not in ("scenario", *but)}
+
+
+def _command_line() -> str:
+    line = shlex.join(["orbitgate", *sys.argv[1:]])
+    return os.fsencode(line).decode(errors="backslashreplace")
 
 
 def _print_version(wanted: bool) -> None:
@@ -112,11 +153,14 @@ def schema() -> None:
 
 @app.command()
 def plan(
+    context: typer.Context,
     scenario: ScenarioArgument,
     strategy: StrategyOption = None,
     routing: RoutingOption = None,
     time_limit_s: TimeLimitOption = None,
     encap: EncapOption = "srv6",
+    settings: SetOption = None,
+    trust_code: TrustOption = False,
     json: JsonOption = False,
     schedule: Annotated[
         Path | None, typer.Option(metavar="FILE.csv", help="Write every hop of every period.")
@@ -126,9 +170,10 @@ def plan(
     ] = None,
 ) -> None:
     """Admit the demands and show their routes. Needs no root."""
+    given = _given(context, locals(), "json", "schedule", "report")
     from orbitgate.cli.commands.plan import plan_command
 
-    plan_command(scenario, strategy, routing, time_limit_s, encap, json, schedule, report)
+    plan_command(scenario, given, json, schedule, report)
 
 
 def _with_run_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -137,6 +182,8 @@ def _with_run_options(command: Callable[..., None]) -> Callable[..., None]:
     shared = {"strategy": StrategyOption, "routing": RoutingOption}
     for one in fields(RunOptions):
         flag = one.metadata.get("flag", f"--{one.name.replace('_', '-')}")
+        if one.name in ("capture", "trust_hosts"):  # a run's folder may have turned it on
+            flag += f"/--no-{flag[2:]}"
         option = typer.Option(flag, help=one.metadata["help"], metavar=one.metadata["metavar"])
         hint = shared.get(one.name) or Annotated[one.type, option]
         own.append(
@@ -150,44 +197,44 @@ def _with_run_options(command: Callable[..., None]) -> Callable[..., None]:
 @app.command()
 @_with_run_options
 def run(
+    context: typer.Context,
     scenario: ScenarioArgument,
     cli: Annotated[bool, typer.Option("--cli", help="Work in it at Mininet's prompt.")] = False,
     check: CheckOption = False,
+    settings: SetOption = None,
+    trust_code: TrustOption = False,
     **options: Any,
 ) -> None:
     """Emulate the network, send the demands' packets and measure them. Needs root."""
     from orbitgate.cli.commands.run import run_command
 
-    raise typer.Exit(run_command(scenario, RunOptions(**options), check, cli))
+    given = _given(context, options | {"settings": settings, "trust_code": trust_code})
+    raise typer.Exit(run_command(scenario, given, check, cli, _command_line()))
 
 
 @app.command()
 def simulate(
+    context: typer.Context,
     scenario: ScenarioArgument,
     out: OutOption,
     strategy: StrategyOption = None,
     routing: RoutingOption = None,
     encap: EncapOption = "srv6",
-    from_s: Annotated[
-        float, typer.Option(metavar="T", help="Report the bursts due from this time on.")
-    ] = 0,
-    to_s: Annotated[
-        float | None, typer.Option(metavar="T", help="Report the bursts due before this time.")
-    ] = None,
-    no_packets: Annotated[
-        bool, typer.Option("--no-packets", help="Only count: no packets.csv and schedule.csv.")
-    ] = False,
+    from_s: FromOption = 0,
+    to_s: ToOption = None,
+    no_packets: NoPacketsOption = False,
+    settings: SetOption = None,
+    trust_code: TrustOption = False,
     check: CheckOption = False,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace an earlier run in DIR.")
     ] = False,
 ) -> None:
     """Work out every packet's fate without switches, at any load. Needs no root."""
-    options = dict(locals())
-    from orbitgate.api.simulation import SimulationRequest
+    given = _given(context, locals(), "check")
     from orbitgate.cli.commands.run import simulate_command
 
-    raise typer.Exit(simulate_command(SimulationRequest(**options)))
+    raise typer.Exit(simulate_command(scenario, given, check, _command_line()))
 
 
 @app.command(context_settings={"ignore_unknown_options": True})
@@ -258,11 +305,14 @@ def latency(
     b: Annotated[str, typer.Argument(metavar="B", help="Another.")],
     step_s: Annotated[float, typer.Option(help="Seconds between instants.")] = 1,
     routing: RoutingOption = None,
+    settings: SetOption = None,
+    trust_code: TrustOption = False,
 ) -> None:
     """Print twice the shortest propagation delay from A to B over time, as CSV."""
     from orbitgate.cli.commands.latency import latency_command
 
-    latency_command(scenario, a, b, step_s, routing)
+    given = {"routing": routing, "settings": settings, "trust_code": trust_code}
+    latency_command(scenario, a, b, step_s, given)
 
 
 @app.command()
@@ -273,11 +323,15 @@ def network(
         Path | None, typer.Option(metavar="FILE.csv", help="Write the links as a contact plan.")
     ] = None,
     step_s: Annotated[float, typer.Option(help="There, how long a delay holds.")] = 1,
+    settings: SetOption = None,
+    trust_code: TrustOption = False,
 ) -> None:
     """Show the nodes, shells and planes, and name every satellite that was left out."""
     from orbitgate.cli.commands.network import network_command
 
-    network_command(scenario, json, contacts, step_s)
+    network_command(
+        scenario, {"settings": settings, "trust_code": trust_code}, json, contacts, step_s
+    )
 
 
 @app.command()
@@ -291,26 +345,90 @@ def experiment(
         str, typer.Option(metavar="S,S", help="Those to compare.")
     ] = "detr,ilps,spr,str,cgr,windowed,pipelined",
     routing: RoutingOption = None,
-    seeds: Annotated[int, typer.Option(metavar="N", min=1, max=10**4, help="Runs of each.")] = 5,
+    seeds: SeedsOption = 5,
     ilps_sample: Annotated[
         int, typer.Option(metavar="N", min=0, help="Bursts a run to try ilps on. 0: route all.")
     ] = 20,
     time_limit_s: TimeLimitOption = None,
-    jobs: Annotated[
-        int | None, typer.Option(metavar="N", min=1, help="Processes. By default, as many as fit.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
-    ] = None,
-    overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Start afresh, and do not resume.")
-    ] = False,
+    jobs: JobsOption = None,
+    scheduler: SchedulerOption = None,
+    overwrite: AfreshOption = False,
+    settings: SetOption = None,
+    trust_code: TrustOption = False,
 ) -> None:
     """Sweep the rate of random demands, and draw the paper's figures. Needs no root."""
     options = dict(locals())
     from orbitgate.cli.commands.experiment import ExperimentRequest, experiment_command
 
     raise typer.Exit(experiment_command(ExperimentRequest(**options)))
+
+
+@app.command()
+def sweep(
+    context: typer.Context,
+    scenario: ScenarioArgument,
+    out: OutOption,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=A,B,C", help="A key and its values. May be repeated."),
+    ] = None,
+    seeds: SeedsOption = 5,
+    emulate: Annotated[
+        bool, typer.Option("--emulate", help="Measure on the real stack. Needs root.")
+    ] = False,
+    programs: Annotated[
+        list[str] | None,
+        typer.Option("--exec", metavar="'NODE COMMAND'", help="With --emulate, run this too."),
+    ] = None,
+    slowdown: Annotated[
+        float | None, typer.Option(metavar="K", help="With --emulate, run K times slower.")
+    ] = None,
+    strategy: StrategyOption = None,
+    routing: RoutingOption = None,
+    encap: EncapOption = "srv6",
+    from_s: FromOption = 0,
+    to_s: ToOption = None,
+    no_packets: NoPacketsOption = False,
+    settings: SetOption = None,
+    trust_code: TrustOption = False,
+    jobs: JobsOption = None,
+    scheduler: SchedulerOption = None,
+    overwrite: AfreshOption = False,
+) -> None:
+    """Vary keys of a scenario over seeds, and write one table and a figure."""
+    own = "out", "vary", "seeds", "emulate", "jobs", "scheduler", "overwrite"
+    given = _given(context, locals(), *own)
+    from orbitgate.cli.commands.sweep import SweepRequest, sweep_command
+
+    request = SweepRequest(
+        scenario,
+        out,
+        vary or [],
+        seeds,
+        emulate,
+        jobs,
+        scheduler,
+        overwrite,
+        given,
+        _command_line(),
+    )
+    raise typer.Exit(sweep_command(request))
+
+
+@app.command()
+def compare(
+    folders: Annotated[
+        list[Path], typer.Argument(metavar="DIR DIR...", help="Those of runs or simulations.")
+    ],
+    json: JsonOption = False,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE.html", help="Write a page, with a chart of delays.")
+    ] = None,
+) -> None:
+    """Put runs side by side: how their inputs differ, and their figures. Needs no root."""
+    from orbitgate.cli.commands.compare import compare_command
+
+    compare_command(folders, json, report)
 
 
 @app.command()

@@ -4,7 +4,6 @@ import contextlib
 import sys
 import threading
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
 from typing import TextIO, cast
 
 from rich import box
@@ -12,11 +11,8 @@ from rich.cells import set_cell_size
 from rich.console import Console
 from rich.table import Table
 
-from orbitgate.base.errors import InputError
 from orbitgate.base.output import Unheeding
 from orbitgate.base.progress import Activity
-from orbitgate.topologies.reading.scenario import ScenarioSource, load_scenario
-from orbitgate.topologies.scenario import Scenario
 
 
 class _StatusLine:
@@ -75,28 +71,9 @@ def warn(message: str) -> None:
     notes.print(f"warning: {message}", style="yellow")
 
 
-def load_and_warn(source: ScenarioSource, time_limit_s: float | None = None) -> Scenario:
-    """Load a scenario for a command, and print its warnings."""
-    with loading():
-        scenario = load_scenario(source)
-    return adjusted(scenario, time_limit_s)
-
-
 def loading() -> Activity:
     """The step in which a scenario is read, and its links are worked out."""
     return Activity("loading the scenario")
-
-
-def adjusted(scenario: Scenario, time_limit_s: float | None) -> Scenario:
-    """A scenario with `--time-limit-s` applied. Its warnings are printed."""
-    if time_limit_s is not None:
-        if not time_limit_s > 0:
-            cause = f"{time_limit_s:g} is out of range"
-            raise InputError("--time-limit-s", cause, "Give a time above 0.")
-        scenario = replace(scenario, time_limit_s=time_limit_s)
-    for warning in scenario.warnings:
-        warn(warning)
-    return scenario
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]], left: int = 1) -> None:

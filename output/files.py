@@ -2,8 +2,9 @@
 
 import contextlib
 import os
+import shutil
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from io import TextIOWrapper
 from pathlib import Path
 from typing import Any
@@ -77,6 +78,16 @@ def drafting(path: Path) -> Iterator[TextIOWrapper]:
             yield file
 
 
+def draft_folder(path: Path, contents: Mapping[str, bytes]) -> None:
+    """Write the draft of a folder that holds these files. `together` replaces a folder whole."""
+    remove_drafts([path])
+    with _explained(path), _changing:
+        unfinished(path).mkdir()
+        for name, content in contents.items():
+            (file := unfinished(path) / name).parent.mkdir(parents=True, exist_ok=True)
+            file.write_bytes(content)
+
+
 @contextlib.contextmanager
 def together(paths: Sequence[Path]) -> Iterator[None]:
     """Replace these files with the drafts made in the block, if that ends well."""
@@ -106,13 +117,15 @@ def put_in_place(paths: Sequence[Path]) -> None:
     with _changing:
         drafted = [path for path in paths if unfinished(path).exists()]
     for path in drafted:
-        with _explained(path), unfinished(path).open("r+b") as file:
-            os.fsync(file.fileno())  # a shared folder may only now find that it is full
-        give_to_caller(unfinished(path))
+        for part in (unfinished(path), *unfinished(path).rglob("*")):
+            if not part.is_dir():
+                with _explained(path), part.open("r+b") as file:
+                    os.fsync(file.fileno())  # a shared folder may only now find that it is full
+            give_to_caller(part)
     with _changing:
         for path in reversed(paths) if len(paths) > 1 else ():
             with _explained(path):
-                path.unlink(missing_ok=True)
+                _remove(path, may_be_folder=unfinished(path).is_dir())
         for path in drafted:
             with _explained(path):
                 unfinished(path).replace(path)
@@ -122,7 +135,14 @@ def remove_drafts(paths: Sequence[Path]) -> None:
     """Remove whichever drafts of these files there are."""
     for path in paths:
         with contextlib.suppress(OSError):
-            unfinished(path).unlink()
+            _remove(unfinished(path), may_be_folder=True)
+
+
+def _remove(path: Path, may_be_folder: bool) -> None:
+    if may_be_folder and path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)
 
 
 @contextlib.contextmanager

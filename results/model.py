@@ -190,6 +190,14 @@ class Background(PlannedBackground):
     """What happened in this run that its simulation does not have."""
 
 
+class Provenance(Shape):
+    """How results came about: Orbitgate's version, the command line or function, and the seed."""
+
+    version: str
+    command: str
+    seed: int
+
+
 class Results(Shape):
     """`results.json`. What only a real machine can tell is null in a simulation."""
 
@@ -229,6 +237,9 @@ class Results(Shape):
     drops_after_stalls: NotRequired[int]
     udp_overflows: NotRequired[dict[str, int]]
     background: NotRequired[Background | None]
+    version: NotRequired[str]
+    command: NotRequired[str]
+    seed: NotRequired[int]
 
 
 class Extremes(Shape):

@@ -1,23 +1,25 @@
 """`orbitgate experiment`: checks the request, and sees every trial through."""
 
-from collections.abc import Callable, Sequence
-from concurrent.futures import as_completed
 from dataclasses import dataclass
 from pathlib import Path
 
+from orbitgate.api.opening import NO_STRATEGY, open_scenario
 from orbitgate.base.errors import ExitStatus, InputError
 from orbitgate.base.progress import Activity
+from orbitgate.cli.experiment.keeping import experiment_store, name_of
 from orbitgate.cli.experiment.outputs import print_outputs, write_outputs
-from orbitgate.cli.experiment.store import TrialStore
-from orbitgate.cli.experiment.trial import Setup, Trial, TrialResult
-from orbitgate.cli.experiment.workers import dask_workers, default_jobs, local_workers
-from orbitgate.controller.routing.paths.names import with_routing
+from orbitgate.cli.experiment.store import Label, see_through
+from orbitgate.cli.experiment.trial import Setup, Trial, run_trial
+from orbitgate.cli.experiment.workers import workers_for
+from orbitgate.controller.routing.paths.names import is_least_delay
 from orbitgate.controller.strategies.registry import find_strategy
-from orbitgate.output.console import load_and_warn, notes, warn
+from orbitgate.output.console import notes, warn
 from orbitgate.output.progress import long_work
 from orbitgate.topologies.reading.demands.entry import MAX_DEMANDS
 from orbitgate.topologies.scenario import Scenario
 from orbitgate.topologies.schema.keys import GeneratedSpec, PoissonSpec
+
+_OF_THE_SCENARIO = "time_limit_s", "routing", "settings", "trust_code"
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,8 @@ class ExperimentRequest:
     scheduler: str | None
     overwrite: bool
     routing: str | None = None
+    settings: list[str] | None = None
+    trust_code: bool = False
 
 
 @long_work()
@@ -42,7 +46,8 @@ def experiment_command(request: ExperimentRequest) -> ExitStatus:
     """Run the trials that are not stored yet, and write the results and figures of all."""
     is_the_papers = request.scenario == "paper" and not Path("paper").is_file()
     source = "paper-evaluation" if is_the_papers else request.scenario
-    scenario = with_routing(load_and_warn(source, request.time_limit_s), request.routing)
+    given = {name: getattr(request, name) for name in _OF_THE_SCENARIO}
+    scenario = open_scenario(source, {**given, **NO_STRATEGY}).scenario
     if scenario.domains.are_given:
         warn("an experiment has one NOCC, so the scenario's noccs are left out.")
     if scenario.outages:
@@ -57,26 +62,31 @@ def experiment_command(request: ExperimentRequest) -> ExitStatus:
         scenario.routing,
     )
     trials = _trials(request, setup)
-    store = TrialStore(request.out, setup, request.overwrite)
-    outcomes = {trial: outcome for trial in trials if (outcome := store.load(trial))}
-    if outcomes:
-        notes.print(f"Resuming: {len(outcomes)} of {len(trials)} trials are done already.")
-
-    def finished(trial: Trial, outcome: TrialResult) -> None:
-        store.save(trial, outcome)
-        outcomes[trial] = outcome
-
-    try:
-        if to_do := [trial for trial in trials if trial not in outcomes]:
-            _run(to_do, setup, request, finished)
-    except KeyboardInterrupt:
-        warn(f"interrupted after {len(outcomes)} of {len(trials)} trials. Run it again to resume.")
+    store = experiment_store(request.out, setup, _routing_digest(scenario), request.overwrite)
+    outcomes = see_through(
+        {one: Label(name_of(one, setup), _spoken(one)) for one in trials},
+        store,
+        lambda count: workers_for(run_trial, setup, count, request.jobs, request.scheduler),
+    )
+    if outcomes is None:
         return ExitStatus.INTERRUPTED
+    routing = None if is_least_delay(setup.routing) else str(setup.routing)
     with Activity("drawing the figures"):
-        write_outputs(request.out, [outcomes[trial] for trial in trials], setup.stretch)
-    print_outputs([outcomes[trial] for trial in trials], setup.stretch)
+        write_outputs(request.out, outcomes, setup.stretch, routing)
+    print_outputs(outcomes, setup.stretch, routing)
     notes.print(f"The results and figures are in {request.out}")
     return ExitStatus.DONE
+
+
+def _spoken(trial: Trial) -> str:
+    return f"{trial.strategy} at {trial.rate_per_s:g} a second, seed {trial.seed}"
+
+
+def _routing_digest(scenario: Scenario) -> str:
+    """What tells a user's routing from any other, wherever its files lie. Empty if built in."""
+    opened = scenario.origin.files.opened
+    copy = opened.get("--routing") or opened.get(scenario.routing)
+    return f"{copy.function} {copy.digest}" if copy and copy.function else ""
 
 
 def _poisson(scenario: Scenario) -> PoissonSpec:
@@ -122,25 +132,3 @@ def _rate(word: str, most: float) -> float:
         pass
     remedy = f"Give demands a second, above 0 and up to {most:.0f}, such as 1,10,100."
     raise InputError("--rates", f"{word!r} is not a usable rate", remedy)
-
-
-def _run(
-    trials: Sequence[Trial],
-    setup: Setup,
-    request: ExperimentRequest,
-    finished: Callable[[Trial, TrialResult], None],
-) -> None:
-    if request.scheduler:
-        workers = dask_workers(request.scheduler, setup)
-    else:
-        workers = local_workers(min(request.jobs or default_jobs(), len(trials)), setup)
-    with Activity("running", "trials", len(trials)) as step, workers as submit:
-        futures = {submit(trial): trial for trial in trials}
-        for count, future in enumerate(as_completed(futures), 1):
-            trial = futures[future]
-            finished(trial, future.result())
-            step.done = count
-            notes.print(
-                f"{count} of {len(trials)}: {trial.strategy} at {trial.rate_per_s:g} a second, "
-                f"seed {trial.seed}"
-            )

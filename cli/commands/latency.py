@@ -3,12 +3,11 @@
 import contextlib
 import sys
 
+from orbitgate.api.opening import NO_STRATEGY, Options, open_scenario
 from orbitgate.base.errors import InputError
 from orbitgate.base.progress import Activity
 from orbitgate.base.units import NS_PER_S, exact_ms, exact_s
 from orbitgate.controller.routing.latency import shortest_paths
-from orbitgate.controller.routing.paths.names import with_routing
-from orbitgate.output.console import load_and_warn
 from orbitgate.output.files import csv_text
 from orbitgate.output.progress import long_work
 
@@ -16,9 +15,9 @@ MAX_STEPS = 10_000_000
 
 
 @long_work()
-def latency_command(source: str, a: str, b: str, step_s: float, routing: str | None) -> None:
+def latency_command(source: str, a: str, b: str, step_s: float, given: Options) -> None:
     """Print the round trip and the path at each step, as CSV."""
-    scenario = with_routing(load_and_warn(source), routing)
+    scenario = open_scenario(source, {**given, **NO_STRATEGY}).scenario
     network = scenario.network
     a, b = network.nodes[network.find(a, "A")], network.nodes[network.find(b, "B")]
     step_ns = checked_step_ns(step_s, network.horizon_ns)

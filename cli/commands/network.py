@@ -6,11 +6,13 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
+from orbitgate.api.opening import NO_STRATEGY, Options, open_scenario
 from orbitgate.base.cycles import cycle_start_ns
 from orbitgate.base.progress import Activity
 from orbitgate.base.units import BITS_PER_MBIT, exact_ms, exact_s
 from orbitgate.cli.commands.latency import checked_step_ns
-from orbitgate.output.console import load_and_warn, print_table
+from orbitgate.controller.routing.paths.names import DELAY
+from orbitgate.output.console import print_table
 from orbitgate.output.files import csv_text, make_folder, writing
 from orbitgate.output.folder.network_file import handover_views
 from orbitgate.output.progress import long_work
@@ -23,9 +25,11 @@ from orbitgate.topologies.scenario import Scenario
 
 
 @long_work()
-def network_command(source: str, as_json: bool, contacts: Path | None, step_s: float) -> None:
+def network_command(
+    source: str, given: Options, as_json: bool, contacts: Path | None, step_s: float
+) -> None:
     """Print a network's nodes and shells, and perhaps write its links as a contact plan."""
-    scenario = load_and_warn(source)
+    scenario = open_scenario(source, {**given, **NO_STRATEGY, "routing": DELAY}).scenario
     network, noccs = scenario.network, _noccs(scenario)
     if contacts:
         step_ns = checked_step_ns(step_s, network.horizon_ns)

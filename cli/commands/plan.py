@@ -6,13 +6,13 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from orbitgate.api.opening import Options, open_scenario
 from orbitgate.base.progress import Activity
 from orbitgate.base.units import BITS_PER_MBIT, ms
 from orbitgate.controller.planning.admission import Admission
-from orbitgate.controller.planning.scenarios import admit_in_order, chosen_strategy, planner_for
-from orbitgate.controller.routing.paths.names import with_routing
+from orbitgate.controller.planning.scenarios import admit_in_order, planner_for
 from orbitgate.controller.wire.encapsulation import Encapsulation
-from orbitgate.output.console import load_and_warn, print_table
+from orbitgate.output.console import print_table
 from orbitgate.output.files import make_folder, writing
 from orbitgate.output.folder.listing import (
     planned_warnings,
@@ -23,6 +23,7 @@ from orbitgate.output.folder.listing import (
 from orbitgate.output.folder.network_file import network_document
 from orbitgate.output.folder.schedule import ScheduleTable
 from orbitgate.output.progress import long_work
+from orbitgate.plugins.run.options import RunOptions
 from orbitgate.plugins.run.views import decision_keys, demand_keys, hop_view
 from orbitgate.results import model
 from orbitgate.results.model import FORMAT
@@ -35,19 +36,17 @@ if TYPE_CHECKING:
 
 @long_work()
 def plan_command(
-    source: str,
-    strategy: str | None,
-    routing: str | None,
-    time_limit_s: float | None,
-    encap: str,
-    as_json: bool,
-    schedule: Path | None,
-    page: Path | None,
+    source: str, given: Options, as_json: bool, schedule: Path | None, page: Path | None
 ) -> None:
     """Plan a scenario. Only what is printed stays in memory: a long plan has gigabytes of hops."""
-    scenario = with_routing(load_and_warn(source, time_limit_s), routing)
-    strategy, by_position, accepted_bits = chosen_strategy(scenario, strategy), {}, 0
-    planner = planner_for(scenario, strategy, encap)
+    opened = open_scenario(source, given, ["encap"])
+    scenario, strategy, by_position, accepted_bits = (
+        opened.scenario,
+        opened.scenario.strategy,
+        {},
+        0,
+    )
+    planner = planner_for(scenario, strategy, opened.options.get("encap", RunOptions.encap))
     background = BackgroundCount()
     report = _new_report(scenario, strategy, planner.encapsulation, page) if page else None
     with contextlib.ExitStack() as stack:

@@ -2,32 +2,32 @@
 
 from typing import Any
 
+from orbitgate.api.opening import Options
 from orbitgate.api.perform import perform
-from orbitgate.api.simulation import SimulationRequest, perform_simulation
+from orbitgate.api.simulation import perform_simulation
 from orbitgate.base.errors import ExitStatus, InputError
 from orbitgate.output.console import output_may_close
 from orbitgate.output.progress import long_work
-from orbitgate.plugins.run.options import RunOptions
 
 
-def run_command(scenario: str, options: RunOptions, check: bool, cli: bool) -> ExitStatus:
+def run_command(scenario: str, given: Options, check: bool, cli: bool, command: str) -> ExitStatus:
     """Perform a run, print its summary, and return the exit status."""
-    if options.out is None and not cli and options.watch is None:
+    if given.get("out") is None and not cli and given.get("watch") is None:
         raise InputError(
             "--out", "it is missing", "Name a folder for the results, or add --cli or --watch."
         )
     with output_may_close():
-        run, results, _ = perform(scenario, options, has_prompt=cli, summarise=True)
+        run, results, _ = perform(scenario, given, has_prompt=cli, summarise=True, command=command)
     if run.interrupted:
         return ExitStatus.INTERRUPTED
     return _status(results, check)
 
 
 @long_work()
-def simulate_command(request: SimulationRequest) -> ExitStatus:
+def simulate_command(scenario: str, given: Options, check: bool, command: str) -> ExitStatus:
     """Simulate a scenario, print the summary, and return the exit status."""
     with output_may_close():
-        return _status(perform_simulation(request, summarise=True), request.check)
+        return _status(perform_simulation(scenario, given, summarise=True, command=command), check)
 
 
 def _status(results: dict[str, Any], check: bool) -> ExitStatus:

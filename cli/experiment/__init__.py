@@ -1,1 +1,1 @@
-"""`orbitgate experiment`: the paper's evaluation, on any scenario."""
+"""`orbitgate experiment`, and the workers, store and statistics that `sweep` shares with it."""

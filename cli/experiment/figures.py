@@ -1,11 +1,9 @@
 """The paper's Figs. 4 to 6, and a figure of what is kept."""
 
-import io
 from collections.abc import Sequence
 from itertools import cycle
 from typing import Any, NamedTuple
 
-import matplotlib
 from matplotlib.figure import Figure
 
 from orbitgate.cli.experiment.intervals import Estimate
@@ -53,8 +51,8 @@ _TITLES = {
 }
 
 
-def draw(chart: Chart, estimates: Sequence[Estimate]) -> dict[str, bytes]:
-    """A chart's images, by file type. Samples get a panel of their own, apart from whole runs."""
+def draw(chart: Chart, estimates: Sequence[Estimate], routing: str | None) -> Figure:
+    """A chart's figure. Samples get a panel of their own, apart from whole runs."""
     panels = sorted({_is_sample(one) for one in estimates}) or [False]
     figure = Figure(figsize=(5.2 * len(panels), 4), layout="constrained")
     for is_sample, axes in zip(
@@ -65,14 +63,9 @@ def draw(chart: Chart, estimates: Sequence[Estimate]) -> dict[str, bytes]:
         _plot(axes, chart, [one for one in estimates if _is_sample(one) == is_sample])
     seeds = max((one.seeds for one in estimates), default=0)
     note = f"Means of {seeds} seeds, with 95% confidence intervals" if seeds > 1 else "One seed"
-    figure.supxlabel(note, fontsize="small", color="0.4")
-    images = {}
-    with matplotlib.rc_context({"svg.hashsalt": chart.name}):  # the same file from the same data
-        for kind in ("png", "svg"):
-            image = io.BytesIO()
-            figure.savefig(image, format=kind, dpi=150, metadata={"Date": None})
-            images[kind] = image.getvalue()
-    return images
+    note += f". Routing: {routing}" if routing else ""
+    figure.supxlabel(note, fontsize="small", color="0.4", parse_math=False)
+    return figure
 
 
 def _is_sample(estimate: Estimate) -> bool:

@@ -30,12 +30,13 @@ def estimates(rows: Iterable[ResultRow], column: str) -> list[Estimate]:
         if (value := getattr(row, column)) is not None:
             groups[row.strategy, row.rate_per_s].append(value)
     return [
-        Estimate(strategy, rate, len(values), *_interval(values))
+        Estimate(strategy, rate, len(values), *interval(values))
         for (strategy, rate), values in groups.items()
     ]
 
 
-def _interval(values: list[float]) -> tuple[float, float | None, float | None]:
+def interval(values: list[float]) -> tuple[float, float | None, float | None]:
+    """The mean of some replicates, and the ends of its confidence interval if there are two."""
     mean = fmean(values)
     if len(values) < 2:
         return round(mean, 6), None, None

@@ -1,35 +1,38 @@
 """What an experiment writes and prints."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from orbitgate.base.units import NS_PER_S, exact_s
 from orbitgate.cli.experiment.figures import charts, draw
 from orbitgate.cli.experiment.intervals import Estimate, estimates
 from orbitgate.cli.experiment.trial import Comparison, ResultRow, TrialResult
+from orbitgate.cli.experiment.writing import cell, write_csv, write_figure
 from orbitgate.output.console import print_table, warn
-from orbitgate.output.files import csv_text, writing
 from orbitgate.simulator.simulator import Stretch
 
 
-def write_outputs(out: Path, outcomes: Sequence[TrialResult], stretch: Stretch) -> None:
-    """Write an experiment's tables and figures to its folder."""
+def write_outputs(
+    out: Path, outcomes: Sequence[TrialResult], stretch: Stretch, routing: str | None
+) -> None:
+    """Write an experiment's tables and figures. They name a `routing`, if it has its own."""
     rows, comparisons = _rows(outcomes), _comparisons(outcomes)
-    _write_csv(out / "results.csv", ResultRow._fields, rows)
-    _write_csv(out / "kept-stretch.csv", ["from_s", "to_s"], [[t / NS_PER_S for t in stretch]])
+    more = {"routing": routing} if routing else {}
+    write_csv(
+        out / "results.csv", [*ResultRow._fields, *more], [[*one, *more.values()] for one in rows]
+    )
+    write_csv(out / "kept-stretch.csv", ["from_s", "to_s"], [[t / NS_PER_S for t in stretch]])
     if comparisons:
-        _write_csv(out / "ilps-sample.csv", Comparison._fields, comparisons)
+        write_csv(out / "ilps-sample.csv", Comparison._fields, comparisons)
     else:
         (out / "ilps-sample.csv").unlink(missing_ok=True)
     for chart in charts(_spoken(stretch)):
         points = estimates(rows, chart.column)
-        _write_csv(out / f"{chart.name}.csv", Estimate._fields, points)
-        for kind, image in draw(chart, points).items():
-            with writing(out / f"{chart.name}.{kind}") as file:
-                file.buffer.write(image)
+        write_csv(out / f"{chart.name}.csv", Estimate._fields, points)
+        write_figure(out / chart.name, draw(chart, points, routing))
 
 
-def print_outputs(outcomes: Sequence[TrialResult], stretch: Stretch) -> None:
+def print_outputs(outcomes: Sequence[TrialResult], stretch: Stretch, routing: str | None) -> None:
     """Print an experiment's means as a table."""
     rows = _rows(outcomes)
     columns = [
@@ -37,12 +40,14 @@ def print_outputs(outcomes: Sequence[TrialResult], stretch: Stretch) -> None:
         for chart in charts(_spoken(stretch))
     ]
     lines = [
-        (strategy, _cell(rate), *(_spread(column.get((strategy, rate))) for column in columns))
+        (strategy, cell(rate), *(_spread(column.get((strategy, rate))) for column in columns))
         for strategy, rate in columns[0]
     ]
     headings = ["strategy", "demands/s", "accepted Mbit", "runtime µs", "delay ms", "kept Mbit"]
     print_table(headings, lines)
     print(f"\nKept: accepted, and no packet late or lost {_spoken(stretch)}, simulated.")
+    if routing:
+        print(f"Paths are chosen by the routing {routing}.")
     if unknown := sum(one.rows[0].kept_mbit is None and len(one.rows) == 1 for one in outcomes):
         warn(f"{unknown} stored trials have no kept_mbit. To get it, add --overwrite.")
     if comparisons := _comparisons(outcomes):
@@ -74,16 +79,3 @@ def _spread(estimate: Estimate | None) -> str | None:
         return None
     interval = "" if estimate.ci95_high is None else f" ± {estimate.ci95_high - estimate.mean:.1f}"
     return f"{estimate.mean:.1f}{interval}"
-
-
-def _write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    with writing(path) as file:
-        file.writelines(",".join(map(_cell, row)) + "\n" for row in [header, *rows])
-
-
-def _cell(value: object) -> str:
-    if isinstance(value, str):
-        return csv_text(value)
-    if isinstance(value, bool):
-        return str(value).lower()
-    return "" if value is None else f"{value:.15g}"

@@ -1,101 +1,117 @@
-"""Finished trials, one file each, so that an interrupted experiment resumes."""
+"""Finished trials, one file each, so that an interrupted experiment or sweep resumes."""
 
-import hashlib
 import json
+import shutil
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
-from urllib.parse import quote
+from typing import Any, Generic, NamedTuple, TypeVar
 
-import numpy as np
-
-from orbitgate.base.errors import InputError
-from orbitgate.cli.experiment.trial import Comparison, ResultRow, Setup, Trial, TrialResult
+from orbitgate.base.errors import InputError, OrbitgateError
+from orbitgate.base.progress import Activity
+from orbitgate.cli.experiment.workers import Workers
+from orbitgate.output.console import notes, warn
 from orbitgate.output.files import make_folder, writing
+from orbitgate.output.folder.reading import INPUTS
 from orbitgate.results.model import FORMAT
 
+_Trial = TypeVar("_Trial")
+_Result = TypeVar("_Result")
 
-class TrialStore:
-    """The folder of an experiment's finished trials. It refuses to mix two experiments."""
 
-    def __init__(self, out: Path, setup: Setup, overwrite: bool) -> None:
-        self._folder, self._setup = out / "trials", setup
-        self._scenario = _fingerprint(setup)
-        stored = sorted(self._folder.glob("*.json"))
-        is_foreign = (out / "results.csv").exists() and not stored
+@dataclass(frozen=True)
+class Filing(Generic[_Result]):
+    """How one kind of study keeps its results."""
+
+    kind: str
+    table: str
+    """The name of its main output."""
+    to_json: Callable[[_Result], dict[str, Any]]
+    from_json: Callable[[dict[str, Any]], _Result]
+
+
+class Label(NamedTuple):
+    """What a trial is known by: in the store, and to the user."""
+
+    name: str
+    spoken: str
+    inputs: str | None = None
+    """A digest of whatever decides it that is in neither its name nor the study's fingerprint."""
+
+
+class TrialStore(Generic[_Result]):
+    """The folder of a study's finished trials. It refuses to mix two studies."""
+
+    def __init__(
+        self, out: Path, filing: Filing[_Result], fingerprint: str, overwrite: bool
+    ) -> None:
+        self.folder, self._filing, self._fingerprint = out / "trials", filing, fingerprint
+        stored = sorted(self.folder.glob("*.json"))
+        is_foreign = (out / filing.table).exists() and not stored
         if overwrite:
             for path in stored:
                 path.unlink()
-        elif is_foreign or any(_scenario_of(path) not in (None, self._scenario) for path in stored):
-            cause = f"{out} holds the results of another experiment"
-            raise InputError("--out", cause, "Choose another folder, or add --overwrite.")
-        make_folder(self._folder, "--out")
+                if (path.with_suffix("") / INPUTS).exists():  # the folder of its run
+                    shutil.rmtree(path.with_suffix(""), ignore_errors=True)
+        elif is_foreign or any(
+            _read(one).get("scenario", fingerprint) != fingerprint for one in stored
+        ):
+            raise self._refusal(f"the results of another {filing.kind}")
+        make_folder(self.folder, "--out")
 
-    def load(self, trial: Trial) -> TrialResult | None:
+    def load(self, label: Label) -> _Result | None:
         """A trial's stored result, or None if it has yet to be run or its file is damaged."""
+        stored = _read(self.folder / f"{label.name}.json")
+        if "scenario" in stored and stored.get("inputs") != label.inputs:
+            raise self._refusal(f"a trial that was made with other files ({label.spoken})")
         try:
-            stored = json.loads(self._path(trial).read_text(encoding="utf-8"))
-            rows = [ResultRow(**row) for row in stored["rows"]]
-            return TrialResult(
-                rows, [Comparison(**one) for one in stored["sample"]], stored["timeouts"]
-            )
-        except (OSError, ValueError, KeyError, TypeError):
+            return self._filing.from_json(stored)
+        except (ValueError, KeyError, TypeError):
             return None
 
-    def save(self, trial: Trial, outcome: TrialResult) -> None:
+    def save(self, label: Label, result: _Result) -> None:
         """Store a finished trial."""
-        document = {
-            "format": FORMAT,
-            "scenario": self._scenario,
-            "rows": [row._asdict() for row in outcome.rows],
-            "sample": [one._asdict() for one in outcome.comparisons],
-            "timeouts": outcome.timeouts,
-        }
-        with writing(self._path(trial)) as file:
-            file.write(json.dumps(document) + "\n")
+        head = {"format": FORMAT, "scenario": self._fingerprint}
+        head |= {"inputs": label.inputs} if label.inputs else {}
+        with writing(self.folder / f"{label.name}.json") as file:
+            file.write(json.dumps(head | self._filing.to_json(result)) + "\n")
 
-    def _path(self, trial: Trial) -> Path:
-        name = f"{quote(trial.strategy, safe='')}-rate{trial.rate_per_s!r}-seed{trial.seed}"
-        if trial.strategy == "ilps":
-            name += f"-sample{self._setup.ilps_sample}-limit{self._setup.time_limit_s!r}"
-        return self._folder / f"{name}.json"
+    def _refusal(self, what: str) -> InputError:
+        cause = f"{self.folder.parent} holds {what}"
+        return InputError("--out", cause, "Choose another folder, or add --overwrite.")
 
 
-def _scenario_of(path: Path) -> object:
+def _read(path: Path) -> dict[str, Any]:
     try:
-        return json.loads(path.read_text(encoding="utf-8"))["scenario"]
-    except (OSError, ValueError, KeyError, TypeError):
+        stored = json.loads(path.read_text(encoding="utf-8"))
+    except (OSError, ValueError):
+        return {}
+    return stored if isinstance(stored, dict) else {}
+
+
+def see_through(
+    trials: Mapping[_Trial, Label], store: TrialStore[_Result], workers: Callable[[int], Workers]
+) -> list[_Result] | None:
+    """Each trial's result, or None if the user interrupts. Only those not yet stored are run.
+
+    `workers` is called with their number.
+    """
+    results = {trial: one for trial, label in trials.items() if (one := store.load(label))}
+    if results:
+        notes.print(f"Resuming: {len(results)} of {len(trials)} trials are done already.")
+    try:
+        if to_do := [trial for trial in trials if trial not in results]:
+            with Activity("running", "trials", len(to_do)) as step, workers(len(to_do)) as run:
+                for trial, result_of in step.over(run(to_do)):
+                    try:
+                        result = result_of()
+                    except OrbitgateError:
+                        warn(f"this trial failed: {trials[trial].spoken}. Finished ones are kept.")
+                        raise
+                    store.save(trials[trial], result)
+                    results[trial] = result
+                    notes.print(f"{step.done + 1} of {len(to_do)}: {trials[trial].spoken}")
+    except KeyboardInterrupt:
+        warn(f"interrupted after {len(results)} of {len(trials)} trials. Run it again to resume.")
         return None
-
-
-def _fingerprint(setup: Setup) -> str:
-    """A hash of the network and the kind of demand, however the scenario spells them."""
-    network, links, poisson = setup.network, setup.network.links, setup.poisson
-    digest = hashlib.sha256()
-    contacts = [links.contacts["first_cycle"], links.contacts["last_cycle"]]
-    contacts.append(links.steps["bps"][links.contacts["first_step"]])
-    shape = [
-        links.source,
-        links.target,
-        links.first_contact,
-        links.storage_bits,
-        links.relays.astype(int),
-    ]
-    for numbers in (links.cycle_ns, links.cycles, *shape, *contacts, links.delay_samples_ns):
-        digest.update(np.rint(np.asarray(numbers)).astype("<i8").tobytes())
-    times = poisson.arrivals_s, poisson.period_ms, poisson.deadline_ms, poisson.jitter_ms
-    values = (*times, *poisson.size_mbit, *poisson.duration_s)
-    digest.update(repr([None if value is None else float(value) for value in values]).encode())
-    # The rest counts only where it is used, so that trials stored without it stay valid.
-    if links.clock_error_ns or network.impairments.loss_limits.any():
-        digest.update(
-            repr((setup.seed_of_impairments(0), links.clock_error_ns, network.nodes)).encode()
-        )
-        digest.update(network.impairments.loss_limits.astype("<i8").tobytes())
-    if links.contacts["varies"].any():
-        digest.update(links.steps.tobytes() + links.contacts["varies"].tobytes())
-    if network.impairments.bursts_ns.any():
-        digest.update(network.impairments.bursts_ns.tobytes())
-    if network.gateways:
-        digest.update(repr(network.endpoints).encode())
-    if network.weights:
-        digest.update(repr(network.endpoint_weights).encode())
-    return digest.hexdigest()[:32]
+    return [results[trial] for trial in trials]

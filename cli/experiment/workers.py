@@ -6,23 +6,49 @@ import os
 import pickle
 import signal
 import threading
-from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ProcessPoolExecutor
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from functools import partial
 from importlib.metadata import version
+from typing import Any
 
 from orbitgate.base.errors import InputError, OrbitgateError
-from orbitgate.cli.experiment.trial import Setup, Trial, TrialResult, run_trial
 
-Submit = Callable[[Trial], Future[TrialResult]]
+Work = Callable[[bytes, Any], Any]
+"""A module's function that runs one trial, from the pickled setup that all trials share."""
+Runner = Callable[[Sequence[Any]], Iterator[tuple[Any, Callable[[], Any]]]]
+"""Runs some trials. As each ends, it yields that with what returns its result, or raises."""
+Workers = contextlib.AbstractContextManager[Runner]
 
 _BYTES_A_JOB = 3 << 29
 """Enough for the paper's largest trial."""
 _local_setup = b""
 
 
-def default_jobs() -> int:
+def workers_for(
+    work: Work, setup: object, trials: int, jobs: int | None, scheduler: str | None
+) -> Workers:
+    """The workers that `--jobs` and `--scheduler` ask for, for so many trials."""
+    if scheduler:
+        return _dask_workers(scheduler, work, setup)
+    return _local_workers(min(jobs or _default_jobs(), trials), work, setup)
+
+
+def one_at_a_time(run: Callable[[Any], Any]) -> Workers:
+    """In place of workers: this process runs each trial once its result is asked for."""
+    return contextlib.nullcontext(lambda trials: ((one, partial(run, one)) for one in trials))
+
+
+def _as_they_end(
+    submit: Callable[[Any], Future[Any]], trials: Sequence[Any]
+) -> Iterator[tuple[Any, Callable[[], Any]]]:
+    futures = {submit(trial): trial for trial in trials}
+    for future in as_completed(futures):
+        yield futures.pop(future), future.result
+
+
+def _default_jobs() -> int:
     """How many worker processes this machine has the cores and the memory for."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     try:
@@ -33,8 +59,8 @@ def default_jobs() -> int:
 
 
 @contextlib.contextmanager
-def local_workers(jobs: int, setup: Setup) -> Iterator[Submit]:
-    """Start worker processes, and yield a function that gives one a trial.
+def _local_workers(jobs: int, work: Work, setup: object) -> Iterator[Runner]:
+    """Worker processes on this machine.
 
     Each gets the setup once. Tasks are then tiny, and must be: before Python 3.11.5, a pool whose
     queue is full hangs when a worker dies.
@@ -43,7 +69,7 @@ def local_workers(jobs: int, setup: Setup) -> Iterator[Submit]:
     spawn = multiprocessing.get_context("spawn")
     pool = ProcessPoolExecutor(jobs, spawn, _serve_parent, (pickle.dumps(setup),))
     try:
-        yield lambda trial: pool.submit(_run_locally, trial)
+        yield partial(_as_they_end, lambda trial: pool.submit(_run_locally, work, trial))
     except BrokenProcessPool:
         raise OrbitgateError(
             "a worker died, perhaps for lack of memory. Finished trials are kept: "
@@ -55,8 +81,8 @@ def local_workers(jobs: int, setup: Setup) -> Iterator[Submit]:
         pool.shutdown(cancel_futures=True)
 
 
-def _run_locally(trial: Trial) -> TrialResult:
-    return run_trial(_local_setup, trial)
+def _run_locally(work: Work, trial: object) -> object:
+    return work(_local_setup, trial)
 
 
 def _serve_parent(pickled_setup: bytes) -> None:
@@ -75,8 +101,8 @@ def _serve_parent(pickled_setup: bytes) -> None:
 
 
 @contextlib.contextmanager
-def dask_workers(address: str, setup: Setup) -> Iterator[Submit]:
-    """Connect to a Dask cluster, and yield a function that gives it a trial."""
+def _dask_workers(address: str, work: Work, setup: object) -> Iterator[Runner]:
+    """The workers of a Dask cluster."""
     try:
         from distributed import Client, KilledWorker
     except ImportError:
@@ -94,6 +120,7 @@ def dask_workers(address: str, setup: Setup) -> Iterator[Submit]:
                 cause = f"the worker at {worker} does not have Orbitgate {ours}"
                 raise InputError("--scheduler", cause, "Install it on every worker.")
         try:
-            yield partial(client.get_executor(pure=False).submit, run_trial, pickle.dumps(setup))
+            submit = partial(client.get_executor(pure=False).submit, work, pickle.dumps(setup))
+            yield partial(_as_they_end, submit)
         except KilledWorker as error:
             raise OrbitgateError(f"a trial kept ending its Dask worker: {error}") from None

@@ -13,11 +13,13 @@ from orbitgate.base.errors import DiskFullError, OrbitgateError
 from orbitgate.base.scratch import folder_on_disk
 from orbitgate.output import files
 from orbitgate.output.folder.documents import Results, results_document
+from orbitgate.output.folder.inputs import Inputs, draft_inputs
 from orbitgate.output.folder.reading import CAPTURE, RUN_FILES
 from orbitgate.output.folder.writing import draft_files
 from orbitgate.output.sudo import give_to_caller
 from orbitgate.plugins.engine.logic.capture import whole_blocks
 from orbitgate.plugins.run.measuring.measurements import Measurements
+from orbitgate.results import model
 
 _LEAST_ROOM_BYTES, _ROW_BYTES = 16_384, 64
 _CAPTURE_CUT = "the capture ends early, to leave room for the results"
@@ -34,8 +36,15 @@ class Kept(NamedTuple):
 class Keeper:
     """Writes one run's files. An earlier run in the folder stays until they are all whole."""
 
-    def __init__(self, folder: Path | None, labels: dict[str, str | None]) -> None:
+    def __init__(
+        self,
+        folder: Path | None,
+        labels: dict[str, str | None],
+        provenance: model.Provenance,
+        inputs: Inputs | None,
+    ) -> None:
         self._folder, self._labels = folder, labels
+        self._provenance, self._inputs = provenance, inputs
         self._paths = [folder / name for name in RUN_FILES] if folder else []
 
     def __enter__(self) -> Self:
@@ -48,7 +57,7 @@ class Keeper:
     def keep(self, run: Measurements) -> Kept:
         """Write the files to the run's folder or, failing that, to a temporary one."""
         if self._folder is None:
-            return Kept(run, results_document(run, self._labels), None)
+            return Kept(run, self._results(run), None)
         capture = files.unfinished(self._folder / CAPTURE)
         if run.failure:  # the engine may have stopped in the middle of a frame
             _shorten(capture, 0)
@@ -65,9 +74,16 @@ class Keeper:
             _shorten(capture, room)
             room *= 2
 
-    def _write(self, run: Measurements, folder: Path) -> Kept:
+    def _results(self, run: Measurements) -> Results:
         results = results_document(run, self._labels)
+        results.update(self._provenance)
+        return results
+
+    def _write(self, run: Measurements, folder: Path) -> Kept:
+        results = self._results(run)
         draft_files(run, results, folder)
+        if self._inputs:
+            draft_inputs(folder, self._inputs)
         files.put_in_place([folder / name for name in RUN_FILES])
         return Kept(run, results, folder)
 

@@ -26,8 +26,11 @@ from orbitgate.results import model
 RESULTS, PACKETS, SCHEDULE = "results.json", "packets.csv", "schedule.csv"
 NETWORK, CAPTURE, REPORT = "network.json", "capture.pcapng", "report.html"
 DROPS, DISSECTOR = "drops.csv", "orbitgate.lua"
+INPUTS, INPUT_FILES = "run-inputs.json", "run-inputs"
 RUN_FILES = (
     REPORT,
+    INPUTS,
+    INPUT_FILES,
     DISSECTOR,
     DROPS,
     *map(file_name, SCHEMAS),

@@ -8,13 +8,25 @@ from importlib.metadata import distribution
 from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 
 from orbitgate import __version__
 from orbitgate.output.report import ground
 
 _PAGE = Path(__file__).with_name("page")
 _SHARED_SCRIPTS = ("model.js", "map.js", "charts.js", "traffic.js")
+
+
+def template_of(name: str) -> Template:
+    """A page's template, which escapes all that it is given."""
+    environment = Environment(
+        loader=FileSystemLoader(_PAGE),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.get_template(name)
 
 
 def render_page(
@@ -33,14 +45,7 @@ def render_page(
     packed = gzip.compress(json.dumps(data, separators=(",", ":")).encode(), 6, mtime=0)
     plotly = distribution("plotly").locate_file("plotly/package_data/plotly.min.js")
     paths = [Path(str(plotly)), *(_PAGE / name for name in (*_SHARED_SCRIPTS, *scripts))]
-    environment = Environment(
-        loader=FileSystemLoader(_PAGE),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    return environment.get_template(template).render(
+    return template_of(template).render(
         network=network,
         data=base64.b64encode(packed).decode(),
         scripts=[path.read_text(encoding="utf-8") for path in paths],

@@ -29,6 +29,17 @@ def orbitgate(*arguments, status=0, **options):
     return done
 
 
+def in_process(*arguments):
+    """What a command prints, without the second that a new process takes. Its error is raised."""
+    from typer.testing import CliRunner
+
+    from orbitgate.cli.main import app
+
+    done = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    assert done.exit_code == 0, done.output
+    return done
+
+
 def read_csv(path):
     with Path(path).open(encoding="utf-8", newline="") as file:
         return list(csv.DictReader(file))

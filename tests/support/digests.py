@@ -25,7 +25,8 @@ def print_digests(label, *arguments):
     outputs = {"status": repr(done.exception), "stdout": done.stdout}
     outputs["stderr"] = without_progress(done.stderr)
     written = {name: text.encode() for name, text in outputs.items()}
-    written |= {path.name: path.read_bytes() for path in sorted(Path("out").iterdir())}
+    paths = (path for path in sorted(Path("out").rglob("*")) if path.is_file())
+    written |= {path.name: path.read_bytes() for path in paths}
     for name, content in written.items():
         print(label, arguments[0], name, hashlib.sha256(content).hexdigest()[:16])
     shutil.rmtree("out")

@@ -20,38 +20,46 @@ _MARKS = [
 ]
 
 
-def read_text(path: Path, warnings: list[str], *, may_be_gzip: bool = False) -> str:
-    """A file's text with plain line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+def read_bytes(path: Path) -> bytes:
+    """A file's bytes. Raises InputError if it cannot be read, or is over the limit."""
     try:
         with path.open("rb") as file:
-            raw = file.read(MAX_FILE_BYTES + 1)
+            return _within_limit(file.read(MAX_FILE_BYTES + 1), str(path))
     except OSError as error:
         cause = f"cannot read it ({error.strerror})"
         raise InputError(str(path), cause, "Check the path and its permissions.") from None
-    if may_be_gzip and raw.startswith(_GZIP) and len(raw) <= MAX_FILE_BYTES:
-        raw = _unpacked(raw, path)
+
+
+def _within_limit(raw: bytes, name: str) -> bytes:
     if len(raw) > MAX_FILE_BYTES:
         cause = f"it is larger than the limit of {MAX_FILE_BYTES >> 20} MiB"
-        raise InputError(str(path), cause, "Check that it is the right file.")
-    refuse_binary(str(path), raw)
+        raise InputError(name, cause, "Check that it is the right file.")
+    return raw
+
+
+def text_of(name: str, raw: bytes, warnings: list[str], *, may_be_gzip: bool = False) -> str:
+    """A file's text with plain line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    if may_be_gzip and raw.startswith(_GZIP):
+        raw = _within_limit(_unpacked(raw, name), name)
+    refuse_binary(name, raw)
     try:
-        text = _decode(raw, path, warnings)
+        text = _decode(raw, name, warnings)
     except UnicodeDecodeError as error:
-        place = f"{path}:{_line_of(error)}"
+        place = f"{name}:{_line_of(error)}"
         raise InputError(place, "this is not readable text", "Save the file as UTF-8.") from None
     text = text.replace("\xa0", " ")  # text pasted from a web page has no-break spaces
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _unpacked(raw: bytes, path: Path) -> bytes:
+def _unpacked(raw: bytes, name: str) -> bytes:
     try:
         return gzip.GzipFile(fileobj=io.BytesIO(raw)).read(MAX_FILE_BYTES + 1)
     except (OSError, EOFError, zlib.error):
         cause = "it is compressed with gzip, but is damaged or cut short"
-        raise InputError(str(path), cause, "Get the file again.") from None
+        raise InputError(name, cause, "Get the file again.") from None
 
 
-def _decode(raw: bytes, path: Path, warnings: list[str]) -> str:
+def _decode(raw: bytes, name: str, warnings: list[str]) -> str:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return raw.decode(encoding)
@@ -62,7 +70,7 @@ def _decode(raw: bytes, path: Path, warnings: list[str]) -> str:
     except UnicodeDecodeError as error:
         text = raw.decode("cp1252")
         warnings.append(
-            f"{path}:{_line_of(error)}: not UTF-8, so read as Windows-1252. "
+            f"{name}:{_line_of(error)}: not UTF-8, so read as Windows-1252. "
             "If names look wrong, save the file as UTF-8."
         )
         return text

@@ -8,7 +8,6 @@ from functools import partial
 from orbitgate.base.errors import InputError
 from orbitgate.base.units import BITS_PER_MBIT, NS_PER_MS
 from orbitgate.topologies.formats.contact_plan import BY_GEOMETRY, ListedContact
-from orbitgate.topologies.formats.text import read_text
 from orbitgate.topologies.formats.traces import read_delays, read_deliveries, read_trace
 from orbitgate.topologies.quality import QUEUE_NS, Discipline, Loss, Quality, QueueRule
 from orbitgate.topologies.reading.source import Source
@@ -141,8 +140,7 @@ class Qualities:
         return self._traces[given]
 
     def _file(self, written: str, place: str) -> tuple[str, str]:
-        path = self._source.path(written, place)
-        return str(path), read_text(path, self._source.warnings, may_be_gzip=True)
+        return self._source.file_at(written, place, may_be_gzip=True)
 
 
 def _bps(mbps: Decimal) -> int:

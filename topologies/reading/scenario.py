@@ -1,6 +1,7 @@
 """Loads a scenario from a file, a built-in name or a dictionary."""
 
 import contextlib
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
@@ -10,7 +11,9 @@ from typing import Any, TypeVar
 
 from orbitgate.base.errors import InputError
 from orbitgate.base.units import NS_PER_MS, NS_PER_S
-from orbitgate.topologies.formats.text import read_text
+from orbitgate.topologies.formats.named.copies import copy_of, name_for_copy
+from orbitgate.topologies.formats.named.files import NamedFiles
+from orbitgate.topologies.formats.text import read_bytes
 from orbitgate.topologies.network import Network
 from orbitgate.topologies.outages import Outage
 from orbitgate.topologies.reading.demands import lists as demand_lists
@@ -18,9 +21,9 @@ from orbitgate.topologies.reading.events import check_event, outage_of
 from orbitgate.topologies.reading.ground.detours import detour_warnings
 from orbitgate.topologies.reading.network import NetworkReader
 from orbitgate.topologies.reading.noccs import read_noccs
-from orbitgate.topologies.reading.source import Source
-from orbitgate.topologies.scenario import Scenario
-from orbitgate.topologies.schema.document import Document, document_of, parse_document
+from orbitgate.topologies.reading.source import Source, read_source
+from orbitgate.topologies.scenario import Origin, Scenario
+from orbitgate.topologies.schema.document import Document, document_of
 from orbitgate.topologies.schema.faults import Faults
 from orbitgate.topologies.schema.keys import EventSpec, ScenarioSpec
 from orbitgate.topologies.schema.validation import check
@@ -49,7 +52,7 @@ def load_scenario(source: ScenarioSource) -> Scenario:
     return load_lasting(source, None)
 
 
-def load_for_prompt(source: ScenarioSource, at_least_s: float | None) -> Scenario:
+def load_for_prompt(source: ScenarioSource | Source, at_least_s: float | None) -> Scenario:
     """Load a scenario so that it lasts long enough to type in: half an hour, unless told."""
     if at_least_s is None:
         with contextlib.suppress(InputError):  # it may be too large to last so long
@@ -57,32 +60,49 @@ def load_for_prompt(source: ScenarioSource, at_least_s: float | None) -> Scenari
     return load_lasting(source, at_least_s)
 
 
-def load_lasting(source: ScenarioSource, at_least_s: float | None) -> Scenario:
+def load_lasting(source: ScenarioSource | Source, at_least_s: float | None) -> Scenario:
     """Load a scenario with its network modelled for at least this long, and the same demands."""
     if at_least_s is not None and not 0 < at_least_s <= 10**8:
         raise InputError("--duration-s", f"{at_least_s:g} is out of range", "Give a time above 0.")
     if isinstance(source, Scenario):
         if (at_least_s or 0) * NS_PER_S <= source.network.horizon_ns:
             return source
-        files = Source(source.document, source.folder, [])
+        files = source_of(source)
         events = _items(EventSpec, source.document, "events", Faults(source.document))
         failures = [outage_of(event) for _, event, _ in events]
         network, outages = _network(source.spec, failures, files, at_least_s)
-        return replace(source, network=network, outages=outages)
+        longer = replace(source, network=network, outages=outages, origin=files.origin)
+        return replace(longer, as_read=longer.parts) if source.is_as_read else longer
+    return _read(source_of(source), at_least_s)
+
+
+def source_of(source: ScenarioSource | Source) -> Source:
+    """A scenario's document and origin, for one reading. None of the files it names is opened."""
+    if isinstance(source, Scenario | Source):
+        warnings = source.warnings if isinstance(source, Source) else []
+        return Source(source.document, source.origin.with_files(), list(warnings))
     if isinstance(source, Mapping):
-        return _read(Source(document_of("scenario", source), Path.cwd(), []), at_least_s)
+        document = document_of("scenario", source)
+        text = copy_of({"scenario.json": json.dumps(document.data).encode()})
+        return Source(document, Origin(text, (), NamedFiles(Path.cwd())), [])
     if not isinstance(source, str | PathLike):
         cause = f"it is {type(source).__name__}"
         raise InputError("scenario", cause, "Give a file's path, a built-in name or a dictionary.")
-    path, warnings = _path_of(source), list[str]()
-    document = parse_document(str(source), read_text(path, warnings))
-    return _read(Source(document, path.parent, warnings), at_least_s)
+    path = _path_of(source)
+    text = copy_of({name_for_copy(path.name): read_bytes(path)})
+    folder = Path() if path.parent == BUILTIN else path.parent
+    return read_source(str(source), Origin(text, (), NamedFiles(folder)))
 
 
 def _path_of(source: str | PathLike[str]) -> Path:
     path = Path(source)
     if not path.is_file() and str(source) in builtin_names():
         return BUILTIN / f"{source}.yaml"
+    if path.is_dir():
+        remedy = (
+            "Give a scenario's file. The commands, plan, simulate and emulate take a run's folder."
+        )
+        raise InputError(str(source), "it is a folder", remedy)
     if not path.exists():
         raise InputError(
             str(source),
@@ -140,7 +160,7 @@ def _read(files: Source, at_least_s: float | None) -> Scenario:
     with faults.at("noccs"):
         domains = read_noccs(spec.noccs, network, files)
     faults.raise_any()
-    return Scenario(
+    scenario = Scenario(
         network=network,
         demands=tuple(one for one in demands if not one.is_background),
         strategy=spec.strategy,
@@ -150,11 +170,12 @@ def _read(files: Source, at_least_s: float | None) -> Scenario:
         control_delay_ns=round(spec.control_delay_ms * NS_PER_MS),
         spec=spec,
         document=document,
-        folder=files.folder.absolute(),
+        origin=files.origin.with_files(folder=files.origin.files.folder.absolute()),
         domains=domains,
         background=tuple(one for one in demands if one.is_background),
         routing=spec.routing,
     )
+    return replace(scenario, as_read=scenario.parts)
 
 
 def _items(

@@ -8,7 +8,7 @@ import json
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import yaml
 
@@ -24,6 +24,15 @@ _NEEDS_ESCAPE = re.compile(r'[^ -~]|["\\]')
 _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
 
+class Change(NamedTuple):
+    """A value that was set from outside a document's file, and where the user has written that."""
+
+    keys: Keys
+    made: Keys
+    """The first of those keys, up to the outermost value that the file does not have."""
+    place: str
+
+
 @dataclass(frozen=True)
 class Document:
     """Data from a file, with the file's name and the line of each value."""
@@ -32,13 +41,14 @@ class Document:
     data: Any
     lines: dict[Keys, int]
     prefix: Keys = ()
+    changes: tuple[Change, ...] = ()
 
     def within(self, *keys: str | int) -> "Document":
         """The part of the document under these keys, which must exist."""
         data = self.data
         for key in keys:
             data = data[key]
-        return Document(self.name, data, self.lines, (*self.prefix, *keys))
+        return Document(self.name, data, self.lines, (*self.prefix, *keys), self.changes)
 
     def place(self, *keys: str | int) -> str:
         """Where a value stands, as `net.yaml:12: demands[0].source`, or else its parent."""
@@ -46,6 +56,9 @@ class Document:
         while known and known not in self.lines:
             known = known[:-1]
         path = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in keys)
+        for changed, made, place in reversed(self.changes):
+            if keys[: len(made)] == made:
+                return place if keys == changed[: len(keys)] else f"{place}: {path.lstrip('.')}"
         line = f":{self.lines.get(known, 1)}" if self.lines else ""
         return f"{self.name}{line}{': ' if keys else ''}{path.lstrip('.')}"
 

@@ -65,7 +65,7 @@ def check(model: type[_Model], document: Document, faults: Faults) -> _Model | N
                 key for key in fault["loc"] if not re.fullmatch(r"<\w+>|\[key\]", str(key))
             )
             if fault["type"] != "missing" or keys not in meant:  # else its misspelling is reported
-                error = InputError(document.place(*keys), *_explain(fault, _spec_at(model, keys)))
+                error = InputError(document.place(*keys), *_explain(fault, spec_at(model, keys)))
                 faults.add(error, *document.prefix, *keys)
         return None
     return spec if is_whole and not meant else None
@@ -75,11 +75,11 @@ def _known_keys(
     model: type[Spec], data: Any, document: Document, faults: Faults, at: Keys = ()
 ) -> tuple[Any, set[Keys]]:
     """Data without its unknown keys, which are noted, and the keys that those were meant to be."""
-    spec, meant = _spec_at(model, at), set[Keys]()
-    if isinstance(data, list) and _spec_at(model, (*at, 0)):
+    spec, meant = spec_at(model, at), set[Keys]()
+    if isinstance(data, list) and spec_at(model, (*at, 0)):
         items = [_known_keys(model, one, document, faults, (*at, n)) for n, one in enumerate(data)]
         return [item for item, _ in items], meant.union(*(keys for _, keys in items))
-    if not isinstance(data, dict) or (spec is None and _spec_at(model, (*at, "")) is None):
+    if not isinstance(data, dict) or (spec is None and spec_at(model, (*at, "")) is None):
         return data, meant
     known = {}
     for key, value in data.items():
@@ -117,7 +117,7 @@ def _explain(fault: Any, spec: type[Spec] | None) -> tuple[str, str]:
     return f"{cause} ({context.get('error', fault['msg'])})", "Correct the value."
 
 
-def _spec_at(model: type[Spec], path: Sequence[str | int]) -> type[Spec] | None:
+def spec_at(model: type[Spec], path: Sequence[str | int]) -> type[Spec] | None:
     """The group of keys that the schema has at a path, if it has one there."""
     return _spec_of(model, tuple(0 if isinstance(key, int) else key for key in path))
 

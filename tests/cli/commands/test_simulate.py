@@ -103,7 +103,8 @@ def test_check_finds_a_late_packet_and_no_packets_leaves_the_rows_out(tmp_path):
     simulated(TRIANGLE, tmp_path)
     run = simulated(SLOW, tmp_path, "--check", "--no-packets", "--overwrite", status=3)
     assert "1 of 1 demands had one late or lost" in run.stdout
-    assert sorted(path.name for path in run.out.iterdir()) == ["network.json", "results.json"]
+    left = ["network.json", "results.json", "run-inputs", "run-inputs.json"]
+    assert sorted(path.name for path in run.out.iterdir()) == left
     assert "simulated with --no-packets" in orbitgate("report", run.out, status=2).stderr
 
 

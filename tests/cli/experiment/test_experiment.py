@@ -11,7 +11,8 @@ from orbitgate import simulate
 from orbitgate.cli.experiment.intervals import estimates, student_t
 from orbitgate.cli.experiment.trial import ResultRow
 from orbitgate.controller import plan
-from tests.support.command import COMMAND, orbitgate, read_csv
+from orbitgate.topologies import InputError
+from tests.support.command import COMMAND, in_process, orbitgate, read_csv
 from tests.support.scenarios import MS, constellation, load, save, station
 
 POISSON = {"rate_per_s": 1, "arrivals_s": 0.5, "size_mbit": [2, 5], "duration_s": [0.3, 0.5]}
@@ -175,6 +176,20 @@ def test_it_never_mixes_networks_that_differ_only_in_their_impairments(tmp_path)
     ):
         done = experiment(tmp_path, *options, data=other, status=2)
         assert "holds the results of another experiment" in done.stderr
+
+
+def test_it_names_its_routing_and_never_mixes_two(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (own := tmp_path / "own.py").write_text("def path(query):\n    return None\n")
+    line = ["experiment", save(SMALL, tmp_path), "--out=out", "--strategies=detr", "--rates=10"]
+    line += ["--seeds=1", "--routing"]
+    assert "the routing own.py:path" in in_process(*line, "own.py:path").stdout
+    assert read_csv("out/results.csv")[0]["routing"] == "own.py:path"
+    assert "Routing: own.py:path" in (tmp_path / "out/fig6-delay.svg").read_text()
+    own.write_text("def path(query):\n    pass\n")
+    for routing in ("own.py:path", "hops", "delay"):
+        with pytest.raises(InputError, match="holds the results of another experiment"):
+            in_process(*line, routing)
 
 
 def test_two_copies_are_refused_before_any_trial_is_resumed(tmp_path):

@@ -6,7 +6,6 @@ from datetime import datetime
 
 import numpy as np
 
-from orbitgate.topologies.formats.text import read_text
 from orbitgate.topologies.formats.tracks import Recording, read_track
 from orbitgate.topologies.reading.source import Source
 from orbitgate.topologies.schema.document import Document
@@ -44,9 +43,7 @@ def read_places(
 
 
 def _recording(written: str, alt_m: float, place: str, source: Source) -> Recording:
-    path = source.path(written, place)
-    text = read_text(path, source.warnings, may_be_gzip=True)
-    return read_track(str(path), text, alt_m, source.warnings)
+    return read_track(*source.file_at(written, place, may_be_gzip=True), alt_m, source.warnings)
 
 
 def _out_of_time(track: Track, duration_s: float, epoch: datetime | None) -> str | None:

@@ -10,7 +10,6 @@ import numpy as np
 from orbitgate.base.arrays import Bools, Ints
 from orbitgate.base.errors import InputError, suggest
 from orbitgate.base.names import normal
-from orbitgate.topologies.formats.user_code import load_function
 from orbitgate.topologies.links import Contact
 from orbitgate.topologies.network import Network
 from orbitgate.topologies.outages import Outage
@@ -72,7 +71,7 @@ def read_choices(
                 else source.document.place("ground_links", "choose")
             )
             if rule.choose not in functions:
-                functions[rule.choose] = load_function(rule.choose, source.folder, place)
+                functions[rule.choose] = source.origin.files.function(rule.choose, place)
             if rule.antennas:
                 choices.choosers[station] = Chooser(functions[rule.choose], place, nodes)
     return choices

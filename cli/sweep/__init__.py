@@ -1,0 +1,1 @@
+"""`orbitgate sweep`: any keys of a scenario, varied over seeds."""

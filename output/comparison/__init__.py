@@ -1,0 +1,1 @@
+"""`orbitgate compare`: runs side by side."""
