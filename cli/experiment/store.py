@@ -51,8 +51,8 @@ class TrialStore(Generic[_Result]):
         if overwrite:
             for path in stored:
                 path.unlink()
-                if (path.with_suffix("") / INPUTS).exists():  # the folder of its run
-                    shutil.rmtree(path.with_suffix(""), ignore_errors=True)
+            for inputs in list(self.folder.glob(f"*/{INPUTS}")):  # the folders of emulated trials
+                shutil.rmtree(inputs.parent, ignore_errors=True)
         elif is_foreign or any(
             _read(one).get("scenario", fingerprint) != fingerprint for one in stored
         ):

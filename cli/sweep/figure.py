@@ -22,7 +22,7 @@ _WIDE_RATIO = 50
 
 class _Curve(NamedTuple):
     label: str
-    look: dict[str, str]
+    look: dict[str, Any]
     points: list[int]
     """Their positions among the sweep's, in the order of the first key's values."""
 
@@ -53,7 +53,7 @@ def draw(findings: Findings) -> Figure:
             axes.set_ylabel(HEADINGS[name])
             _plot(axes, findings, curves, subject, name)
     if listed:
-        handles = [Line2D([], [], **one.look) for one in listed]  # type: ignore[arg-type]
+        handles = [Line2D([], [], **one.look) for one in listed]
         legend.legend(handles, [one.label for one in listed], loc="center", ncols=2, frameon=False)
     return figure
 
@@ -62,14 +62,15 @@ def _curves(findings: Findings) -> list[_Curve]:
     groups = dict[tuple[str, ...], list[int]]()
     for at, point in enumerate(findings.points):
         groups.setdefault(point.values[1:], []).append(at)
-    looks = zip(cycle(COLOURS), cycle("os^Dv<p"))
+    # Curves often coincide, so the later ones have smaller marks.
+    looks = zip(cycle(COLOURS), cycle("os^Dv<p"), cycle([9, 5.5, 5, 4]))
     return [
         _Curve(
             ", ".join(f"{k} = {_short(v)}" for k, v in zip(findings.keys[1:], values, strict=True)),
-            {"color": colour, "marker": marker},
+            {"color": colour, "marker": marker, "markersize": size},
             points,
         )
-        for (values, points), (colour, marker) in zip(groups.items(), looks, strict=False)
+        for (values, points), (colour, marker, size) in zip(groups.items(), looks, strict=False)
     ]
 
 
@@ -109,6 +110,8 @@ def _plot(axes: Any, findings: Findings, curves: list[_Curve], subject: str, nam
     axes.set_xticks(xs[::step], labels, parse_math=False, **slant)
     axes.set_xlabel(findings.keys[0] if findings.keys else "")
     axes.ticklabel_format(axis="y", useOffset=False)
+    if name == "accepted_percent":
+        axes.set_ylim(-5, 105)
     axes.grid(alpha=0.3)
 
 

@@ -10,7 +10,7 @@ from orbitgate.results.model import FORMAT
 
 UNKNOWN = "(not recorded)"
 _NOT_SET = "(not set)"
-_MOST_ROWS, _MOST_DEMANDS, _MOST_FLOWS, _LONGEST_CELL = 40, 10, 4, 80
+_MOST_ROWS, _MOST_DEMANDS, _MOST_FLOWS, _LONGEST_CELL = 40, 10, 4, 160
 _COUNTS = "demands", "accepted", "sent", "lost", "late"
 _DELAYS = {"delay_p50_ms": "p50 ms", "delay_p99_ms": "p99 ms", "delay_max_ms": "worst ms"}
 _OF_FLOWS = {

@@ -66,10 +66,10 @@ def asked_for(results: StoredResults) -> dict[str, str]:
     """What a run's demands asked for. It stands in for the scenario of an older folder."""
     keys = [key for key in model.Asked.__annotations__ if key in model.Asked.__required_keys__]
     return {
-        f"{key} of {demand['name']}": _text(demand[key])
+        f"demand {demand['name']}": " ".join(
+            f"{key}={_text(demand[key])}" for key in keys if demand[key] is not None
+        )
         for demand in results["demands"]
-        for key in keys
-        if demand[key] is not None
     }
 
 
