@@ -1,5 +1,6 @@
 """What a sweep writes and prints."""
 
+import json
 import re
 from collections.abc import Callable, Iterator
 from itertools import groupby
@@ -10,6 +11,8 @@ from orbitgate.cli.sweep.figure import draw
 from orbitgate.cli.sweep.means import HEADINGS, Findings, Mean
 from orbitgate.cli.sweep.trial import Outcome, Row
 from orbitgate.output.console import print_table
+from orbitgate.output.files import writing
+from orbitgate.results.model import FORMAT
 
 TABLE = "sweep.csv"
 _FLOWS, _MEANS = "sweep-flows.csv", "sweep-means.csv"
@@ -27,6 +30,10 @@ def write_outputs(out: Path, findings: Findings) -> None:
         for (point, subject, name), mean in findings.means.items()
     )
     write_csv(out / _MEANS, [*findings.keys, "of", "figure", *Mean._fields, "mode"], means)
+    inputs = findings.points[0].inputs
+    about = {"version": inputs.version, "command": inputs.command, "figures": findings.mode}
+    with writing(out / "sweep.json") as file:
+        file.write(json.dumps({"format": FORMAT, **about}, indent=2) + "\n")
     write_figure(out / "sweep", draw(findings))
 
 

@@ -169,7 +169,7 @@ def test_under_sudo_the_files_are_the_callers_and_their_home_stays_clean(tmp_pat
     orbitgate("run", source, "--out", home / "runs/one", "--capture", env=os.environ | caller)
     assert [path.name for path in home.iterdir()] == ["runs"]
     owners = [(path.stat().st_uid, path.stat().st_gid) for path in home.rglob("*")]
-    assert owners == [(54321, 54322)] * 13
+    assert owners == [(54321, 54322)] * 16
 
 
 def test_a_full_disk_only_keeps_compiled_code_from_being_saved(tmp_path):

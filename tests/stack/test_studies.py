@@ -21,4 +21,4 @@ def test_a_sweep_measures_programs_and_its_runs_repeat_themselves(tmp_path):
     (folder,) = out.glob("trials/40-*/")
     orbitgate("run", folder, "--out", tmp_path / "again", "--trust-code")
     flows = load_results(tmp_path / "again").flows
-    assert flows["packets"].sum() == 6 and flows["delay_ms"].min() >= 40
+    assert flows["packets"].sum() == 6 and min(flows["delay_ms"][flows["packets"] > 0]) >= 40

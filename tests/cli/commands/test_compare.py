@@ -58,6 +58,7 @@ def test_an_older_run_beside_a_simulation_is_said_to_be_measured(folders, tmp_pa
     document, differences = compared(old, *folders)
     assert document["mixed"] and differences["figures"] == ["measured", *["simulated"] * 2]
     assert differences["network.loss"] == ["(not recorded)", None, "0.2"]
+    assert "deadline_ms=40" in differences[f"demand {NAME}"][1]
     printed = in_process("compare", old, *folders).stdout
     assert re.search(rf"all +{old} +measured", printed)
     for note in ("Measured and simulated", "did not keep up", "does not hold its scenario"):

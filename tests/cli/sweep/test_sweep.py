@@ -56,10 +56,11 @@ def means(figure, of="all demands"):
     return [row for row in rows if (row["of"], row["figure"]) == (of, figure)]
 
 
-def test_one_that_is_interrupted_and_resumed_on_dask_gives_the_same_table(sweep):
+def test_one_that_is_interrupted_and_resumed_on_dask_gives_the_same_table(sweep, monkeypatch):
     from distributed import LocalCluster
 
     sweep(STEADY, *SWEEP, out="whole")
+    monkeypatch.setenv("TMPDIR", str(Path.cwd()))  # a worker that is killed leaves its code there
     Path("wait").touch()  # the seventh trial cannot end
     line = [*COMMAND, "sweep", "scenario.json", "--out=out", *SWEEP]
     with subprocess.Popen([*line, "--jobs=1"], stderr=-1, text=True, process_group=0) as process:
@@ -77,6 +78,7 @@ def test_one_that_is_interrupted_and_resumed_on_dask_gives_the_same_table(sweep)
     for name in ("sweep.csv", "sweep-means.csv"):
         assert Path("out", name).read_text() == Path("whole", name).read_text()
     assert len(read_csv("out/sweep.csv")) == 12
+    assert "orbitgate sweep scenario.json --out=out" in Path("out/sweep.json").read_text()
     assert "Simulated: scenario.json" in Path("out/sweep.svg").read_text()
     assert Path("out/sweep.png").read_bytes().startswith(b"\x89PNG")
 
