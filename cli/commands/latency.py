@@ -6,15 +6,15 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 
+from orbitgate.api.opening import NO_STRATEGY, Options, open_scenario
 from orbitgate.base.errors import InputError
 from orbitgate.base.progress import Activity
 from orbitgate.base.units import NS_PER_S, exact_ms, exact_s
 from orbitgate.controller.planning.scenarios import admit_in_order, chosen_strategy, planner_for
 from orbitgate.controller.routing.latency import Shortest, shortest_paths
-from orbitgate.controller.routing.paths.names import with_routing
 from orbitgate.controller.routing.paths.own import OwnFunction
 from orbitgate.controller.routing.paths.views import Loads, no_loads
-from orbitgate.output.console import load_and_warn, warn
+from orbitgate.output.console import warn
 from orbitgate.output.files import csv_text
 from orbitgate.output.progress import long_work
 from orbitgate.topologies.domains import one_domain
@@ -24,9 +24,9 @@ MAX_STEPS = 10_000_000
 
 
 @long_work()
-def latency_command(source: str, a: str, b: str, step_s: float, routing: str | None) -> None:
+def latency_command(source: str, a: str, b: str, step_s: float, given: Options) -> None:
     """Print the round trip and the path at each step, as CSV."""
-    scenario = with_routing(load_and_warn(source), routing)
+    scenario = open_scenario(source, {**given, **NO_STRATEGY}).scenario
     network = scenario.network
     a, b = network.nodes[network.find(a, "A")], network.nodes[network.find(b, "B")]
     step_ns = checked_step_ns(step_s, network.horizon_ns)
