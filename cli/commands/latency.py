@@ -6,11 +6,11 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 
-from orbitgate.api.opening import NO_STRATEGY, Options, open_scenario
+from orbitgate.api.opening import NO_STRATEGY, Options, open_scenario, recall
 from orbitgate.base.errors import InputError
 from orbitgate.base.progress import Activity
 from orbitgate.base.units import NS_PER_S, exact_ms, exact_s
-from orbitgate.controller.planning.scenarios import admit_in_order, chosen_strategy, planner_for
+from orbitgate.controller.planning.scenarios import admit_in_order, planner_for
 from orbitgate.controller.routing.latency import Shortest, shortest_paths
 from orbitgate.controller.routing.paths.own import OwnFunction
 from orbitgate.controller.routing.paths.views import Loads, no_loads
@@ -27,6 +27,8 @@ MAX_STEPS = 10_000_000
 def latency_command(source: str, a: str, b: str, step_s: float, given: Options) -> None:
     """Print the round trip and the path at each step, as CSV."""
     scenario = open_scenario(source, {**given, **NO_STRATEGY}).scenario
+    if isinstance(scenario.routing, OwnFunction):  # it sees the loads that the strategy books
+        scenario = recall(source, given).load().scenario
     network = scenario.network
     a, b = network.nodes[network.find(a, "A")], network.nodes[network.find(b, "B")]
     step_ns = checked_step_ns(step_s, network.horizon_ns)
@@ -48,7 +50,7 @@ def _round_trips(scenario: Scenario, a: str, b: str, step_ns: int) -> Iterator[S
     network, routing = scenario.network, scenario.routing
     loads: Loads = no_loads
     if isinstance(routing, OwnFunction):
-        planner = planner_for(scenario, chosen_strategy(scenario, None), "srv6")
+        planner = planner_for(scenario, scenario.strategy, "srv6")
         deque(admit_in_order(replace(scenario, domains=one_domain(network)), planner), 0)
         loads = planner.router.loads
     ways = (shortest_paths(network, *ends, step_ns, routing, loads) for ends in ((a, b), (b, a)))

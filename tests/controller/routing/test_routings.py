@@ -253,6 +253,14 @@ def test_a_round_trip_is_the_way_there_and_the_way_back(tmp_path):
     assert "no path leads back from b" in done.stderr
 
 
+def test_a_folder_repeats_its_routing(tmp_path):
+    data = three_ways([call()])
+    first = orbitgate.simulate(data, routing=slowest, out=tmp_path / "first")
+    again = orbitgate.simulate(tmp_path / "first", trust_code=True)
+    assert again["routing"] == "slowest" and again.demands == first.demands
+    assert again.demands[0]["stretch"] == round(20 / 9, 4)
+
+
 def test_stretch_and_path_changes():
     demands = [call(), call("plain", reserve=False), call("hasty", deadline_ms=1)]
     found = orbitgate.simulate(three_ways(demands, x_until_ms=500), routing="hops").demands
