@@ -108,7 +108,15 @@ class Demand(Asked, Decision):
     """If not, it has `reserve: false`, and its packets go as best effort."""
 
 
-class PlannedDemand(Demand):
+class PathFigures(Shape):
+    """A demand's planned paths. Both figures are null if it has none."""
+
+    stretch: NotRequired[float | None]
+    """The time of light along its path, over that along the quickest path of the same instant."""
+    path_changes: NotRequired[Count | None]
+
+
+class PlannedDemand(Demand, PathFigures):
     """A demand in `plan --json`. Its routes are those of its first period."""
 
     warnings: list[str]
@@ -133,7 +141,7 @@ class PacketFigures(Shape):
     host_lag_ms: Percentiles
 
 
-class DemandResult(Demand, PacketFigures):
+class DemandResult(Demand, PacketFigures, PathFigures):
     """A demand in `results.json`."""
 
     warnings: list[str]
@@ -190,6 +198,14 @@ class Background(PlannedBackground):
     """What happened in this run that its simulation does not have."""
 
 
+class Provenance(Shape):
+    """How results came about: Orbitgate's version, the command line or function, and the seed."""
+
+    version: str
+    command: str
+    seed: int
+
+
 class Results(Shape):
     """`results.json`. What only a real machine can tell is null in a simulation."""
 
@@ -216,6 +232,7 @@ class Results(Shape):
     events: list[Event]
     name: NotRequired[str | None]
     description: NotRequired[str | None]
+    routing: NotRequired[str]
     partial: NotRequired[bool]
     partial_cause: NotRequired[str | None]
     mode: NotRequired[Literal["emulated", "simulated"]]
@@ -228,6 +245,9 @@ class Results(Shape):
     drops_after_stalls: NotRequired[int]
     udp_overflows: NotRequired[dict[str, int]]
     background: NotRequired[Background | None]
+    version: NotRequired[str]
+    command: NotRequired[str]
+    seed: NotRequired[int]
 
 
 class Extremes(Shape):

@@ -59,6 +59,6 @@ def test_a_strategy_in_a_file(tmp_path):
     planned = json.loads(orbitgate("plan", source, "--json").stdout)
     assert (planned["strategy"], planned["demands"][0]["delay_ms"]) == ("mine.py:long_way", 18)
     sent = pickle.loads(pickle.dumps(chosen_strategy(load_scenario(source), None)))
-    assert sent.route(None)[0].to == "c"
+    assert sent.function(None)[0].to == "c"
     wrong = orbitgate("plan", source, "--strategy=mine.py:longway", cwd=tmp_path, status=2)
     assert "Did you mean 'mine.py:long_way'?" in wrong.stderr
