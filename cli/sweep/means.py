@@ -16,6 +16,8 @@ HEADINGS = {
     "delay_p99_ms": "p99 delay, ms",
     "delay_max_ms": "worst delay, ms",
     "late_or_lost_percent": "late or lost, %",
+    "stretch": "planned stretch",
+    "path_changes": "path changes",
     "throughput_mbps": "throughput, Mbit/s",
     "mean_delay_ms": "mean delay, ms",
     "dropped_percent": "dropped, %",
@@ -74,6 +76,10 @@ class Findings:
         subjects += sorted(traffic, key=lambda name: -traffic[name])[:MOST_SINGLED_OUT]
         known = {key[1:] for key in self.means}
         hidden = {"delay_max_ms"} if any(name == "delay_p99_ms" for _, name in known) else set()
+        for name in ("stretch", "path_changes"):
+            of = [(key[1], one.mean) for key, one in self.means.items() if key[2] == name]
+            if len(set(of)) == len(dict(of)):  # no key changes it
+                hidden.add(name)
         names = [name for name in HEADINGS if name not in hidden]
         shown = {one: [name for name in names if (one, name) in known] for one in subjects}
         return {subject: own for subject, own in shown.items() if own}

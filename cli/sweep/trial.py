@@ -111,6 +111,8 @@ def _demand_figures(totals: DemandTotals) -> Figures:
         "delay_p99_ms": totals.delay_p99_ms,
         "delay_max_ms": totals.delay_max_ms,
         "late_or_lost_percent": percent(totals.late + totals.lost, totals.sent),
+        "stretch": totals.stretch,
+        "path_changes": totals.path_changes,
     }
 
 

@@ -143,6 +143,7 @@ class Evolution:
             replace(service, admission=admission)
             for service, admission in wanting
             if admission.schedule.changed_pieces(service.schedule).any()
+            or (service.id in ahead and admission.avoided != service.admission.avoided)
         ]
 
     def _freed(self, service: Service, first: int, ahead: _OutOfTurn | None) -> Admission:
@@ -182,7 +183,7 @@ class Evolution:
                 break
         if demand.copies > 1:
             return bands.in_one_band(planner, admission, chosen, self._check)
-        return admission
+        return admission if demand.is_reserved else replace(admission, avoided=planner.failed_links)
 
     def _report(self, before: Service, service: Service, timing: Timing, end: int) -> None:
         """Log what has become of a service's pieces up to some end, once for each repair."""
@@ -225,8 +226,12 @@ def _urgent_part(service: Service, timing: Timing) -> _Excerpt | None:
 def off_best_path(planner: Planner, service: Service) -> Bools:
     """By piece and copy: whether an unreserved service's route is not best effort's path now.
 
-    Unlike a reserved one, it goes back to a link that has been repaired.
+    Unlike a reserved one, it goes back to a link that has been repaired. What a routing function
+    would answer now cannot be told, so that is asked again whenever the failed links have changed.
     """
+    if planner.asker.is_own:
+        has_changed = service.admission.avoided != planner.failed_links
+        return (np.arange(service.stream.pieces) < service.pieces * has_changed)[:, None]
     best = planner.admit_stream(service.stream)
     assert isinstance(best, Admission)
     is_off = best.schedule.changed_pieces(service.schedule)

@@ -44,6 +44,8 @@ class Admission:
     """The lower edge of the jitter band that two copies were admitted in."""
     signalling_ns: int | None = None
     """Under `noccs`: the light time from the source's request to the NOCC's answer, if it comes."""
+    avoided: frozenset[int] = field(default=frozenset(), repr=False)
+    """Without a reservation: the links that had failed when its paths were last chosen."""
 
     @property
     def demand(self) -> Demand:

@@ -1,6 +1,6 @@
 """Changes the routes of some of an accepted demand's pieces, and leaves the others as booked."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -59,7 +59,10 @@ def route_again(
     cut_hops = as_before.copy()
     cut_hops[recut_from:][chosen[recut_from:]] = 0
     recut = admission.with_schedule(admission.schedule.with_cut_hops(cut_hops))
-    runs = ((run, constraints) for run in runs_of(chosen, cut_hops[:, 0]))
+    # A function's best-effort path must not change where only the cut of the packets does.
+    is_in_one_go = booker.asker.is_own and not admission.demand.is_reserved
+    cuts = () if is_in_one_go else (cut_hops[:, 0],)
+    runs = ((run, constraints) for run in runs_of(chosen, *cuts))
     routed = route_runs(booker, recut, 0, runs, check)
     cut_hops = np.where(routed.schedule.is_routed, cut_hops, as_before)
     return routed.with_schedule(routed.schedule.with_cut_hops(cut_hops))
@@ -76,10 +79,24 @@ def route_runs(
     parts: list[tuple[int, Admission]] = []
     for run, constraints in runs:
         stream = as_packed(booker, admission, run.start, copy)
+        if booker.follows_routing(admission.demand) and run.start:
+            path = _path_of(admission, parts, run.start - 1, copy)
+            constraints = constraints._replace(path_so_far=path)
         parts += _parts(booker, stream, constraints, run, check)
     schedule = admission.schedule.filled(copy, [(first, part.schedule) for first, part in parts])
     warnings = (warning for _, part in parts for warning in part.warnings)
     return admission.with_schedule(schedule).with_warnings(warnings)
+
+
+def _path_of(
+    admission: Admission, parts: Sequence[tuple[int, Admission]], piece: int, copy: int
+) -> tuple[int, ...]:
+    """The links of a piece: its new ones, if it is the last of some parts."""
+    hops = admission.schedule.hops_of(range(piece, piece + 1), copy)
+    for first, part in parts[-1:]:
+        if (at := piece - first) == part.stream.pieces - 1:
+            hops = part.schedule.hops_of(range(at, at + 1))
+    return tuple(hops["link"].tolist())
 
 
 def runs_of(chosen: Bools, *values: NDArray[Any]) -> list[range]:

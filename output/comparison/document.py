@@ -13,6 +13,7 @@ _NOT_SET = "(not set)"
 _MOST_ROWS, _MOST_DEMANDS, _MOST_FLOWS, _LONGEST_CELL = 40, 10, 4, 160
 _COUNTS = "demands", "accepted", "sent", "lost", "late"
 _DELAYS = {"delay_p50_ms": "p50 ms", "delay_p99_ms": "p99 ms", "delay_max_ms": "worst ms"}
+_OF_PATHS = {"stretch": "planned stretch", "path_changes": "path changes"}
 _OF_FLOWS = {
     "throughput_mbps": "Mbit/s",
     "mean_delay_ms": "mean delay ms",
@@ -89,6 +90,8 @@ def tables(document: dict[str, Any]) -> list[Table]:
     headings = ["input", *(run["folder"] for run in runs)]
     found = [Table(title, headings, [list(map(_cell, row)) for row in rows], len(headings))]
     of_demands = {name: name for name in _COUNTS} | _DELAYS
+    if any(run["all_demands"]["stretch"] not in (None, 1) for run in runs):
+        of_demands |= _OF_PATHS
     names = list({one["name"]: None for run in runs for one in run["demands"]})
     if names:
         pooled = [[{"name": "all", **run["all_demands"]}] for run in runs]

@@ -1,7 +1,8 @@
 """A run's figures in a few numbers, by which runs are compared. No I/O."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from statistics import fmean
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,6 +28,9 @@ class DemandTotals(NamedTuple):
     delay_p50_ms: float | None
     delay_p99_ms: float | None
     delay_max_ms: float | None
+    stretch: float | None
+    path_changes: float | None
+    """Those two are planned, and the means of the demands that have a path."""
 
 
 def totals_of(demand: model.DemandResult) -> DemandTotals:
@@ -56,7 +60,14 @@ def _totals(
         delay_p50_ms=p50,
         delay_p99_ms=p99,
         delay_max_ms=max(worst, default=None),
+        stretch=_mean(one.get("stretch") for one in demands),
+        path_changes=_mean(one.get("path_changes") for one in demands),
     )
+
+
+def _mean(values: Iterable[float | None]) -> float | None:
+    known = [one for one in values if one is not None]
+    return round(fmean(known), DECIMALS) if known else None
 
 
 class Delays(NamedTuple):

@@ -146,7 +146,8 @@ class Booker:
         if not stream.demand.is_reserved:
             schedule = self._paths.schedule(self.request(stream), stream)
             bits = piece_bits(self.encapsulation, stream, int(schedule.hop_counts.max(initial=1)))
-            return Admission(stream.sized(bits), None, (), self.network, schedule)
+            sized = stream.sized(bits)
+            return Admission(sized, None, (), self.network, schedule, avoided=self.failed_links)
         booked = self.book(stream, constraints, idle)
         return booked if isinstance(booked, Miss) else self.admission_of(booked)
 
@@ -172,7 +173,7 @@ class Booker:
         while True:
             try:
                 with step:
-                    is_routed, fault, warnings = self._attempt(stream, request)
+                    is_routed, fault, warnings = self._attempt(stream, request, constraints)
                 if is_routed and (bits := self._bits_on_route(stream)) > request.size_bits:
                     router.cancel(request)
                     request = request._replace(size_bits=bits)
@@ -191,10 +192,12 @@ class Booker:
             router.cancel(request)
             return miss._replace(warnings=warnings)
 
-    def _attempt(self, stream: Stream, request: Request) -> Attempt:
+    def _attempt(self, stream: Stream, request: Request, constraints: Constraints) -> Attempt:
         self._space.begin_demand(stream)
         if self.follows_routing(stream.demand):
-            return Guide(self.router, self.asker, stream, request).book()
+            return Guide(self.router, self.asker, stream, request).book(
+                list(constraints.path_so_far)
+            )
         return self.router.book(request)
 
     def follows_routing(self, demand: Demand) -> bool:
@@ -290,7 +293,7 @@ class Booker:
         """The hops that a stream's first piece would get, if any. Nothing stays reserved."""
         request = self.request(stream, constraints)
         try:
-            is_routed = self._attempt(stream, request).is_routed
+            is_routed = self._attempt(stream, request, constraints).is_routed
             return self._space.hops.compress((self._space.hops["piece"] == 0) & is_routed)
         finally:
             self.router.cancel(request)

@@ -29,9 +29,11 @@ class Guide:
         self._router, self._asker, self._stream, self._request = router, asker, stream, request
         self._space, self._warnings = router.space, dict[str, None]()
 
-    def book(self) -> Attempt:
+    def book(self, path_so_far: Path) -> Attempt:
         """Book piece after piece, until all are booked or the routing has no path for one."""
-        fault = None
+        fault, request = None, self._request
+        if path_so_far and not request.is_closed[path_so_far].any():
+            self._try(request._replace(is_closed=self._all_but(path_so_far)))
         while fault is None and (piece := self._piece) < self._request.pieces:
             if piece and self._router.keeps_its_path:
                 fault = "its path no longer serves, and this strategy never takes another"

@@ -34,6 +34,8 @@ class Constraints(NamedTuple):
     """Under a jitter band: no piece is delivered sooner than this after it is due."""
     waives_band: bool = False
     """Whether to route as if the demand had no `jitter_ns`."""
+    path_so_far: tuple[int, ...] = ()
+    """The links of the piece before. A routing is asked only once those no longer serve."""
 
     def keeping_off(self, nodes: frozenset[int]) -> "Constraints":
         """These constraints, with more nodes to keep off."""

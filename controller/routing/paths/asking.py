@@ -14,7 +14,6 @@ from orbitgate.controller.routing.paths.graph import LinkGraph
 from orbitgate.controller.routing.paths.names import HOP_NS
 from orbitgate.controller.routing.paths.own import OwnFunction
 from orbitgate.controller.routing.paths.views import Path, View
-from orbitgate.controller.wire.encapsulation import MAX_SEGMENTS
 from orbitgate.topologies.demands import Demand
 from orbitgate.topologies.network import Network
 
@@ -105,8 +104,6 @@ class Asker:
             return "Let it begin with {} and end with {}.".format(*ends)
         if len(set(answer)) < len(answer):
             return "That has a loop. Pass each node once."
-        if len(answer) > MAX_SEGMENTS:
-            return f"A header has room for {MAX_SEGMENTS} nodes. Return a shorter path."
         for source, target in pairwise(answer):
             link = network.link_index.get((network.index[source], network.index[target]))
             if link is None or not view.is_up[link]:

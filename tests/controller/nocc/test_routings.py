@@ -55,3 +55,13 @@ def test_a_function_that_holds_a_repair_up_is_named(slowdown, is_named):
     nocc.fail("a", "y")
     nocc.decide()
     assert ("slow_routing" in nocc.heard) == is_named
+
+
+def test_a_run_does_not_ask_again_while_nothing_has_failed():
+    def counted(query):
+        asked.append(query.demand.name)
+        return slowest(query)
+
+    asked, data = [], three_ways([call("plain", reserve=False, duration_s=7), call()], 8)
+    Driver(data, routing=counted).running()
+    assert asked == ["plain", "f"]

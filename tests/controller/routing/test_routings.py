@@ -7,10 +7,13 @@ import pytest
 
 import orbitgate
 from orbitgate.base.errors import InputError, OrbitgateError
+from orbitgate.base.units import NEVER
 from orbitgate.controller import Planner, plan
+from orbitgate.controller.planning.scenarios import planner_for
 from orbitgate.controller.routing.latency import shortest_paths
-from orbitgate.controller.routing.paths.names import find_routing
+from orbitgate.controller.routing.paths.names import find_routing, with_routing
 from orbitgate.controller.routing.paths.spans import span_of
+from orbitgate.simulator.decisions import decide
 from tests.support import command
 from tests.support.qualities import handover_scenario
 from tests.support.routings import LOAD_AWARE, call, paths_of, slowest, three_ways
@@ -183,6 +186,30 @@ def test_two_copies_and_a_failure_follow_it_too():
     ).demands
     assert (found["path_changes"], found["missed_deadline"]) == (1, 0)
     assert 14 < found["delay_min_ms"] < 15 < 20 < found["delay_max_ms"] < 21
+
+
+def shy(query):
+    """Keeps off whatever is booked."""
+
+    def price(_source, _target, link):
+        return link["delay_ns"] * (1 + 10**6 * link["load"])
+
+    return networkx.shortest_path(query.graph, query.source, query.destination, price)
+
+
+@pytest.mark.parametrize("noccs", [[], [{"at": "a"}, {"at": "c", "nodes": ["c"]}]])
+def test_after_a_failure_and_its_repair_it_is_asked_once_and_about_that_time(noccs):
+    demands = [call("plain", reserve=False, duration_s=9), call(start_ms=500, duration_s=3)]
+    data = three_ways([*demands, call("long", start_ms=600, duration_s=9, deadline_ms=60)], 10)
+    data |= {"events": [{"at_s": 1, "link_down": ["x", "d"], "for_s": 4}], "noccs": noccs}
+    asked, services = [], []
+    loaded = with_routing(load(data), recording(asked, shy))
+    decide(loaded, planner_for(loaded, "detr", "srv6"), NEVER, services.append)
+    paths = {one.demand.name: [*paths_of(one.admission).values()] for one in services}
+    assert paths["long"] == ["axd", "ayd"]  # and it stays, though `f` soon leaves a quicker path
+    assert (paths["plain"][0], paths["plain"][-1]) == ("abcd", "abcd")
+    times_s = {query.time_ns // 10**9 for query, _ in asked if query.demand.name == "plain"}
+    assert times_s == {0, 1, 5}
 
 
 def test_several_noccs_see_the_same_loads_as_one():
