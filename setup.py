@@ -33,7 +33,15 @@ setup(
     packages=["orbitgate", *(f"orbitgate.{package}" for package in PACKAGES)],
     package_dir={"orbitgate": FRONT_DOOR} | {f"orbitgate.{folder}": folder for folder in FOLDERS},
     package_data={
-        "": ["py.typed", "builtin/*.yaml", "*.yaml", "*.lua", "page/*", "coastlines.json"]
+        "": [
+            "py.typed",
+            "builtin/*.yaml",
+            "*.yaml",
+            "*.lua",
+            "page/*",
+            "page/*/*",
+            "coastlines.json",
+        ]
     },
     install_requires=[
         "annotated-types>=0.6",

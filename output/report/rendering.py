@@ -34,9 +34,14 @@ def render_page(
     network: dict[str, Any],
     data: dict[str, Any],
     scripts: Sequence[str],
+    styles: Sequence[str] = (),
     **names: Any,
 ) -> str:
-    """A page about a network. Its scripts get `data`, and its template gets `names`."""
+    """A page about a network. Its scripts get `data`, and its template gets `names`.
+
+    The template, the scripts and the stylesheets are paths within `page/`, such as `live/live.css`.
+    The last two follow those that all pages share, in their order.
+    """
     data = data | {
         "network": network,
         "coastlines": ground.coastlines() if network["tracks"] else None,
@@ -49,6 +54,7 @@ def render_page(
         network=network,
         data=base64.b64encode(packed).decode(),
         scripts=[path.read_text(encoding="utf-8") for path in paths],
+        styles=styles,
         version=__version__,
         **names,
     )

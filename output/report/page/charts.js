@@ -8,6 +8,10 @@ const counted = (number) => number.toLocaleString("en-US");
 // Plotly reads tags in its labels. A user's name must stay text.
 const plain = (text) => text.replace(/[&<>]/g, (letter) => `&#${letter.charCodeAt(0)};`);
 
+// An axis from one value to another. Unlike a `range` that moves, this does not undo the user's zoom.
+const spanning = (minallowed, maxallowed) => ({ autorange: true, autorangeoptions: { minallowed, maxallowed } });
+
+// The user's zoom lasts for as long as the layout's `uirevision` stays the same.
 function plot(id, traces, { xaxis, yaxis, ...layout }) {
   const axis = { automargin: true, gridcolor: "#edf0f4", zeroline: false };
   const titled = ({ title, ...rest }) => ({ ...axis, title: { text: title, standoff: 6 }, ...rest });
@@ -112,7 +116,7 @@ function drawDelay(model, demand, spanMs = [model.fromMs, model.durationMs], hin
     demand.routeCount > demand.routes.length ? `Only some of ${counted(demand.routeCount - 1)} new routes are marked.` : "",
     hint,
   ].join(" ");
-  return plot("delay", traces.filter((trace) => trace?.x.length), { xaxis: { title: "time, s" }, yaxis: { title: "delay, ms" } });
+  return plot("delay", traces.filter((trace) => trace?.x.length), { uirevision: `${hasDeadline} ${demand.name}`, xaxis: { title: "time, s" }, yaxis: { title: "delay, ms" } });
 }
 
 function drawSpread(model, demand) {

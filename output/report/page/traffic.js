@@ -148,8 +148,9 @@ class TrafficPanel {
         height: 220,
         margin: { l: 64, r: 10, t: 6, b: 10 },
         showlegend: false,
-        xaxis: { title: "time, s", range: [fromMs / 1000, toMs / 1000] },
-        yaxis: { title, range: [-0.02 * top, 1.12 * top] },
+        uirevision: value,
+        xaxis: { title: "time, s", ...spanning(fromMs / 1000, toMs / 1000) },
+        yaxis: { title, ...spanning(-0.02 * top, 1.12 * top) },
         yaxis2: { overlaying: "y", range: [0, 1], visible: false, fixedrange: true },
       });
     }));
