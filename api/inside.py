@@ -3,6 +3,7 @@
 import contextlib
 import socket
 import sys
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -31,6 +32,8 @@ if TYPE_CHECKING:
     from orbitgate.output.report.watching import LivePage
 
 Script = Callable[[LiveNetwork], object]
+_TIME_TO_OPEN_S = 60
+"""From the start of a watched run, how long a user at a terminal has to open its page."""
 
 
 @dataclass(frozen=True)
@@ -87,7 +90,7 @@ class Session:
             failures = running.stop()
             measured = emulation.finish()
             if page:
-                page.end_with(measured)
+                self._hand_over(page, emulation, measured)
         if script_error and not measured.partial_causes:
             measured = replace(measured, partial_causes=[f"its script failed: {script_error}"])
         return measured, outcome if self.script else PickledOutcome.returning(failures)
@@ -104,6 +107,16 @@ class Session:
         page = LivePage(live) if self.options.watch is not None else None
         routes = page.routes if page else None
         return page, [partial(serve, live, listener, routes) for listener in self.listeners]
+
+    def _hand_over(self, page: "LivePage", emulation: Emulation, measured: Measurements) -> None:
+        """Give the final counts to each open page. A short run first waits for one to open."""
+        page.end_with(measured)
+        left_s = _TIME_TO_OPEN_S - (time.monotonic_ns() - emulation.clock.zero_ns) / NS_PER_S
+        is_missed = not (page.viewers.has_had_any or self.script or measured.partial_causes)
+        if is_missed and notes.is_terminal and left_s >= 1:
+            notes.print(f"The run is over. Its page waits {left_s:.0f} s for you, or until Ctrl-C.")
+            page.wait_for_first_viewer(left_s, lambda: bool(emulation.interrupted_by))
+        page.wait_for_viewers()
 
     def _wait(self, emulation: Emulation, running: Programs) -> None:
         """Wait until the last probe is in and the programs are done or, with an API, time is up."""

@@ -59,7 +59,7 @@ def new_route(tab, repeats: int) -> None:
         with tab.watching(address):
             for _ in range(repeats):
                 tab.script(
-                    """const before = page.demand.path.slice(1, 3).join(" → ");
+                    """const before = chosenDemand(page.state).path.slice(1, 3).join(" → ");
                     const clickedAt = performance.now();
                     window.took = null;
                     new MutationObserver((_, observer) => {
@@ -70,7 +70,7 @@ def new_route(tab, repeats: int) -> None:
                     hops.querySelectorAll("button")[1].click();"""
                 )
                 seconds.append(tab.until("window.took") / 1000)
-                tab.find("#failed button").click()
+                tab.find("#hops [aria-pressed=true]").click()
                 time.sleep(1)
         process.send_signal(signal.SIGINT)
 

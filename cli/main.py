@@ -49,7 +49,7 @@ ScenarioArgument = Annotated[
     str,
     typer.Argument(
         metavar="SCENARIO",
-        help="A file, or paper, paper-evaluation, busy, relay, iridium, mixed or starlink. "
+        help="A file, or paper, paper-evaluation, busy, relay, iridium, calls, mixed or starlink. "
         "Or the folder of an earlier run.",
         autocompletion=_scenarios,
     ),

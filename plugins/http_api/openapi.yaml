@@ -42,6 +42,14 @@ paths:
                 anyOf: [{$ref: "#/components/schemas/RefusedDemand"}, {$ref: "#/components/schemas/Error"}]
         4XX: {$ref: "#/components/responses/Error"}
         "503": {$ref: "#/components/responses/Error"}
+    delete:
+      summary: Withdraw a demand whose name, such as "..", a client would take out of a path
+      parameters:
+        - {name: name, in: query, required: true, schema: {type: string}}
+      responses:
+        "200": {$ref: "#/components/responses/Demand"}
+        4XX: {$ref: "#/components/responses/Error"}
+        "503": {$ref: "#/components/responses/Error"}
   /demands/{name}:
     parameters:
       - {name: name, in: path, required: true, schema: {type: string}}

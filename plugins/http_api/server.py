@@ -104,6 +104,13 @@ def application(live: LiveNetwork, check_host: bool) -> Flask:
     def withdraw(name: str) -> Any:
         return {**_FORMAT, **live.withdraw(name)}
 
+    @app.delete("/demands")
+    def withdraw_by_query() -> Any:
+        """For a name such as `..`, which browsers and curl take out of a path."""
+        if "name" not in request.args:
+            raise BadRequest("name: it is missing. Give it as in /demands?name=call.")
+        return withdraw(request.args["name"])
+
     @app.post("/failures")
     def fail() -> Any:
         body = _body("`nodes`, and `for_s` if it is to end")

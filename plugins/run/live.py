@@ -40,6 +40,7 @@ class LiveNetwork:
         self.emulation, self.network, self.mininet = emulation, emulation.network, emulation.net
         self._taps: dict[frozenset[str], str] = {}
         self._requesting = threading.Lock()
+        self._ended_ns: int | None = None
         self.mininet.seal(
             RunHooks(self.set_working, emulation.builder.build, emulation.host, emulation.set_lans)
         )
@@ -47,7 +48,11 @@ class LiveNetwork:
     @property
     def now_ns(self) -> int:
         """The modelled time."""
-        return self.emulation.now_ns
+        return self.emulation.now_ns if self._ended_ns is None else self._ended_ns
+
+    def stop_clock(self, ended_ns: int) -> None:
+        """Go by the time at which the run has ended, so that all later answers agree."""
+        self._ended_ns = ended_ns
 
     def sleep(self, seconds: float) -> None:
         """Wait for this much modelled time."""
@@ -130,7 +135,7 @@ class LiveNetwork:
 
     def demands(self) -> list[model.LiveDemand]:
         """The present state of every demand."""
-        return self._views(self._by_name().values())
+        return self._views(self.services())
 
     def route(self, name: str, period: int | None = None, copy: int = 0) -> list[Hop]:
         """A period's hops, by default those of the next. Empty if that copy has no route."""
@@ -167,7 +172,7 @@ class LiveNetwork:
     def state(self) -> model.State:
         """The time, the failures and the number of demands in each state."""
         emulation, now_ns = self.emulation, self.now_ns
-        states = Counter(views.state_of(one, now_ns) for one in self._by_name().values())
+        states = Counter(views.state_of(one, now_ns) for one in self.services())
         return {
             "time_ms": ms(now_ns),
             "duration_ms": ms(self.network.horizon_ns),
@@ -231,6 +236,10 @@ class LiveNetwork:
             service.demand.name: service
             for service in list(self.emulation.logbook.services.values())
         }
+
+    def services(self) -> list[Service]:
+        """The service of every demand, in the order of their listing or request."""
+        return list(self._by_name().values())
 
     def service(self, name: str) -> Service:
         """The service of the demand with a name."""

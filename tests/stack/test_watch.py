@@ -1,6 +1,7 @@
 """The live page, in Chromium, against a real run."""
 
 import json
+import os
 import signal
 import sys
 import urllib.error
@@ -39,7 +40,7 @@ def test_the_page_follows_a_run_and_acts_on_it(tab, tmp_path):
         api = address.removesuffix("/live")
         with tab.watching(address):
             assert tab.text("#path").endswith("a → b → d")
-            tab.until("page.now.demands[1].received === 60 && delay.data?.length > 2")
+            tab.until("page.state.now.demands[1].received === 60 && delay.data?.length > 2")
             assert min(tab.traces("delay")["measured"]["y"]) > 12
             assert set(tab.traces("delay")["planned"]["y"]) == {12, None}
             tab.until("busiest.tBodies[0].rows[0]?.cells[1].textContent.startsWith('1.')")
@@ -49,21 +50,24 @@ def test_the_page_follows_a_run_and_acts_on_it(tab, tmp_path):
 
             tab.click_link("b", "d")
             tab.until("path.textContent.endsWith('a → c → e → d')")
-            tab.until("page.now.demands[0].lost > 0 && drops.textContent.includes('link_failed')")
+            tab.until(
+                "page.state.now.demands[0].lost > 0 && drops.textContent.includes('link_failed')"
+            )
             assert ["rerouted", MARKUP] in [row[1:3] for row in tab.rows("events")]
             assert tab.rows("dropped")[0][2:4] == ["link_failed", MARKUP]
-            tab.find("#failed button").click()
+            tab.find("#hops [aria-pressed=true]").click()
             eventually(lambda: ask(f"{api}/")[1]["failed"] == [])
 
             for name, text in (("source", "x"), ("destination", "nowhere"), ("name", "asked")):
                 tab.find(f"#request [name={name}]").send_keys(text)
             tab.find("#request button").click()
-            assert "nowhere" in tab.until("trouble.textContent")
+            assert "nowhere" in tab.until("!ask.disabled && answer.textContent")
             tab.find("#request [name=destination]").clear()
             tab.find("#request [name=destination]").send_keys("y\n")
-            tab.until("path.textContent === 'active: x → y' && page.demand.received > 0")
+            tab.until("/^asked is active.*: x → y$/.test(path.textContent)")
+            tab.until("chosenDemand(page.state).received > 0")
             tab.script("demands.tBodies[0].rows[0].querySelector('td:last-child button').click()")
-            tab.until("page.now.demands[0].state === 'withdrawn'")
+            tab.until("page.state.now.demands[0].state === 'withdrawn'")
 
             for origin in ("http://example.org", "http://localhost:1", "null"):
                 assert ask(f"{api}/failures", {"nodes": ["b"]}, Origin=origin)[0] == 403
@@ -74,7 +78,9 @@ def test_the_page_follows_a_run_and_acts_on_it(tab, tmp_path):
 
             process.send_signal(signal.SIGINT)
             tab.until("document.body.matches('.over')")
-            assert tab.text("#status").startswith("The run is over")
+            assert tab.text("#status") == "The run is over"
+            assert "Ctrl-C" in tab.text("#notices")
+            assert str(tmp_path / "out" / "report.html") in tab.text("#notices")
             rows, drops = tab.rows("demands"), tab.text("#drops")
             assert tab.script("return document.images.length") == 0
             fetched = tab.script("return performance.getEntriesByType('resource').map(r => r.name)")
@@ -83,13 +89,24 @@ def test_the_page_follows_a_run_and_acts_on_it(tab, tmp_path):
 
     done = Run(tmp_path / "out")
     for row, one in zip(rows, done.results["demands"], strict=True):
-        counts = one["sent"], one["received"], one["sent"] - one["received"], one["missed_deadline"]
-        assert [row[0], *row[6:10]] == [one["name"], *(f"{count:,}" for count in counts)]
-        assert float(row[5]) == pytest.approx(one["delay_ms"]["max"], abs=0.001)
-        assert row[11] == (f"{one['host_to_host_ms']['max']:.3f}" if one["port"] else "\N{EN DASH}")
+        counts = one["sent"] - one["received"], one["missed_deadline"], one["sent"], one["received"]
+        assert [row[0], *row[2:6]] == [one["name"], *(f"{count:,}" for count in counts)]
+        assert float(row[10]) == pytest.approx(one["delay_ms"]["max"], abs=0.001)
+        assert row[12] == (f"{one['host_to_host_ms']['max']:.3f}" if one["port"] else "\N{EN DASH}")
     assert drops == f"{done.drops['link_failed']} link_failed"
 
     tab.open(done.out / "report.html")
     seen = done.demands["program"]
     times = [seen[key][part] for key in ("wait_ms", "host_to_host_ms") for part in ("p50", "max")]
     assert tab.rows("programs") == [["program", *(f"{t:.3f}" for t in times), "0", "\N{EN DASH}"]]
+
+
+def test_at_a_terminal_a_short_run_waits_for_its_page_to_be_opened(tmp_path):
+    path, (screen, terminal) = save(square([steady("f")], 0.2), tmp_path), os.openpty()
+    with os.fdopen(screen) as lines, started("run", path, "--watch=0", stderr=terminal) as process:
+        os.close(terminal)
+        address = read_until(lines, "Watch it at").split()[-1]
+        read_until(lines, "Its page waits")
+        _, now = ask(f"{address}/now")
+        assert now["is_over"] and now["demands"][0]["received"] == 8
+        assert process.wait(30) == 0

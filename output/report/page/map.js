@@ -3,19 +3,20 @@
 
 const MOST_NAMED_NODES = 40;
 const REACH_PX = 10;
+const MAP_COLOURS = ["ink", "quiet", "path", "link", "ground", "fresh", "bad", "measured", "land", "coast", "sea"];
 
 class NetworkMap {
   constructor(model, canvas) {
     Object.assign(this, { model, canvas, pen: canvas.getContext("2d"), isWorld: !model.layout });
-    const names = ["ink", "path", "link", "ground", "fresh", "bad", "measured", "land", "coast", "sea"];
-    this.colours = Object.fromEntries(names.map((name) => [name, colour(name)]));
     canvas.addEventListener("pointermove", (event) => this.nameNearest(event));
   }
 
   // The view is fitted to the nodes in `focus`, if there are any. `second` is the path of a second
-  // copy. Each of `busy` is a link's ends and the share of its rate that is in use.
-  draw(timeMs, path, focus, second = [], busy = []) {
-    const { model, colours } = this;
+  // copy. Each of `busy` is a link's ends and the share of its rate that is in use. `aim` is a link
+  // to be outlined.
+  draw(timeMs, path, focus, second = [], busy = [], aim = null) {
+    const { model } = this;
+    const colours = (this.colours = Object.fromEntries(MAP_COLOURS.map((name) => [name, colour(name)])));
     this.places = model.placesAt(timeMs);
     this.setView(focus.map((node) => this.places[node]));
     if (this.isWorld) this.drawLand();
@@ -32,6 +33,7 @@ class NetworkMap {
       groups[isFresh ? "fresh" : isGround ? "ground" : "link"].push([link.from, link.to]);
     }
     const size = Math.max(0.35, Math.min(2, Math.sqrt((this.area ?? 1) / model.nodes.length) / 70));
+    if (aim) [[colours.ink, 15], [colours.sea, 11]].forEach((stroke) => this.strokeLinks([aim], ...stroke));
     if (!this.isWorld) this.strokeLinks(model.links.map((link) => [link.from, link.to]), colours.link, 1, [2, 5]);
     this.strokeLinks(groups.link, colours.link, Math.min(1.5, size));
     this.strokeLinks(groups.ground, colours.ground, Math.min(1.5, 1.3 * size));
@@ -46,13 +48,13 @@ class NetworkMap {
     this.layers = [[...broken, ...hops], Object.values(groups).flat()];
 
     const all = model.nodes.map((_, node) => node);
-    this.fillNodes(all.filter((node) => !model.stations.has(node)), "#52667a", 2.4 * size);
+    this.fillNodes(all.filter((node) => !model.stations.has(node)), colours.quiet, 2.4 * size);
     this.fillNodes([...model.stations], colours.ground, 4);
     this.fillNodes([...path, ...second], colours.path, 4.5);
     this.fillNodes(failed.filter((nodes) => nodes.length === 1).flat(), colours.bad, 7);
     const others = all.length <= MOST_NAMED_NODES ? all : [...model.stations].slice(0, MOST_NAMED_NODES);
     const ends = path.length ? [path[0], path.at(-1)] : [];
-    this.label([...ends, ...failed.flat(), ...(focus.length || this.width > 700 ? [...path, ...second] : []), ...others]);
+    this.label([...(aim ?? []), ...ends, ...failed.flat(), ...(focus.length || this.width > 700 ? [...path, ...second] : []), ...others]);
   }
 
   setView(places) {
@@ -108,7 +110,7 @@ class NetworkMap {
   // The ends of the link at the pointer, if there is one. Those that are drawn on top come first.
   linkNear({ offsetX, offsetY }) {
     const away = (pixels) => pixels.slice(1).map((pixel, at) => distance([offsetX, offsetY], pixels[at], pixel));
-    for (const pairs of this.layers) {
+    for (const pairs of this.layers ?? []) {
       const distances = pairs.map((pair) => Math.min(...this.linesOf(this.courseOf(pair)).flatMap(away)));
       const least = distances.reduce((a, b) => Math.min(a, b), Infinity);
       if (least < REACH_PX) return pairs[distances.indexOf(least)];

@@ -57,7 +57,7 @@ class DemandTally:
     def __init__(self) -> None:
         self.bursts = records(0, BurstTally)
         self.sent = self.received = self.late = 0
-        self._end = self._latest = 0
+        self._end = self.latest_period = 0
         """One past the last period that has a packet, and the last of which one has arrived."""
         self._extremes_ns = NEVER, -NEVER
         self._journey_extremes_ns, self._latest_journey = (NEVER, -NEVER), (-1, 0)
@@ -80,7 +80,7 @@ class DemandTally:
         np.maximum.at(bursts["slowest_ns"], periods, delays_ns)
         self.received += len(periods)
         self.late += int(np.sum(delays_ns > demand.deadline_ns))
-        self._latest = max(self._latest, int(periods.max()))
+        self.latest_period = max(self.latest_period, int(periods.max()))
         self._extremes_ns = _widened(self._extremes_ns, delays_ns)
 
     def add_journeys(self, pieces: Ints, times_ns: Ints) -> None:
@@ -96,7 +96,9 @@ class DemandTally:
         missing = open_["sent"] - open_["received"]
         delays_ms, journeys_ms = model.Extremes(latest=None, min=None, max=None), None
         if self.received:
-            delays_ms = _figures(int(self.bursts[self._latest].slowest_ns), *self._extremes_ns)
+            delays_ms = _figures(
+                int(self.bursts[self.latest_period].slowest_ns), *self._extremes_ns
+            )
         if self._latest_journey[0] >= 0:
             journeys_ms = _figures(self._latest_journey[1], *self._journey_extremes_ns)
         return {

@@ -1,0 +1,1 @@
+"""What the live page is told of a running network, and which tabs wait for its end."""
