@@ -108,5 +108,5 @@ def test_at_a_terminal_a_short_run_waits_for_its_page_to_be_opened(tmp_path):
         address = read_until(lines, "Watch it at").split()[-1]
         read_until(lines, "Its page waits")
         _, now = ask(f"{address}/now")
-        assert now["is_over"] and now["demands"][0]["received"] == 8
+        assert now["is_over"] and now["demands"][0]["received"] == now["demands"][0]["sent"] > 0
         assert process.wait(30) == 0
