@@ -8,13 +8,13 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from orbitgate.api.opening import Options, open_scenario
 from orbitgate.base.errors import InputError, OrbitgateError
 from orbitgate.base.progress import Activity
 from orbitgate.output import files
-from orbitgate.output.console import notes, warn
+from orbitgate.output.console import notes, warn, warnings_kept
 from orbitgate.output.folder.inputs import Inputs, Steering, refuse_to_lose_files
 from orbitgate.output.folder.reading import (
     RUN_FILES,
@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 
 
 RUN_OPTIONS = tuple(one.name for one in fields(RunOptions))
+_Result = TypeVar("_Result")
 
 
 class Finished(NamedTuple):
@@ -59,7 +60,7 @@ def perform(
     """
     began_at, given = time.monotonic(), vars(given) if isinstance(given, RunOptions) else given
     options = run_options(given)  # a faulty one is refused before the scenario is loaded
-    with progress_shown():
+    with progress_shown(), warnings_kept() as of_opening:
         opened = open_scenario(source, given, RUN_OPTIONS, _steering(options, script, has_prompt))
     scenario, strategy, out = opened.scenario, opened.scenario.strategy, options.out
     options = replace(run_options(opened.options), strategy=strategy, routing=scenario.routing)
@@ -77,7 +78,8 @@ def perform(
 
     programs = [parse_program(text, scenario.network) for text in options.programs or ()]
     script = prompt if has_prompt else script
-    inputs = opened.inputs_to_store(command) if out else None
+    with warnings_kept() as of_inputs:
+        inputs = opened.inputs_to_store(command) if out else None
     scenario = replace(
         scenario, origin=scenario.origin.with_files(opened={}, stored={})
     )  # for the NOCC
@@ -86,16 +88,15 @@ def perform(
         if out:
             files.make_folder(out, "--out")
             stack.enter_context(reserved(out))
-        keeper = stack.enter_context(
-            Keeper(out, scenario.labels, opened.provenance(command), inputs)
-        )
+        keeper = stack.enter_context(Keeper(out, scenario, opened.provenance(command), inputs))
         stack.enter_context(stop_signals_given_to(lambda _: None))  # none may cut the writing short
         session = Session(scenario, options, programs, script, listeners, began_at)
         try:
-            run, outcome = isolated(session.run)
+            (run, outcome), of_running = isolated(lambda: _with_warnings(session.run))
         except KeyboardInterrupt:  # once it is ready, a run ends in good order and returns
             warn("the run was interrupted before it was ready, so there are no results.")
             raise
+        keeper.warnings = [*of_opening, *of_inputs, *of_running]
         with progress_shown(), Activity("keeping the results"):
             run, results, folder = keeper.keep(run)
     try:
@@ -114,6 +115,12 @@ def perform(
     if run.failure:
         raise run.failure
     return Finished(run, results, outcome.open())
+
+
+def _with_warnings(work: Callable[[], _Result]) -> tuple[_Result, list[str]]:
+    """What some work returns, and what it has warned of, to be carried out of its process."""
+    with warnings_kept() as warnings:
+        return work(), warnings
 
 
 def run_options(given: Options) -> RunOptions:

@@ -3,6 +3,7 @@
 import contextlib
 import math
 import sys
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 
@@ -15,7 +16,7 @@ from orbitgate.base.units import NEVER, NS_PER_S, exact_s
 from orbitgate.controller.planning.scenarios import planner_for
 from orbitgate.controller.planning.services import Service
 from orbitgate.output import files
-from orbitgate.output.console import notes
+from orbitgate.output.console import notes, warnings_kept
 from orbitgate.output.folder.documents import Results
 from orbitgate.output.folder.inputs import draft_inputs
 from orbitgate.output.folder.listing import print_warnings
@@ -53,8 +54,9 @@ def perform_simulation(
     command: str = "orbitgate.simulate",
 ) -> Results:
     """Simulate a scenario, write the files if the options name a folder, and tell the user."""
-    opened = open_scenario(source, given, SIMULATION_OPTIONS)
-    results, accepted_bits = simulated(opened, command)
+    with warnings_kept() as warnings:
+        opened = open_scenario(source, given, SIMULATION_OPTIONS)
+    results, accepted_bits = simulated(opened, command, warnings)
     if summarise:
         print_simulated(results.document, accepted_bits)
     print_warnings((one["name"], one["warnings"]) for one in results["demands"])
@@ -67,12 +69,16 @@ def perform_simulation(
     return results
 
 
-def simulated(opened: Opened, command: str) -> tuple[Results, int]:
-    """A simulation's results, and the bits a period that it has accepted. It writes any files."""
+def simulated(opened: Opened, command: str, warnings: Sequence[str] = ()) -> tuple[Results, int]:
+    """A simulation's results, and the bits a period that it has accepted. It writes any files.
+
+    `warnings` are those of opening the scenario, which the results keep. By default, its own.
+    """
     scenario, options = opened.scenario, SimulationOptions(**opened.chosen(SIMULATION_OPTIONS))
     network, strategy, out = scenario.network, scenario.strategy, options.out
     stretch, keeps_packets = _stretch(options, network.horizon_ns), not options.no_packets
-    inputs = opened.inputs_to_store(command) if out else None
+    with warnings_kept() as of_inputs:
+        inputs = opened.inputs_to_store(command) if out else None
     planner = planner_for(scenario, strategy, options.encap)
     gathering, encapsulation = Gathering(scenario, stretch, keeps_packets), planner.encapsulation
     with contextlib.ExitStack() as stack:
@@ -104,12 +110,14 @@ def simulated(opened: Opened, command: str) -> tuple[Results, int]:
         with Activity("counting"):
             results = gathering.results(strategy, encapsulation.name, tallies, decided)
         results.update(opened.provenance(command))
+        results["warnings"] = [*(warnings or scenario.warnings), *of_inputs]
         if out and keeps_packets:
             draft_packets(out, results, gathering.packets)
             draft_schedule(out, network, strategy, gathering.schedules)
         if out and inputs:
             draft_inputs(out, inputs)
-            draft_documents(out, results, network, encapsulation, gathering.ended_ns(tallies))
+            ended_ns = gathering.ended_ns(tallies)
+            draft_documents(out, results, network, encapsulation, ended_ns, scenario.domains)
     return results, gathering.accepted_bits
 
 

@@ -6,7 +6,7 @@ from orbitgate.controller.wire.probe import MAX_PAYLOAD_BYTES
 from orbitgate.output.console import print_table, warn
 from orbitgate.output.folder.listing import print_admissions, print_background, print_warnings
 from orbitgate.plugins.engine.logic.logs import MOST_DROP_ROWS
-from orbitgate.plugins.run.measuring.doubts import doubts_of
+from orbitgate.plugins.run.measuring.doubts import warnings_of
 from orbitgate.plugins.run.measuring.drops import UNTRUSTED
 from orbitgate.plugins.run.measuring.measurements import Measurements
 from orbitgate.plugins.run.traffic.tables import Table
@@ -32,7 +32,7 @@ def print_summary(run: Measurements, results: model.Results) -> None:
     for demand in (one for one in probed if _waits(one)):
         _print_programs_view(demand, demand["name"] in rates)
     if run.traffic:
-        _print_flows(run.traffic.flows)
+        _print_flows(run.traffic.flows, results["demands"])
     _print_fates(results, run.accepted_bits)
     if untrusted := sum(drop.detail == UNTRUSTED for drop in run.dropped):
         at_least = "At least " if sum(run.drops.values()) > MOST_DROP_ROWS else ""
@@ -57,9 +57,8 @@ def print_summary(run: Measurements, results: model.Results) -> None:
 def warn_of_run(run: Measurements, results: model.Results) -> None:
     """Warn of demands that got less than they seem to, and of whatever makes figures doubtful."""
     print_warnings((one["name"], one["warnings"]) for one in results["demands"])
-    _warn_of_idle_classifiers(results["demands"])
-    for doubt in (*doubts_of(run), *(run.background["left_out"] if run.background else ())):
-        warn(doubt)
+    for warning in warnings_of(run, results["demands"]):
+        warn(warning)
 
 
 def print_simulated(results: model.Results, accepted_bits: int) -> None:
@@ -80,8 +79,8 @@ def print_simulated(results: model.Results, accepted_bits: int) -> None:
     _print_background(results.get("background"))
 
 
-def _print_flows(flows: Table) -> None:
-    if not (largest := largest_flows(flows, _MOST_FLOWS).values()):
+def _print_flows(flows: Table, demands: list[model.DemandResult]) -> None:
+    if not (largest := largest_flows(flows, _MOST_FLOWS, demands).values()):
         return
     which = f"The {len(largest)} largest of {flows.series_count:,} flows"
     print(f"\n{which if len(largest) < flows.series_count else 'Flows'} without a reservation:")
@@ -99,15 +98,6 @@ def _print_background(background: model.Background | None) -> None:
         sent, late = background["sent"], background["missed_deadline"]
         causes = ", ".join(f"{count:,} {cause}" for cause, count in background["drops"].items())
         print(f"Of its {sent:,} packets, {late:,} were late. It lost {causes or 'none'}.")
-
-
-def _warn_of_idle_classifiers(demands: list[model.DemandResult]) -> None:
-    """Warn of each demand for a program that no packet has used."""
-    for one in (one for one in demands if one["port"] and one["periods"] and not one["sent"]):
-        warn(
-            f"{one['name']} got no packet: in its periods, no {one['protocol'].upper()} went "
-            f"from {one['source']} to port {one['port']} at {one['destination']}."
-        )
 
 
 def _print_programs_view(demand: model.DemandResult, is_rate: bool) -> None:

@@ -1,5 +1,10 @@
-"""The report of a large run: `sudo .venv/bin/python -m benchmarks.page`. It needs Chromium."""
+"""The report of a large run: `sudo .venv/bin/python -m benchmarks.page`. It needs Chromium.
 
+With `--demands`, it opens the plan of 620 demands instead, which needs no root. Pages that are
+named after that, such as an earlier release's of the same plan, are opened in turn with it.
+"""
+
+import argparse
 import json
 import subprocess
 import sys
@@ -7,12 +12,19 @@ import tempfile
 import time
 from pathlib import Path
 
-from benchmarks.common import print_machine, report
+from benchmarks.common import PAPER_WALKER, print_machine, report, spread
 from orbitgate.topologies.reading.scenario import BUILTIN
 from tests.support.browser import chromium
 
 SECONDS = 310
 """In which the five demands of `starlink` send a million packets."""
+OPENINGS = 5
+POISSON = {"rate_per_s": 20, "arrivals_s": 30, "seed": 1, "period_ms": 33.33, "deadline_ms": 75}
+MANY_DEMANDS = {
+    "duration_s": 120,
+    "network": {"walker": PAPER_WALKER, "rate_mbps": 200},
+    "demands": {"poisson": POISSON | {"size_mbit": [0.05, 0.6], "duration_s": [60, 90]}},
+}
 
 
 def orbitgate(*arguments: object) -> float:
@@ -51,7 +63,28 @@ def measure(folder: Path) -> None:
         report(f"{what}: a move of the slider", f"{slide_s:.2f} s")
 
 
+def measure_many_demands(folder: Path, others: list[Path]) -> None:
+    scenario, page = folder / "many.json", folder / "many.html"
+    scenario.write_text(json.dumps(MANY_DEMANDS), encoding="utf-8")
+    orbitgate("plan", scenario, "--report", page)
+    pages = [page, *(one.resolve() for one in others)]
+    rounds = [[seconds_to_use(one) for one in pages] for _ in range(OPENINGS)]
+    for one, times in zip(pages, zip(*rounds, strict=True), strict=True):
+        open_s, slide_s = zip(*times, strict=True)
+        report(f"{one.name}: size", f"{one.stat().st_size / 1e6:.1f} MB")
+        report(f"{one.name}: usable after, s", spread(open_s, 2))
+        report(f"{one.name}: a move of the slider, s", spread(slide_s, 2))
+
+
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", nargs="?", type=Path, help="where to keep the files")
+    parser.add_argument("--demands", nargs="*", type=Path, metavar="PAGE")
+    arguments = parser.parse_args()
     print_machine()
     with tempfile.TemporaryDirectory() as scratch:
-        measure(Path(sys.argv[1] if sys.argv[1:] else scratch))
+        kept = (arguments.folder or Path(scratch)).resolve()
+        if arguments.demands is None:
+            measure(kept)
+        else:
+            measure_many_demands(kept, arguments.demands)

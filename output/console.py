@@ -66,9 +66,26 @@ notes = Console(
 )
 
 
+_keeping: dict[int, list[str]] = {}
+"""The lists of the open `warnings_kept`, by their id."""
+
+
 def warn(message: str) -> None:
     """Print a warning on standard error."""
+    for kept in list(_keeping.values()):
+        kept.append(message)
     notes.print(f"warning: {message}", style="yellow")
+
+
+@contextlib.contextmanager
+def warnings_kept() -> Iterator[list[str]]:
+    """A list of the warnings that this process prints during a block, from any thread."""
+    kept = list[str]()
+    _keeping[id(kept)] = kept
+    try:
+        yield kept
+    finally:
+        del _keeping[id(kept)]
 
 
 def loading() -> Activity:

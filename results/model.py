@@ -156,6 +156,8 @@ class DemandResult(Demand, PacketFigures, PathFigures):
     host_to_host_ms: NotRequired[Spread | None]
     one_copy_periods: NotRequired[Count]
     duplicates_eliminated: NotRequired[Count]
+    probe_port: NotRequired[int | None]
+    """In a run: the UDP port to which its probes went."""
     first_period: NotRequired[Count]
     """Only in a simulation: the first of its stretch."""
 
@@ -248,6 +250,8 @@ class Results(Shape):
     version: NotRequired[str]
     command: NotRequired[str]
     seed: NotRequired[int]
+    warnings: NotRequired[list[str]]
+    """What the command warned of, apart from the demands' own `warnings`."""
 
 
 class Extremes(Shape):

@@ -12,7 +12,7 @@ from orbitgate.base.units import BITS_PER_MBIT, ms
 from orbitgate.controller.planning.admission import Admission
 from orbitgate.controller.planning.scenarios import admit_in_order, planner_for
 from orbitgate.controller.wire.encapsulation import Encapsulation
-from orbitgate.output.console import print_table
+from orbitgate.output.console import print_table, warnings_kept
 from orbitgate.output.files import make_folder, writing
 from orbitgate.output.folder.listing import (
     planned_warnings,
@@ -39,7 +39,8 @@ def plan_command(
     source: str, given: Options, as_json: bool, schedule: Path | None, page: Path | None
 ) -> None:
     """Plan a scenario. Only what is printed stays in memory: a long plan has gigabytes of hops."""
-    opened = open_scenario(source, given, ["encap"])
+    with warnings_kept() as warnings:
+        opened = open_scenario(source, given, ["encap"])
     scenario, strategy, by_position, accepted_bits = (
         opened.scenario,
         opened.scenario.strategy,
@@ -78,7 +79,7 @@ def plan_command(
     document |= scenario.labels | {"background": background.planned()}
     if report and page:
         with Activity("making the report"):
-            report.write(page, document)
+            report.write(page, document | {"warnings": warnings})
     if as_json:
         print(json.dumps(document, indent=2))
     else:
@@ -94,8 +95,9 @@ def _new_report(
     from orbitgate.output.report.builder import Report
 
     make_folder(page.parent, "--report")
-    network = network_document(scenario.network, encapsulation, scenario.network.horizon_ns)
-    return Report(network, strategy, len(scenario.demands))
+    network = scenario.network
+    document = network_document(network, encapsulation, network.horizon_ns, scenario.domains)
+    return Report(document, strategy, len(scenario.demands))
 
 
 def _demand_document(admission: Admission, encapsulation: Encapsulation) -> model.PlannedDemand:

@@ -223,6 +223,7 @@ def planned_keys(service: Service, pieces: range) -> model.DemandResult:
         "duplicates_eliminated": 0,
         "reserved": service.demand.is_reserved,
         **path_keys(admission, pieces),  # type: ignore[typeddict-item]  # it misses `first_period`
+        "probe_port": None,
     }
 
 
@@ -249,8 +250,10 @@ def _measured_demand(run: Measurements, service: Service) -> model.DemandResult:
     planned = planned_keys(service, run.pieces_run(service))
     demand: model.DemandResult = {**planned, **packet_keys(packets, service.demand.deadline_ns)}
     demand["duplicates_eliminated"] = run.eliminated.get(service.id, 0)
-    if not service.demand.port or service.id not in run.packets:
+    if service.id not in run.packets:
         return demand
+    if not service.demand.port:
+        return {**demand, "probe_port": service.port}
     used = packets[packets["planned_ns"] != LOST]
     used = used.take(np.unique(used["period"], return_index=True)[1])
     packets = packets[(packets["sent_ns"] != LOST) & (packets["received_ns"] != LOST)]

@@ -18,8 +18,10 @@ from orbitgate.output.folder.reading import CAPTURE, RUN_FILES
 from orbitgate.output.folder.writing import draft_files
 from orbitgate.output.sudo import give_to_caller
 from orbitgate.plugins.engine.logic.capture import whole_blocks
+from orbitgate.plugins.run.measuring.doubts import warnings_of
 from orbitgate.plugins.run.measuring.measurements import Measurements
 from orbitgate.results import model
+from orbitgate.topologies.scenario import Scenario
 
 _LEAST_ROOM_BYTES, _ROW_BYTES = 16_384, 64
 _CAPTURE_CUT = "the capture ends early, to leave room for the results"
@@ -39,13 +41,15 @@ class Keeper:
     def __init__(
         self,
         folder: Path | None,
-        labels: dict[str, str | None],
+        scenario: Scenario,
         provenance: model.Provenance,
         inputs: Inputs | None,
     ) -> None:
-        self._folder, self._labels = folder, labels
+        self._folder, self._scenario = folder, scenario
         self._provenance, self._inputs = provenance, inputs
         self._paths = [folder / name for name in RUN_FILES] if folder else []
+        self.warnings: list[str] = []
+        """Those that were printed before the run was over. The results keep them."""
 
     def __enter__(self) -> Self:
         files.remove_drafts(self._paths)  # a killed run's
@@ -75,13 +79,14 @@ class Keeper:
             room *= 2
 
     def _results(self, run: Measurements) -> Results:
-        results = results_document(run, self._labels)
+        results = results_document(run, self._scenario.labels)
         results.update(self._provenance)
+        results["warnings"] = [*self.warnings, *warnings_of(run, results["demands"])]
         return results
 
     def _write(self, run: Measurements, folder: Path) -> Kept:
         results = self._results(run)
-        draft_files(run, results, folder)
+        draft_files(run, results, self._scenario.domains, folder)
         if self._inputs:
             draft_inputs(folder, self._inputs)
         files.put_in_place([folder / name for name in RUN_FILES])

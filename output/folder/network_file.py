@@ -11,6 +11,7 @@ from orbitgate.base.units import NEVER, NS_PER_S, NS_PER_US, ms
 from orbitgate.controller.wire.encapsulation import Encapsulation
 from orbitgate.controller.wire.numbering import Ports
 from orbitgate.results.model import FORMAT
+from orbitgate.topologies.domains import Domains
 from orbitgate.topologies.links import steps_of
 from orbitgate.topologies.network import Network
 from orbitgate.topologies.space.sky import Sky
@@ -19,7 +20,7 @@ _TRACK_STEP_S, _MOST_TRACK_POINTS = 20, 300_000
 
 
 def network_document(
-    network: Network, encapsulation: Encapsulation, until_ns: int
+    network: Network, encapsulation: Encapsulation, until_ns: int, domains: Domains | None = None
 ) -> dict[str, Any]:
     """The content of `network.json`, for the cycles up to a time."""
     cycles = min(network.cycles, cycle_from(max(0, until_ns), network.cycle_ns))
@@ -40,7 +41,15 @@ def network_document(
         else None,
         "clock_error_us": network.links.clock_error_ns / NS_PER_US,
         "handovers": handover_views(network, cycles * network.cycle_ns),
+        "noccs": _noccs(domains) if domains and domains.are_given else [],
     }
+
+
+def _noccs(domains: Domains) -> list[dict[str, Any]]:
+    return [
+        {"name": name, "at": place, "nodes": np.flatnonzero(domains.of_node == domain).tolist()}
+        for domain, (name, place) in enumerate(zip(domains.names, domains.places, strict=True))
+    ]
 
 
 def handover_views(network: Network, until_ns: int = NEVER) -> list[dict[str, Any]]:

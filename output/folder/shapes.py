@@ -44,6 +44,12 @@ class _Handover(_Shape):
     gap_ms: float
 
 
+class _Nocc(_Shape):
+    name: str
+    at: _Count | None
+    nodes: list[_Count]
+
+
 class NetworkFile(_Shape):
     """The shape of `network.json`."""
 
@@ -56,11 +62,14 @@ class NetworkFile(_Shape):
     tracks: _Tracks | None
     clock_error_us: float = Field(0, ge=0)
     handovers: list[_Handover] = []
+    noccs: list[_Nocc] = []
 
     @model_validator(mode="after")
     def _links_join_its_nodes(self) -> Self:
         if any(max(link.source, link.target) >= len(self.nodes) for link in self.links):
             raise ValueError("a link leads to a node that is not listed")
+        if any(max([one.at or 0, *one.nodes]) >= len(self.nodes) for one in self.noccs):
+            raise ValueError("a NOCC has a node that is not listed")
         return self
 
 

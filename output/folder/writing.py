@@ -28,10 +28,11 @@ from orbitgate.output.folder.wireshark import dissector
 from orbitgate.plugins.run.measuring.drops import Drop
 from orbitgate.plugins.run.measuring.measurements import LOST, MeasuredPacket, Measurements
 from orbitgate.plugins.run.traffic.tables import SCHEMAS
+from orbitgate.topologies.domains import Domains
 from orbitgate.topologies.network import Network
 
 
-def draft_files(run: Measurements, results: Results, folder: Path) -> None:
+def draft_files(run: Measurements, results: Results, domains: Domains, folder: Path) -> None:
     """Write the drafts of an emulated run's files, for `files.put_in_place`."""
     accepted = (one for one in run.services if one.admission.accepted)
     schedules = ((one.admission, run.pieces_run(one)) for one in accepted)
@@ -44,7 +45,7 @@ def draft_files(run: Measurements, results: Results, folder: Path) -> None:
         names = [one["name"] for one in results["demands"]]
         with drafting(folder / DISSECTOR) as file:
             file.write(dissector(run.network, run.encapsulation, names))
-    draft_documents(folder, results, run.network, run.encapsulation, run.ended_ns)
+    draft_documents(folder, results, run.network, run.encapsulation, run.ended_ns, domains)
 
 
 def _draft_drops(folder: Path, drops: Iterable[Drop]) -> None:
@@ -84,10 +85,15 @@ def draft_schedule(
 
 
 def draft_documents(
-    folder: Path, results: Results, network: Network, encapsulation: Encapsulation, ended_ns: int
+    folder: Path,
+    results: Results,
+    network: Network,
+    encapsulation: Encapsulation,
+    ended_ns: int,
+    domains: Domains,
 ) -> None:
     """Write the drafts of `network.json` and `results.json`."""
     with Activity(f"writing {NETWORK}"), drafting(folder / NETWORK) as file:
-        file.write(json.dumps(network_document(network, encapsulation, ended_ns)))
+        file.write(json.dumps(network_document(network, encapsulation, ended_ns, domains)))
     with drafting(folder / RESULTS) as file:
         file.write(json.dumps(results, indent=2) + "\n")

@@ -79,10 +79,14 @@ class Load:
         all_pairs, all_cycles, all_amounts = map(np.concatenate, zip(*parts, strict=True))
         return all_pairs, all_cycles, all_amounts
 
-    def document(self) -> dict[str, Any]:
-        """The chart's data: for each link in use, fullest first, its fullest cycle in each bin."""
+    def document(self, from_ms: float = 0) -> dict[str, Any]:
+        """The links in use, by falling mean, each with its fullest cycle in each bin.
+
+        The mean is the share of all that a link can carry from the cycle of `from_ms` on.
+        """
         width = -(-self._cycles // _MOST_BINS)
         peaks = defaultdict[tuple[int, int], Floats](lambda: np.zeros(-(-self._cycles // width)))
+        totals = defaultdict[tuple[int, int], float](float)
         for key, reserved in self._bits.items():
             pair, page = divmod(key, self._pages)
             ends, bits = divmod(pair, self._nodes), reserved.by_cycle()
@@ -92,13 +96,23 @@ class Load:
             room = capacities[np.searchsorted(firsts, before + 1, "right") - 1]
             shares = bits[cells] / np.where(room > 0, room, np.inf)
             np.maximum.at(peaks[ends], before // width, shares)
-        fullest = sorted(peaks, key=lambda ends: (-peaks[ends].max(), ends))
+            totals[ends] += float(bits[cells].sum(dtype=float))
+        span = [round(from_ms * NS_PER_MS) // round(self._cycle_ns), self._cycles]
+        means = {ends: total / self._capacity_bits(ends, span) for ends, total in totals.items()}
+        fullest = sorted(means, key=lambda ends: (-means[ends], ends))
         return {
             "binCycles": width,
             "links": fullest,
+            "meanPercent": [round(100 * means[ends], 6) for ends in fullest],
+            "peakPercent": [round(100 * float(peaks[ends].max()), 4) for ends in fullest],
             # Rounded up, so that the least reservation shows.
             "perMille": [np.ceil(1000 * peaks[e] - 1e-3).astype(int).tolist() for e in fullest],
         }
+
+    def _capacity_bits(self, ends: tuple[int, int], cycles: list[int]) -> float:
+        """What a link can carry between the ends of two cycles. Infinite in place of nothing."""
+        before, after = np.interp(cycles, *_cumulative_capacity(self._contacts[ends]))
+        return float(after - before) or np.inf
 
 
 def _cumulative_capacity(contacts: Ints) -> tuple[Floats, Floats]:

@@ -1,12 +1,16 @@
-"""When each burst crossed each link, from a run's own capture. It may have millions of frames."""
+"""When each burst crossed each link, and with which segments, from a run's own capture.
+
+That may have millions of frames.
+"""
 
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from orbitgate.base.arrays import Bytes, Record, Records, joined, records
 from orbitgate.base.jit import kernel
-from orbitgate.controller.wire.encapsulation import Encapsulation, read_header
+from orbitgate.controller.wire.encapsulation import Encapsulation, listed_node, read_header
 from orbitgate.controller.wire.frames import (
     DST_MAC,
     ETHERNET_BYTES,
@@ -18,6 +22,7 @@ from orbitgate.controller.wire.numbering import NO_SERVICE
 from orbitgate.controller.wire.probe import (
     NO_PIECE,
 )
+from orbitgate.output.capture.frames import read_frame
 from orbitgate.output.folder.reading import StoredRun
 from orbitgate.plugins.engine.logic.capture import ENHANCED_PACKET, PACKET_HEAD_BYTES
 from orbitgate.plugins.engine.logic.tags import tagged_node
@@ -38,14 +43,39 @@ class Sighting(Record):
     frames: int
     first_ns: int
     last_ns: int
+    frame_at: int
+    """Where the first of them begins in the file. `frame_end` is where it ends."""
+    frame_end: int
 
 
 _KEYS = ["service", "piece", "source", "target", "left"]
 _DAMAGED, _ROWS_AT_ONCE = -1, 1 << 19
 
 
-def crossings(path: Path, record: StoredRun) -> Records[Sighting] | None:
-    """A capture's sightings by demand and piece. None if it is not as the run wrote it."""
+class Capture(NamedTuple):
+    """A run's capture, and its sightings by demand and piece."""
+
+    data: Bytes
+    record: StoredRun
+    sightings: Records[Sighting]
+
+    def segments_of(self, seen: Sighting) -> list[list[int | None]]:
+        """The node, port, cycle and offset of each segment that a sighting's first frame holds."""
+        record, data = self.record, self.data[seen.frame_at : seen.frame_end].tobytes()
+        frame = read_frame(data, record.encapsulation, int(seen.first_ns) // record.cycle_ns + 1)
+        assert frame
+        rows: list[list[int | None]] = []
+        reached: int | None = frame.target  # a label names no node, and is for the one it is at
+        for index, segment in enumerate(frame.segments):
+            listed = listed_node(record.encapsulation, data, index)
+            node = reached if listed is None else listed
+            rows.append([node, *segment])
+            reached = record.neighbours.get((node, segment.port))
+        return rows
+
+
+def read_capture(path: Path, record: StoredRun) -> Capture | None:
+    """A run's capture, or None if it is not as the run wrote it."""
     try:
         data, at, parts = np.asarray(np.memmap(path, np.uint8, "r")), 0, []
     except (OSError, ValueError):  # it cannot be read, or is empty
@@ -56,7 +86,7 @@ def crossings(path: Path, record: StoredRun) -> Records[Sighting] | None:
         if at == _DAMAGED:
             return None
         parts.append(_merged(_with_pieces(rows[:count], record)))
-    return _merged(joined(parts, Sighting))
+    return Capture(data, record, _merged(joined(parts, Sighting)))
 
 
 def _with_pieces(rows: Records[Sighting], record: StoredRun) -> Records[Sighting]:
@@ -92,7 +122,9 @@ def _scan(
         if total < 12 or at + total > len(data):
             return _DAMAGED, 0
         if read(data, at, 4) == ENHANCED_PACKET and total >= PACKET_HEAD_BYTES + 2 * ETHERNET_BYTES:
-            frame, row = data[at + PACKET_HEAD_BYTES : at + total - 4], rows[count]
+            row = rows[count]
+            row.frame_at, row.frame_end = at + PACKET_HEAD_BYTES, at + total - 4
+            frame = data[row.frame_at : row.frame_end]
             header = read_header(encapsulation, frame, len(frame))
             if header.segments and header.service != NO_SERVICE:
                 row.service, row.left, row.frames = header.service, header.left, 1

@@ -1,7 +1,8 @@
 """The data of the charts of flows, links and TCP connections, thinned to a budget. No I/O."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from orbitgate.base.arrays import Floats, Ints
 from orbitgate.plugins.run.traffic.counts import INTERVAL_MS, mbps
 from orbitgate.plugins.run.traffic.tables import Columns, Table, runs_of
 from orbitgate.plugins.run.traffic.totals import largest_flows, name_of
+from orbitgate.results import model
 
 
 class ChartBudget(NamedTuple):
@@ -27,13 +29,22 @@ LIVE_BUDGET = ChartBudget(series=20, points=300, rows=3000)
 _SIGNIFICANT_DIGITS = 6
 
 
-def traffic_charts(flows: Table, links: Table, tcp: Table, budget: ChartBudget) -> dict[str, Any]:
-    """For each table: how many series it has, and the curves of those that matter most."""
-    totals = largest_flows(flows, budget.series)
+def traffic_charts(
+    flows: Table,
+    links: Table,
+    tcp: Table,
+    budget: ChartBudget,
+    demands: Sequence[model.DemandResult] = (),
+) -> dict[str, Any]:
+    """For each table: how many series it has, and the curves of those that matter most.
+
+    A flow of one of `demands` has that one's name.
+    """
+    totals, chart = largest_flows(flows, budget.series, demands), partial(_chart, budget, demands)
     charts = {
-        "flows": _chart(flows, totals, budget, _flow_curves, ("dropped",)),
-        "links": _chart(links, _busiest(links), budget, _link_curves, ("dropped", "marked")),
-        "tcp": _chart(tcp, _widest(tcp), budget, _tcp_curves, ("retransmits",)),
+        "flows": chart(flows, totals, _flow_curves, ("dropped",)),
+        "links": chart(links, _busiest(links), _link_curves, ("dropped", "marked")),
+        "tcp": chart(tcp, _widest(tcp), _tcp_curves, ("retransmits",)),
     }
     for shown, total in zip(charts["flows"]["series"], totals.values(), strict=False):
         shown["totals"] = total._asdict() | {"mbps": total.mbps}
@@ -70,9 +81,10 @@ def _falling(scores: Floats) -> list[int]:
 
 
 def _chart(
+    budget: ChartBudget,
+    demands: Sequence[model.DemandResult],
     table: Table,
     ranked: Iterable[int],
-    budget: ChartBudget,
     curves_of: Callable[[Columns], Columns],
     counted: Iterable[str],
 ) -> dict[str, Any]:
@@ -90,7 +102,7 @@ def _chart(
         ends = [labels[end] for end in (("from", "to") if is_link else ("source", "destination"))]
         curves = {name: _curve(times_ms, y, stretch) for name, y in curves_of(figures).items()}
         marks = {name: _marks(times_ms, figures[name], stretch) for name in counted}
-        name = " to ".join(ends) if is_link else name_of(labels)
+        name = " to ".join(ends) if is_link else name_of(labels, demands)
         shown.append({"name": name, "ends": ends, "stretch": stretch, **curves, **marks})
     return {"count": table.series_count, "series": shown}
 

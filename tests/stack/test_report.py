@@ -1,6 +1,7 @@
 """A real run's page says what its files say."""
 
 import json
+import re
 
 import pytest
 
@@ -11,27 +12,36 @@ from tests.support.live import square, steady
 @pytest.mark.parametrize("encap", ["srv6", "mpls"])
 def test_the_page_equals_the_results_and_the_wire(tab, tmp_path, encap):
     demands = [steady("=hit"), steady("no", "a", "x"), steady("<b>clear", "x", "y", start_ms=2.3)]
+    demands += [steady("plain", "y", "x", reserve=False), steady("idle", "x", "y", port=5000)]
     data = square(demands, 0.7, events=[{"at_s": 0.3, "link_down": ["b", "d"]}])
-    done = run(data, tmp_path, "--capture", "--slowdown=5", f"--encap={encap}")
-    results, (hit, _, clear) = done.results, done.results["demands"]
+    options = "--capture", "--slowdown=5", f"--encap={encap}", "--exec=x false"
+    done = run(data, tmp_path, *options, status=None)
+    results, (hit, _, clear, plain, _) = done.results, done.results["demands"]
     tab.open(done.out / "report.html")
 
-    def both(key):
-        return hit[key] + clear[key]
+    def total(key):
+        return hit[key] + clear[key] + plain[key]
 
     lost = hit["sent"] - hit["received"]
-    assert tab.numbers("#accepted p") == [2, 3]
-    assert tab.numbers("#delivered p") == [both("received"), both("sent")]
-    assert tab.numbers("#on-time p")[0] == both("received") - both("missed_deadline")
+    assert tab.numbers("#accepted p") == [4, 5]
+    warned = re.findall("(?m)^warning: (.*)", done.stderr)
+    assert sorted(tab.texts("#warnings li")) == sorted(warned) and len(warned) >= 2
+    assert tab.rows("totals")[0][0].startswith("plain (udp y:")
+    assert "  plain (udp y:" in done.stdout
+    assert tab.numbers("#delivered p") == [total("received"), total("sent")]
+    assert tab.numbers("#on-time p") == [
+        total("received") - total("missed_deadline"),
+        total("sent"),
+    ]
     assert tab.numbers("#drops p") == [sum(done.drops.values()), results["frames"]["sent"]]
     assert f"{done.drops['link_failed']} link_failed" in tab.text("#drops")
     assert tab.text("#timing b") == ("Trusted" if results["kept_up"] else "Do not trust")
     assert f"{results['host_lag_ms']['p99']:.3f} ms" in tab.text("#timing")
-    assert tab.text("#refused dd") == f"{done.demands['no']['reason']}."
-    for row, one in zip(tab.rows("demands"), (hit, clear), strict=True):
+    assert tab.text("#refused .reason") == f"{done.demands['no']['reason']}."
+    for row, one in zip(tab.rows("demands")[:2], (hit, clear), strict=True):
         times = [one["planned_delay_ms"]["p50"], *map(one["delay_ms"].get, ("p50", "p99", "max"))]
-        counts = [one["sent"], one["sent"] - one["received"], one["missed_deadline"]]
-        assert row == [one["name"], "40.000", *(f"{t:.3f}" for t in times), *map(str, counts)]
+        counts = [one["sent"] - one["received"], one["missed_deadline"], one["sent"]]
+        assert row[:9] == [one["name"], *map(str, counts), "40.000", *(f"{t:.3f}" for t in times)]
 
     traces = tab.traces("delay")
     assert max(traces["measured"]["y"]) == pytest.approx(hit["delay_ms"]["max"])
@@ -44,8 +54,9 @@ def test_the_page_equals_the_results_and_the_wire(tab, tmp_path, encap):
         packet = next(one for one in map(json.loads, lines) if one["period"] == period)
         tab.slide_to(1 + 20 * period)
         assert tab.text("#path").endswith(path)
-        carried = tab.rows("segments")[encap == "mpls" :]  # the source takes its own label off
-        assert [(row[0], float(row[5])) for row in carried] == [
+        assert tab.text("#segments-title").endswith("as captured")
+        assert "differ" not in tab.text("#segments-note")
+        assert [(row[0], float(row[5])) for row in tab.rows("segments")] == [
             (one["segment"], one["offset_ms"]) for one in packet["segments"]
         ]
         firsts = tab.traces("eteg")["first and last frame, captured"]["x"][::2]
@@ -57,4 +68,4 @@ def test_the_page_equals_the_results_and_the_wire(tab, tmp_path, encap):
     assert tab.complaints() == []
 
     for name in ("packets.csv", "schedule.csv"):
-        assert {row["demand"] for row in read_csv(done.out / name)} == {"'=hit", "<b>clear"}
+        assert {row["demand"] for row in read_csv(done.out / name)} >= {"'=hit", "<b>clear"}

@@ -69,7 +69,7 @@ def test_flows_and_links_count_what_iperf3_and_the_run_count(tab, tmp_path):
     for name in ("flows", "links", "tcp", "packets"):
         np.testing.assert_equal(getattr(stored, name), getattr(run, name))
     tab.open(tmp_path / "report.html")
-    assert tab.rows("totals")[0][::5] == ["udp a:4000 to c:5201", f"{flow['packets'].sum():,}"]
+    assert tab.rows("totals")[0][:3:2] == ["udp a:4000 to c:5201", f"{flow['packets'].sum():,}"]
 
 
 def test_tcp_is_as_ss_shows_it_on_a_lan_and_under_a_slowdown():

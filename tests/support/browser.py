@@ -6,6 +6,7 @@ import re
 import shutil
 
 from selenium import webdriver
+from selenium.webdriver import ActionChains
 from selenium.webdriver.chrome.service import Service
 from selenium.webdriver.common.actions.action_builder import ActionBuilder
 from selenium.webdriver.support.ui import Select, WebDriverWait
@@ -21,6 +22,7 @@ _FLAGS = [
     "--disable-sync",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost",
 ]
+PHONE = {"width": 390, "height": 800}
 
 
 def find_chromium():
@@ -99,9 +101,71 @@ class Tab:
         found = re.findall(r"\d[\d,]*(?:\.\d+)?", self.text(selector))
         return [float(number.replace(",", "")) for number in found]
 
-    def rows(self, table):
+    def texts(self, selector):
+        found = "[...document.querySelectorAll(arguments[0])]"
+        return self.script(f"return {found}.map((one) => one.textContent.trim())", selector)
+
+    def click_text(self, selector, text):
+        element = self.browser.find_elements("css selector", selector)[
+            self.texts(selector).index(text)
+        ]
+        self._centre(element).click()
+
+    def _centre(self, element):
+        """Scroll an element clear of the bar at the top."""
+        self.script("arguments[0].scrollIntoView({block: 'center'})", element)
+        return element
+
+    def drag_in(self, chart):
+        """Zoom in on the middle of a chart."""
+        area = self._centre(self.find(f"#{chart} .nsewdrag"))
+        ActionChains(self.browser, duration=0).drag_and_drop_by_offset(area, 90, 50).perform()
+
+    def saved(self, chart, kind, folder):
+        """The file that a chart's button downloads."""
+        behaviour = {"behavior": "allow", "downloadPath": str(folder)}
+        self.browser.execute_cdp_cmd("Browser.setDownloadBehavior", behaviour)
+        self._centre(self.find(f"[data-chart={chart}][value={kind}]")).click()
+        return WebDriverWait(self.browser, 60, 0.02).until(
+            lambda _: next(
+                (one for one in folder.glob(f"{chart}-*.{kind}") if one.stat().st_size), 0
+            )
+        )
+
+    @contextlib.contextmanager
+    def emulating(self, dark=False, **size):
+        """A system with a dark theme, or a screen of some width and height."""
+        send = self.browser.execute_cdp_cmd
+        self._set_media(features=[{"name": "prefers-color-scheme", "value": "dark"}] * dark)
+        if size:
+            send(
+                "Emulation.setDeviceMetricsOverride",
+                size | {"deviceScaleFactor": 1, "mobile": False},
+            )
+        try:
+            yield
+        finally:
+            self._set_media(features=[])
+            send("Emulation.clearDeviceMetricsOverride", {})
+
+    @contextlib.contextmanager
+    def printing(self):
+        """The page as a browser holds it while it prints."""
+        self.script("dispatchEvent(new Event('beforeprint'))")
+        self._set_media(media="print")
+        try:
+            yield
+        finally:
+            self._set_media(media="")
+            self.script("dispatchEvent(new Event('afterprint'))")
+
+    def _set_media(self, **keys):
+        self.browser.execute_cdp_cmd("Emulation.setEmulatedMedia", keys)
+
+    def rows(self, table, which=""):
         cells = "[...row.cells].map((cell) => cell.textContent)"
-        return self.script(f"return [...{table}.tBodies[0].rows].map((row) => {cells})")
+        rows = f"document.querySelectorAll('#{table} tbody tr{which}')"
+        return self.script(f"return [...{rows}].map((row) => {cells})")
 
     def traces(self, chart):
         return {trace.get("name"): trace for trace in self.script(f"return {chart}.data")}

@@ -48,6 +48,10 @@ class NetworkMap {
     const all = model.nodes.map((_, node) => node);
     this.fillNodes(all.filter((node) => !model.stations.has(node)), "#52667a", 2.4 * size);
     this.fillNodes([...model.stations], colours.ground, 4);
+    for (const { nodes, place, colour: fill } of model.domains ?? []) {
+      this.fillNodes(nodes, fill, 1 + 2.4 * size);
+      this.fillNodes(place === null ? [] : [place], fill, 8);
+    }
     this.fillNodes([...path, ...second], colours.path, 4.5);
     this.fillNodes(failed.filter((nodes) => nodes.length === 1).flat(), colours.bad, 7);
     const others = all.length <= MOST_NAMED_NODES ? all : [...model.stations].slice(0, MOST_NAMED_NODES);

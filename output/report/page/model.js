@@ -2,6 +2,8 @@
 "use strict";
 
 const NS_PER_MS = 1e6;
+const [MINUTE_MS, HOUR_MS] = [60_000, 3_600_000];
+const LONG_TIME_MS = 10 * MINUTE_MS;
 const byId = (id) => document.getElementById(id);
 const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 
@@ -58,6 +60,16 @@ class Model {
       .map((event) => ({ ...event, nodes: event.names.map((name) => this.index.get(name)).sort() }));
   }
 
+  // One of the report's demands. Each is parsed only when it is shown, as a page may have thousands.
+  demandAt(position) {
+    const [demand, counterpart] = [position, this.counterparts[position]].map((at) => JSON.parse(this.demands[at] ?? null));
+    for (const copy of demand.copies) {
+      let period = 0;
+      copy.starts = copy.gaps.map((gap) => (period += gap));
+    }
+    return Object.assign(demand, { position, counterpart });
+  }
+
   // By node: longitude and latitude, or a place in the layout.
   placesAt(timeMs) {
     const tracks = this.network.tracks;
@@ -105,20 +117,50 @@ const dueMs = (demand, period) => dueNs(demand, period) / NS_PER_MS;
 // The latest to have begun, within those that the report has.
 function periodAt(demand, timeMs) {
   const begun = demand.periodNs ? Math.floor((timeMs * NS_PER_MS + 0.5 - demand.startNs) / demand.periodNs) : 0;
-  const last = Math.max(demand.routed.at(-1)?.[1] ?? 0, demand.losses.at(-1)?.[1] ?? 0);
-  return Math.max(demand.firstPeriod, Math.min(last, begun));
+  return Math.max(demand.firstPeriod, Math.min(demand.lastPeriod, begun));
 }
+
+// Whether the run or the simulated stretch has none of a demand's periods.
+const isIdle = (demand) => demand.lastPeriod < demand.firstPeriod;
+
+function whyIdle(model, demand) {
+  if (!demand.periods) return `${demand.name} had no period in which to send.`;
+  const [first, last] = [0, demand.periods - 1].map((period) => spokenTime(dueMs(demand, period)));
+  const due = demand.periods > 1 ? `Its bursts are due from ${first} to ${last}.` : `Its burst is due at ${first}.`;
+  const stretch = `from ${spokenTime(model.fromMs)} to ${model.toMs === null ? "the end" : spokenTime(model.toMs)}`;
+  return `${demand.name} ${model.isSimulated ? `is outside the simulated stretch, ${stretch}` : "had not begun when the run ended"}. ${due}`;
+}
+
+function inHours(timeMs) {
+  const whole = Math.round(timeMs);
+  const parts = [[Math.floor(whole / HOUR_MS), "h"], [Math.floor(whole / MINUTE_MS) % 60, "min"], [(whole % MINUTE_MS) / 1000, "s"]];
+  return parts.filter(([number]) => number).flat().join(" ");
+}
+
+const spokenTime = (timeMs, decimals = 3) => (timeMs < LONG_TIME_MS ? `${(timeMs / 1000).toFixed(decimals)} s` : inHours(timeMs));
+const spokenDelay = (timeMs) => (timeMs < MINUTE_MS ? `${timeMs.toFixed(3)} ms` : inHours(timeMs));
+
+// The unit of an axis of time that spans so long, and that of an axis of delay that reaches so high.
+const timeUnit = (spanMs) => (spanMs < 2 * LONG_TIME_MS ? { name: "s", ms: 1000 } : spanMs < 3 * HOUR_MS ? { name: "min", ms: MINUTE_MS } : { name: "h", ms: HOUR_MS });
+const delayUnit = (mostMs) => (mostMs < 10_000 ? { name: "ms", ms: 1 } : timeUnit(mostMs));
 
 const hopsOf = (path) => path.slice(1).map((node, hop) => [path[hop], node]);
 const spokenPaths = (path, second) => (path.join(" → ") || "no route") + (second.length ? `, and dashed ${second.join(" → ")}` : "");
 
-// Of a demand, or of its `second` copy.
-function pathOf(demand, period) {
-  const run = lastUpTo(demand.routed, period, (one) => one[0]);
-  if (!run || period < run[0] || period > run[1]) return [];
-  const detail = lastUpTo(demand.details ?? [], period, (one) => one.period);
-  if (detail?.period === period) return [detail.hops[0][0], ...detail.hops.map((hop) => hop[1])];
-  return lastUpTo(demand.routes, period, (one) => one[0])[1];
+function isRouted({ routed }, period) {
+  const run = lastUpTo(routed, period, (one) => one[0]);
+  return Boolean(run) && run[0] <= period && period <= run[1];
+}
+
+// The paths of a demand's two copies. One is empty if it has no route, and null if the page has no room for it.
+function pathsOf(demand, period) {
+  const detail = lastUpTo(demand.details, period, (one) => one.period);
+  return demand.copies.map((copy, at) => {
+    if (!isRouted(copy, period)) return [];
+    if (period < (copy.unknownFrom ?? Infinity)) return copy.paths[copy.taken[placeUpTo(copy.starts, period, (start) => start)]];
+    const hops = detail?.period === period && detail.copies[at]?.hops;
+    return hops ? [hops[0][0], ...hops.map((hop) => hop[1])] : null;
+  });
 }
 
 // Along the great circle from one point to another.

@@ -3,17 +3,18 @@
 
 const INTERVAL_MS = 100;
 const MOST_HANDOVERS = 200;
-const SERIES_COLOURS = ["#1565c0", "#d95f02", "#14a05a", "#7b3fb8", "#8c6d1f"];
+const SERIES_COLOURS = ["measured", "path", "fresh", "unreserved", "olive"].map(tint);
 const middleS = (startMs) => (startMs + INTERVAL_MS / 2) / 1000;
 
 // A curve of one series. A point with no neighbour makes no line, so it gets a dot.
-function curveTraces(series, key, name, color, { dash, width = 1.5, unit }) {
+// `meta` is its name in a saved chart's legend, if several curves share one.
+function curveTraces(series, key, name, color, { dash, width = 1.5, unit, meta }) {
   const { ms, y } = series[key];
   const isAlone = (_, at) => y[at] !== null && (y[at - 1] ?? null) === null && (y[at + 1] ?? null) === null;
   const hovertemplate = `${plain(name)}<br>%{y} ${unit} at %{x:.2f} s<extra></extra>`;
   const x = ms.map(middleS);
   return [
-    { x, y, name: plain(name), hovertemplate, mode: "lines", line: { color, dash, width, shape: series.stretch > 1 ? "linear" : "hvh" } },
+    { x, y, name: plain(name), meta, hovertemplate, mode: "lines", line: { color, dash, width, shape: series.stretch > 1 ? "linear" : "hvh" } },
     { x: x.filter(isAlone), y: y.filter(isAlone), hovertemplate, mode: "markers", marker: { color, size: 4 } },
   ];
 }
@@ -41,7 +42,7 @@ function handoverTrace(handovers) {
     name: "handover",
     yaxis: "y2",
     hoverinfo: "text",
-    line: { color: colour("ground"), width: 1, dash: "dot" },
+    line: { color: tint("ground"), width: 1, dash: "dot" },
   });
 }
 
@@ -65,7 +66,7 @@ function linkChoices(series, model) {
   return [...together.filter(hasBusiest), ...eachAlone(series), ...together.filter((one) => !hasBusiest(one))];
 }
 
-// Each panel has two charts. A chart has an id, a title, and the traces of one series.
+// Each panel has two charts. A chart has an id, a title, the keys of what it draws, and the traces of one series.
 const TRAFFIC_PANELS = {
   flows: {
     table: "flows",
@@ -74,8 +75,8 @@ const TRAFFIC_PANELS = {
     choices: (series) => [...largestTogether(series, "largest"), ...eachAlone(series)],
     keys: ownKeys,
     charts: [
-      ["throughput", "throughput, Mbit/s", (one, color) => [...curveTraces(one, "mbps", one.name, color, { unit: "Mbit/s" }), markTrace(one, "dropped", "dropped", color, "x-thin")]],
-      ["latency", "delay, ms", (one, color) => curveTraces(one, "delay_ms", one.name, color, { unit: "ms" })],
+      ["throughput", "throughput, Mbit/s", ["mbps", "dropped"], (one, color) => [...curveTraces(one, "mbps", one.name, color, { unit: "Mbit/s" }), markTrace(one, "dropped", "dropped", color, "x-thin")]],
+      ["latency", "delay, ms", ["delay_ms"], (one, color) => curveTraces(one, "delay_ms", one.name, color, { unit: "ms" })],
     ],
   },
   tcp: {
@@ -85,8 +86,8 @@ const TRAFFIC_PANELS = {
     choices: (series) => [...largestTogether(series, "most active"), ...eachAlone(series)],
     keys: ownKeys,
     charts: [
-      ["rtt", "smoothed round trip, ms", (one, color) => curveTraces(one, "rtt_ms", one.name, color, { unit: "ms" })],
-      ["cwnd", "window, segments", (one, color) => [...curveTraces(one, "cwnd", one.name, color, { unit: "segments" }), markTrace(one, "retransmits", "retransmitted", color, "x-thin")]],
+      ["rtt", "smoothed round trip, ms", ["rtt_ms"], (one, color) => curveTraces(one, "rtt_ms", one.name, color, { unit: "ms" })],
+      ["cwnd", "window, segments", ["cwnd", "retransmits"], (one, color) => [...curveTraces(one, "cwnd", one.name, color, { unit: "segments" }), markTrace(one, "retransmits", "retransmitted", color, "x-thin")]],
     ],
   },
   carried: {
@@ -94,21 +95,27 @@ const TRAFFIC_PANELS = {
     about: "Real frames in each 100 ms, without any background, against the link's modelled rate. The wait is best effort's mean. A cross marks drops, and a circle ECN marks.",
     kept: "busiest",
     choices: linkChoices,
-    keys: () => [keyOf("all frames", colour("measured")), keyOf("reserved frames", colour("path")), keyOf("the link's rate", colour("ink"), "dashed")],
+    keys: () => [keyOf("all frames", tint("measured")), keyOf("reserved frames", tint("path")), keyOf("the link's rate", tint("ink"), "dashed")],
     charts: [
-      ["usage", "load, Mbit/s", (one) => [
-        ...curveTraces(one, "rate_mbps", `${one.name}, rate`, colour("ink"), { unit: "Mbit/s", dash: "dash", width: 1 }),
-        ...curveTraces(one, "load_mbps", `${one.name}, all`, colour("measured"), { unit: "Mbit/s" }),
-        ...(one.reserved_mbps.y.some(Boolean) ? curveTraces(one, "reserved_mbps", `${one.name}, reserved`, colour("path"), { unit: "Mbit/s" }) : []),
+      ["usage", "load, Mbit/s", ["load_mbps", "reserved_mbps", "rate_mbps"], (one) => [
+        ...curveTraces(one, "rate_mbps", `${one.name}, rate`, tint("ink"), { unit: "Mbit/s", dash: "dash", width: 1, meta: "the link's rate, modelled" }),
+        ...curveTraces(one, "load_mbps", `${one.name}, all`, tint("measured"), { unit: "Mbit/s", meta: "all frames" }),
+        ...(one.reserved_mbps.y.some(Boolean) ? curveTraces(one, "reserved_mbps", `${one.name}, reserved`, tint("path"), { unit: "Mbit/s", meta: "reserved frames" }) : []),
       ]],
-      ["queue", "wait in the queue, ms", (one) => [
-        ...curveTraces(one, "queue_ms", one.name, colour("measured"), { unit: "ms" }),
-        markTrace(one, "dropped", "dropped", colour("bad"), "x-thin"),
-        markTrace(one, "marked", "marked", colour("fresh"), "circle-open", 0.93),
+      ["queue", "wait in the queue, ms", ["queue_ms", "dropped", "marked"], (one) => [
+        ...curveTraces(one, "queue_ms", one.name, tint("measured"), { unit: "ms", meta: "best effort's mean wait" }),
+        markTrace(one, "dropped", "dropped", tint("bad"), "x-thin"),
+        markTrace(one, "marked", "marked", tint("fresh"), "circle-open", 0.93),
       ]],
     ],
   },
 };
+
+// The rows of a series' curves and marks, as they are drawn. A link's rate is the model's, and not measured.
+function trafficTable(series, keys) {
+  const row = (what, firstMs, lastMs, value, thinned) => ({ name: series.name, kind: what === "rate_mbps" ? "planned" : "measured", what, first_ms: firstMs, last_ms: lastMs + INTERVAL_MS, value, thinned });
+  return keys.flatMap((key) => series[key].ms?.map((ms, at) => row(key, ms, ms, series[key].y[at], series.stretch > 1)) ?? series[key].map((mark) => row(key, ...mark, false)));
+}
 
 class TrafficPanel {
   constructor(model, id) {
@@ -133,7 +140,7 @@ class TrafficPanel {
 
   draw() {
     if (!this.offered?.length) return null;
-    const { shown, value } = this.offered.find((one) => one.value === this.chosen) ?? this.offered[0];
+    const { shown, value, name } = this.offered.find((one) => one.value === this.chosen) ?? this.offered[0];
     this.select.value = value;
     const times = shown.flatMap((one) => Object.values(one).flatMap((curve) => (curve.ms?.length ? [curve.ms[0], curve.ms.at(-1)] : [])));
     const [fromMs, toMs] = this.spanMs ?? [Math.min(...times), Math.max(...times) + INTERVAL_MS];
@@ -141,10 +148,17 @@ class TrafficPanel {
     const handovers = (this.model.network.handovers ?? []).filter((one) => ends.has(one.station) && 0 < one.time_ms && fromMs <= one.time_ms && one.time_ms <= toMs);
     const marked = handovers.length <= MOST_HANDOVERS ? handovers : [];
     this.explain(shown, handovers.length, marked.length);
-    return Promise.all(this.charts.map(([id, title, tracesOf]) => {
+    return Promise.all(this.charts.map(([id, title, keys, tracesOf]) => {
       const traces = [handoverTrace(marked), ...shown.flatMap((one, at) => tracesOf(one, SERIES_COLOURS[at])).reverse()].filter((trace) => trace.x.length);
       const top = traces.filter((trace) => !trace.yaxis).flatMap((trace) => trace.y).reduce((a, b) => Math.max(a, b), 0) || 1;
       return plot(id, traces, {
+        about: {
+          subject: name,
+          what: title.replace(/,.*/, ""),
+          kind: "measured",
+          isThinned: shown.some((one) => one.stretch > 1),
+          table: () => shown.flatMap((one) => trafficTable(one, keys)),
+        },
         height: 220,
         margin: { l: 64, r: 10, t: 6, b: 10 },
         showlegend: false,
@@ -165,7 +179,7 @@ class TrafficPanel {
       stretch > 1 ? `Of every ${counted(stretch)} rows, the lowest and the highest are drawn, so a curve does not show the mean.` : "",
       marked < handovers ? `The ${counted(handovers)} handovers are too many to mark.` : "",
     ].join(" ");
-    const keys = [...this.keys(shown), ...(marked ? [keyOf("handover", colour("ground"), "dotted")] : [])];
+    const keys = [...this.keys(shown), ...(marked ? [keyOf("handover", tint("ground"), "dotted")] : [])];
     byId(`${this.id}-legend`).replaceChildren(...keys.map(({ text, color, style }) => {
       const key = Object.assign(document.createElement("span"), { className: "key own", textContent: text });
       key.style.setProperty("--stroke", `3px ${style} ${color}`);

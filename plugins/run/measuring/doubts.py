@@ -1,9 +1,21 @@
 """Warnings that some of a run's figures are the machine's, and not the network's. No I/O."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from orbitgate.base.units import spoken_ms
 from orbitgate.plugins.run.measuring.measurements import Measurements
+from orbitgate.results import model
+
+
+def warnings_of(run: Measurements, demands: Iterable[model.DemandResult]) -> Iterator[str]:
+    """A run's last warnings: of programs' demands that got no packet, and then its doubts."""
+    for one in (one for one in demands if one["port"] and one["periods"] and not one["sent"]):
+        yield (
+            f"{one['name']} got no packet: in its periods, no {one['protocol'].upper()} went "
+            f"from {one['source']} to port {one['port']} at {one['destination']}."
+        )
+    yield from doubts_of(run)
+    yield from run.background["left_out"] if run.background else ()
 
 
 def doubts_of(run: Measurements) -> Iterator[str]:

@@ -12,6 +12,7 @@ from orbitgate.base.arrays import records
 from orbitgate.output.folder.reading import NO_TIME, PlannedHop, SentPacket, StoredRun
 from orbitgate.output.report.observed import Sighting
 from orbitgate.output.report.series import Budget, demand_series, fates_of
+from tests.support.browser import PHONE
 from tests.support.command import STORED_RUN, orbitgate, read_csv
 from tests.support.scenarios import (
     FIGURE_3,
@@ -79,16 +80,12 @@ def test_the_papers_example_is_drawn_as_in_the_paper(tab, tmp_path):
 def test_on_a_phone_every_chart_keeps_to_its_place(tab, tmp_path):
     tab.open(planned("relay", tmp_path)[1])
     tab.choose(0)
-    phone = {"width": 390, "height": 800, "deviceScaleFactor": 1, "mobile": False}
-    tab.browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
-    try:
+    with tab.emulating(**PHONE):
         tab.script("await Promise.all([eteg, delay, spread, load].map(Plotly.Plots.resize))")
         for chart in ("#eteg", "#delay", "#spread", "#load"):
             room, drawn = (tab.find(one).rect for one in (chart, f"{chart} svg"))
             assert 60 < drawn["height"] <= room["height"] and drawn["width"] < 390
         assert tab.script("return document.documentElement.scrollWidth") <= 390
-    finally:
-        tab.browser.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
 
 
 def test_names_stay_text(tab, tmp_path):
@@ -104,8 +101,8 @@ def test_names_stay_text(tab, tmp_path):
     assert tab.rows("segments")[0][1] == place
     assert tab.text("#eteg .ytick") == place
     assert place in tab.text("#load .yaxislayer-above")
-    assert tab.text("#refused dt").startswith(f"<i>no</i> {place}")
-    assert "the deadline of 1 ms is too short" in tab.text("#refused dd")
+    assert tab.texts("#refused td")[:5:4] == ["<i>no</i>", f"{place} → sat-6-0"]
+    assert "the deadline of 1 ms is too short" in tab.text("#refused summary")
     assert tab.script("return document.querySelectorAll('img, i').length") == 0
     assert tab.complaints() == []
 

@@ -1,6 +1,7 @@
 """The report's charts of flows, links and TCP connections."""
 
 import json
+from xml.etree import ElementTree
 
 import pytest
 
@@ -9,6 +10,7 @@ from orbitgate.output import files
 from orbitgate.output.folder.traffic import draft_table
 from orbitgate.output.report.builder import write_run_report
 from orbitgate.output.report.traffic import ChartBudget, traffic_charts
+from tests.support.command import read_csv
 from tests.support.scenarios import MS, contact, load, scenario
 from tests.support.traffic import flow_key, traffic_counts
 
@@ -64,7 +66,7 @@ def test_a_run_of_programs_over_a_trace_has_its_charts(tab, tmp_path):
     assert tab.numbers("#largest p") == [1.5]
     assert tab.rows("totals")[0] == [
         f"tcp {MARKUP}:1 to b:80",
-        *("0.0", "0.4", "1.500", "7.000", "30", "1"),
+        *("1", "30", "1.500", "7.000", "0.0", "0.4"),
     ]
     assert "200 largest of 300" in tab.text("#flows-note")
     tab.find("#flows-choice option:nth-child(2)").click()
@@ -76,4 +78,12 @@ def test_a_run_of_programs_over_a_trace_has_its_charts(tab, tmp_path):
     assert (curves("usage"), curves("queue")) == ([[1, 1], [5, 5], [9.5, 10]], [[3, 3]])
     assert tab.script("return page.model.passAt(page.model.links[0], 20_000)") == [1, 6000]
     assert tab.script("return page.model.capacityBits(page.model.links[0], 7.5, 20)") == 125_000
+    drawn = {"throughput": "mbps", "latency": "delay_ms", "rtt": "rtt_ms", "cwnd": "cwnd"}
+    for chart, what in (drawn | {"usage": "rate_mbps", "queue": "queue_ms"}).items():
+        rows = [row for row in read_csv(tab.saved(chart, "csv", tmp_path)) if row["what"] == what]
+        assert [float(row["value"]) if row["value"] else None for row in rows] == curves(chart)[-1]
+        assert {row["kind"] for row in rows} == {"planned" if chart == "usage" else "measured"}
+        words = " ".join(ElementTree.parse(tab.saved(chart, "svg", tmp_path)).getroot().itertext())
+        assert MARKUP in words and ", measured" in words
+    assert tab.saved("usage", "png", tmp_path).read_bytes().startswith(b"\x89PNG")
     assert tab.complaints() == []
