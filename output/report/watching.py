@@ -49,7 +49,7 @@ class LivePage:
                 "report": str(out.resolve() / REPORT) if out else None,
                 "scenarioMs": float(1000 * emulation.scenario.spec.duration_s),
             },
-            [f"live/{name}.js" for name in _SCRIPTS],
+            ["report/saving.js", *(f"live/{name}.js" for name in _SCRIPTS)],
             ["live/live.css"],
             labels=emulation.scenario.labels,
         ).encode()

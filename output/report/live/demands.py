@@ -75,4 +75,5 @@ def delay_chart(service: Service, until_ns: int, tally: RunningTally) -> dict[st
     hops = planned_hops_of(service.admission.network, service.by_period, periods)
     view = demand_view(service, until_ns, counts.view(overdue))
     series = demand_series(view, hops, bursts, records(0, Sighting), _BUDGET)
-    return series | {"spanMs": [ms(demand.due_ns(k)) for k in (periods.start, end)]}
+    span_ms = [ms(demand.due_ns(k)) for k in (periods.start, end)]
+    return series | {"spanMs": span_ms, "periods": service.periods, "lastPeriod": end - 1}

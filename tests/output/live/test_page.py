@@ -7,6 +7,7 @@ from selenium.webdriver.common.actions.action_builder import ActionBuilder
 from selenium.webdriver.support.ui import Select
 
 from tests.output.live.memory import LAG_NS, MemoryRun
+from tests.support.command import read_csv
 from tests.support.live import eventually, square, steady
 from tests.support.scenarios import MS
 
@@ -142,6 +143,7 @@ def test_every_tab_ends_with_the_final_counts_and_charts(tab, watch, tmp_path):
     assert "over" in tab.text("#status")
     assert len(tab.traces("delay")["measured"]["y"]) == run.live.demand("two")["received"] > 0
     assert max(tab.traces("delay")["measured"]["y"]) < min(traces["measured"]["y"])
+    assert {row["demand"] for row in read_csv(tab.saved("delay", "csv", tmp_path))} == {"two"}
 
 
 def test_it_recovers_from_being_offline_and_follows_the_next_run_on_its_port(tab, watch):
@@ -218,17 +220,16 @@ def test_the_form_asks_once_and_names_what_is_refused(tab, watch):
     says(tab, "demands", "..")
     tab.find("#demands tr[data-key='..'] td:last-child button").click()
     eventually(lambda: run.live.demand("..")["state"] == "withdrawn")
+    choose(tab, "..")
+    says(tab, "path", ".. was withdrawn before it began")
+    says(tab, "delay-note", "no period")
 
 
 def test_a_zoom_is_kept_with_its_periods(tab, watch):
     run = watch(square([steady("one", period_ms=200)]), 10_000)
     tab.until("delay.data")
-    tab.script("delay.scrollIntoView({ block: 'center' })")
-    area, span = tab.find("#delay .nsewdrag"), "delay.layout.xaxis.range"
-    mouse, perform = pointer(tab)
-    mouse.move_to(area, -100, 0).pointer_down().move_to(area, 0, 0).move_to(area, 100, 0)
-    mouse.pointer_up()
-    perform()
+    tab.drag_in("delay")
+    span = "delay.layout.xaxis.range"
     zoom = tab.until(f"!delay.layout.xaxis.autorange && {span}")
     assert 1 < zoom[0] < zoom[1] < 9
     run.go_to(50_000)

@@ -41,8 +41,11 @@ class LivePage {
     byId("zoom")?.addEventListener("change", ({ target }) => this.update({ isFitted: target.checked }));
     byId("closely").addEventListener("change", ({ target }) => this.update({ isClose: target.checked, zoomEndMs: null, zoomed: null }));
     byId("request").addEventListener("submit", (event) => this.request(event));
+    for (const button of document.querySelectorAll("[data-chart]")) {
+      button.addEventListener("click", () => save(byId(button.dataset.chart), button.value).catch((error) => this.update({ trouble: `The chart cannot be saved (${error}).` })));
+    }
     byId("trouble").addEventListener("click", () => this.update({ trouble: null }));
-    matchMedia("(prefers-color-scheme: dark)").addEventListener("change", restyle);
+    DARK_THEME.addEventListener("change", restyle);
     new ResizeObserver(restyle).observe(byId("map"));
   }
 

@@ -39,7 +39,7 @@ function mapPicture(page) {
 
 function delayPicture(page) {
   const element = byId("delay");
-  const noteZoom = () => page.zoomTo(element.layout.xaxis.autorange ? null : Math.ceil(1000 * element.layout.xaxis.range[1]));
+  const noteZoom = () => page.zoomTo(element.layout.xaxis.autorange ? null : Math.ceil(element.about.unitMs * element.layout.xaxis.range[1]));
   return picture({
     subjectOf: (state) => [state.chosen, Boolean(chosenChart(state)), state.isClose],
     dataOf: chosenChart,
