@@ -22,7 +22,15 @@ class LivePage {
     if (!state.now) return;
     if (state.chosen !== null && state.chosen !== chosenInAddress()) history.replaceState(null, "", `#${new URLSearchParams({ demand: state.chosen })}`);
     drawPanels(state, this.model, this);
-    for (const show of this.pictures) show(state);
+    for (const show of this.pictures) {
+      try {
+        show(state);
+      } catch (error) {
+        // The figures must go on, or they would stand still under "Live".
+        reportError(error);
+        this.adjust("trouble", `The map or a chart cannot be drawn (${error}). Try a newer browser.`);
+      }
+    }
   }
 
   // Updates only if that changes something, since the pointer's events are many.

@@ -66,7 +66,7 @@ function demandCells(demand, state, page) {
 }
 
 function drawForm(state) {
-  byId("request").hidden = state.now.is_over;
+  byId("asking").hidden = state.now.is_over;
   byId("ask").disabled = state.isRequesting || !mayAct(state);
   setText(byId("answer"), requestWords(state));
   byId("answer").classList.toggle("alarm", Boolean(state.requested?.error));
