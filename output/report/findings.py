@@ -109,7 +109,7 @@ def domains_in(results: Mapping[str, Any], network: Mapping[str, Any]) -> list[D
     """The NOCCs that a scenario has listed. An older folder has only their names."""
     switches = {one["name"]: one["switches"] for one in results.get("noccs", ())}
     unplaced = [{"name": name, "at": None, "nodes": None} for name in switches]
-    listed = network.get("noccs") or (unplaced if len(unplaced) > 1 else [])
+    listed: list[dict[str, Any]] = network.get("noccs") or (unplaced if len(unplaced) > 1 else [])
     domains = []
     for position, one in enumerate(listed):
         names = {network["nodes"][node] for node in one["nodes"] or ()}
