@@ -184,10 +184,10 @@ def test_a_second_click_repairs_the_link_that_the_first_made_fail(tab, watch):
     assert failures(run)[2:] == [("link_down", "e", "d"), ("link_up", "e", "d")]
 
     tab.click_link("x", "y")
-    says(tab, "aim", "A click repairs x \N{EN DASH} y")
+    says(tab, "aim", "to repair x \N{EN DASH} y")
     click_in_place(tab)
     eventually(lambda: len(failures(run)) == 6)
-    says(tab, "aim", "A click fails x \N{EN DASH} y")
+    says(tab, "aim", "make x \N{EN DASH} y fail")
     tab.until("!page.state.wishes.length")
     outlined = tab.picture()
     mouse, perform = pointer(tab)

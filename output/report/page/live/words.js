@@ -30,7 +30,7 @@ function noticeWords({ now, isAnswering }, model) {
   ];
 }
 
-const HOW_TO_LENGTHEN = "For longer traffic, run the scenario “calls”, or raise duration_s in this one and in its demands: --duration-s lengthens only the network.";
+const HOW_TO_LENGTHEN = "For longer traffic, raise duration_s in the scenario and in its demands: --duration-s lengthens only the network. The built-in “calls” has half an hour.";
 
 function endingWords(now, model) {
   return [
@@ -85,7 +85,7 @@ function figureWords(state) {
 function aimWords(state) {
   if (!mayAct(state)) return state.now.is_over && state.now.failed.length ? "Failed when the run ended:" : "";
   if (!state.aim) return "Click a link or its button to fail or repair it.";
-  return `A click ${isToFail(state, state.aim) ? "repairs" : "fails"} ${partName(state.aim)}`;
+  return isToFail(state, state.aim) ? `Click to repair ${partName(state.aim)}` : `Click to make ${partName(state.aim)} fail`;
 }
 
 function requestWords({ requested }) {
