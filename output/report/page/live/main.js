@@ -38,12 +38,15 @@ class LivePage {
     if (JSON.stringify(value) !== JSON.stringify(this.state[key])) this.update({ [key]: value });
   }
 
+  restyle() {
+    this.update({ looks: this.state.looks + 1 });
+  }
+
   nodesOf(names) {
     return names.map((name) => this.model.index.get(name));
   }
 
   listenToControls() {
-    const restyle = () => this.update({ looks: this.state.looks + 1 });
     byId("demand").addEventListener("change", ({ target }) => this.choose(target.value));
     addEventListener("hashchange", () => this.choose(chosenInAddress() ?? this.state.chosen));
     byId("zoom")?.addEventListener("change", ({ target }) => this.update({ isFitted: target.checked }));
@@ -53,8 +56,8 @@ class LivePage {
       button.addEventListener("click", () => save(byId(button.dataset.chart), button.value).catch((error) => this.update({ trouble: `The chart cannot be saved (${error}).` })));
     }
     byId("trouble").addEventListener("click", () => this.update({ trouble: null }));
-    DARK_THEME.addEventListener("change", restyle);
-    new ResizeObserver(restyle).observe(byId("map"));
+    DARK_THEME.addEventListener("change", () => this.restyle());
+    new ResizeObserver(() => this.restyle()).observe(byId("map"));
   }
 
   listenToPointer() {

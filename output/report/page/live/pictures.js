@@ -50,7 +50,8 @@ function delayPicture(page) {
       byId("delay-frame").classList.toggle("empty", !chart);
       if (chart) {
         drawDelay(page.model, chart, chart.spanMs, "Drag to zoom; double-click to see the latest again.");
-        if (isNew) element.on("plotly_relayout", noteZoom);
+        // Once plotly has widened a chart, its legend may cover the losses until the next drawing.
+        if (isNew) element.on("plotly_relayout", ({ autosize }) => (autosize ? page.restyle() : noteZoom()));
       } else {
         Plotly.purge(element);
         setText(byId("delay-note"), byId("delay-frame").hidden ? "This is for an accepted demand. The delays of programs' flows are charted below." : "");
