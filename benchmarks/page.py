@@ -34,16 +34,19 @@ def orbitgate(*arguments: object) -> float:
     return time.monotonic() - began
 
 
-def seconds_to_use(page: Path) -> tuple[float, float]:
-    """Until all is drawn, in a fresh browser, and then for a move of the slider."""
+def seconds_to_use(page: Path) -> tuple[float, float, float]:
+    """Until all is drawn in a fresh browser, the page's CPU time by then, and a slider's move."""
     with chromium() as tab:
+        tab.browser.execute_cdp_cmd("Performance.enable", {})
         began = time.monotonic()
         tab.open(page)
+        metrics = tab.browser.execute_cdp_cmd("Performance.getMetrics", {})["metrics"]
+        cpu_s = next(one["value"] for one in metrics if one["name"] == "ProcessTime")
         opened = time.monotonic()
         for step in range(10):
             tab.slide_to(100 * step)
             tab.browser.execute_async_script("requestAnimationFrame(arguments[0])")
-        return opened - began, (time.monotonic() - opened) / 10
+        return opened - began, cpu_s, (time.monotonic() - opened) / 10
 
 
 def measure(folder: Path) -> None:
@@ -57,7 +60,7 @@ def measure(folder: Path) -> None:
     report("packets", f"{sum(one['sent'] for one in results['demands']):,}")
     report("writing the page again", f"{orbitgate('report', out):.1f} s")
     for what, page in (("4 nodes", folder / "small.html"), ("1,584", out / "report.html")):
-        size_mb, (open_s, slide_s) = page.stat().st_size / 1e6, seconds_to_use(page)
+        size_mb, (open_s, _, slide_s) = page.stat().st_size / 1e6, seconds_to_use(page)
         report(f"{what}: size", f"{size_mb:.1f} MB", "under 15", size_mb < 15)
         report(f"{what}: usable after", f"{open_s:.1f} s", "within 5", open_s <= 5)
         report(f"{what}: a move of the slider", f"{slide_s:.2f} s")
@@ -70,9 +73,10 @@ def measure_many_demands(folder: Path, others: list[Path]) -> None:
     pages = [page, *(one.resolve() for one in others)]
     rounds = [[seconds_to_use(one) for one in pages] for _ in range(OPENINGS)]
     for one, times in zip(pages, zip(*rounds, strict=True), strict=True):
-        open_s, slide_s = zip(*times, strict=True)
+        open_s, cpu_s, slide_s = zip(*times, strict=True)
         report(f"{one.name}: size", f"{one.stat().st_size / 1e6:.1f} MB")
         report(f"{one.name}: usable after, s", spread(open_s, 2))
+        report(f"{one.name}: CPU time by then, s", spread(cpu_s, 2))
         report(f"{one.name}: a move of the slider, s", spread(slide_s, 2))
 
 
