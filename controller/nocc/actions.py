@@ -3,7 +3,8 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
-from orbitgate.controller.nocc.deploying.deployment import PortState, Update
+from orbitgate.controller.nocc.deploying.deployment import PortState
+from orbitgate.controller.nocc.deploying.updates import Update
 from orbitgate.controller.wire.rules import Rule
 
 Sequel = Callable[[], None]

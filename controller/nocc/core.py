@@ -27,10 +27,11 @@ from orbitgate.controller.nocc.actions import (
     ToRun,
 )
 from orbitgate.controller.nocc.control import Committed, Control, PortStatus, Repair, Send
-from orbitgate.controller.nocc.deploying.deployment import Changes, Deployment, Progress
+from orbitgate.controller.nocc.deploying.deployment import Changes, Deployment
 from orbitgate.controller.nocc.deploying.loads import ServiceLoads
 from orbitgate.controller.nocc.deploying.rollout import Rollout
 from orbitgate.controller.nocc.deploying.switches import Switches
+from orbitgate.controller.nocc.deploying.updates import Progress
 from orbitgate.controller.nocc.evolution import REPAIR_LEAD_NS
 from orbitgate.controller.nocc.register import Decided, Timing
 from orbitgate.controller.nocc.requests import REQUEST_LEAD_NS, Requests

@@ -7,61 +7,21 @@ A user's routing function gives each pair of hosts a path, which goes before the
 from collections.abc import Collection, Iterable
 from heapq import heapreplace
 from itertools import permutations
-from typing import NamedTuple
 
 import numpy as np
 
-from orbitgate.base.arrays import Ints, Record, Records, joined, records, records_from
+from orbitgate.base.arrays import records, records_from
 from orbitgate.base.cycles import cycle_from, cycle_start_ns
 from orbitgate.base.heap import HeapEntry
-from orbitgate.base.jit import inline
 from orbitgate.base.units import NEVER
 from orbitgate.controller.routing.bounds import walk_back
 from orbitgate.controller.routing.paths.asking import Asker, Trip
 from orbitgate.controller.routing.paths.names import DELAY, hop_cost_ns
 from orbitgate.controller.routing.paths.refreshes import NO_WAY, refreshes_of, weigh
 from orbitgate.controller.routing.paths.stints import Stints
+from orbitgate.controller.routing.paths.trees import TreeKey, Trees, pair_key
 from orbitgate.controller.routing.paths.views import Loads, no_loads
 from orbitgate.topologies.network import Network
-
-
-class _TreeKey(Record):
-    """The destination of a tree or the `pair_key` of a path, and the time from which it holds."""
-
-    destination: int
-    from_ns: int
-
-
-class Trees(NamedTuple):
-    """For each destination and stretch of time, the next link from every node towards it."""
-
-    keys: Records[_TreeKey]
-    """Sorted. A tree holds until the next one for its destination."""
-    onward: Ints
-    """By row of `keys`, and node: the link to take, or NO_WAY."""
-
-
-@inline
-def pair_key(nodes: int, source: int, destination: int) -> int:
-    """What stands for the destination in the key of one pair's own path. It is no node's number."""
-    return (source + 1) * nodes + destination
-
-
-def no_trees(nodes: int) -> Trees:
-    """An empty set of trees, for a network of so many nodes."""
-    return Trees(records(0, _TreeKey), np.zeros((0, nodes), np.int32))
-
-
-def merge_trees(old: Trees, new: Trees, needed_from_ns: int) -> Trees:
-    """Old and new trees together. The new replace all old ones from their first instant on."""
-    kept = old.keys["from_ns"] < new.keys["from_ns"].min(initial=NEVER)
-    keys, onward = old.keys[kept], old.onward[kept]
-    is_over = np.zeros(len(keys), bool)
-    is_over[:-1] = keys["destination"][1:] == keys["destination"][:-1]
-    is_over[:-1] &= keys["from_ns"][1:] <= needed_from_ns
-    keys = joined([keys[~is_over], new.keys], _TreeKey)
-    order = np.lexsort((keys["from_ns"], keys["destination"]))
-    return Trees(keys[order], np.concatenate([onward[~is_over], new.onward])[order])
 
 
 class BestEffort:
@@ -130,4 +90,4 @@ class BestEffort:
                 self._latest[key] = onward.tobytes()
                 keys.append((key, from_ns))
                 rows.append(onward)
-        return Trees(records_from(keys, _TreeKey), np.array(rows, np.int32).reshape(-1, nodes))
+        return Trees(records_from(keys, TreeKey), np.array(rows, np.int32).reshape(-1, nodes))

@@ -14,10 +14,10 @@ from orbitgate.base.clock import GRACE_NS, SEND_LEAD_NS, Clock
 from orbitgate.base.errors import OrbitgateError
 from orbitgate.base.jit import on_compiling
 from orbitgate.base.units import NS_PER_S
-from orbitgate.controller.nocc.deploying.deployment import Progress, Update
+from orbitgate.controller.nocc.deploying.updates import Progress, Update
 from orbitgate.controller.nocc.descriptors import receive_descriptor
 from orbitgate.controller.planning.forwarding import combine, in_time
-from orbitgate.controller.routing.best_effort import merge_trees
+from orbitgate.controller.routing.paths.trees import merge_trees
 from orbitgate.controller.wire.lans import lan_table
 from orbitgate.plugins.engine import messages
 from orbitgate.plugins.engine.backlog import BacklogMeter, StallMeter

@@ -9,7 +9,7 @@ import numpy as np
 
 from orbitgate.base.arrays import Records, records_from
 from orbitgate.base.units import NEVER
-from orbitgate.controller.nocc.deploying.deployment import Progress, Update
+from orbitgate.controller.nocc.deploying.updates import Progress, Update
 from orbitgate.controller.planning.forwarding import ForwardingTable, Takeover, first_unbegun
 from orbitgate.controller.wire.rules import Classifier
 from orbitgate.plugins.engine.messages import AttachNocc

@@ -54,7 +54,10 @@ def machine():
         "interfaces": set(psutil.net_if_stats()),
         "mounts": Path("/proc/self/mounts").read_text(),
         "hosts": Path("/etc/hosts").read_text(),
-        "files": [sorted(Path(folder).glob("*")) for folder in ("/dev/shm", "/run/openvswitch")],
+        "files": [  # less the semaphores of the workers of tests that run beside this one
+            sorted(path for path in Path(folder).glob("*") if not path.match("sem.mp-*"))
+            for folder in ("/dev/shm", "/run/openvswitch")
+        ],
     }
     for path in Path("/proc/sys").rglob("*"):
         if path.stat().st_mode & 0o200 and path.name not in _MOVING_SYSCTLS:

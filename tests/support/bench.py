@@ -11,10 +11,11 @@ from scapy.layers.l2 import Ether
 
 from orbitgate.base.arrays import joined, records
 from orbitgate.base.jit import kernel
-from orbitgate.controller.nocc.deploying.deployment import Deployment, Progress
+from orbitgate.controller.nocc.deploying.deployment import Deployment
+from orbitgate.controller.nocc.deploying.updates import Progress
 from orbitgate.controller.planning.services import services_of
 from orbitgate.controller.planning.traffic import Traffic
-from orbitgate.controller.routing.best_effort import merge_trees
+from orbitgate.controller.routing.paths.trees import merge_trees
 from orbitgate.controller.wire.encapsulation import encapsulation_for
 from orbitgate.controller.wire.numbering import host_addresses
 from orbitgate.controller.wire.probe import payload_sizes

@@ -16,11 +16,13 @@ import numpy as np
 from orbitgate.base.arrays import Bools
 from orbitgate.base.clock import GRACE_NS
 from orbitgate.controller.nocc.deploying.needs import Needs
+from orbitgate.controller.nocc.deploying.updates import Progress, Update
 from orbitgate.controller.nocc.register import Avoid, Deploy
 from orbitgate.controller.planning.forwarding import ForwardingTable, combine, table_for
 from orbitgate.controller.planning.services import Service
-from orbitgate.controller.routing.best_effort import BestEffort, Trees, no_trees
+from orbitgate.controller.routing.best_effort import BestEffort
 from orbitgate.controller.routing.paths.asking import Asker
+from orbitgate.controller.routing.paths.trees import Trees, no_trees
 from orbitgate.controller.routing.paths.views import Loads, no_loads
 from orbitgate.controller.wire import rules
 from orbitgate.controller.wire.encapsulation import (
@@ -48,35 +50,12 @@ _TREES_AT_ONCE_NS = 3_000_000_000
 """Working out more in one go would keep the NOCC from a failure."""
 
 
-class Update(NamedTuple):
-    """A route update for the source satellites, sent once the switches have confirmed its rules."""
-
-    table: ForwardingTable
-    trees: Trees
-    classifiers: dict[Classifier, int]
-    """The classifiers of all programs' demands, each with its service."""
-    complete_until_ns: int
-    """Everything due before this time has now been deployed."""
-    awaited_switches: bool = False
-    """Whether it had to wait for switches to be built."""
-
-
 class PortState(NamedTuple):
     """Whether a node's port is to send packets."""
 
     node: int
     port: int
     forwards: bool
-
-
-class Progress(NamedTuple):
-    """How far the link engine has come. Its two times differ when the machine lags."""
-
-    now_ns: int
-    settled_ns: int
-    """Every packet has come at least this far."""
-    probes_are_late: bool = False
-    """Whether the machine is behind with sending them."""
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from orbitgate.base.arrays import Bools, Ints
 from orbitgate.base.jit import kernel
 from orbitgate.base.units import NS_PER_S
 from orbitgate.controller.planning.services import Service
-from orbitgate.controller.routing.best_effort import Trees
 from orbitgate.controller.routing.paths.refreshes import NO_WAY
+from orbitgate.controller.routing.paths.trees import Trees
 from orbitgate.topologies.network import Network
 
 _STRIDE_NS = 30 * NS_PER_S

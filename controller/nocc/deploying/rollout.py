@@ -5,11 +5,12 @@ from collections.abc import Sequence
 
 from orbitgate.controller.nocc import messages
 from orbitgate.controller.nocc.actions import Act, Log, ToEngine, ToRun
-from orbitgate.controller.nocc.deploying.deployment import Changes, Update
+from orbitgate.controller.nocc.deploying.deployment import Changes
 from orbitgate.controller.nocc.deploying.switches import Switches
+from orbitgate.controller.nocc.deploying.updates import Update
 from orbitgate.controller.nocc.register import Decided
 from orbitgate.controller.planning.forwarding import combine
-from orbitgate.controller.routing.best_effort import no_trees
+from orbitgate.controller.routing.paths.trees import no_trees
 from orbitgate.topologies.network import Network
 
 

@@ -8,7 +8,7 @@ from orbitgate.base.arrays import Records, records, records_from
 from orbitgate.base.heap import HeapEntry
 from orbitgate.base.units import NEVER
 from orbitgate.controller.planning.forwarding import combine
-from orbitgate.controller.routing.best_effort import no_trees
+from orbitgate.controller.routing.paths.trees import no_trees
 from orbitgate.controller.wire.encapsulation import MAX_SEGMENTS, SRV6, Encapsulation
 from orbitgate.controller.wire.ip.headers import PROTOCOLS
 from orbitgate.controller.wire.lans import lan_table

@@ -7,7 +7,7 @@ from orbitgate.base.arrays import Bools, Bytes, Ints, Record, Records
 from orbitgate.base.heap import HeapEntry, first_key, push
 from orbitgate.base.jit import inline
 from orbitgate.controller.planning.forwarding import ForwardingTable
-from orbitgate.controller.routing.best_effort import Trees
+from orbitgate.controller.routing.paths.trees import Trees
 from orbitgate.controller.wire.encapsulation import Encapsulation
 from orbitgate.controller.wire.frames import ETHERNET_BYTES, TRUNK_MTU
 from orbitgate.controller.wire.lans import LanRow

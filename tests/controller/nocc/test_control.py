@@ -10,7 +10,8 @@ import pytest
 from orbitgate.controller import Planner
 from orbitgate.controller.domains.transactions import LocalExchange
 from orbitgate.controller.nocc.control import PortStatus, control_for
-from orbitgate.controller.nocc.deploying.deployment import Deployment, Progress
+from orbitgate.controller.nocc.deploying.deployment import Deployment
+from orbitgate.controller.nocc.deploying.updates import Progress
 from orbitgate.controller.nocc.register import Timing
 from orbitgate.controller.planning.forwarding import combine
 from orbitgate.controller.planning.traffic import Traffic

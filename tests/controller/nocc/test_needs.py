@@ -3,7 +3,8 @@
 import pytest
 
 from orbitgate.controller import plan
-from orbitgate.controller.nocc.deploying.deployment import Deployment, Progress
+from orbitgate.controller.nocc.deploying.deployment import Deployment
+from orbitgate.controller.nocc.deploying.updates import Progress
 from orbitgate.controller.planning.services import services_of
 from orbitgate.controller.wire.encapsulation import SRV6
 from orbitgate.controller.wire.numbering import Ports

@@ -6,8 +6,9 @@ import pytest
 
 from orbitgate.base.clock import Clock
 from orbitgate.controller import Planner
-from orbitgate.controller.nocc.deploying.deployment import Deployment, Progress
+from orbitgate.controller.nocc.deploying.deployment import Deployment
 from orbitgate.controller.nocc.deploying.loads import ServiceLoads
+from orbitgate.controller.nocc.deploying.updates import Progress
 from orbitgate.controller.nocc.messages import NO_BACKGROUND
 from orbitgate.controller.nocc.register import Register
 from orbitgate.controller.planning.services import Service

@@ -1,7 +1,8 @@
 import pytest
 
 from orbitgate.controller import Planner, Step, plan
-from orbitgate.controller.nocc.deploying.deployment import Deployment, Progress
+from orbitgate.controller.nocc.deploying.deployment import Deployment
+from orbitgate.controller.nocc.deploying.updates import Progress
 from orbitgate.controller.wire.encapsulation import SRV6
 from orbitgate.topologies import OrbitgateError, load_scenario
 from tests.support.bench import Bench

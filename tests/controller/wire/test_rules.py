@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from orbitgate.controller import plan
-from orbitgate.controller.nocc.deploying.deployment import Progress, aligned_ranges
+from orbitgate.controller.nocc.deploying.deployment import aligned_ranges
+from orbitgate.controller.nocc.deploying.updates import Progress
 from orbitgate.controller.wire.encapsulation import SRV6, cycle_rule
 from orbitgate.controller.wire.numbering import ENCAP_PORT, HOST_PORT, host_addresses
 from orbitgate.controller.wire.rules import FORWARD

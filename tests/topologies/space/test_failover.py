@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 from orbitgate import load_scenario, plan, simulate
-from orbitgate.controller.nocc.deploying.deployment import Deployment, Progress
+from orbitgate.controller.nocc.deploying.deployment import Deployment
+from orbitgate.controller.nocc.deploying.updates import Progress
 from orbitgate.controller.nocc.register import Avoid
 from orbitgate.controller.routing.latency import shortest_paths
 from orbitgate.controller.wire.encapsulation import SRV6

@@ -5,8 +5,8 @@ That is best effort, packets under their hosts' own headers, and the node's own 
 
 from orbitgate.base.arrays import Bytes
 from orbitgate.base.jit import inline, subroutine
-from orbitgate.controller.routing.best_effort import Trees, pair_key
 from orbitgate.controller.routing.paths.refreshes import NO_WAY
+from orbitgate.controller.routing.paths.trees import Trees, pair_key
 from orbitgate.controller.wire.encapsulation import (
     MAX_SEGMENTS,
     active_node,
