@@ -1,7 +1,6 @@
 """Errors, split by who can put them right."""
 
 import errno
-import os
 import re
 import sys
 import sysconfig
@@ -9,7 +8,6 @@ import traceback
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from enum import IntEnum
-from pathlib import Path
 
 _MOST_SHOWN = 40
 
@@ -102,12 +100,14 @@ def report_error(error: OrbitgateError) -> ExitStatus:
 
 def raised_at(error: BaseException) -> str:
     """An exception from a user's own code, with its last file and line outside libraries."""
-    frames = traceback.extract_tb(error.__traceback__)
     libraries = ("<", *(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")))
-    ours = str(Path(__file__).parents[1])
-    own = [one for one in frames[1:] if not one.filename.startswith((ours + os.sep, *libraries))]
-    where = (own or frames)[-1]
-    return f"{where.filename}:{where.lineno}: {error!r}"
+    places, own = [], []
+    for frame, line in traceback.walk_tb(error.__traceback__):
+        places.append(f"{frame.f_code.co_filename}:{line}")
+        is_ours = str(frame.f_globals.get("__name__")).startswith("orbitgate.")
+        if not (is_ours or frame.f_code.co_filename.startswith(libraries)):
+            own.append(places[-1])
+    return f"{(own or places)[-1]}: {error!r}"
 
 
 _EXHAUSTED = {

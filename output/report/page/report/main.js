@@ -44,7 +44,7 @@ class Page {
     addEventListener("hashchange", () => this.jumpTo(...addressed()));
     addEventListener("beforeprint", () => this.setPrinting(true));
     addEventListener("afterprint", () => this.setPrinting(false));
-    DARK_THEME.addEventListener("change", () => this.repaintMap());
+    DARK_THEME.addEventListener("change", () => this.show());
     new ResizeObserver(() => this.show()).observe(byId("map"));
   }
 
@@ -110,17 +110,12 @@ class Page {
     if (isPlaying) step();
   }
 
-  repaintMap() {
-    for (const name of Object.keys(this.map.colours)) this.map.colours[name] = colour(name);
-    this.show();
-  }
-
   // A browser prints the charts as they are. So they are first drawn light and at the paper's width.
   setPrinting(isPrinting) {
     for (const name of ["paper", "printing"]) document.documentElement.classList.toggle(name, isPrinting);
     if (isPrinting) this.folded = document.querySelectorAll("details:not([open])");
     for (const details of this.folded ?? []) details.open = isPrinting;
-    this.repaintMap();
+    this.show();
     repaintCharts();
   }
 }
