@@ -125,6 +125,6 @@ def test_a_programs_row_has_its_time_from_host_to_host(tmp_path):
     times = 5, whole["p50"], whole["p99"], whole["p99"] - whole["min"]
     assert row.split() == ["call", *(f"{ms:.3f}" for ms in times), "30", "0", "0", f"{wait:.3f}"]
     table = re.search(
-        r'<table id="demands">.*?</table>', (done.out / "report.html").read_text(), re.S
+        r'<table id="demands".*?</table>', (done.out / "report.html").read_text(), re.S
     )
     assert f"<td>{whole['p50']:.3f}</td>" in table[0]
