@@ -79,7 +79,7 @@ def test_aliases_cannot_blow_up(tmp_path):
 
 
 def test_a_missing_file_lists_the_built_in_scenarios():
-    with pytest.raises(InputError, match="one of: busy, iridium, mixed, paper, "):
+    with pytest.raises(InputError, match="one of: busy, calls, iridium, mixed, paper, "):
         load_scenario("papre")
 
 
