@@ -138,18 +138,19 @@ function drawDelay(model, demand, spanMs = [model.fromMs, model.durationMs], hin
   };
   const [dots, crosses] = tracesOf(demand, 1, tint("bad"));
   const [otherDots, otherCrosses] = other ? tracesOf(other, 2, colourOf(other)) : [];
+  const whose = other ? `${plain(demand.name)}, ` : "";
   const rerouted = newRoutes.period.map((period) => lastUpTo(points, period, (one) => one[2]));
   const traces = [
     otherDots,
     dots,
-    strokes(stretches, { name: "planned", mode: points.length > 1 ? "lines" : "markers", hoverinfo: "x+y+name", line: { color: tint("path"), width: 1.5, shape: "hv" }, marker: { color: tint("path") } }),
+    strokes(stretches, { name: `${whose}planned`, mode: points.length > 1 ? "lines" : "markers", hoverinfo: "x+y+name", line: { color: tint("path"), width: 1.5, shape: "hv" }, marker: { color: tint("path") } }),
     strokes(hasDeadline ? [spanMs.map((timeMs) => [scales.x(timeMs), scales.y(deadlineMs)])] : [], { name: "deadline", line: { color: tint("ink"), dash: "dash", width: 1 } }),
     {
       x: rerouted.map(([x]) => x),
       y: rerouted.map(([, y]) => y),
       customdata: newRoutes.period,
       hovertemplate: scales.hovertemplate,
-      name: "new route",
+      name: `${whose}new route`,
       mode: "markers",
       marker: { symbol: "diamond-open", size: rerouted.length > 50 ? 6 : 12, color: tint("ink") },
     },
@@ -171,7 +172,7 @@ function drawDelay(model, demand, spanMs = [model.fromMs, model.durationMs], hin
       kind: shown.some(wasSent) ? `${model.found} and planned` : "planned",
       isThinned: [planned, ...shown.map((one) => one.measured)].some(hasLostPoints),
       unitMs: across.ms,
-      table: () => shown.flatMap((one) => delayTable(model, one)),
+      table: () => shown.flatMap((one) => delayTable(model, one).filter((row) => one === demand || row.kind !== "planned")),
     },
     uirevision: `${hasDeadline} ${across.name} ${up.name} ${demand.name}`,
     showlegend: true,

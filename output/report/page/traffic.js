@@ -104,7 +104,7 @@ const TRAFFIC_PANELS = {
       ]],
       ["queue", "wait in the queue, ms", ["queue_ms", "dropped", "marked"], (one) => [
         ...curveTraces(one, "queue_ms", one.name, tint("measured"), { unit: "ms", meta: "best effort's mean wait" }),
-        markTrace(one, "dropped", "dropped", tint("bad"), "x-thin"),
+        markTrace(one, "dropped", "dropped, for any cause", tint("bad"), "x-thin"),
         markTrace(one, "marked", "marked", tint("fresh"), "circle-open", 0.93),
       ]],
     ],

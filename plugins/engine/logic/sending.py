@@ -1,5 +1,7 @@
 """Puts frames on their links, by the model of a transmitter and a queue in `topologies.port`."""
 
+import numpy as np
+
 from orbitgate.base.heap import push
 from orbitgate.base.jit import inline, subroutine
 from orbitgate.base.units import NEVER
@@ -87,9 +89,7 @@ def send_reserved(engine: Engine, slot: int) -> None:
     sent = transmit(links, frame.link, transmitter, bits, frame.time_ns)
     if has_spilled(links, sent, frame.cycle):
         frame.spilled = 1
-    if sent.contact != DOWN:
-        link_count(engine, frame.link, sent.end_ns).reserved_bits += bits
-    _launch(engine, slot, sent)
+    _launch(engine, slot, sent, bool(np.bool_(True)))  # a literal would compile it twice
 
 
 @inline
@@ -160,19 +160,15 @@ def _ecn_place(engine: Engine, slot: int) -> int:
 
 @inline
 def _leave_queue(engine: Engine, slot: int, sent: Transmission) -> None:
-    """Mark, count and launch a frame that has left its queue, unless a handover strands it."""
+    """Mark and launch a frame that has left its queue, unless a handover strands it."""
     frame, queued = engine.frames[slot], engine.ports.queued[slot]
     if sent.contact != DOWN:
-        row = link_count(engine, frame.link, sent.end_ns)
-        row.best_effort_bits += queued.bits
-        row.best_effort_frames += 1
-        row.queued_ns += max(0, sent.start_ns - queued.came_ns)
         if queued.verdict == Verdict.MARKED:
             set_ecn(engine.data[slot], _ecn_place(engine, slot), CE)
-            row.marked += 1
+            link_count(engine, frame.link, sent.end_ns).marked += 1
     elif frame.kind == Kind.BEST_EFFORT and engine.ports.queues[frame.link].holds:
         return strand(engine, slot, sent.end_ns)
-    return _launch(engine, slot, sent)
+    return _launch(engine, slot, sent, bool(np.bool_(False)))
 
 
 @inline
@@ -185,8 +181,21 @@ def strand(engine: Engine, slot: int, time_ns: int) -> None:
     fly(engine, slot)
 
 
+@inline
+def _count_load(engine: Engine, slot: int, sent: Transmission, is_reserved: bool) -> None:
+    frame = engine.frames[slot]
+    row = link_count(engine, frame.link, sent.end_ns)
+    if is_reserved:
+        row.reserved_bits += _bits_on_link(engine, frame)
+    else:
+        queued = engine.ports.queued[slot]
+        row.best_effort_bits += queued.bits
+        row.best_effort_frames += 1
+        row.queued_ns += max(0, sent.start_ns - queued.came_ns)
+
+
 @subroutine
-def _launch(engine: Engine, slot: int, sent: Transmission) -> None:
+def _launch(engine: Engine, slot: int, sent: Transmission, is_reserved: bool) -> None:
     """Let a frame that has had its turn cross its link, unless it is lost there."""
     frame, data, start_ns = engine.frames[slot], engine.data[slot], sent.start_ns
     if sent.contact == DOWN:
@@ -194,6 +203,8 @@ def _launch(engine: Engine, slot: int, sent: Transmission) -> None:
         return drop(engine, slot, Cause.SPILLED_PAST_CONTACT)
     came_ns, frame.left_ns, frame.time_ns = frame.left_ns, start_ns, sent.arrival_ns
     failed_ns = destroyed_ns(engine, frame)
+    if failed_ns >= sent.end_ns:  # a link that has failed carries nothing
+        _count_load(engine, slot, sent, is_reserved)
     if failed_ns < NEVER:
         frame.left_ns, frame.time_ns = came_ns, max(start_ns, failed_ns)
         return drop(engine, slot, Cause.LINK_FAILED)

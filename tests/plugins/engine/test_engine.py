@@ -1,5 +1,6 @@
 """The link engine's model, to the nanosecond."""
 
+import numpy as np
 import pytest
 
 from orbitgate.controller import plan
@@ -153,3 +154,13 @@ def test_a_failure_takes_exactly_the_frames_that_it_meets(nodes, from_ms, until_
     outage = Outage(tuple(nodes), round(from_ms * MS), round(until_ms * MS))
     bench = bench_for(data, outages=[outage]).send_all_probes().run()
     assert (bench.drops, len(bench.received)) == (({"link_failed": 1}, 0) if is_lost else ({}, 1))
+
+
+@pytest.mark.parametrize("reserve", [True, False])
+def test_what_a_failed_link_drops_is_no_part_of_its_load(reserve):
+    one = demand("f", "a", "b", size_mbit=0.008, period_ms=10, duration_s=0.3, reserve=reserve)
+    data = scenario([contact("a", "b", 1)], [one], 0.4)
+    bench = bench_for(data, outages=[Outage(("a", "b"), 100 * MS, 200 * MS)]).send_all_probes()
+    rows = bench.run().meter("link_counts")
+    bits = np.bincount(rows["interval"], rows["reserved_bits"] + rows["best_effort_bits"])
+    assert (bits.tolist(), bench.drops) == ([80_000, 0, 80_000], {"link_failed": 10})
