@@ -41,12 +41,8 @@ def plan_command(
     """Plan a scenario. Only what is printed stays in memory: a long plan has gigabytes of hops."""
     with warnings_kept() as warnings:
         opened = open_scenario(source, given, ["encap"])
-    scenario, strategy, by_position, accepted_bits = (
-        opened.scenario,
-        opened.scenario.strategy,
-        {},
-        0,
-    )
+    scenario, strategy = opened.scenario, opened.scenario.strategy
+    by_position, accepted_bits = {}, 0
     planner = planner_for(scenario, strategy, opened.options.get("encap", RunOptions.encap))
     background = BackgroundCount()
     report = _new_report(scenario, strategy, planner.encapsulation, page) if page else None

@@ -15,7 +15,7 @@ from orbitgate.controller.routing.paths.asking import Asker, Trip
 from orbitgate.controller.routing.paths.names import DELAY, hop_cost_ns
 from orbitgate.controller.routing.paths.refreshes import refreshes_of
 from orbitgate.controller.routing.paths.stints import Stint, Stints
-from orbitgate.controller.routing.paths.views import Loads, Path, no_loads
+from orbitgate.controller.routing.paths.views import Loads, Path, no_loads, path_along
 from orbitgate.topologies.links import DOWN, Links, contact_at, delay_in
 from orbitgate.topologies.network import Network
 from orbitgate.topologies.outages import as_known
@@ -42,10 +42,8 @@ def shortest_paths(
     """A routing's path between two nodes at each step of the modelled time, if none fails."""
     network = as_known(network)
     links, start, end = network.links, network.index[source], network.index[target]
-    hop_ns, chosen = (
-        hop_cost_ns(routing),
-        _chosen(network, Asker(routing, network), loads, start, end),
-    )
+    hop_ns = hop_cost_ns(routing)
+    chosen = _chosen(network, Asker(routing, network), loads, start, end)
     heap = records(len(links.source) + 1, HeapEntry)
     to_go_ns, onward = np.zeros((2, len(network.nodes)), np.int64)
     instants = range(0, network.horizon_ns, step_ns)
@@ -66,10 +64,7 @@ def shortest_paths(
                 if to_go_ns[start] >= NEVER:
                     yield Shortest(time_ns, None, [])
                     continue
-                path, node = [], start
-                while node != end:
-                    path.append(int(onward[node]))
-                    node = int(links.target[path[-1]])
+                path = path_along(links, onward, start, end)
             nodes = [source, *(network.ends(link)[1] for link in path)]
             yield Shortest(time_ns, int(delays_ns[path].sum()), nodes)
 

@@ -48,11 +48,10 @@ class Guide:
     def _book_from(self, piece: int) -> str | None:
         """Book at least one piece on a new path, or else say why not."""
         request, links, due_ns = self._request, self._space.links, self._stream.due_ns(piece)
-        cycles = (cycle_from(ns, links.cycle_ns) for ns in (due_ns, due_ns + request.deadline_ns))
-        view, last_cycle = (
-            View(links, next(cycles), request.is_closed, self._router.loads),
-            next(cycles),
+        view = View(
+            links, cycle_from(due_ns, links.cycle_ns), request.is_closed, self._router.loads
         )
+        last_cycle = cycle_from(due_ns + request.deadline_ns, links.cycle_ns)
         trip, fault = Trip(request.source, request.destination, due_ns, self._stream.demand), ""
         for offered in _offers(view, last_cycle):
             for _ in range(_MOST_HIDDEN + 1):
@@ -112,7 +111,7 @@ class Guide:
 
 def _offers(view: View, last_cycle: int) -> Iterator[Bools]:
     """The links to choose from: first those that stay up until the deadline, and then all."""
-    is_lasting = view.lasting(last_cycle) & view.is_up
+    is_lasting = view.lasting(last_cycle)
     has_others = (is_lasting != view.is_up).any()
     yield is_lasting
     if has_others:

@@ -32,7 +32,7 @@ class LinkGraph:
             edge["delay_ns"], edge["rate_bps"], edge["load"] = figure
         links, changed = self._links, np.flatnonzero(is_shown != self._is_shown)
         self._is_shown = is_shown.copy()
-        # NetworkX's own calls would append a new edge, and take ten times as long.
+        # NetworkX's own calls would put a new edge last.
         for node in set(links.source[changed].tolist()):
             outbound = np.arange(links.first_out[node], links.first_out[node + 1])
             self._list(self._graph._succ[self._nodes[node]], outbound, links.target)

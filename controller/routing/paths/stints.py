@@ -38,7 +38,7 @@ class Stints:
         view, notice = self._view, self._refreshes.notice
         later = changes[np.searchsorted(changes, cycle + 1) :]
         next_change = int(later[0]) if len(later) else NEVER
-        for offered in (view.lasting(cycle + notice) & view.is_up, view.is_up):
+        for offered in (view.lasting(cycle + notice), view.is_up):
             if quickest := view.best_path(offered, trip.source, trip.destination):
                 path = self._asker.path(trip, view, offered) or []
                 end = int(view.last_cycles[path or quickest].min()) + 1

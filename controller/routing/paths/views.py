@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from orbitgate.base.arrays import Bools, Floats, records
+from orbitgate.base.arrays import Bools, Floats, Ints, records
 from orbitgate.base.heap import HeapEntry
 from orbitgate.base.units import NEVER
 from orbitgate.controller.routing.bounds import walk_back
@@ -21,6 +21,15 @@ Loads = Callable[[Span], Floats]
 def no_loads(span: Span) -> Floats:
     """The loads of a network on which nothing is booked."""
     return np.zeros(len(span.up_cycles))
+
+
+def path_along(links: Links, onward: Ints, source: int, destination: int) -> Path:
+    """The path from a node that has one, in the tree that `walk_back` has written."""
+    path, node = [], source
+    while node != destination:
+        path.append(int(onward[node]))
+        node = int(links.target[path[-1]])
+    return path
 
 
 class View:
@@ -51,11 +60,7 @@ class View:
         weights_ns = np.where(among, self.delays_ns + hop_ns, NEVER)
         heap = records(len(weights_ns) + 1, HeapEntry)
         walk_back(links, heap, weights_ns, destination, to_go_ns, onward)
-        path, node = [], source
-        while node != destination and to_go_ns[source] < NEVER:
-            path.append(int(onward[node]))
-            node = links.target[path[-1]]
-        return path
+        return path_along(links, onward, source, destination) if to_go_ns[source] < NEVER else []
 
     def delay_ns(self, path: Path) -> int:
         """How long light takes along a path."""
