@@ -1,0 +1,6 @@
+def subjects():
+    return []
+
+
+def rows(subject):
+    return [[subject]]
