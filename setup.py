@@ -76,6 +76,8 @@ setup(
             *DASK,
             "hypothesis",
             "import-linter",
+            "mkdocs>=1.6,<2",
+            "mkdocs-material",
             "mypy",
             "openapi-spec-validator",
             "psutil",
