@@ -12,10 +12,9 @@ from orbitgate.output.progress import long_work
 
 def run_command(scenario: str, given: Options, check: bool, cli: bool, command: str) -> ExitStatus:
     """Perform a run, print its summary, and return the exit status."""
-    if given.get("out") is None and not cli and given.get("watch") is None:
-        raise InputError(
-            "--out", "it is missing", "Name a folder for the results, or add --cli or --watch."
-        )
+    if not cli and all(given.get(name) is None for name in ("out", "watch", "programs")):
+        remedy = "Name a folder for the results, or add --cli, --exec or --watch."
+        raise InputError("--out", "it is missing", remedy)
     with output_may_close():
         run, results, _ = perform(scenario, given, has_prompt=cli, summarise=True, command=command)
     if run.interrupted:

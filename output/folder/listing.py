@@ -39,10 +39,9 @@ def print_warnings(demands: Iterable[tuple[str, Sequence[str]]]) -> None:
 def print_admissions(strategy: str, accepted_bits: int, demands: Sequence[model.Demand]) -> None:
     """Print how many demands were accepted, and why each of the others was refused."""
     refused = [one for one in demands if not one["accepted"]]
-    print(
-        f"\n{strategy} accepted {len(demands) - len(refused)} of {len(demands)} demands, "
-        f"with {spoken_mbit(accepted_bits)} a period in all."
-    )
+    count = f"{len(demands) - len(refused)} of {len(demands)} demands"
+    accepted = f"{strategy} accepted {count}, with {spoken_mbit(accepted_bits)} a period in all."
+    print(f"\n{accepted if demands else 'The scenario has no demands.'}")
     if plain := [one["name"] for one in demands if not one.get("reserved", True)]:
         more = len(plain) - _MOST_WARNINGS
         names = ", ".join(plain[:_MOST_WARNINGS]) + (f" and {more:,} more" if more > 0 else "")
