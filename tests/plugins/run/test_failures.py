@@ -69,6 +69,14 @@ def test_a_link_that_is_kept_failed_stays_in_its_outage(failures, told):
     assert list(map(in_ms, told)) == [[(("a", "b"), 100, False)]]
 
 
+def test_down_up_and_down_before_the_first_takes_effect_leaves_a_link_down(failures, monkeypatch):
+    monkeypatch.setattr("orbitgate.plugins.run.failures._LEAD_NS", 10 * MS * SLOWDOWN)
+    failures.keep_failed(["a", "b"], clock_at(20))
+    failures.repair(["a", "b"], clock_at(21))
+    failures.keep_failed(["a", "b"], clock_at(22))
+    assert in_ms(failures.at(1000 * MS)) == [(("a", "b"), 32, False)]
+
+
 def test_a_link_that_does_not_exist_cannot_fail(failures, told):
     with pytest.raises(InputError):
         failures.fail(["a", "c"], clock_at(0))
