@@ -11,18 +11,11 @@ validation:
   unrecognized_links: warn
   anchors: warn
 
-theme:
-  name: material
-  font: false
-  features: [content.code.copy, navigation.footer, navigation.indexes, navigation.sections]
-  palette:
-    - {media: "(prefers-color-scheme: light)", scheme: default}
-    - {media: "(prefers-color-scheme: dark)", scheme: slate}
-
+theme: {name: readthedocs, highlightjs: false} # its highlighter would come from the internet
+extra_css: [site.css]
 plugins: [search]
 markdown_extensions:
-  - pymdownx.highlight
-  - pymdownx.superfences
+  - codehilite: {guess_lang: false, noclasses: true}
   - toc: {permalink: true}
 
 not_in_nav: /source/

@@ -77,7 +77,6 @@ setup(
             "hypothesis",
             "import-linter",
             "mkdocs>=1.6,<2",
-            "mkdocs-material",
             "mypy",
             "openapi-spec-validator",
             "psutil",
