@@ -14,7 +14,7 @@ from orbitgate.topologies.formats.plans.ion import is_ion, read_ion
 from orbitgate.topologies.formats.table import read_table
 from orbitgate.topologies.formats.tables.layout import Layout
 from orbitgate.topologies.schema.document import Document, parse_document
-from orbitgate.topologies.schema.keys import ContactSpec, NetworkSpec
+from orbitgate.topologies.schema.network_keys import ContactSpec, NetworkSpec
 from orbitgate.topologies.schema.validation import validate
 from orbitgate.topologies.schema.values import Instant
 

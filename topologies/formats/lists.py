@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from orbitgate.topologies.formats.tables.layout import Layout
 from orbitgate.topologies.formats.tables.lines import Line
-from orbitgate.topologies.schema.keys import GroundLinksSpec
+from orbitgate.topologies.schema.network_keys import GroundLinksSpec
 
 SOURCE = "from source src origin tx sender"
 TARGET = "to destination dest dst target rx receiver"

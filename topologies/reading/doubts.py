@@ -14,7 +14,7 @@ from orbitgate.topologies.network import Network
 from orbitgate.topologies.reading.listed import has_antenna
 from orbitgate.topologies.reading.pieces import find_pieces, spoken_pieces
 from orbitgate.topologies.reading.source import Source
-from orbitgate.topologies.schema.keys import NetworkSpec
+from orbitgate.topologies.schema.network_keys import NetworkSpec
 from orbitgate.topologies.space.fleet import Fleet
 from orbitgate.topologies.space.sky import Sky
 

@@ -30,7 +30,8 @@ from orbitgate.topologies.reading.qualities import Qualities
 from orbitgate.topologies.reading.satellites import nodes_meant
 from orbitgate.topologies.reading.sky import read_sky
 from orbitgate.topologies.reading.source import Source, check_node_count
-from orbitgate.topologies.schema.keys import NodeSpec, ScenarioSpec
+from orbitgate.topologies.schema.keys import ScenarioSpec
+from orbitgate.topologies.schema.network_keys import NodeSpec
 from orbitgate.topologies.shaping import shaped
 from orbitgate.topologies.space.choosing.failover import StandIn
 from orbitgate.topologies.space.geometry import Survey

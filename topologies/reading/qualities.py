@@ -12,7 +12,7 @@ from orbitgate.topologies.formats.traces import read_delays, read_deliveries, re
 from orbitgate.topologies.quality import QUEUE_NS, Discipline, Loss, Quality, QueueRule
 from orbitgate.topologies.reading.source import Source
 from orbitgate.topologies.schema.document import Document
-from orbitgate.topologies.schema.keys import GroundLinksSpec, ScenarioSpec, StationSpec, WalkerSpec
+from orbitgate.topologies.schema.keys import ScenarioSpec
 from orbitgate.topologies.schema.link_keys import (
     LIMIT_KEYS,
     BurstLossSpec,
@@ -20,6 +20,7 @@ from orbitgate.topologies.schema.link_keys import (
     QueueSpec,
     TraceKey,
 )
+from orbitgate.topologies.schema.network_keys import GroundLinksSpec, StationSpec, WalkerSpec
 from orbitgate.topologies.space.sky import Sky
 from orbitgate.topologies.traces import Trace
 

@@ -10,7 +10,8 @@ import numpy as np
 from orbitgate.base.errors import InputError
 from orbitgate.topologies.formats.elements import read_elements
 from orbitgate.topologies.reading.source import Source, check_node_count
-from orbitgate.topologies.schema.keys import ScenarioSpec, WalkerSpec
+from orbitgate.topologies.schema.keys import ScenarioSpec
+from orbitgate.topologies.schema.network_keys import WalkerSpec
 from orbitgate.topologies.space.earth import Belt, sidereal_angle
 from orbitgate.topologies.space.fleet import Fleet, FleetChooser, one_fleet
 from orbitgate.topologies.space.shells import ShellSummary

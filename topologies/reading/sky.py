@@ -13,7 +13,8 @@ from orbitgate.topologies.reading.isls import read_isls
 from orbitgate.topologies.reading.satellites import SatelliteReader, nodes_meant
 from orbitgate.topologies.reading.source import Source
 from orbitgate.topologies.schema.document import Document
-from orbitgate.topologies.schema.keys import GroundLinksSpec, ScenarioSpec, StationSpec
+from orbitgate.topologies.schema.keys import ScenarioSpec
+from orbitgate.topologies.schema.network_keys import GroundLinksSpec, StationSpec
 from orbitgate.topologies.space.antennas import GroundRule
 from orbitgate.topologies.space.earth import InView
 from orbitgate.topologies.space.fleet import Fleet

@@ -1,4 +1,4 @@
-"""The keys of a scenario file and their ranges."""
+"""A scenario's top-level keys, and those of its demands, its events and its NOCCs."""
 
 from collections.abc import Collection, Iterator
 from decimal import Decimal
@@ -6,29 +6,20 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, WithJsonSchema, model_validator
 
-from orbitgate.topologies.schema.link_keys import GroundRate, LossKey, QueueSpec, TraceKey
+from orbitgate.topologies.schema.network_keys import GroundLinksSpec, NetworkSpec, Stations
 from orbitgate.topologies.schema.values import (
-    MAX_NODES,
     MISSING,
-    Altitude,
     FilePath,
     Instant,
-    Latitude,
-    Longitude,
-    Microseconds,
     Milliseconds,
-    Moment,
     Name,
     Nodes,
-    Range,
     Rate,
     Seconds,
     Size,
     Spec,
-    Storage,
-    Weight,
+    described,
     in_lower_case,
-    names_a_file,
 )
 
 SIZE_KEYS = ("size_mbit", "payload_bytes", "payload_mbps")
@@ -38,18 +29,10 @@ TIME_LIMIT_S = 10.0
 """By default, how long `ilps` may take over one route."""
 
 
-def _one_or_list(value: Any) -> str:
-    return "<list>" if isinstance(value, list) else "<mapping>"
-
-
 def _shape(value: Any) -> str:
     if isinstance(value, str):
         return "<path>"
     return "<mapping>" if isinstance(value, dict | Spec) else "<list>"
-
-
-def _path_or_list(value: Any) -> str:
-    return "<path>" if isinstance(value, str) else "<list>"
 
 
 _POSITIVE = {"type": "number", "exclusiveMinimum": 0}
@@ -58,176 +41,54 @@ _ONE_OR_TWO = WithJsonSchema(
 )
 
 
-class WalkerSpec(Spec):
-    """The keys of `network.walker`: a constellation of evenly spaced circular orbits."""
-
-    planes: int = Field(ge=1, le=MAX_NODES)
-    per_plane: int = Field(ge=1, le=MAX_NODES)
-    altitude_km: float = Field(ge=100, le=100_000)
-    inclination_deg: float = Field(ge=0, le=180)
-    phasing: int = Field(0, ge=0, le=MAX_NODES)
-    pattern: Literal["delta", "star"] = "delta"
-    plane_spacing_deg: float | None = Field(None, gt=0, le=360)
-    elapsed_s: float = Field(0, ge=0, le=10**8)
-    name: Name | None = None
-    rate_mbps: Rate | None = None
-    raan_deg: float = Field(0, ge=-360, le=360)
-
-
-class GeoSpec(Spec):
-    """The keys of a geostationary satellite."""
-
-    name: Name
-    lon_deg: Longitude
-
-
-class ShellSpec(Spec):
-    """The keys of `network.shell`: which of the published elements to keep."""
-
-    inclination_deg: float | None = Field(None, ge=0, le=180)
-    altitude_km: Range | None = None
-    within_deg: Range | None = None
-    within_km: Range | None = None
-
-
-def _function_or_word(value: Any) -> str:
-    return "<path>" if isinstance(value, str) and names_a_file(value.strip()) else "<word>"
-
-
-_Choice = Annotated[
-    Annotated[
-        Literal["longest", "highest", "nearest"], BeforeValidator(in_lower_case), Tag("<word>")
-    ]
-    | Annotated[str, Field(pattern=r"\.py(:|$)"), Tag("<path>")],
-    Discriminator(_function_or_word),
-]
-
-
-class GroundLinksSpec(Spec):
-    """The keys of `ground_links`: when a station and a satellite are linked, and how well."""
-
-    min_elevation_deg: float | None = Field(default=None, ge=0, le=90)
-    max_range_km: Range | None = None
-    rate_mbps: Rate | None = None
-    loss: LossKey | None = None
-    satellites: Nodes | None = None
-    antennas: int | None = Field(default=None, ge=0, le=MAX_NODES)
-    choose: _Choice = "longest"
-    acquire_ms: Annotated[Decimal, Field(ge=0, le=600_000)] = Decimal(0)
-    slot_s: Annotated[Decimal, Field(ge=Decimal("0.1"), le=3600)] | None = None
-    up_mbps: GroundRate | None = None
-    down_mbps: GroundRate | None = None
-    queue: QueueSpec | None = None
-    in_gap: Annotated[Literal["drop", "hold"], BeforeValidator(in_lower_case)] = "drop"
-    up_trace: TraceKey | None = None
-    down_trace: TraceKey | None = None
-
-
-class _Site(Spec):
-    name: Name
-    lat_deg: Latitude | None = None
-    lon_deg: Longitude | None = None
-    alt_m: Altitude = 0
-    relay: bool = False
-    weight: Weight | None = None
-    track: str | None = Field(None, min_length=1)
-    toward: Name | None = None
-
-
-class StationSpec(GroundLinksSpec, _Site):
-    """The keys of a ground station. Any of `ground_links` that it gives take their place."""
-
-    @classmethod
-    def faults_among(cls, keys: Collection[str]) -> Iterator[tuple[str, str, str]]:
-        """A station has a position or a track, and one way to choose its satellites."""
-        for key in ("lat_deg", "lon_deg"):
-            if key in keys and "track" in keys:
-                yield key, "track is given too", "Keep the position or the track."
-            elif key not in keys and "track" not in keys:
-                yield key, MISSING, "Add it."
-        if "toward" in keys and "choose" in keys:
-            yield "choose", "toward is given too", "Keep one of them."
-
-
-class ContactSpec(Spec):
-    """The keys of a contact: a link that is up for a stretch of time."""
-
-    source: Name = Field(alias="from")
-    target: Name = Field(alias="to")
-    start_ms: Instant = Decimal(0)
-    end_ms: Instant | None = None
-    delay_ms: Instant | None = None
-    rate_mbps: Rate | None = None
-    both_ways: bool = False
-    loss: LossKey | None = None
-    queue: QueueSpec | None = None
-    trace: TraceKey | None = None
-
-
-class NodeSpec(Spec):
-    """The keys of a node that differs from the others."""
-
-    storage_mbit: Storage | None = None
-    relay: bool | None = None
-    weight: Weight | None = None
-
-
-class NetworkSpec(Spec):
-    """The keys of `network`."""
-
-    walker: (
-        Annotated[
-            Annotated[WalkerSpec, Tag("<mapping>")] | Annotated[list[WalkerSpec], Tag("<list>")],
-            Discriminator(_one_or_list),
-        ]
-        | None
-    ) = None
-    elements: str | None = None
-    contacts: Annotated[
-        Annotated[list[ContactSpec], Tag("<list>")] | FilePath, Discriminator(_path_or_list)
-    ] = []
-    epoch: Moment | None = None
-    isls: str = "grid"
-    shell: ShellSpec | None = None
-    max_isl_latitude_deg: float = Field(90, ge=0, le=90)
-    max_isl_range_km: Range | None = None
-    rate_mbps: Rate = Decimal(1000)
-    storage_mbit: Storage = Decimal(1000)
-    nodes: dict[str, NodeSpec] = {}
-    geo: list[GeoSpec] = []
-    loss: LossKey = 0
-    queue: QueueSpec | None = None
-    clock_error_us: Microseconds = Decimal(0)
-    switching_us: Microseconds = Decimal(0)
-
-    @property
-    def has_orbits(self) -> bool:
-        """Whether the network has satellites that move."""
-        return bool(self.walker or self.elements or self.geo)
-
-
 class DemandSpec(Spec):
     """The keys of a demand."""
 
-    name: Name | None = None
-    source: Name
-    destination: Name
-    start_ms: Instant = Decimal(0)
-    period_ms: Milliseconds | None = None
-    rate_hz: Annotated[Decimal, Field(ge=Decimal("0.00000001"), le=10**6)] | None = None
-    size_mbit: Size | None = None
-    payload_bytes: int | None = Field(None, ge=1, le=10**14)
-    payload_mbps: Rate | None = None
-    deadline_ms: Milliseconds
-    duration_s: Seconds | None = None
-    jitter_ms: Instant | None = None
-    port: int | None = Field(None, ge=1, le=65535)
-    protocol: Annotated[Literal["udp", "tcp"], BeforeValidator(in_lower_case)] = "udp"
-    both_ways: bool = False
-    path: Nodes = []
-    avoid: Nodes = []
-    copies: int = Field(1, ge=1, le=2)
-    reserve: bool = True
+    name: Name | None = described("The demand's name.", None, if_absent="`demand-N`")
+    source: Name = described("The node that sends.")
+    destination: Name = described("The node that receives.")
+    start_ms: Instant = described("When the first period begins.", Decimal(0))
+    period_ms: Milliseconds | None = described(
+        "The time from one burst to the next.", None, if_absent="one burst only"
+    )
+    rate_hz: Annotated[Decimal, Field(ge=Decimal("0.00000001"), le=10**6)] | None = described(
+        "Bursts a second, in place of `period_ms`.", None
+    )
+    size_mbit: Size | None = described(
+        "A burst's size on a link, with its headers.", None, if_absent="required, or a payload"
+    )
+    payload_bytes: int | None = described(
+        "A burst's UDP payload, to which the headers of the longest route are added.",
+        None,
+        ge=1,
+        le=10**14,
+    )
+    payload_mbps: Rate | None = described("The UDP payload as a rate, which needs a period.", None)
+    deadline_ms: Milliseconds = described(
+        "The longest delay allowed from a period's start to its burst's arrival."
+    )
+    duration_s: Seconds | None = described(
+        "For how long new periods begin.", None, if_absent="while the deadline fits"
+    )
+    jitter_ms: Instant | None = described(
+        "The destination holds early bursts, so that delays stay in a band this wide.", None
+    )
+    port: int | None = described(
+        "Your program's packets to this port use the reservation, and no probes are sent.",
+        None,
+        ge=1,
+        le=65535,
+    )
+    protocol: Annotated[Literal["udp", "tcp"], BeforeValidator(in_lower_case)] = described(
+        "The protocol of `port`: `udp` or `tcp`.", "udp"
+    )
+    both_ways: bool = described(
+        "Adds the opposite demand, `NAME-back`, which is accepted or refused with this one.", False
+    )
+    path: Nodes = described("The nodes that the route must follow.", [])
+    avoid: Nodes = described("The nodes that the route must not pass.", [])
+    copies: int = described("With 2, each packet takes two disjoint routes.", 1, ge=1, le=2)
+    reserve: bool = described("With `false`, the packets go as best effort.", True)
 
     @classmethod
     def faults_among(cls, keys: Collection[str]) -> Iterator[tuple[str, str, str]]:
@@ -246,33 +107,43 @@ class DemandSpec(Spec):
 class EventSpec(Spec):
     """The keys of an unplanned failure."""
 
-    at_s: Annotated[Decimal, Field(ge=0, le=10**8)]
-    link_down: tuple[Name, Name] | None = None
-    node_down: Name | None = None
-    for_s: Seconds | None = None
+    at_s: Decimal = described("When the failure begins.", ge=0, le=10**8)
+    link_down: tuple[Name, Name] | None = described(
+        "The two ends of a link that fails in both directions.",
+        None,
+        if_absent="required, or `node_down`",
+    )
+    node_down: Name | None = described("A node that fails with all its links.", None)
+    for_s: Seconds | None = described("How long the failure lasts.", None, if_absent="to the end")
 
 
 class NoccSpec(Spec):
     """The keys of a NOCC: where it is, and which nodes are its domain."""
 
-    name: Name | None = None
-    at: Name | None = None
-    nodes: Nodes = []
+    name: Name | None = described("The NOCC's name.", None, if_absent="its `at`, or `nocc-N`")
+    at: Name | None = described("The node where it is, which is called its place.", None)
+    nodes: Nodes = described("The nodes of its domain, as names, shells or patterns.", [])
 
 
 class PoissonSpec(Spec):
     """The keys of `poisson`: random demands. The defaults are the paper's."""
 
-    rate_per_s: float = Field(gt=0, le=10**6)
-    arrivals_s: Seconds = Decimal(120)
-    seed: int = Field(default=1, ge=0)
-    period_ms: Milliseconds = Decimal("33.33")
-    deadline_ms: Milliseconds = Decimal(75)
-    jitter_ms: Instant | None = None
-    size_mbit: Annotated[tuple[Size, Size], _ONE_OR_TWO] = (Decimal("0.05"), Decimal("0.6"))
-    duration_s: Annotated[tuple[Seconds, Seconds], _ONE_OR_TWO] = (Decimal(60), Decimal(180))
-    copies: int = Field(default=1, ge=1, le=2)
-    reserve: bool = True
+    rate_per_s: float = described("The mean number of new demands a second.", gt=0, le=10**6)
+    arrivals_s: Seconds = described("For how long new demands arrive.", Decimal(120))
+    seed: int = described("The seed of the random draws.", 1, ge=0)
+    period_ms: Milliseconds = described("Each demand's period.", Decimal("33.33"))
+    deadline_ms: Milliseconds = described("Each demand's deadline.", Decimal(75))
+    jitter_ms: Instant | None = described("The width of each demand's band of delays.", None)
+    size_mbit: Annotated[tuple[Size, Size], _ONE_OR_TWO] = described(
+        "A burst's size, or a range from which it is drawn uniformly.",
+        (Decimal("0.05"), Decimal("0.6")),
+    )
+    duration_s: Annotated[tuple[Seconds, Seconds], _ONE_OR_TWO] = described(
+        "A demand's life, or a range from which it is drawn uniformly.",
+        (Decimal(60), Decimal(180)),
+    )
+    copies: int = described("With 2, each packet takes two disjoint routes.", 1, ge=1, le=2)
+    reserve: bool = described("With `false`, the packets go as best effort.", True)
 
     @model_validator(mode="before")
     @classmethod
@@ -286,7 +157,7 @@ class PoissonSpec(Spec):
 class GeneratedSpec(Spec):
     """Demands that are drawn and not listed. This may stand for a list, or as an item of one."""
 
-    poisson: PoissonSpec
+    poisson: PoissonSpec = described("Demands that arrive at random, between random nodes.")
 
 
 def is_generated(item: Any) -> bool:
@@ -313,21 +184,31 @@ Demands = Annotated[
 class ScenarioSpec(Spec):
     """The top-level keys of a scenario."""
 
-    name: Name | None = None
-    description: str | None = Field(None, max_length=10_000)
-    cycle_ms: Decimal = Field(Decimal(5), ge=Decimal("0.001"), le=10**6)
-    duration_s: Seconds
-    strategy: str = "detr"
-    routing: str = "delay"
-    time_limit_s: float = Field(TIME_LIMIT_S, gt=0, le=10**6)
-    network: NetworkSpec
-    stations: Annotated[
-        Annotated[list[StationSpec], Tag("<list>")] | FilePath, Discriminator(_path_or_list)
-    ] = []
-    ground_links: GroundLinksSpec = GroundLinksSpec()
-    demands: Demands = []
-    events: list[EventSpec] = []
-    control_delay_ms: Instant = Decimal(10)
-    seed: int = Field(1, ge=0, lt=1 << 63)
-    noccs: list[NoccSpec] = Field([], max_length=16)
-    background: Demands = []
+    name: Name | None = described("A title for the report.", None)
+    description: str | None = described("Free text for the report.", None, max_length=10_000)
+    duration_s: Seconds = described(
+        "How long the network is modelled, after which every link is down."
+    )
+    cycle_ms: Decimal = described(
+        "The length of a cycle, τ.", Decimal(5), ge=Decimal("0.001"), le=10**6
+    )
+    network: NetworkSpec = described("The satellites and their links.")
+    stations: Stations = described("A list of ground stations, or a CSV, GeoJSON or KML file.", [])
+    ground_links: GroundLinksSpec = described(
+        "The antennas and links that all stations have by default.", GroundLinksSpec()
+    )
+    demands: Demands = described("The traffic: a list, a CSV file, or `poisson`.", [])
+    background: Demands = described("Further demands, whose packets are always simulated.", [])
+    strategy: str = described("The algorithm that routes and reserves demands.", "detr")
+    routing: str = described("What chooses paths: `delay`, `hops` or `FILE.py:FUNCTION`.", "delay")
+    time_limit_s: float = described(
+        "How long the strategy `ilps` may search for one route.", TIME_LIMIT_S, gt=0, le=10**6
+    )
+    events: list[EventSpec] = described("A list of unplanned failures.", [])
+    noccs: list[NoccSpec] = described(
+        "A list of up to 16 controllers.", [], if_absent="one", max_length=16
+    )
+    control_delay_ms: Instant = described(
+        "How long a NOCC without `at` takes to hear of a failure.", Decimal(10)
+    )
+    seed: int = described("The seed of packet losses and clock errors.", 1, ge=0, lt=1 << 63)

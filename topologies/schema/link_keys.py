@@ -18,11 +18,13 @@ from orbitgate.topologies.schema.values import (
     Milliseconds,
     Rate,
     Spec,
+    described,
     in_lower_case,
 )
 
 LIMIT_KEYS = ("limit_ms", "limit_packets", "limit_bytes")
 _MOST_ELEVATIONS = 100
+_QueueTime = Annotated[Decimal, Field(ge=Decimal("0.001"), le=10**6)]
 
 
 def _discipline(text: object) -> object:
@@ -46,13 +48,23 @@ class QueueSpec(Spec):
 
     discipline: Annotated[
         Literal["droptail", "dropfront", "codel", "fq_codel"], BeforeValidator(_discipline)
-    ] = "droptail"
-    limit_ms: Annotated[Decimal, Field(ge=Decimal("0.001"), le=10**6)] | None = None
-    limit_packets: int | None = Field(None, ge=1, le=10**7)
-    limit_bytes: int | None = Field(None, ge=1, le=10**10)
-    ecn: bool = False
-    target_ms: Annotated[Decimal, Field(ge=Decimal("0.001"), le=10**6)] = Decimal(5)
-    interval_ms: Annotated[Decimal, Field(ge=Decimal("0.001"), le=10**6)] = Decimal(100)
+    ] = described("One of `droptail`, `dropfront`, `codel` and `fq_codel`.", "droptail")
+    limit_ms: _QueueTime | None = described(
+        "The queue holds what the link sends in this time at its full rate.", None, if_absent="50"
+    )
+    limit_packets: int | None = described(
+        "A limit on waiting packets, in place of `limit_ms`.", None, ge=1, le=10**7
+    )
+    limit_bytes: int | None = described(
+        "A limit on waiting bytes, with all headers, in place of `limit_ms`.", None, ge=1, le=10**10
+    )
+    ecn: bool = described(
+        "Whether CoDel marks ECN-capable packets instead of dropping them.", False
+    )
+    target_ms: _QueueTime = described("CoDel's target for the queueing delay.", Decimal(5))
+    interval_ms: _QueueTime = described(
+        "CoDel's interval, which should be about the path's round trip.", Decimal(100)
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -69,15 +81,21 @@ class QueueSpec(Spec):
 class BurstLossSpec(Spec):
     """The keys of loss that comes in bursts."""
 
-    rate: Chance
-    burst_ms: Milliseconds | None = None
+    rate: Chance = described("The share of packets lost, such as `1%` or `0.01`.")
+    burst_ms: Milliseconds | None = described(
+        "The mean length of a burst of losses.", None, if_absent="no bursts"
+    )
 
 
 class MahimahiSpec(Spec):
     """The keys of a trace in Mahimahi's format, with LeoReplayer's delays."""
 
-    capacity: str | None = None
-    delay: str | None = None
+    capacity: str | None = described(
+        "A Mahimahi file, in which each line is a millisecond when 1,500 bytes may leave.", None
+    )
+    delay: str | None = described(
+        "A LeoReplayer file, in which each line is the one-way delay in ms for 10 ms.", None
+    )
 
 
 LossKey = Annotated[

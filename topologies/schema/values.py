@@ -23,6 +23,18 @@ from orbitgate.base.names import is_name, normal
 MISSING = "this is required but missing"
 MAX_NODES = 50_000
 MAX_RATE_BPS = 10**13
+DEFAULT_IN_WORDS = "defaultDescription"
+"""The entry of a key's JSON Schema that holds its `if_absent`."""
+
+
+def described(meaning: str, default: Any = ..., *, if_absent: str = "", **options: Any) -> Any:
+    """A key with its meaning, which the manual's tables and an editor's hover help both show.
+
+    The meaning is one sentence without links. A key without a `default` is required. `if_absent`
+    puts the default into words where its value does not explain it. `options` are those of `Field`.
+    """
+    in_words: Any = {DEFAULT_IN_WORDS: if_absent} if if_absent else None
+    return Field(default, description=meaning, json_schema_extra=in_words, **options)
 
 
 def _name(name: str) -> str:

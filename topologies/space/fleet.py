@@ -9,7 +9,7 @@ import numpy as np
 
 from orbitgate.base.arrays import Floats, Ints
 from orbitgate.base.errors import InputError
-from orbitgate.topologies.schema.keys import ShellSpec
+from orbitgate.topologies.schema.network_keys import ShellSpec
 from orbitgate.topologies.space.catalogue import catalogue_of
 from orbitgate.topologies.space.decay import has_decayed
 from orbitgate.topologies.space.geometry import Locate

@@ -11,6 +11,7 @@ import yaml
 
 from orbitgate import load_scenario, plan
 from orbitgate.topologies import InputError
+from orbitgate.topologies.schema.json_schema import scenario_schema
 from tests.support.command import orbitgate
 from tests.support.scenarios import FIGURE_3, chain, demand, scenario
 
@@ -35,6 +36,15 @@ def test_the_schema_takes_good_scenarios_and_refuses_bad_ones():
         validator.validate(json.loads(json.dumps(good, default=str)))
     for bad in ({"cycle": 5}, {"duration_s": -1}, {"demands": [{"source": "s"}]}):
         assert not validator.is_valid(FIGURE_3 | bad)
+
+
+def test_the_schema_gives_every_key_one_plain_sentence():
+    schema = scenario_schema()
+    for group in (schema, *schema["$defs"].values()):
+        for key, entry in group["properties"].items():
+            meaning = entry.get("description", "")
+            assert re.fullmatch(r"[A-Z`][^\n]+\.", meaning), (group["title"], key)
+            assert ". " not in meaning and "](" not in meaning and len(meaning.split()) <= 25, key
 
 
 def test_short_help_and_completion():

@@ -6,7 +6,8 @@ import pytest
 
 from orbitgate.base.errors import suggest
 from orbitgate.topologies import InputError
-from orbitgate.topologies.schema.keys import ContactSpec, DemandSpec, EventSpec, StationSpec
+from orbitgate.topologies.schema.keys import DemandSpec, EventSpec
+from orbitgate.topologies.schema.network_keys import ContactSpec, StationSpec
 from orbitgate.topologies.schema.spelling import nearest_key, remedy_for
 from tests.support.orbit_files import element
 from tests.support.scenarios import PAPER_WALKER, load_beside

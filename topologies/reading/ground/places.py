@@ -9,7 +9,7 @@ import numpy as np
 from orbitgate.topologies.formats.tracks import Recording, read_track
 from orbitgate.topologies.reading.source import Source
 from orbitgate.topologies.schema.document import Document
-from orbitgate.topologies.schema.keys import StationSpec
+from orbitgate.topologies.schema.network_keys import StationSpec
 from orbitgate.topologies.space.earth import Stations
 from orbitgate.topologies.space.tracks import Track
 

@@ -15,7 +15,7 @@ from orbitgate.topologies.network import Network
 from orbitgate.topologies.outages import Outage
 from orbitgate.topologies.reading.source import Source
 from orbitgate.topologies.schema.document import Document
-from orbitgate.topologies.schema.keys import StationSpec
+from orbitgate.topologies.schema.network_keys import StationSpec
 from orbitgate.topologies.schema.values import names_a_file
 from orbitgate.topologies.space.antennas import (
     AntennaPlan,

@@ -12,7 +12,7 @@ from orbitgate.topologies.formats.tables.header import find_header
 from orbitgate.topologies.reading.source import Source, check_node_count
 from orbitgate.topologies.schema.document import Document
 from orbitgate.topologies.schema.faults import Faults
-from orbitgate.topologies.schema.keys import StationSpec
+from orbitgate.topologies.schema.network_keys import StationSpec
 from orbitgate.topologies.schema.validation import validate
 
 _Items = list[tuple[StationSpec, Document]]
