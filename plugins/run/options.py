@@ -13,13 +13,18 @@ if TYPE_CHECKING:
     from orbitgate.controller.strategies.plugged import RouteFunction
 
 _MOST_SLOWDOWN = 100_000
+_OF_SCENARIO = "the scenario's"
 Encap = Literal["srv6", "mpls"]
 Framework = Literal["os-ken", "ryu", "by-hand"]
 Switches = Literal["all", "needed"]
 
 
 def _option(default: Any, text: str, metavar: str | None = None, **more: Any) -> Any:
-    """A field, with what `--help` says of it. Unless it is given a `flag`, that is its name."""
+    """A field, with what `--help` and docs/commands.md say of it.
+
+    `flag` spells the option where the field's name does not. It has a `--no-` form if a run's
+    folder may have turned the option on. `shown_default` says in words what None stands for.
+    """
     return field(default=default, metadata={"help": text, "metavar": metavar, **more})
 
 
@@ -27,25 +32,61 @@ def _option(default: Any, text: str, metavar: str | None = None, **more: Any) ->
 class RunOptions:
     """How a scenario is to be run. Each field is an option of the command and of `emulate`."""
 
-    out: Path | None = _option(None, "Where to write the results.", "DIR")
-    strategy: "str | RouteFunction | None" = _option(None, "How routes are chosen.", "S")
-    routing: "str | Function | None" = _option(None, "How paths are chosen.", "R")
-    time_limit_s: float | None = _option(None, "How long ilps may take over one route.", "SECONDS")
-    slowdown: float | None = _option(None, "Run the modelled clock K times slower.", "K")
-    encap: Encap = _option("srv6", "How segments are carried.")
-    capture: bool = _option(False, "Write every link's frames to capture.pcapng.")
-    programs: list[str] | None = _option(
-        None, "Also run this on a node's host.", "'NODE COMMAND'", flag="--exec"
+    out: Path | None = _option(None, "The folder to write the results to.", "DIR")
+    strategy: "str | RouteFunction | None" = _option(
+        None,
+        "How demands are routed and reserved: `detr`, `pipelined`, `windowed`, `ilps`, `spr`, "
+        "`str`, `cgr` or `FILE.py:FUNCTION`.",
+        "S",
+        shown_default=_OF_SCENARIO,
     )
-    api: str | None = _option(None, "Serve the NOCC's HTTP API there.", "PORT|PATH")
-    watch: int | None = _option(None, "Serve a live page at http://localhost:PORT/live.", "PORT")
-    nocc: Framework = _option("os-ken", "What the NOCC runs on, or wait for `orbitgate nocc`.")
-    duration_s: float | None = _option(None, "Model the network for at least this long.")
-    datapath: Datapath | None = _option(None, "By default, the first of these that works.")
+    routing: "str | Function | None" = _option(
+        None,
+        "How shortest paths are chosen: `delay`, `hops` or `FILE.py:FUNCTION`.",
+        "R",
+        shown_default=_OF_SCENARIO,
+    )
+    time_limit_s: float | None = _option(
+        None, "How long `ilps` may search for one route.", "T", shown_default=_OF_SCENARIO
+    )
+    slowdown: float | None = _option(
+        None, "Run the emulated clock K times slower. Results stay in modelled time.", "K"
+    )
+    encap: Encap = _option("srv6", "Carry segments in an SRv6 header or as MPLS labels.")
+    capture: bool = _option(
+        False,
+        "Write every link's frames to `capture.pcapng`, with a dissector for Wireshark.",
+        flag="--capture/--no-capture",
+    )
+    programs: list[str] | None = _option(
+        None,
+        "Run a shell command on that node's emulated host. May be repeated.",
+        "'NODE COMMAND'",
+        flag="--exec",
+    )
+    api: str | None = _option(
+        None, "Serve the HTTP API on this loopback port or Unix socket.", "PORT|PATH"
+    )
+    watch: int | None = _option(None, "Serve the live page and the HTTP API on this port.", "PORT")
+    nocc: Framework = _option(
+        "os-ken", "The controller's framework. With `by-hand`, the run waits for `orbitgate nocc`."
+    )
+    duration_s: float | None = _option(
+        None, "Model the network for at least this long. Demands keep their own times.", "T"
+    )
+    datapath: Datapath | None = _option(
+        None, "How Open vSwitch moves frames.", shown_default="the first that works"
+    )
     overwrite: bool = _option(False, "Replace an earlier run in DIR.")
-    trust_hosts: bool = _option(False, "Forward segments that hosts write themselves.")
+    trust_hosts: bool = _option(
+        False,
+        "Forward packets whose segments a host has written itself.",
+        flag="--trust-hosts/--no-trust-hosts",
+    )
     switches: Switches | None = _option(
-        None, "Which nodes get a switch. By default all, up to 500 nodes."
+        None,
+        "Build a switch for every node, or only where packets need one.",
+        shown_default="all, up to 500 nodes",
     )
 
     def __post_init__(self) -> None:
