@@ -62,6 +62,11 @@ def _differences(runs: Sequence[Run]) -> Iterator[tuple[str, list[str | None]]]:
             values = [UNKNOWN if own is None else own.get(key, absent) for own in group]
             if len({*values} - {UNKNOWN}) > 1:
                 yield key, values
+    # Where only some runs have a file, the key or option that names it is the difference.
+    for key in {key: None for run in runs for key in run.files}:
+        values = [UNKNOWN if run.inputs is None else run.files.get(key) for run in runs]
+        if len({*values} - {UNKNOWN, None}) > 1:
+            yield key, values
 
 
 def _figures(run: Run) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from orbitgate.base.errors import InputError
 from orbitgate.output.folder.documents import StoredResults
-from orbitgate.output.folder.inputs import flag_of, read_inputs
+from orbitgate.output.folder.inputs import Inputs, flag_of, read_inputs
 from orbitgate.output.folder.reading import INPUTS, StoredRun
 from orbitgate.output.folder.totals import Delays, delays_of, flows_by_ends
 from orbitgate.plugins.run.traffic.totals import FlowTotals
@@ -26,7 +26,9 @@ class Run(NamedTuple):
     facts: dict[str, str]
     """What every folder says of its inputs. An older one lacks some."""
     inputs: dict[str, str] | None
-    """Its scenario's keys, its options and its files' digests. None if it does not hold them."""
+    """Its scenario's keys and its options. None if it does not hold them."""
+    files: dict[str, str]
+    """The digest of each file that those name."""
     delays: Delays
     flows: list[FlowTotals]
     notes: list[str]
@@ -42,15 +44,17 @@ def read_run(folder: Path) -> Run:
     """The run in a folder, of this release or an earlier one."""
     stored = StoredRun(folder)
     results, inputs, notes = StoredResults(stored), None, list(_doubts(stored))
+    files: dict[str, str] = {}
     if not (folder / INPUTS).exists():
         notes.append("it does not hold its scenario, so its inputs may differ in more")
     else:
         try:
-            inputs = _inputs(folder)
+            held = read_inputs(folder)
+            inputs, files = _inputs(held), _files(held, folder)
         except InputError as error:
             notes.append(f"its inputs may differ in more, since {error.cause}")
-    flows = flows_by_ends(results)
-    return Run(str(folder), results, _facts(stored), inputs, delays_of(results), flows, notes)
+    facts, flows = _facts(stored), flows_by_ends(results)
+    return Run(str(folder), results, facts, inputs, files, delays_of(results), flows, notes)
 
 
 def _facts(stored: StoredRun) -> dict[str, str]:
@@ -73,16 +77,23 @@ def asked_for(results: StoredResults) -> dict[str, str]:
     }
 
 
-def _inputs(folder: Path) -> dict[str, str]:
-    inputs = read_inputs(folder)
+def _inputs(inputs: Inputs) -> dict[str, str]:
     keys = leaves(inputs.source().document.data)
     found = {key: value for key, value in keys if key not in (*_IN_RESULTS, "cycle_ms")}
     for name, value in inputs.options.items():
         if value and name not in (*_IN_RESULTS, "from_s", "to_s"):
             found[flag_of(name)] = _text(value)
-    for name, copy in inputs.files.items():
-        found[f"file {name}"] = copy.digest[:_DIGITS_OF_DIGEST] or f"unknown, in {folder}"
     return found | ({"steered by": inputs.steering} if inputs.steering else {})
+
+
+def _files(inputs: Inputs, folder: Path) -> dict[str, str]:
+    """The files' digests, by the name that the user wrote, in a key or in an option."""
+    names = {flag_of(option): value for option, value in inputs.options.items()}
+    unknown = f"unknown, in {folder}"
+    return {
+        f"file {names.get(name, name)}": copy.digest[:_DIGITS_OF_DIGEST] or unknown
+        for name, copy in inputs.files.items()
+    }
 
 
 def _text(value: object) -> str:

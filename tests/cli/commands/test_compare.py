@@ -40,6 +40,24 @@ def test_it_names_what_differs_and_nothing_else(folders):
     assert compared(folders[0], folders[0])[1] == {}
 
 
+def test_another_file_is_one_difference(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name, extra_ms in (("dry", 0), ("wet", 3)):
+        (tmp_path / f"{name}.csv").write_text(f"time_s,extra_delay_ms\n0,{extra_ms}\n")
+        data = scenario([contact("a", "b", 6, trace=f"{name}.csv")], FLOWS, duration_s=0.1)
+        simulate(data, out=name, packets=False)
+    assert compared("dry", "wet")[1] == {"network.contacts.0.trace": ["dry.csv", "wet.csv"]}
+
+
+def test_an_edited_function_is_one_difference_however_it_was_named(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    data, name = scenario([contact("a", "b", 6)], [], duration_s=0.1), "way.py:route"
+    for out, keys, option in (("key", {"routing": name}, None), ("option", {}, name)):
+        (tmp_path / "way.py").write_text(f"def route(query):\n    return None  # {out}\n")
+        simulate(data | keys, routing=option, out=out, packets=False)
+    assert list(compared("key", "option")[1]) == [f"file {name}"]
+
+
 def test_its_figures_and_its_curve_are_those_of_the_packets(folders):
     packets = load_results(folders[1]).packets
     delays_ms = packets["received_ms"] - packets["due_ms"]
