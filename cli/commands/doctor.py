@@ -24,7 +24,8 @@ def doctor_command() -> ExitStatus:
     for finding in findings:
         detail = f": {finding.lack}. {finding.remedy}" if finding.lack else ""
         print(f"{'lacks' if finding.lack else 'has  '} {finding.subject}{detail}")
-    print("\nThis machine can plan and run." if can_run else "\nAs it is, only `plan` works.")
+    cannot = "This machine can plan and simulate, but `run` cannot work as it is."
+    print("\nThis machine can plan and run." if can_run else f"\n{cannot}")
     return ExitStatus.DONE if can_run else ExitStatus.FAILED
 
 
