@@ -1,7 +1,8 @@
 """Opens what is given in a scenario's place, which may be a run's folder, with its options."""
 
+import contextlib
 import sys
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
@@ -37,16 +38,17 @@ from orbitgate.topologies.reading.scenario import (
 )
 from orbitgate.topologies.reading.source import Source
 from orbitgate.topologies.scenario import Scenario
-from orbitgate.topologies.schema.settings import Setting, settings_of
+from orbitgate.topologies.schema.settings import Setting, settings_of, spelt
 from orbitgate.topologies.schema.values import names_a_file
 
 Options = Mapping[str, Any]
 """A command's options by their names in Python. One that is None or absent was not given."""
 
 NO_STRATEGY: Options = {"strategy": "detr"}
-"""For work that needs no strategy, so that the scenario's own is not loaded."""
+"""`overrides` for work that needs no strategy, so that the scenario's own is not loaded."""
 _ROLES = "routing", "strategy"
-_IN_PLACE_OF_KEYS = *_ROLES, "time_limit_s", "duration_s"
+_SAME_AS_KEYS = *_ROLES, "time_limit_s"
+_IN_PLACE_OF_KEYS = *_SAME_AS_KEYS, "duration_s"
 _MISSED = "programs", "from_s", "to_s"
 """The options without which a run is quite another."""
 _CHANGED = "a program had changed the Scenario after it was read"
@@ -168,9 +170,14 @@ def open_scenario(
     given: Options,
     takes: Collection[str] = (),
     steering: Steering | None = None,
+    overrides: Options | None = None,
 ) -> Opened:
-    """Load a scenario for a command, and print its warnings. The arguments are `recall`'s."""
-    opened = recall(source, given, takes, steering).load()
+    """Load a scenario for a command, and print its warnings.
+
+    `overrides` are options that the command itself fixes. The other arguments are `recall`'s.
+    """
+    recalled = recall(source, given, takes, steering)
+    opened = replace(recalled, options={**recalled.options, **(overrides or {})}).load()
     for warning in opened.scenario.warnings:
         warn(warning)
     return opened
@@ -192,6 +199,7 @@ def recall(
         settings_of(options.pop("settings", ())),
         options.pop("trust_code", False),
     )
+    _refuse_contradictions(options, settings)
     if folder := _run_folder(source):
         source = read_inputs(folder)
     if isinstance(source, Inputs):
@@ -209,6 +217,19 @@ def recall(
         recalled = Recalled(source_of(source), {}, steering)
     recalled = recalled.changed(settings)
     return replace(recalled, options={**recalled.options, **options})
+
+
+def _refuse_contradictions(options: Options, settings: Iterable[Setting]) -> None:
+    """Raise InputError if an option and a setting give the same key different values."""
+    values = {one.key: one.value for one in settings}
+    for key in (one for one in _SAME_AS_KEYS if one in options and one in values):
+        written, is_same = spelt(values[key]), options[key] == values[key]
+        if key not in _ROLES:
+            with contextlib.suppress(ValueError):
+                is_same = options[key] == float(written)
+        if not is_same:
+            cause = f"--set {key}={written} contradicts it"
+            raise InputError(flag_of(key), cause, "Keep one of them.")
 
 
 def _run_folder(source: object) -> Path | None:

@@ -47,7 +47,7 @@ def experiment_command(request: ExperimentRequest) -> ExitStatus:
     is_the_papers = request.scenario == "paper" and not Path("paper").is_file()
     source = "paper-evaluation" if is_the_papers else request.scenario
     given = {name: getattr(request, name) for name in _OF_THE_SCENARIO}
-    scenario = open_scenario(source, {**given, **NO_STRATEGY}).scenario
+    scenario = open_scenario(source, given, overrides=NO_STRATEGY).scenario
     if scenario.domains.are_given:
         warn("an experiment has one NOCC, so the scenario's noccs are left out.")
     if scenario.outages:

@@ -26,7 +26,7 @@ MAX_STEPS = 10_000_000
 @long_work()
 def latency_command(source: str, a: str, b: str, step_s: float, given: Options) -> None:
     """Print the round trip and the path at each step, as CSV."""
-    scenario = open_scenario(source, {**given, **NO_STRATEGY}).scenario
+    scenario = open_scenario(source, given, overrides=NO_STRATEGY).scenario
     if isinstance(scenario.routing, OwnFunction):  # it sees the loads that the strategy books
         scenario = recall(source, given).load().scenario
     network = scenario.network

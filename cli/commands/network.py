@@ -29,7 +29,7 @@ def network_command(
     source: str, given: Options, as_json: bool, contacts: Path | None, step_s: float
 ) -> None:
     """Print a network's nodes and shells, and perhaps write its links as a contact plan."""
-    scenario = open_scenario(source, {**given, **NO_STRATEGY, "routing": DELAY}).scenario
+    scenario = open_scenario(source, given, overrides={**NO_STRATEGY, "routing": DELAY}).scenario
     network, noccs = scenario.network, _noccs(scenario)
     if contacts:
         step_ns = checked_step_ns(step_s, network.horizon_ns)

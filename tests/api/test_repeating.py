@@ -135,6 +135,18 @@ def test_what_is_given_anew_overrides_what_is_stored():
     assert (plan("out").strategy, plan("out", "str").strategy) == ("cgr", "str")
 
 
+@pytest.mark.parametrize(
+    ("key", "value", "other"),
+    [("strategy", "cgr", "spr"), ("routing", "hops", ""), ("time_limit_s", 2, 3)],
+)
+def test_an_option_may_not_contradict_a_setting(key, value, other):
+    flag = f"--{key.replace('_', '-')}"
+    in_process("plan", "relay", flag, value, f"--set={key}={value}")
+    with pytest.raises(InputError, match=f"{flag}: --set {key}=.* contradicts it"):
+        in_process("plan", "relay", flag, value, f"--set={key}={other}")
+    in_process("network", "relay", f"--set={key}={other}")
+
+
 def test_a_folders_code_runs_only_when_it_is_trusted():
     write(".", OWN | {"way.py": f"open('ran', 'w').close()\n{WAY}"})
     counted(DIAMOND | {"strategy": "way.py:route"}, out="by-key")
