@@ -10,7 +10,6 @@ import typer
 
 from orbitgate import __version__
 from orbitgate.cli.options import (
-    AfreshOption,
     CheckOption,
     EncapOption,
     FromOption,
@@ -294,7 +293,7 @@ def experiment(
     time_limit_s: TimeLimitOption = None,
     jobs: JobsOption = None,
     scheduler: SchedulerOption = None,
-    overwrite: AfreshOption = False,
+    overwrite: OverwriteOption = False,
     settings: SetOption = None,
     trust_code: TrustOption = False,
 ) -> None:
@@ -337,7 +336,7 @@ def sweep(
     trust_code: TrustOption = False,
     jobs: JobsOption = None,
     scheduler: SchedulerOption = None,
-    overwrite: AfreshOption = False,
+    overwrite: OverwriteOption = False,
 ) -> None:
     """Vary keys of a scenario over seeds, and write one table and a figure."""
     own = "out", "vary", "seeds", "emulate", "jobs", "scheduler", "overwrite"

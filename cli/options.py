@@ -113,9 +113,6 @@ SchedulerOption = Annotated[
         help="Run the trials on this Dask cluster. Every machine needs `pip install '.[dask]'`.",
     ),
 ]
-AfreshOption = Annotated[
-    bool, typer.Option("--overwrite", help="Discard the trials stored in DIR instead of resuming.")
-]
 
 
 def with_run_options(command: Callable[..., None]) -> Callable[..., None]:

@@ -50,7 +50,10 @@ class RunOptions:
         None, "How long `ilps` may search for one route.", "T", shown_default=_OF_SCENARIO
     )
     slowdown: float | None = _option(
-        None, "Run the emulated clock K times slower. Results stay in modelled time.", "K"
+        None,
+        "Run the emulated clock K times slower. Results stay in modelled time.",
+        "K",
+        shown_default="1, or more on the userspace datapath",
     )
     encap: Encap = _option("srv6", "Carry segments in an SRv6 header or as MPLS labels.")
     capture: bool = _option(
@@ -77,7 +80,9 @@ class RunOptions:
     datapath: Datapath | None = _option(
         None, "How Open vSwitch moves frames.", shown_default="the first that works"
     )
-    overwrite: bool = _option(False, "Replace an earlier run in DIR.")
+    overwrite: bool = _option(
+        False, "Replace earlier results in DIR. A sweep or an experiment then does not resume."
+    )
     trust_hosts: bool = _option(
         False,
         "Forward packets whose segments a host has written itself.",

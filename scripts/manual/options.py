@@ -10,13 +10,13 @@ from orbitgate.cli.main import app
 SHARED = "shared"
 """The subject whose table explains each option that several commands declare alike."""
 EXPLAINED_AT = {
-    "--api": "live.md#the-http-api",
+    "--api": "http-api.md",
     "--capture": "segments.md#wireshark",
     "--cli": "live.md#the-prompt",
     "--datapath": "install.md#datapaths",
     "--encap": "wire-format.md",
     "--exec": "live.md#programs",
-    "--nocc": "live.md#ryu-and-a-nocc-by-hand",
+    "--nocc": "ryu.md",
     "--path": "segments.md#a-header-of-your-own",
     "--routing": "routing.md",
     "--set": "studies.md#how-do-i-change-one-key",
@@ -37,6 +37,8 @@ def choices(hint):
 
 
 def default_of(option):
+    if option.required:
+        return "required"
     if isinstance(option.show_default, str):
         return option.show_default
     return "" if option.default is None or option.is_flag else f"`{option.default}`"
