@@ -159,10 +159,11 @@ def whole_runs() -> None:
         ("detr", 100, 300, large),
         ("detr", 1, 300, large),
         ("detr", 100, 3000, {}),
+        ("pipelined", 100, 300, {}),
     ):
         elapsed_s, peak_mb, pages_mb, accepted_mbit = fresh_run(strategy, rate, duration_s, walker)
         print(
-            f"{strategy:8}{1680 if walker else 168:12}{rate:11}{duration_s:11}{elapsed_s:8.1f}"
+            f"{strategy:9}{1680 if walker else 168:11}{rate:11}{duration_s:11}{elapsed_s:8.1f}"
             f"{peak_mb:9.0f}{pages_mb:11.0f}{accepted_mbit:15.0f}",
             flush=True,
         )
