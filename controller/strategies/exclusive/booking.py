@@ -1,7 +1,8 @@
 """Books windows: a route's, piece after piece, and back again.
 
 A burst may wait for any length of time, so one label a node finds the earliest arrival. Evolution
-keeps a route's links while they meet the deadline, and takes the earliest window on each.
+keeps a route's links while they meet the deadline without a long wait, and takes the earliest
+window on each.
 """
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from orbitgate.base.arrays import Ints, Records
 from orbitgate.base.cycles import cycle_from, cycle_start_ns
 from orbitgate.base.jit import inline, kernel
+from orbitgate.base.units import NS_PER_S
 from orbitgate.controller.routing.evolution import (
     BookedHop,
     Booking,
@@ -31,6 +33,11 @@ ROOM_SHARE = 4
 """A piece that leaves room is followed by a gap of its own length divided by this."""
 _PATIENT_CYCLES = 2
 """A piece keeps to the links of the one before if it takes at most this much longer on them."""
+_LONG_WAIT_NS = NS_PER_S
+"""A burst that would be stored for longer on the links of the one before is routed afresh.
+
+Such a wait is usually for a link's next contact, and another link's contact may come first.
+"""
 
 
 @kernel
@@ -67,6 +74,8 @@ def follow(
     if request.cut.pieces > 1 and start < first:
         before_ns = booking.hops[first - 1].arrive_ns - due_ns(request, progress.piece - 1)
         latest_ns = min(latest_ns, start_ns + before_ns + _PATIENT_CYCLES * links.cycle_ns)
+    begins_burst = (request.first_piece + progress.piece) % request.cut.pieces == 0
+    reuses_last_route = begins_burst and start < first
     if table.is_pipelined:
         scratch.packet_bits = packet_bits(request, length)
     for step in range(length):
@@ -79,6 +88,8 @@ def follow(
         hop.depart_ns, hop.arrive_ns = way.depart_ns, way.arrive_ns
         ready = Ready(way.arrive_ns, way.head_ns, way.arrive_cycle)
         waits += way.waits
+        if reuses_last_route and waits * links.cycle_ns > _LONG_WAIT_NS:
+            return Outcome.TOO_LATE
         if table.is_pipelined:  # at least the further cycles that its window reaches
             cycles += (way.arrive_ns - way.depart_ns) // links.cycle_ns + 1
     if is_dry_run:

@@ -135,3 +135,31 @@ def test_no_two_windows_of_a_link_overlap():
     assert all(
         arrive_ns - 6 * MS <= depart_ns for (_, arrive_ns), (depart_ns, _) in pairwise(windows)
     )
+
+
+def two_stations(scale, **keys):
+    """A satellite sees x, then y, then x again. It has a burst before each of the first two."""
+    passes = [
+        contact("sat", station, 2, scale * start_ms, scale * (start_ms + 30))
+        for station, start_ms in (("x", 150), ("y", 260), ("x", 330))
+    ]
+    fibres = [contact(station, "cloud", 2) for station in "xy"]
+    times = {"start_ms": 0, "period_ms": 200 * scale, "deadline_ms": 200 * scale}
+    wanted = demand("images", "sat", "cloud", duration_s=0.4 * scale, **times | keys)
+    return scenario(passes + fibres, [wanted], scale // 2 + 1)
+
+
+def stations_of(routes):
+    (images,) = routes.admissions
+    return [images.hops(period)[-1].source for period in range(images.demand.periods)]
+
+
+@pytest.mark.parametrize(
+    ("strategy", "size_mbit"), [("windowed", 1), ("pipelined", 1), ("pipelined", 200)]
+)
+def test_a_burst_that_would_wait_long_takes_the_contact_that_comes_first(strategy, size_mbit):
+    assert stations_of(plan(two_stations(20, size_mbit=size_mbit), strategy)) == ["x", "y"]
+
+
+def test_a_burst_keeps_the_links_of_the_one_before_through_a_short_wait():
+    assert stations_of(plan(two_stations(1, size_mbit=1), "pipelined")) == ["x", "x"]
