@@ -1,16 +1,21 @@
-"""Run on a's host: sends d two good packets by way of c, and two faulty ones."""
+"""Runs on a's host, and sends d four packets with their own SRv6 headers. Two are faulty."""
 
 from scapy.all import UDP, IPv6, sendp
 
-from orbitgate.plugins.scapy import along, current_cycle
+from orbitgate.plugins.scapy import SegmentRouting, along, current_cycle
 
-hello = UDP(dport=7777) / b"hello"
-at_once = along(["a", "c", "d"], hello)
-held_at_c = along(["a", "c", "d"], hello, cycles=[None, current_cycle() + 100])
+PATH = ["a", "b", "c", "d"]
+udp = UDP(sport=7777, dport=7777)  # each packet's payload is its name in the figure
 
-too_many_left = at_once.copy()
-too_many_left[IPv6].payload.segleft = 9
-out_of_hops = at_once.copy()
-out_of_hops[IPv6].hlim = 2
+at_once = along(PATH, udp / b"at once")
 
-sendp([at_once, held_at_c, too_many_left, out_of_hops], iface="eth0", verbose=False)
+out_of_hops = along(PATH, udp / b"hop limit of 3")
+out_of_hops[IPv6].hlim = 3
+
+malformed = along(PATH, udp / b"Segments Left of 9")
+malformed[SegmentRouting].segleft = 9
+
+# A cycle for each hop, or None. The hop from c waits for 100 cycles from now, which is 0.5 s.
+held = along(PATH, udp / b"held at c", cycles=[None, None, current_cycle() + 100])
+
+sendp([held, at_once, out_of_hops, malformed], iface="eth0", inter=0.13, verbose=False)

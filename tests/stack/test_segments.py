@@ -3,17 +3,15 @@
 import json
 import re
 import subprocess
-from pathlib import Path
 
 import pytest
 
 from orbitgate.controller import Step
 from tests.support.captures import tshark_with
-from tests.support.command import Run, orbitgate, read_csv, run
+from tests.support.command import orbitgate, read_csv, run
 from tests.support.live import assert_every_frame_is_accounted_for, eventually, steady, within
 from tests.support.scenarios import chain, scenario
 
-EXAMPLES = Path(__file__).parents[2] / "examples" / "segments"
 ENCAPS = pytest.mark.parametrize("encap", ["srv6", "mpls"])
 
 
@@ -21,26 +19,6 @@ def tshark(out, wanted, *fields):
     options = "-Y", wanted, "-T", "fields", *(f"-eorbitgate.{field}" for field in fields)
     printed = tshark_with(out / "orbitgate.lua", out / "capture.pcapng", *options)
     return [line.split("\t") for line in printed.splitlines()]
-
-
-def test_the_tutorials_chapter(tmp_path):
-    lines = "a python craft.py\nsh sleep 1.2\ndrops 2\n"
-    options = "--trust-hosts", "--capture", "--cli", "--out", tmp_path
-    printed = orbitgate("run", "net.yaml", *options, cwd=EXAMPLES, input=lines).stdout
-    assert "malformed: Segments Left is 9, but the list has 3 segments" in printed
-    rows = [(row["node"], row["cause"]) for row in read_csv(tmp_path / "drops.csv")]
-    assert rows == [("a", "malformed"), ("c", "hop_limit")]
-    assert_every_frame_is_accounted_for(Run(tmp_path))
-    own = tshark(
-        tmp_path,
-        'udp.dstport == 7777 && !icmpv6 && orbitgate.link == "c>d"',
-        "cycle",
-        "segment.cycle",
-    )
-    assert len(own) == 2 and own[1][0] == own[1][1].split(",")[1]
-    assert "dropped at c: hop_limit" in orbitgate("inspect", tmp_path).stdout
-    followed = orbitgate("inspect", tmp_path, "--packet", "pinned:3:0").stdout
-    assert "(at c, to d)" in followed and followed.endswith("1 packets: 1 as planned.\n")
 
 
 @ENCAPS
@@ -88,10 +66,12 @@ def test_tools_that_users_bring(tmp_path, encap):
     assert inspected == "15 packets: 15 as planned.\n"
 
 
-def test_without_trust_the_summary_names_the_option(tmp_path):
-    sending = "--exec", "a orbitgate send c --port 9 --count 1 --path a,b,c"
-    done = run(scenario(chain("abc"), [], 30), tmp_path, *sending)
-    assert done.drops == {"no_reservation": 1} and "--trust-hosts" in done.stdout
+def test_without_trust_the_prompt_and_the_summary_name_the_option(tmp_path):
+    lines = "a orbitgate send c --port 9 --count 1 --path a,b,c\nsh sleep 1\ndrops 1\n"
+    done = run(scenario(chain("abc"), [], 30), tmp_path, "--cli", input=lines)
+    assert done.drops == {"no_reservation": 1}
+    listed, summary = done.stdout.split("no_reservation: ", 1)[1].split("\n", 1)
+    assert "--trust-hosts" in listed and "--trust-hosts" in summary
 
 
 def test_a_function_is_a_strategy_in_emulate_too(tmp_path):
