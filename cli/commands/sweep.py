@@ -25,7 +25,7 @@ from orbitgate.output.progress import long_work
 from orbitgate.plugins.system.machine import require_machine
 from orbitgate.topologies.formats.named.copies import Copy
 from orbitgate.topologies.formats.named.functions import remove_unpacked
-from orbitgate.topologies.schema.settings import Setting
+from orbitgate.topologies.schema.settings import Setting, settings_of
 
 _FILING = Filing(
     "sweep", TABLE, Outcome._asdict, lambda stored: Outcome(*(stored[n] for n in Outcome._fields))
@@ -95,8 +95,10 @@ def sweep_command(request: SweepRequest) -> ExitStatus:
 def _check(request: SweepRequest, keys: Sequence[str]) -> None:
     """Raise InputError for an option that would have no effect."""
     given = {**request.given, "jobs": request.jobs, "scheduler": request.scheduler}
-    for key in (one for one in ("strategy", "routing") if one in keys and one in given):
-        raise InputError(f"--{key}", f"--vary {key} is given too", "Keep one of them.")
+    fixed = {one.key: one.place for one in settings_of(given.get("settings", ()))}
+    fixed |= {key: f"--{key}" for key in ("strategy", "routing") if key in given}
+    for key in (one for one in keys if one in fixed):
+        raise InputError(fixed[key], f"--vary {key} is given too", "Keep one of them.")
     if request.emulate:
         idle = ["jobs", "scheduler", "from_s", "to_s", "no_packets"]
         cause = "emulated trials run whole, on this machine, and one at a time"

@@ -157,6 +157,7 @@ def test_what_a_function_remembers_does_not_reach_the_next_trial(sweep):
         ("--vary=network.loss=0 --vary=network={}", "--vary network: it would undo"),
         ("--vary=cycle_ms=1,2 --seeds=5001", "--vary: 10,002 trials are more than"),
         ("--vary=strategy=detr,cgr --strategy=spr", "--strategy: --vary strategy is given too"),
+        ("--vary=cycle_ms=1,2 --set=cycle_ms=5", "--set cycle_ms: --vary cycle_ms is given too"),
         ("--exec=a", "--exec: it is for the real stack"),
         ("--emulate --jobs=2", "--jobs: emulated trials run"),
     ],

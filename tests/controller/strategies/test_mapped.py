@@ -55,3 +55,14 @@ def test_the_tcqf_example_keeps_its_cycles_with_the_links_full():
     for one in found:
         assert (one["received"], one["missed_deadline"], one["spilled"]) == (one["sent"], 0, 0)
         assert one["delay_max_ms"] - one["delay_min_ms"] < 2 * 5
+
+
+def test_the_tcqf_example_allows_for_a_link_that_grows_longer():
+    growing = {"from": "a", "to": "b", "delay_ms": 4, "end_ms": 500}
+    contacts = [growing, growing | {"delay_ms": 6, "start_ms": 500, "end_ms": 1000}]
+    contacts.append({"from": "b", "to": "c", "delay_ms": 1})
+    demand = {"source": "a", "destination": "c", "size_mbit": 0.01, "deadline_ms": 50}
+    data = {"duration_s": 1, "network": {"contacts": contacts}}
+    (admission,) = plan(data | {"demands": [demand | {"period_ms": 100}]}, TCQF).admissions
+    routes = map(admission.hops, range(admission.demand.periods))
+    assert {second.cycle - first.cycle for first, second in routes} == {3}
