@@ -84,6 +84,11 @@ def emulate(
     demands = finished.results["demands"]
     if unsent := [d["name"] for d in demands if d["periods"] and not (d["port"] or d["sent"])]:
         warn(f"the script ended before {unsent[0]} sent a probe. Let it call wait_for_probes().")
+    for one in (one for one in demands if one["policed"]):  # the command's summary says this too
+        warn(
+            f"{one['policed']:,} of {one['sent']:,} packets of {one['name']} were policed. "
+            f"With size_mbit: {one['fitting_size_mbit']:g} they would all have fitted."
+        )
     return Emulated(finished.value, finished.results)
 
 

@@ -257,7 +257,7 @@ def _measured_demand(run: Measurements, service: Service) -> model.DemandResult:
     used = packets[packets["planned_ns"] != LOST]
     used = used.take(np.unique(used["period"], return_index=True)[1])
     packets = packets[(packets["sent_ns"] != LOST) & (packets["received_ns"] != LOST)]
-    policed, most_bits = run.policing.get(service.id, (0, 0))
+    policed, most_bits, _ = run.policing.get(service.id, (0, 0, 0))
     demand["planned_delay_ms"] = _spread(used["planned_ns"] - used["due_ns"])
     demand["policed"], demand["fitting_size_mbit"] = policed, most_bits / BITS_PER_MBIT or None
     demand["wait_ms"] = _spread(packets["due_ns"] - packets["sent_ns"])

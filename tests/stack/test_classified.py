@@ -104,6 +104,17 @@ def test_policing_names_the_demand_and_the_size_and_fails_the_check(tmp_path):
     assert f"of f were policed. With size_mbit: {result['fitting_size_mbit']:g}" in done.stdout
 
 
+def test_a_script_is_warned_of_a_rate_that_small_packets_overfill(tmp_path, capfd):
+    sending = SEND.format(family="AF_INET6", size=700).replace("0.02", "0")
+    _, done = within(
+        claiming(payload_mbps=0.1, period_ms=100), tmp_path, lambda net: net.run("a", sending)
+    )
+    size, printed = done.demands["f"]["fitting_size_mbit"], " ".join(capfd.readouterr().err.split())
+    assert "packets of f found their period full" in printed
+    assert f"With size_mbit: {size:g} in its place" in printed
+    assert f"of f were policed. With size_mbit: {size:g}" in printed
+
+
 def test_mininets_calls(tmp_path):
     def script(net):
         mn = net.mininet

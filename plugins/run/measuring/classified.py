@@ -122,14 +122,22 @@ class ClassifiedPackets:
         return {one.id: self._table(one) for one in programs}
 
     def policing(self, services: Sequence[Service]) -> dict[int, Policing]:
-        """By service that has lost packets so: how many, and the size that would have fitted."""
+        """By service, those that were too small: a packet was policed, or most were deferred.
+
+        A few deferred packets are what a rate is for. If most are, they form a standing queue.
+        """
         found = {}
         for service in services:
             rows = self._classified(service.id)
-            if policed := int(rows["is_policed"].sum()):
-                # By the period that each was sent for: under a rate, it may have got a later one.
-                bursts = np.searchsorted(service.demand.dues_ns(), rows["taken_ns"])
-                found[service.id] = Policing(policed, int(np.bincount(bursts, rows["bits"]).max()))
+            if not len(rows):
+                continue
+            sent_for = np.searchsorted(service.demand.dues_ns(), rows["taken_ns"])
+            is_policed = rows["is_policed"].astype(bool)
+            is_deferred = ~is_policed & (service.stream.period_of(rows["piece"]) > sent_for)
+            policed, deferred = int(is_policed.sum()), int(is_deferred.sum())
+            if policed or 2 * deferred > len(rows):
+                most_bits = int(np.bincount(sent_for, rows["bits"]).max())
+                found[service.id] = Policing(policed, most_bits, deferred)
         return found
 
     def _table(self, service: Service) -> Records[MeasuredPacket]:

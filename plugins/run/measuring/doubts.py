@@ -2,20 +2,36 @@
 
 from collections.abc import Iterable, Iterator
 
-from orbitgate.base.units import spoken_ms
+from orbitgate.base.units import BITS_PER_MBIT, spoken_ms
+from orbitgate.controller.wire.probe import MAX_PAYLOAD_BYTES
 from orbitgate.plugins.run.measuring.measurements import Measurements
 from orbitgate.results import model
 
 
 def warnings_of(run: Measurements, demands: Iterable[model.DemandResult]) -> Iterator[str]:
-    """A run's last warnings: of programs' demands that got no packet, and then its doubts."""
+    """A run's last warnings: of programs' demands that got no packet or too many, then doubts."""
     for one in (one for one in demands if one["port"] and one["periods"] and not one["sent"]):
         yield (
             f"{one['name']} got no packet: in its periods, no {one['protocol'].upper()} went "
             f"from {one['source']} to port {one['port']} at {one['destination']}."
         )
+    yield from _standing_queues(run)
     yield from doubts_of(run)
     yield from run.background["left_out"] if run.background else ()
+
+
+def _standing_queues(run: Measurements) -> Iterator[str]:
+    """A warning for each rate that was too low for its program, whose packets then queued."""
+    for service in (one for one in run.services if one.id in run.policing):
+        policing, sent = run.policing[service.id], len(run.packets[service.id])
+        if 2 * policing.deferred > sent - policing.packets:
+            yield (
+                f"{policing.deferred:,} of {sent:,} packets of {service.demand.name} found their "
+                "period full and waited for a later one, which adds to their delay. payload_mbps "
+                f"allows for the headers of full packets only, of {MAX_PAYLOAD_BYTES:,} bytes. "
+                f"With size_mbit: {policing.most_bits / BITS_PER_MBIT:g} in its place, none would "
+                "have waited."
+            )
 
 
 def doubts_of(run: Measurements) -> Iterator[str]:

@@ -55,10 +55,14 @@ _CLOCK_STEP_NS = 200_000
 
 
 class Policing(NamedTuple):
-    """How many of a program's packets were policed, and the most that it sent in a period."""
+    """How a program's packets exceeded its demand's size."""
 
     packets: int
+    """How many were dropped."""
     most_bits: int
+    """The most that the program sent in a period."""
+    deferred: int
+    """How many found their period full and took a later one, as `payload_mbps` allows."""
 
 
 @dataclass(frozen=True)

@@ -138,4 +138,19 @@ def test_the_size_that_would_fit_is_that_of_all_that_was_sent_for_one_period():
     (policing,) = (
         ClassifiedPackets(Clock(0, 1), classified, *nothing).policing(bench.services).values()
     )
-    assert tuple(policing) == (12, 20 * classified[0].bits)
+    assert tuple(policing) == (12, 20 * classified[0].bits, 7)
+
+
+@pytest.mark.parametrize(("size", "count", "is_too_small"), [(1000, 1, False), (100, 10, True)])
+def test_a_rate_is_too_small_if_small_packets_queue_though_none_is_policed(
+    size, count, is_too_small
+):
+    rate = {"payload_mbps": 0.8, "size_mbit": None, "period_ms": 10, "deadline_ms": 50, "port": 7}
+    bench = bench_for(scenario(chain("ab"), [demand("u", "a", "b", **rate)], 1))
+    for period in range(10):
+        bench.run((10 * period + 5) * MS).send(0, [datagram(0, 1, size)] * count)
+    classified = bench.run(300 * MS).classified
+    nothing = records(0, Delivery), records(0, Passage)
+    found = ClassifiedPackets(Clock(0, 1), classified, *nothing).policing(bench.services)
+    expected = [(0, count * classified[0].bits)] * is_too_small
+    assert [(one.packets, one.most_bits) for one in found.values()] == expected
