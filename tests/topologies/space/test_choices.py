@@ -109,9 +109,11 @@ def test_a_faulty_choice(london, message):
 
 
 def test_the_example_of_a_flight_loads_without_a_warning():
-    loaded = load_scenario(Path(__file__).parents[3] / "examples/ground/flight.yaml")
+    loaded = load_scenario(Path(__file__).parents[3] / "examples/video/flight.yaml")
     assert not loaded.warnings
-    assert len({one.station for one in loaded.network.handovers}) == 2
+    assert [loaded.network.nodes[one.station] for one in loaded.network.handovers] == [
+        "Aircraft"
+    ] * 2
 
 
 def test_toward_without_antennas_is_warned_of():
