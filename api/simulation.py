@@ -111,6 +111,7 @@ def simulated(opened: Opened, command: str, warnings: Sequence[str] = ()) -> tup
             results = gathering.results(strategy, encapsulation.name, tallies, decided)
         results.update(opened.provenance(command))
         results["warnings"] = [*(warnings or scenario.warnings), *of_inputs]
+        results["doubts"] = []
         if out and keeps_packets:
             draft_packets(out, results, gathering.packets)
             draft_schedule(out, network, strategy, gathering.schedules)

@@ -252,6 +252,8 @@ class Results(Shape):
     seed: NotRequired[int]
     warnings: NotRequired[list[str]]
     """What the command warned of, apart from the demands' own `warnings`."""
+    doubts: NotRequired[list[str]]
+    """Those warnings that say why some figures may be the machine's, and not the network's."""
 
 
 class Extremes(Shape):

@@ -22,7 +22,6 @@ from orbitgate.output.folder.totals import (
     pooled_totals,
     totals_of,
 )
-from orbitgate.plugins.run.measuring.doubts import doubts_of
 from orbitgate.plugins.run.traffic.tables import FLOWS
 from orbitgate.plugins.run.traffic.totals import FlowTotals
 from orbitgate.topologies.formats.named.functions import remove_unpacked
@@ -72,7 +71,7 @@ def emulate_trial(point: Point, trial: Trial, out: Path) -> Outcome:
         run, results, failures = perform(point.inputs, given, command=point.inputs.command)
     if run.interrupted:
         raise KeyboardInterrupt
-    return _outcome(point, results, [*doubts_of(run), *failures])
+    return _outcome(point, results, [*results["doubts"], *failures])
 
 
 def _given(point: Point, trial: Trial) -> Options:

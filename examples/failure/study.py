@@ -38,8 +38,7 @@ if args.simulate:
 else:
     options["slowdown"] = 3 if args.short else 1
     results = orbitgate.emulate(SCENARIO, lambda net: net.wait_for_probes(), **options).results
-    held_up = any(event["kind"] == "held_up" for event in results["events"])
-    source = "measured" if results["kept_up"] and not held_up else "measured; machine too slow"
+    source = "measured, but disturbed by the machine" if results["doubts"] else "measured"
 
 packets = results.packets
 due_s = packets["due_ms"] / 1000

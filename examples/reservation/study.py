@@ -28,7 +28,7 @@ if args.simulate:
 else:
     options |= {"slowdown": 1 if args.short else 2, "switches": "needed"}
     results = orbitgate.emulate(SCENARIO, lambda net: net.wait_for_probes(), **options).results
-    source = "measured" if results["kept_up"] else "measured, but the machine did not keep up"
+    source = "measured, but disturbed by the machine" if results["doubts"] else "measured"
 
 (download,) = (one for one in orbitgate.load_scenario(SCENARIO).background if not one.is_reserved)
 start_s, end_s = download.start_ns / 1e9, download.due_ns(download.periods) / 1e9

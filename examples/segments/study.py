@@ -70,7 +70,7 @@ panel.set(xlabel="modelled time (ms)", ylabel="node", ylim=(len(NODES) - 0.7, -0
 panel.set_xlim(right=panel.get_xlim()[1] + 100)  # room for the last label
 panel.grid(axis="y", color="0.9")
 panel.legend(loc="lower left", ncols=4, bbox_to_anchor=(0, 1), frameon=False)
-slow = "" if results["kept_up"] else "; the machine did not keep up"
+slow = "; disturbed by the machine" if results["doubts"] else ""
 figure.suptitle(
     f"Segments Left and the active SID on each link (real frames, modelled times{slow})"
 )

@@ -56,8 +56,7 @@ lines, title = ["queue,control,time_s,throughput_mbps,rtt_ms"], "Measured"
 for queue, (above, below) in zip(QUEUES, axes.T, strict=True):
     settings = {"ground_links.queue.discipline": queue} | (early_handover if short else {})
     run = orbitgate.emulate(SCENARIO, download, settings=settings, out=OUT / queue, overwrite=True)
-    stalled = run.results["longest_stall_ms"] > 20
-    if stalled or run.results["best_effort_limited"] or not run.results["kept_up"]:
+    if run.results["doubts"]:
         title = "Measured, but disturbed by the machine"
     for home, control in HOMES.items():
         time_s = np.arange(seconds * 10) / 10

@@ -63,10 +63,8 @@ for call, panel in zip(run.demands, panels, strict=True):
     panel.set(title=result, ylabel="frame delay, ms")
 panels[1].set(xlabel="time, s", ylim=0)
 figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=6)
-trusted = run.results["kept_up"] and not run.results["best_effort_limited"]
-figure.suptitle(
-    "Measured" + ("" if trusted else ", but limited by the machine") + ": a call from an aircraft"
-)
+doubt = ", but disturbed by the machine" if run.results["doubts"] else ""
+figure.suptitle(f"Measured{doubt}: a call from an aircraft")
 figure.savefig(OUT / "figure.png", dpi=130)
 (OUT / "figure.csv").write_text("\n".join(rows) + "\n")
 print(f"The figure is {OUT / 'figure.png'}")

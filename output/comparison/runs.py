@@ -108,13 +108,18 @@ def _text(value: object) -> str:
 
 def _doubts(stored: StoredRun) -> Iterator[str]:
     results = stored.results
-    if results["kept_up"] is False:
-        yield "the machine did not keep up, so its delays are not the network's"
-    if results["best_effort_limited"]:
-        yield "its programs sent more than the machine carries, so their figures are the machine's"
-    if stored.partial_cause:
-        yield f"it is partial: {stored.partial_cause}"
+    yield from (one.removesuffix(".") for one in results.get("doubts") or _older_doubts(stored))
     if not results.get("has_packets", True):
         yield "its packets were only counted, so it has no percentiles and no curve"
     if results.get("background") and results.get("mode") != "simulated":
         yield "it was measured amid a simulated background, which is in none of these figures"
+
+
+def _older_doubts(stored: StoredRun) -> Iterator[str]:
+    """What can be told of a folder whose results do not list their doubts."""
+    if stored.results["kept_up"] is False:
+        yield "the machine did not keep up, so its delays are not the network's"
+    if stored.results["best_effort_limited"]:
+        yield "its programs sent more than the machine carries, so their figures are the machine's"
+    if stored.partial_cause:
+        yield f"it is partial: {stored.partial_cause}"

@@ -18,7 +18,7 @@ from orbitgate.output.folder.reading import CAPTURE, RUN_FILES
 from orbitgate.output.folder.writing import draft_files
 from orbitgate.output.sudo import give_to_caller
 from orbitgate.plugins.engine.logic.capture import whole_blocks
-from orbitgate.plugins.run.measuring.doubts import warnings_of
+from orbitgate.plugins.run.measuring.doubts import doubts_of, warnings_of
 from orbitgate.plugins.run.measuring.measurements import Measurements
 from orbitgate.results import model
 from orbitgate.topologies.scenario import Scenario
@@ -82,6 +82,7 @@ class Keeper:
         results = results_document(run, self._scenario.labels)
         results.update(self._provenance)
         results["warnings"] = [*self.warnings, *warnings_of(run, results["demands"])]
+        results["doubts"] = list(doubts_of(run))
         return results
 
     def _write(self, run: Measurements, folder: Path) -> Kept:

@@ -70,6 +70,7 @@ def test_a_stalled_machine_is_reported_as_lag_and_loses_nothing(tmp_path):
     one = done.demands["f"]
     assert done.drops == {}
     assert not done.results["kept_up"]
+    assert "did not keep up" in done.results["doubts"][0]
     assert one["missed_by_host_lag"] == one["missed_deadline"] > 0
     assert "with lag" in printed
     assert "measured" not in printed.split("\n\n")[0]

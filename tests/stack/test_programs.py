@@ -107,6 +107,7 @@ def test_reserved_packets_lose_nothing_beside_tcp_or_a_flood(tmp_path):
     assert all(count > 200_000 for count in received)
     assert set(done.drops) == {"queue_full", "best_effort_limit"}
     assert done.results["best_effort_limited"]
+    assert any("more best effort than this machine" in one for one in done.results["doubts"])
     assert_every_frame_is_accounted_for(done)
 
 
