@@ -116,7 +116,9 @@ def _print_programs_view(demand: model.DemandResult, is_rate: bool) -> None:
         if is_rate:
             print(f"A rate allows for the headers of full packets: {MAX_PAYLOAD_BYTES:,} bytes.")
         elif demand["period_ms"]:
-            print("Under payload_mbps, a packet that finds its period full may take a later one.")
+            print(
+                "Or give payload_mbps, which lets a packet that does not fit take a later period."
+            )
 
 
 def _waits(demand: model.DemandResult) -> bool:

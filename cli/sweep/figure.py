@@ -18,6 +18,8 @@ _PANEL_WIDTH, _PANEL_HEIGHT, _LINE_HEIGHT = 3.2, 2.5, 0.2
 _MOST_IN_LEGEND, _MOST_TICKS, _LONGEST_LABEL = 20, 12, 40
 _WIDE_RATIO = 50
 """Values that span more than this get a logarithmic axis."""
+_LEAST_SPAN = 0.02
+"""Of an axis's highest value. On a narrower one, nanoseconds would look like a trend."""
 
 
 class _Curve(NamedTuple):
@@ -110,8 +112,11 @@ def _plot(axes: Any, findings: Findings, curves: list[_Curve], subject: str, nam
     axes.set_xticks(xs[::step], labels, parse_math=False, **slant)
     axes.set_xlabel(findings.keys[0] if findings.keys else "")
     axes.ticklabel_format(axis="y", useOffset=False)
+    low, high = axes.get_ylim()
     if name == "accepted_percent":
         axes.set_ylim(-5, 105)
+    elif (lack := _LEAST_SPAN * high - (high - low)) > 0:
+        axes.set_ylim(low - lack / 2, high + lack / 2)
     axes.grid(alpha=0.3)
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -115,10 +115,15 @@ class ScenarioNet(Mininet):
         size_tcp_buffers(host.pid, self._in_flight_bytes)
         return host
 
-    def udp_overflows(self) -> dict[str, int]:
-        """By host that has any: the UDP datagrams that have found their socket's buffer full."""
-        counts = {host.name: udp_overflows(host.pid) for host in self.hosts}
-        return {name: count for name, count in counts.items() if count}
+    def udp_overflows(self, of_probes: Mapping[int | None, int]) -> dict[str, int]:
+        """By host that has any: the UDP datagrams that have found a program's socket full.
+
+        The kernel's count includes the sockets for probes, whose own is given by process.
+        """
+        counts = {
+            one.name: udp_overflows(one.pid) - of_probes.get(one.pid, 0) for one in self.hosts
+        }
+        return {name: count for name, count in counts.items() if count > 0}
 
     def getNodeByName(self, *names: str) -> Any:
         """The node of a name, or a list for several. A node's switch or host is made if need be."""

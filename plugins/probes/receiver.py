@@ -6,6 +6,7 @@ import errno
 import os
 import selectors
 import socket
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
@@ -22,6 +23,7 @@ from orbitgate.plugins.system.worker import Journal, Signal, channel
 
 _BUFFER_BYTES = 32 << 20
 _READ_EVERY_S = 0.06
+_SO_MEMINFO, _SK_MEMINFO_DROPS = 55, 8
 _AT_ONCE, _ROW_BYTES = 256, 1536
 _ROW = np.dtype(
     {
@@ -50,6 +52,7 @@ class Receiver:
     def __init__(self) -> None:
         self.corrupted = 0
         self._sockets: dict[Listener, socket.socket] = {}
+        self._closed_overflows = Counter[int | None]()
         self._selector = selectors.DefaultSelector()
         self._filling = lru_cache(1 << 14)(filling)
         self._data = bytearray(_AT_ONCE * _ROW_BYTES)
@@ -95,6 +98,19 @@ class Receiver:
         self._filling.cache_clear()
         with self._sockets.pop(listener) as sock:
             self._selector.unregister(sock)
+            self._closed_overflows[listener.host_pid] += _overflows(sock)
+
+    def overflows(self) -> dict[int | None, int]:
+        """By a host's process: the datagrams that have found one of these sockets full."""
+        counts = self._closed_overflows.copy()
+        for listener, sock in self._sockets.items():
+            counts[listener.host_pid] += _overflows(sock)
+        return counts
+
+
+def _overflows(sock: socket.socket) -> int:
+    counters = sock.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, 4 * (_SK_MEMINFO_DROPS + 1))
+    return memoryview(counters).cast("I")[_SK_MEMINFO_DROPS]
 
 
 def _open(listener: Listener) -> socket.socket:
@@ -154,7 +170,7 @@ def main() -> None:
             elif message == Signal.STOP:
                 journal.send()
                 passages.send()
-                run.send(Received(receiver.corrupted, step_ns))
+                run.send(Received(receiver.corrupted, step_ns, receiver.overflows()))
 
 
 if __name__ == "__main__":

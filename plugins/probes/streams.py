@@ -83,6 +83,8 @@ class Received(NamedTuple):
     corrupted: int
     clock_step_ns: int
     """The largest jump of the machine's date, in which the kernel stamps packets."""
+    overflows: dict[int | None, int]
+    """By a host's process: the datagrams that found one of the receiver's own sockets full."""
 
 
 class Watch(NamedTuple):

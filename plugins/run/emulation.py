@@ -290,7 +290,7 @@ class Emulation:
             startup_s=self.startup_s,
             ended_ns=ended_ns,
             out_of_order=final.out_of_order,
-            udp_overflows=self.net.udp_overflows(),
+            udp_overflows=self.net.udp_overflows(received.overflows),
             had_backlog=final.had_backlog,
             longest_stall_ns=final.longest_stall_ns,
             drops_after_stalls=final.drops_after_stalls,

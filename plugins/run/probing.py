@@ -122,7 +122,7 @@ class Probing:
     def stop_receiving(self) -> tuple[Records[Stamp], Received]:
         """Stop the receiver, and return what it has received."""
         received = self._supervisor.dismiss(self._receiver, Signal.STOP, Received)
-        return cast(Records[Stamp], self._arrived.whole()), received or Received(0, 0)
+        return cast(Records[Stamp], self._arrived.whole()), received or Received(0, 0, {})
 
     def passages(self) -> Records[Passage]:
         """When programs' packets left and reached their hosts, once the receiver has stopped."""

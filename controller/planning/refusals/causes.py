@@ -23,6 +23,7 @@ from orbitgate.topologies.space.antennas import Handover
 _MOST_NAMED = 4
 _CROSSES_CYCLES = ". The strategy pipelined lets a burst cross the end of a cycle"
 _ANY_SIZE = ". The strategy pipelined takes bursts of any size"
+_MORE_ANTENNAS = ". More antennas would give it that link"
 
 
 class Limit(Enum):
@@ -71,8 +72,9 @@ def together(causes: Sequence[str]) -> str:
     """Causes that must all go. Advice that would see to only one of them is left out."""
     if len(causes) == 1:
         return causes[0]
-    clauses = (one.removesuffix(_CROSSES_CYCLES).removesuffix(_ANY_SIZE) for one in causes)
-    return f"{len(causes)} things keep it out together: {'; '.join(clauses)}"
+    for advice in (_CROSSES_CYCLES, _ANY_SIZE, _MORE_ANTENNAS):
+        causes = [one.removesuffix(advice) for one in causes]
+    return f"{len(causes)} things keep it out together: {'; '.join(causes)}"
 
 
 def _storage_at_fault(network: Network, demand: Demand, freed: Admission) -> str:
@@ -235,8 +237,8 @@ def _antenna_at_fault(network: Network, freed: Admission, period: int) -> str | 
             has = "its antenna is" if rule.antennas == 1 else "its antennas are"
             choice = f"toward: {rule.toward}" if rule.toward else f"choose: {rule.choose}"
             return (
-                f"it needs {network.nodes[satellite]}, which {name} has in view, but by "
-                f"{choice} {has} on {' and '.join(taken) or 'no satellite'} then"
+                f"it needs a link to {network.nodes[satellite]}, which {name} has in view, but by "
+                f"{choice} {has} on {' and '.join(taken) or 'no satellite'} then{_MORE_ANTENNAS}"
             )
     return None
 

@@ -126,8 +126,8 @@ def test_an_antenna_is_named_where_it_is_on_another_satellite():
     assert reason(data) is None
     here |= {"antennas": 1, "choose": "highest"}
     assert reason(data) == (
-        f"it needs {other}, which here has in view, but by choose: highest its antenna is on "
-        "sat-0-0 then"
+        f"it needs a link to {other}, which here has in view, but by choose: highest its antenna "
+        "is on sat-0-0 then. More antennas would give it that link"
     )
 
 

@@ -7,6 +7,8 @@ from scapy.layers.inet import UDP
 from scapy.layers.inet6 import IPv6, IPv6ExtHdrSegmentRouting
 
 from orbitgate.controller.wire.probe import MAX_PAYLOAD_BYTES, payload_sizes
+from orbitgate.plugins.probes import receiver as receiving
+from orbitgate.plugins.probes.streams import Listener
 from orbitgate.plugins.scapy import Probe, Segment, SegmentRouting
 from tests.support.command import COMMAND, orbitgate
 
@@ -52,3 +54,20 @@ def test_the_tools_by_hand_on_loopback():
     assert [row[:2] for row in rows] == [[period, seq] for period in "012" for seq in "01"]
     assert all(float(row[4]) >= 0 for row in rows)
     assert "Received 6 probes, and 1 other packets." in notes
+
+
+def test_the_receiver_counts_the_probes_that_its_own_socket_had_no_room_for(monkeypatch):
+    monkeypatch.setattr(receiving, "_BUFFER_BYTES", 1 << 16)
+    with socket.socket(socket.AF_INET6, socket.SOCK_DGRAM) as sender:
+        sender.bind(("::", 0))
+        listener = Listener(sender.getsockname()[1])
+    receiver = receiving.Receiver()
+    receiver.listen(listener)
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sender:
+        for _ in range(500):
+            sender.sendto(bytes(1000), ("127.0.0.1", listener.port))
+    list(receiver.read(0))
+    assert 0 < receiver.corrupted < 500
+    assert receiver.overflows() == {None: 500 - receiver.corrupted}
+    receiver.close(listener)
+    assert receiver.overflows() == {None: 500 - receiver.corrupted}

@@ -7,12 +7,12 @@ import subprocess
 import pytest
 
 from orbitgate.plugins.engine.io import filters, host_links, inbox, sockets, syscalls
-from orbitgate.plugins.probes import outlets, stamps
+from orbitgate.plugins.probes import outlets, receiver, stamps
 from orbitgate.plugins.system import linux, mmsg
 
 HEADERS = """stddef.h poll.h sched.h time.h sys/epoll.h sys/mount.h sys/prctl.h sys/socket.h
 sys/syscall.h linux/filter.h linux/if_packet.h linux/net_tstamp.h linux/rtnetlink.h
-linux/virtio_net.h"""
+linux/sock_diag.h linux/virtio_net.h"""
 STRUCTURES = {
     "struct timespec": (syscalls.Timespec, "seconds=tv_sec nanoseconds=tv_nsec"),
     "struct pollfd": (syscalls.Pollfd, "fd=fd events=events revents=revents"),
@@ -51,6 +51,7 @@ NUMBERS = {
     "_LISTEN_ALL_NSID=NETLINK_LISTEN_ALL_NSID _PEER=IFLA_LINK _PEER_NAMESPACE=IFLA_LINK_NETNSID",
     outlets: "_SO_TIMESTAMPING _AS_QUEUED=SOF_TIMESTAMPING_TX_SCHED "
     "_IN_SOFTWARE=SOF_TIMESTAMPING_SOFTWARE _WITHOUT_PACKET=SOF_TIMESTAMPING_OPT_TSONLY",
+    receiver: "_SO_MEMINFO _SK_MEMINFO_DROPS",
 }
 
 
