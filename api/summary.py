@@ -148,7 +148,10 @@ def _print_fates(results: model.Results, accepted_bits: int) -> None:
     drops = ", ".join(f"{count} {cause}" for cause, count in results["drops"].items() if count)
     print(f"Dropped: {drops or 'nothing'}.")
     if spilled := sum(demand["spilled"] for demand in demands):
-        print(f"{spilled} packets spilled past the end of a planned cycle, and were forwarded.")
+        print(
+            f"{spilled} packets spilled past the end of a planned cycle, and were forwarded. "
+            "That harms only those that are counted as late."
+        )
 
 
 def _row(demand: model.DemandResult, high: Literal["p99", "max"] = "p99") -> list[object]:

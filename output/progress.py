@@ -20,9 +20,7 @@ _PLAIN_LINES_APART_S = 5
 def progress_shown() -> Iterator[None]:
     """Show the steps that are under way in a block. It must not fork, as it has a thread."""
     is_over = threading.Event()
-    thread = threading.Thread(
-        target=_keep_showing, args=[is_over, threading.get_ident()], daemon=True
-    )
+    thread = threading.Thread(target=_keep_showing, args=[is_over], daemon=True)
     progress.on_idle.append(status_line.clear)
     thread.start()
     try:
@@ -41,14 +39,14 @@ def long_work() -> Iterator[None]:
         yield
 
 
-def _keep_showing(is_over: threading.Event, worker: int) -> None:
+def _keep_showing(is_over: threading.Event) -> None:
     began_s, wait_s, next_line_s = time.monotonic(), _PATIENCE_S, 0.0
     while not is_over.wait(wait_s):
         wait_s, elapsed_s = _TICK_S, time.monotonic() - began_s
         with status_line.lock:
             if not (steps := [str(step) for step in list(progress.under_way)]):
                 continue
-            if is_inside(sys._current_frames().get(worker), "numba.core.compiler"):
+            if any(is_inside(one, "numba.core.compiler") for one in sys._current_frames().values()):
                 steps.append("compiling, which is done only once")
             line = f"{PREFIX}{elapsed_s:.0f} s, {'; '.join(steps)}"
             if notes.is_terminal and not notes.is_dumb_terminal:

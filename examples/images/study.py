@@ -23,7 +23,7 @@ def images(count):
     for admission in orbitgate.plan(SCENARIO, settings=unused).admissions:
         demand = admission.demand
         if not admission.accepted:
-            raise SystemExit(f"With {count} of the stations, {demand.source}: {admission.reason}")
+            raise SystemExit(f"Refused {demand.source} with {count} stations: {admission.reason}")
         for period, delay_ns in enumerate(admission.delays_ns):
             station = admission.hops(period)[-1].source  # the last hop is the fibre
             taken_min, age_min = demand.due_ns(period) / NS_PER_MIN, delay_ns / NS_PER_MIN

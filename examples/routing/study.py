@@ -57,13 +57,14 @@ figure, all_axes = plt.subplots(1, 3, figsize=(9, 3.8), layout="constrained")
 all_axes[1].sharey(all_axes[0])
 numbers = []
 for axes, (table, title, unit) in zip(all_axes, panels, strict=True):
+    print(f"{title}: {unit}")
     for label, folder, strategy, colour, line in curves:
         rows = means(folder, table, strategy)
         x, y = ([float(row[key]) for row in rows] for key in ("rate_per_s", "mean"))
         error = [float(row["ci95_high"] or "nan") - float(row["mean"]) for row in rows]
         axes.errorbar(x, y, error, fmt=line, color=colour, fillstyle="none", capsize=3, label=label)
         numbers += [{"panel": title, "curve": label} | row for row in rows]
-        print(f"{title:<21}{label:<40}{y[-1]:6.1f} ± {error[-1]:.1f} at {x[-1]:g} demands a second")
+        print(f"  {label:<40}{y[-1]:6.1f} ± {error[-1]:.1f} at {x[-1]:g} demands a second")
     axes.set(title=title, xlabel="New demands a second", ylabel=unit)
     axes.grid(alpha=0.3)
 all_axes[0].set_ylim(bottom=0)

@@ -57,7 +57,8 @@ for name, hops in journeys.items():
         rows += [NODES.index(source), NODES.index(target)]
         middle = (depart_ms + arrive_ms) / 2, sum(rows[-2:]) / 2
         text = f"Segments Left {left}\n{sid}"
-        panel.annotate(text, middle, (7, 0), textcoords="offset points", va="center", size=8)
+        shift = 7, 12 if rows[-1] > rows[-2] else -12  # a link may be taken both ways
+        panel.annotate(text, middle, shift, textcoords="offset points", va="center", size=8)
     panel.plot(times, rows, marker="o", markersize=4, markevery=2, label=name)
     print(f"{name}: reached {NODES[rows[-1]]} after {times[-1] - times[0]:.1f} ms")
 times, rows = [drop["time_ms"] for drop in drops], [NODES.index(drop["node"]) for drop in drops]

@@ -28,8 +28,10 @@ for control in HOMES.values():
     try:  # as root, this also loads the kernel's module
         with socket.socket() as trial:
             trial.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, control.encode())
-    except OSError:
-        sys.exit(f"TCP cannot use {control}. Run as root, after `sudo modprobe tcp_{control}`.")
+    except PermissionError:
+        sys.exit("This study needs root. Run it with sudo.")
+    except FileNotFoundError:
+        sys.exit(f"This kernel's TCP has no {control}. Try `sudo modprobe tcp_{control}`.")
 
 
 def download(net):

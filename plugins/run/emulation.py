@@ -122,7 +122,7 @@ class Emulation:
         self._announce("Starting Open vSwitch")
         self.fabric.start(self.options.datapath, self._warn)
         if has_background:
-            self._await_plan(f"Routing the demands, and {len(self.scenario.background):,} more")
+            self._await_plan("Routing the demands and the background")
         elif self.options.framework:  # first, so that no switch is built for what it rejects
             self._await_plan("The NOCC is routing the demands")
         switches = f"{len(self.network.nodes)}" if self.builder.has_all else "the needed"

@@ -30,7 +30,7 @@ def survey() -> Iterator[Requirement]:
     """Look for everything that emulation needs."""
     if sys.platform != "linux" or sys.maxsize < 2**32:
         yield Requirement(
-            "64-bit Linux", "emulation needs it", "Use a Linux VM. `plan` works here."
+            "64-bit Linux", "emulation needs it", "Use a Linux VM. `plan` and `simulate` work here."
         )
         return
     from orbitgate.plugins.system.isolation import tool_path
@@ -48,7 +48,7 @@ def survey() -> Iterator[Requirement]:
     lack = None if Path("/dev/net/tun").exists() else "/dev/net/tun is missing"
     yield Requirement("tap devices", lack, "Run `sudo modprobe tun`.")
     lack = None if os.geteuid() == 0 else "emulation needs root, to make namespaces and switches"
-    yield Requirement("root", lack, "Run it with sudo. `plan` works without.")
+    yield Requirement("root", lack, "Run it with sudo. `plan` and `simulate` work without.")
 
 
 def ryu() -> Requirement:
