@@ -232,8 +232,8 @@ def check_reason(data, encap, demand, accepted):
     if "no path from" in reason or "no such link" in reason:
         assert not has_path(orbitgate.load_scenario(alone), demand["name"], period_of(reason))
         return
-    sentences = reason.split(". ")
-    sentences = [one for one in sentences if not re.search("^The strategy pipe|best delay", one)]
+    advice = "^The strategy pipe|^More antennas|best delay"
+    sentences = [one for one in reason.split(". ") if not re.search(advice, one)]
     assert sentences or best
     for sentence in sentences:
         changed = copy.deepcopy(alone)
