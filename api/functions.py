@@ -17,7 +17,7 @@ from orbitgate.controller.strategies.plugged import RouteFunction
 from orbitgate.controller.wire.encapsulation import encapsulation_for
 from orbitgate.output.console import warn
 from orbitgate.output.folder.documents import Results, StoredResults
-from orbitgate.output.folder.listing import planned_warnings, print_warnings
+from orbitgate.output.folder.listing import planned_warnings, policing_of, print_warnings
 from orbitgate.output.folder.reading import StoredRun
 from orbitgate.plugins.run.options import RunOptions
 from orbitgate.topologies.reading.scenario import ScenarioSource
@@ -85,10 +85,7 @@ def emulate(
     if unsent := [d["name"] for d in demands if d["periods"] and not (d["port"] or d["sent"])]:
         warn(f"the script ended before {unsent[0]} sent a probe. Let it call wait_for_probes().")
     for one in (one for one in demands if one["policed"]):  # the command's summary says this too
-        warn(
-            f"{one['policed']:,} of {one['sent']:,} packets of {one['name']} were policed. "
-            f"With size_mbit: {one['fitting_size_mbit']:g} they would all have fitted."
-        )
+        warn(policing_of(one))
     return Emulated(finished.value, finished.results)
 
 

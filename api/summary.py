@@ -4,7 +4,12 @@ from typing import Literal
 
 from orbitgate.controller.wire.probe import MAX_PAYLOAD_BYTES
 from orbitgate.output.console import print_table, warn
-from orbitgate.output.folder.listing import print_admissions, print_background, print_warnings
+from orbitgate.output.folder.listing import (
+    policing_of,
+    print_admissions,
+    print_background,
+    print_warnings,
+)
 from orbitgate.plugins.engine.logic.logs import MOST_DROP_ROWS
 from orbitgate.plugins.run.measuring.doubts import warnings_of
 from orbitgate.plugins.run.measuring.drops import UNTRUSTED
@@ -109,10 +114,7 @@ def _print_programs_view(demand: model.DemandResult, is_rate: bool) -> None:
             f"{whole['max']:.3f} at most. The plan and the deadline count from the period's start."
         )
     if demand["policed"]:
-        print(
-            f"{demand['policed']} of {demand['sent']} packets of {name} were policed. "
-            f"With size_mbit: {demand['fitting_size_mbit']:g} they would all have fitted."
-        )
+        print(policing_of(demand))
         if is_rate:
             print(f"A rate allows for the headers of full packets: {MAX_PAYLOAD_BYTES:,} bytes.")
         elif demand["period_ms"]:

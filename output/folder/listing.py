@@ -56,3 +56,11 @@ def print_background(background: model.PlannedBackground, how: str) -> None:
         f"\nThe background is {how}. {background['accepted']:,} of its {background['demands']:,} "
         f"demands were accepted, with {background['accepted_mbit']:,.6g} Mbit a period."
     )
+
+
+def policing_of(demand: model.DemandResult) -> str:
+    """How many of a program's packets were policed, and the size that would have fitted."""
+    return (
+        f"{demand['policed']} of {demand['sent']} packets of {demand['name']} were policed. "
+        f"With size_mbit: {demand['fitting_size_mbit']:g} they would all have fitted."
+    )
