@@ -47,8 +47,9 @@ Options = Mapping[str, Any]
 NO_STRATEGY: Options = {"strategy": "detr"}
 """`overrides` for work that needs no strategy, so that the scenario's own is not loaded."""
 _ROLES = "routing", "strategy"
-_SAME_AS_KEYS = *_ROLES, "time_limit_s"
-_IN_PLACE_OF_KEYS = *_SAME_AS_KEYS, "duration_s"
+SAME_AS_KEYS = *_ROLES, "time_limit_s"
+"""The options that say just what the scenario's key of that name says."""
+_IN_PLACE_OF_KEYS = *SAME_AS_KEYS, "duration_s"
 _MISSED = "programs", "from_s", "to_s"
 """The options without which a run is quite another."""
 _CHANGED = "a program had changed the Scenario after it was read"
@@ -222,7 +223,7 @@ def recall(
 def _refuse_contradictions(options: Options, settings: Iterable[Setting]) -> None:
     """Raise InputError if an option and a setting give the same key different values."""
     values = {one.key: one.value for one in settings}
-    for key in (one for one in _SAME_AS_KEYS if one in options and one in values):
+    for key in (one for one in SAME_AS_KEYS if one in options and one in values):
         written, is_same = spelt(values[key]), options[key] == values[key]
         if key not in _ROLES:
             with contextlib.suppress(ValueError):

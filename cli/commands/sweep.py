@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from orbitgate import __version__
-from orbitgate.api.opening import Options, Recalled, recall
+from orbitgate.api.opening import SAME_AS_KEYS, Options, Recalled, recall
 from orbitgate.api.perform import RUN_OPTIONS, reserved, run_options
 from orbitgate.api.simulation import SIMULATION_OPTIONS
 from orbitgate.base.errors import ExitStatus, InputError
@@ -96,7 +96,7 @@ def _check(request: SweepRequest, keys: Sequence[str]) -> None:
     """Raise InputError for an option that would have no effect."""
     given = {**request.given, "jobs": request.jobs, "scheduler": request.scheduler}
     fixed = {one.key: one.place for one in settings_of(given.get("settings", ()))}
-    fixed |= {key: f"--{key}" for key in ("strategy", "routing") if key in given}
+    fixed |= {key: flag_of(key) for key in SAME_AS_KEYS if key in given}
     for key in (one for one in keys if one in fixed):
         raise InputError(fixed[key], f"--vary {key} is given too", "Keep one of them.")
     if request.emulate:

@@ -1,10 +1,9 @@
 """The gallery's day of images: each comes down at whichever station its satellite sees first."""
 
-import csv
-
 import pytest
 
 import orbitgate
+from tests.support.command import read_csv
 from tests.support.manual import short_study, typed
 from tests.support.source import ROOT
 
@@ -13,16 +12,11 @@ SENDING_S = 10
 """An image takes no more of a pass than this, with the share that it leaves to other demands."""
 
 
-def rows_of(path):
-    with path.open(newline="") as file:
-        return list(csv.DictReader(file))
-
-
 @pytest.fixture(scope="module")
 def passes(tmp_path_factory):
     folder = tmp_path_factory.mktemp("passes")
     typed(f"orbitgate network '{SCENARIO}' --contacts passes.csv --step-s 3600", folder)
-    rows = rows_of(folder / "passes.csv")
+    rows = read_csv(folder / "passes.csv")
     return [(row["from"], row["to"], float(row["start_s"]), float(row["end_s"])) for row in rows]
 
 
@@ -38,7 +32,7 @@ def assert_no_pass_was_missed(images, passes):
 
 
 def test_the_study(tmp_path, passes):
-    rows, mean_ages_min = rows_of(short_study("images", tmp_path) / "figure.csv"), []
+    rows, mean_ages_min = read_csv(short_study("images", tmp_path) / "figure.csv"), []
     for count in (1, 5):
         own = [row for row in rows if row["stations"] == str(count)]
         stations = {row["station"] for row in own}

@@ -1,13 +1,11 @@
 """The gallery's comparison of a reader's routing with the paper's."""
 
-import csv
-
+from tests.support.command import read_csv
 from tests.support.manual import short_study
 
 
 def test_the_study(tmp_path):
-    with (short_study("routing", tmp_path) / "figure.csv").open(newline="") as file:
-        rows = list(csv.DictReader(file))
+    rows = read_csv(short_study("routing", tmp_path) / "figure.csv")
     assert all(float(row["ci95_low"]) < float(row["ci95_high"]) for row in rows)
     accepted, on_time, delay = (
         {row["curve"].split()[0][:-1]: float(row["mean"]) for row in rows if panel in row["panel"]}
