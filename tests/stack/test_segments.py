@@ -10,7 +10,7 @@ from orbitgate.controller import Step
 from tests.support.captures import tshark_with
 from tests.support.command import orbitgate, read_csv, run
 from tests.support.live import assert_every_frame_is_accounted_for, eventually, steady, within
-from tests.support.scenarios import chain, scenario
+from tests.support.scenarios import chain, save, scenario
 
 ENCAPS = pytest.mark.parametrize("encap", ["srv6", "mpls"])
 
@@ -72,6 +72,14 @@ def test_without_trust_the_prompt_and_the_summary_name_the_option(tmp_path):
     assert done.drops == {"no_reservation": 1}
     listed, summary = done.stdout.split("no_reservation: ", 1)[1].split("\n", 1)
     assert "--trust-hosts" in listed and "--trust-hosts" in summary
+
+
+def test_with_trust_a_program_sends_its_own_header_and_needs_no_folder(tmp_path):
+    source = save(scenario(chain("abc"), [], 30), tmp_path)
+    sending = "--exec", "a orbitgate send c --port 9 --count 1 --path a,b,c"
+    printed = orbitgate("run", source, "--trust-hosts", *sending).stdout
+    assert "The scenario has no demands." in printed and "Dropped: nothing." in printed
+    assert re.search(r"udp a:\d+ to c:9: .* 0 of 1 packets dropped", printed)
 
 
 def test_a_function_is_a_strategy_in_emulate_too(tmp_path):

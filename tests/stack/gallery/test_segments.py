@@ -47,3 +47,7 @@ def test_crafted_packets_go_where_their_headers_say(tmp_path):
     pinned = re.search(r'`(orbitgate\.demand == "pinned".*?)`', page)[1]
     links = tshark_with(script, tmp_path / capture, "-Y", pinned, "-Tfields", "-eorbitgate.link")
     assert links.split() == ["a>c", "c>d"]
+    held = 'frame contains "held at c" && !icmpv6 && orbitgate.link == "c>d"'
+    fields = "-Tfields", "-eorbitgate.cycle", "-eorbitgate.segment.cycle"
+    crossed, named = tshark_with(script, tmp_path / capture, "-Y", held, *fields).split()
+    assert crossed == named.split(",")[2] == str(named_cycle)
